@@ -1,0 +1,60 @@
+"""Array types, and the few array helpers that every layer needs."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def bits_for(cells: int) -> int:
+    """The fewest bits that count `cells` values."""
+    return (int(cells) - 1).bit_length()
+
+
+def is_power_of_two(number: int) -> bool:
+    return number > 0 and number & (number - 1) == 0
+
+
+def marginal(masses: Array, axes: Iterable[int]) -> Array:
+    """Sum out every axis but `axes`, which keep their order in the array."""
+    others = tuple(set(range(masses.ndim)) - set(axes))
+    return np.asarray(masses.sum(axis=others))
+
+
+def spread(masses: Array, axes: Sequence[int], among: Sequence[int]) -> Array:
+    """View an array over `axes` so that it broadcasts against one over `among`. Both ascend."""
+    sizes = dict(zip(axes, masses.shape, strict=True))
+    return masses.reshape([sizes.get(axis, 1) for axis in among])
+
+
+def outer(factors: Iterable[tuple[Sequence[int], Array]], among: Sequence[int]) -> Array:
+    """The product of arrays over disjoint axes."""
+    product = np.ones((1,) * len(among))
+    for axes, masses in factors:
+        product = product * spread(masses, axes, among)
+    return product
+
+
+def padded(masses: Array, shape: Sequence[int]) -> Array:
+    """`masses` with zeros after it, up to `shape`."""
+    if tuple(shape) == masses.shape:
+        return masses
+    grown = np.zeros(shape, masses.dtype)
+    grown[tuple(map(slice, masses.shape))] = masses
+    return grown
+
+
+def wrapped(masses: Array, axis: int, period: int, start: int = 0) -> Array:
+    """Fold an axis whose first cell is number `start` onto the cells 0 ... period - 1."""
+    shape = list(masses.shape)
+    laps = -(-shape[axis] // period)
+    shape[axis] = laps * period
+    stacked = padded(masses, shape).reshape(*shape[:axis], laps, period, *shape[axis + 1 :])
+    return np.roll(stacked.sum(axis), start, axis)
+
+
+def total_variation(left: Array, right: Array) -> float:
+    return float(np.abs(left - right).sum() / 2)

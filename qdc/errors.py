@@ -1,0 +1,42 @@
+"""What qdc raises and warns with."""
+
+import importlib
+import warnings
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line that names the cause and the cure."""
+
+
+class LimitError(InputError):
+    """Input that is well formed, but past a stated limit."""
+
+
+class MissingExtraError(InputError, ImportError):
+    """An optional package is not installed."""
+
+
+class QdcWarning(UserWarning):
+    """The result is what was asked for, but probably not what was meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, QdcWarning, stacklevel=3)
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional package, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{module} is not installed; run pip install '.[{extra}]' in qdc's checkout"
+            f" to add the extra quantum-diffusion-compiler[{extra}]"
+        ) from error
+
+
+def brief(value: object, length: int = 60) -> str:
+    """A user's value, fit to stand in a one-line message."""
+    text = " ".join(repr(value).split())
+    return text if len(text) <= length else text[: length - 3] + "..."

@@ -1,0 +1,66 @@
+"""Graphs over a circuit: which operations must keep their order, and which qubits interact."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import networkx as nx
+
+from qdc.ir.circuit import Circuit
+from qdc.ir.operations import Gate, Measure, Multiplexor, Operation, PhaseAdd
+
+if TYPE_CHECKING:
+    Graph = nx.DiGraph[int]
+
+
+def bases(op: Operation) -> str:
+    """For each of the operation's qubits, the Pauli operator there that it commutes with, or -."""
+    match op:
+        case Gate():
+            return op.kind.bases
+        case Multiplexor():
+            return "z" * (len(op.qubits) - 1) + "-"
+        case Measure() | PhaseAdd():
+            return "z" * len(op.qubits)
+    return "-" * len(op.qubits)
+
+
+def dependencies(ops: Sequence[Operation]) -> "Graph":
+    """A node for each operation's index, and an edge where two neighbours do not commute.
+
+    On each qubit the operations fall into runs that share a basis. A run may be reordered freely,
+    and waits for the run before it. A condition is not an edge: see `Circuit.deferred`.
+    """
+    graph: Graph = nx.DiGraph()
+    graph.add_nodes_from(range(len(ops)))
+    runs: dict[int, tuple[str, list[int], list[int]]] = {}
+    for node, op in enumerate(ops):
+        for qubit, basis in zip(op.qubits, bases(op), strict=True):
+            current, before, run = runs.get(qubit, ("-", [], []))
+            if basis != current or basis == "-":
+                before, run = run, []
+            run.append(node)
+            runs[qubit] = (basis, before, run)
+            graph.add_edges_from((earlier, node) for earlier in before)
+    return graph
+
+
+def joined(groups: Iterable[Sequence[int]]) -> list[tuple[int, ...]]:
+    """Merge the groups that overlap. The result is sorted, inside and out."""
+    graph: nx.Graph[int] = nx.Graph()
+    for group in groups:
+        nx.add_path(graph, group)
+    return sorted(tuple(sorted(part)) for part in nx.connected_components(graph))
+
+
+def components(circuit: Circuit) -> list[tuple[int, ...]]:
+    """The groups of qubits that no gate, condition or axis of the readout joins."""
+    measured = circuit.measured
+    axes = ([measured[bit] for bit in axis.bits] for axis in circuit.readout)
+    return joined([*(op.qubits for op in circuit.deferred().ops), *axes])
+
+
+def restricted(ops: Iterable[Operation], qubits: Sequence[int]) -> Circuit:
+    """The operations that lie within `qubits`, renumbered in that order, less the measurements."""
+    place = {qubit: index for index, qubit in enumerate(qubits)}
+    inside = (op for op in ops if not isinstance(op, Measure) and place.keys() >= set(op.qubits))
+    return Circuit(len(qubits), tuple(op.on(place) for op in inside))

@@ -1,0 +1,184 @@
+"""The operations. Registers list their qubits from the least significant bit up."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import Literal, Self, TypeAlias
+
+import numpy as np
+
+from qdc.arrays import Array
+from qdc.ir.densities import Density
+from qdc.ir.gates import GATES, GateKind
+
+Role: TypeAlias = Literal["state", "noise", "adder"]
+Qubits: TypeAlias = tuple[int, ...]
+Placement: TypeAlias = Mapping[int, int] | Sequence[int]
+
+
+def _moved(qubits: Qubits, to: Placement) -> Qubits:
+    return tuple(to[qubit] for qubit in qubits)
+
+
+@dataclass(frozen=True)
+class Gate:
+    """A gate of the table. With a `condition`, it acts only if that classical bit is 1."""
+
+    name: str
+    qubits: Qubits
+    angles: tuple[float, ...] = ()
+    _: KW_ONLY
+    role: Role = "adder"
+    condition: int | None = None
+
+    @property
+    def kind(self) -> GateKind:
+        return GATES[self.name]
+
+    @property
+    def cx(self) -> int:
+        return self.kind.cx
+
+    def on(self, to: Placement) -> Self:
+        return replace(self, qubits=_moved(self.qubits, to))
+
+
+@dataclass(frozen=True, eq=False)
+class Multiplexor:
+    """A multiplexed RY: `ry(angles[0])`, `cx(controls[0])`, `ry(angles[1])`, ... on one target.
+
+    It stays one array-valued operation until export. A zero angle stands for no gate.
+    """
+
+    target: int
+    controls: Array
+    angles: Array
+    _: KW_ONLY
+    role: Role = "state"
+
+    @cached_property
+    def qubits(self) -> Qubits:
+        """The distinct controls, then the target."""
+        return (*np.flatnonzero(np.bincount(self.controls)).tolist(), self.target)
+
+    @property
+    def cx(self) -> int:
+        return len(self.controls)
+
+    def masks(self) -> Array:
+        """For each angle, the set of `qubits` whose parity has been added to the target."""
+        flips = 1 << np.searchsorted(self.qubits[:-1], self.controls)
+        return np.concatenate([[0], np.bitwise_xor.accumulate(flips)])
+
+    def gates(self) -> Iterator[Gate]:
+        for control, angle in zip([*self.controls.tolist(), -1], self.angles.tolist(), strict=True):
+            if angle:
+                yield Gate("ry", (self.target,), (angle,), role=self.role)
+            if control >= 0:
+                yield Gate("cx", (control, self.target), role=self.role)
+
+    def on(self, to: Placement) -> Self:
+        table = np.zeros(max(self.qubits) + 1, int)
+        table[list(self.qubits)] = _moved(self.qubits, to)
+        return replace(self, target=to[self.target], controls=table[self.controls])
+
+
+@dataclass(frozen=True)
+class Measure:
+    qubit: int
+    bit: int
+    _: KW_ONLY
+    role: Role = "adder"
+    cx = 0
+
+    @property
+    def qubits(self) -> Qubits:
+        return (self.qubit,)
+
+    def on(self, to: Placement) -> Self:
+        return replace(self, qubit=to[self.qubit])
+
+
+@dataclass(frozen=True)
+class Prepare:
+    """Load the square root of a density on fresh qubits, one register to an axis."""
+
+    density: Density
+    registers: tuple[Qubits, ...]
+    _: KW_ONLY
+    role: Role = "state"
+
+    @property
+    def qubits(self) -> Qubits:
+        return sum(self.registers, ())
+
+    @property
+    def cx(self) -> int:
+        widths = (sum(len(self.registers[axis]) for axis in f.axes) for f in self.density.factors)
+        return sum((1 << width) - width - 1 for width in widths)
+
+    def on(self, to: Placement) -> Self:
+        return replace(self, registers=tuple(_moved(register, to) for register in self.registers))
+
+
+@dataclass(frozen=True)
+class _Transform:
+    qubits: Qubits
+    _: KW_ONLY
+    role: Role = "adder"
+
+    @property
+    def cx(self) -> int:
+        return len(self.qubits) * (len(self.qubits) - 1)
+
+    def on(self, to: Placement) -> Self:
+        return replace(self, qubits=_moved(self.qubits, to))
+
+
+class QFT(_Transform):
+    """The Fourier transform without swaps: x leaves qubit j with the phase 2 pi x / 2^(j+1)."""
+
+
+class IQFT(_Transform):
+    """The inverse of `QFT`."""
+
+
+@dataclass(frozen=True)
+class _Sum:
+    source: Qubits
+    weights: tuple[int, ...]
+    target: Qubits
+    constant: int = 0
+    _: KW_ONLY
+    role: Role = "adder"
+
+    @property
+    def qubits(self) -> Qubits:
+        return self.source + self.target
+
+    @property
+    def phases(self) -> int:
+        """How many controlled phases the sum takes in Fourier space."""
+        return sum(w % (2 << j) != 0 for w in self.weights for j in range(len(self.target)))
+
+    def on(self, to: Placement) -> Self:
+        return replace(self, source=_moved(self.source, to), target=_moved(self.target, to))
+
+
+class Add(_Sum):
+    """target += constant + sum(weights[j] * source[j]), modulo 2^len(target)."""
+
+    @property
+    def cx(self) -> int:
+        return 2 * self.phases + 2 * QFT(self.target).cx
+
+
+class PhaseAdd(_Sum):
+    """`Add` on a target that is already in Fourier space: a block of controlled phases."""
+
+    @property
+    def cx(self) -> int:
+        return 2 * self.phases
+
+
+Operation: TypeAlias = Gate | Multiplexor | Measure | Prepare | QFT | IQFT | Add | PhaseAdd

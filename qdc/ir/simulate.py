@@ -1,0 +1,123 @@
+"""The built-in state-vector simulator. It defines what the IR means.
+
+Qubit 0 is the least significant bit of an amplitude's index.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qdc.arrays import Array, padded
+from qdc.ir import walsh
+from qdc.ir.circuit import Circuit
+from qdc.ir.operations import IQFT, QFT, Add, Gate, Measure, Multiplexor, Operation, Prepare
+
+
+@dataclass(eq=False)
+class _Cluster:
+    """Qubits that have interacted. Clusters stay apart until an operation joins them."""
+
+    qubits: list[int]
+    vector: Array
+
+
+def amplitudes(circuit: Circuit) -> Array:
+    """The final state vector, with conditions taken as controls and measurements left out."""
+    clusters = {q: _Cluster([q], np.array([1, 0], complex)) for q in range(circuit.width)}
+    for op in circuit.deferred().ops:
+        if op.qubits and not isinstance(op, Measure):
+            cluster = _join(clusters, op.qubits)
+            cluster.vector = apply(op, cluster.vector, [cluster.qubits.index(q) for q in op.qubits])
+    whole = _join(clusters, range(circuit.width))
+    return gather(whole.vector, [whole.qubits.index(q) for q in range(circuit.width)]).ravel()
+
+
+def probabilities(vector: Array, qubits: Sequence[int]) -> Array:
+    """The distribution of the number whose bit j is `qubits[j]`."""
+    return np.asarray(gather(vector.real**2 + vector.imag**2, qubits).sum(axis=0))
+
+
+def gather(vector: Array, places: Sequence[int]) -> Array:
+    """A matrix whose column index has bit j from `places[j]`, and whose rows hold the rest."""
+    order = _axis_order(vector, places)
+    return vector.reshape((2,) * len(order)).transpose(order).reshape(-1, 1 << len(places))
+
+
+def apply(op: Operation, vector: Array, places: Sequence[int]) -> Array:
+    """The vector after `op`, whose qubits are the bits `places`. `vector` may be overwritten."""
+    if isinstance(op, Gate):
+        _apply_gate(op, vector, places)
+        return vector
+    order = _axis_order(vector, places)
+    matrix = _apply_to_columns(op, gather(vector, places))
+    return matrix.reshape((2,) * len(order)).transpose(np.argsort(order)).ravel()
+
+
+def _axis_order(vector: Array, places: Sequence[int]) -> list[int]:
+    top = vector.size.bit_length() - 2
+    last = [top - place for place in reversed(places)]
+    return [axis for axis in range(top + 1) if axis not in last] + last
+
+
+def _join(clusters: dict[int, _Cluster], qubits: Sequence[int]) -> _Cluster:
+    whole, *others = dict.fromkeys(clusters[qubit] for qubit in qubits)
+    for other in others:
+        whole.vector = np.outer(other.vector, whole.vector).ravel()
+        whole.qubits += other.qubits
+        clusters.update(dict.fromkeys(other.qubits, whole))
+    return whole
+
+
+def _apply_gate(gate: Gate, vector: Array, places: Sequence[int]) -> None:
+    low, high = min(places), max(places)
+    if low == high:
+        view = vector.reshape(-1, 2, 1 << low)
+        zero, one = view[:, 0], view[:, 1]
+    else:
+        view = vector.reshape(-1, 2, 1 << (high - low - 1), 2, 1 << low)
+        zero, one = view[:, 1, :, 0] if places[0] == high else view[:, 0, :, 1], view[:, 1, :, 1]
+    (a, b), (c, d) = gate.kind.matrix(*gate.angles).tolist()
+    if (a, b, c) == (1, 0, 0):
+        one *= d
+    elif (a, b, c, d) == (0, 1, 1, 0):
+        zero[...], one[...] = one.copy(), zero.copy()
+    else:
+        zero[...], one[...] = a * zero + b * one, c * zero + d * one
+
+
+def _apply_to_columns(op: Operation, matrix: Array) -> Array:
+    size = matrix.shape[1]
+    match op:
+        case Multiplexor():
+            return _multiplex(op, matrix)
+        case Prepare():
+            masses = padded(op.density.dense(), [1 << len(r) for r in op.registers])
+            return np.outer(matrix[:, 0], np.sqrt(masses).ravel(order="F"))
+        case QFT():
+            return np.fft.ifft(matrix, norm="ortho")[:, _bit_reversal(size)]
+        case IQFT():
+            return np.fft.fft(matrix[:, _bit_reversal(size)], norm="ortho")
+    assert not isinstance(op, Gate | Measure)
+    modulus, sources = 1 << len(op.target), np.arange(1 << len(op.source))
+    addend = np.full(len(sources), op.constant % modulus)
+    for j, weight in enumerate(op.weights):
+        addend += (sources >> j & 1) * (weight % modulus)
+    if isinstance(op, Add):
+        before = (np.arange(modulus)[:, None] - addend) % modulus
+        return matrix[:, (before * len(sources) + sources).ravel()]
+    turns = np.outer(_bit_reversal(modulus), addend) % modulus / modulus
+    return np.asarray(matrix * np.exp(2j * np.pi * turns).ravel())
+
+
+def _multiplex(op: Multiplexor, matrix: Array) -> Array:
+    masks, branches = op.masks(), matrix.shape[1] // 2
+    half = walsh.transform(np.bincount(masks, op.angles, branches)) / 2
+    zero, one = matrix[:, :branches], matrix[:, branches:]
+    zero, one = np.cos(half) * zero - np.sin(half) * one, np.sin(half) * zero + np.cos(half) * one
+    flipped = np.bitwise_count(np.arange(branches) & masks[-1]) & 1
+    return np.hstack([np.where(flipped, one, zero), np.where(flipped, zero, one)])
+
+
+def _bit_reversal(size: int) -> Array:
+    return np.arange(size).reshape((2,) * (size.bit_length() - 1)).T.ravel()

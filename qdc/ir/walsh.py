@@ -1,0 +1,49 @@
+"""Walsh functions, and walks over them.
+
+A set of control qubits is a bit mask, and its Walsh function is (-1)^parity(mask & x). A chain of
+CX onto one target walks from mask to mask, one bit at a time.
+"""
+
+import numpy as np
+
+from qdc.arrays import Array
+
+_BLOCK_BITS = 5
+_INDEX = np.arange(2**_BLOCK_BITS)
+_SIGNS = 1.0 - 2.0 * (np.bitwise_count(_INDEX[:, None] & _INDEX) & 1)
+
+
+def transform(values: Array) -> Array:
+    """The unnormalised Walsh-Hadamard transform: applied twice, it multiplies by the length."""
+    bits = values.size.bit_length() - 1
+    while bits:
+        step = min(bits, _BLOCK_BITS)
+        # Transform the lowest bits, and rotate them to the top for the next round.
+        values = _SIGNS[: 2**step, : 2**step] @ values.reshape(-1, 2**step).T
+        bits -= step
+    return values.ravel()
+
+
+def gray_code(bits: int) -> Array:
+    """Every mask once, starting at 0, with one bit changing at each step."""
+    index = np.arange(2**bits)
+    return index ^ (index >> 1)
+
+
+def walk_length(masks: Array) -> int:
+    return int(np.bitwise_count(masks[1:] ^ masks[:-1]).sum())
+
+
+def walk(masks: Array, angles: Array) -> tuple[Array, Array]:
+    """Visit `masks` in order. Gives the bit flipped at each step, and the angle at each stop."""
+    hops = masks[1:] ^ masks[:-1]
+    stops = np.concatenate([[0], np.cumsum(np.bitwise_count(hops), dtype=int)])
+    flips, along = np.zeros(stops[-1], int), np.zeros(stops[-1] + 1)
+    np.add.at(along, stops, angles)
+    place, left = stops[:-1][hops > 0], hops[hops > 0]
+    while left.size:
+        lowest = left & -left
+        flips[place] = np.bitwise_count(lowest - 1)
+        left = left ^ lowest
+        place, left = place[left > 0] + 1, left[left > 0]
+    return flips, along

@@ -1,0 +1,53 @@
+"""The stated limits. Each is checked before the memory it guards is taken."""
+
+import math
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from qdc.errors import LimitError
+
+AXES = 12
+AXIS_CELLS = 2**22
+DENSE_CELLS = 2**24
+QUBITS = 1024
+SHOTS = 10**9
+WALK_STEPS = 256
+FILE_BYTES = 2**29
+TEXT_TABLE_BYTES = 2**26
+FORMULA_LENGTH = 20_000
+FORMULA_NESTING = 20
+SIMULATED_QUBITS = 28
+
+
+def check_cells(shape: Iterable[int], what: str, cure: str = "use a coarser grid") -> None:
+    """Refuse an array of this shape if it is too large to hold."""
+    cells = math.prod(shape)
+    if cells > DENSE_CELLS:
+        raise LimitError(
+            f"{what} needs an array of {cells:,} cells, over the limit of {DENSE_CELLS:,}; {cure}"
+        )
+
+
+def check_axes(shape: tuple[int, ...], what: str) -> None:
+    if len(shape) > AXES:
+        raise LimitError(f"{what} has {len(shape)} axes, over the limit of {AXES}; use fewer")
+    if max(shape, default=0) > AXIS_CELLS:
+        raise LimitError(
+            f"{what} has an axis of more than {AXIS_CELLS:,} cells, the limit; use a coarser grid"
+        )
+
+
+def memory() -> float:
+    """The bytes this process may use: the least of the machine's, its cgroup's and its ulimit."""
+    caps = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        caps.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(ValueError, OSError):
+        caps.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(ImportError):
+        import resource
+
+        caps.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(cap for cap in caps if cap > 0)
