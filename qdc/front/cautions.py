@@ -1,0 +1,59 @@
+"""Warnings about problems that are valid, but easy to pose by mistake."""
+
+import numpy as np
+
+from qdc.arrays import Array
+from qdc.errors import warn
+from qdc.front.kernels import NARROW, moments
+from qdc.front.problem import Problem
+from qdc.ir import Gaussian
+
+
+def cut_off(what: str, share: float, tolerance: float) -> None:
+    if share > max(tolerance, 1e-6):
+        warn(
+            f"the grid cuts off {share:.2g} of the {what} formula's mass, and the rest is"
+            " renormalised; widen the grid to keep it"
+        )
+
+
+def narrow_kernel(mean: Array, cov: Array) -> None:
+    """Warn if a Gaussian, given in cells, is too narrow to be sampled at them."""
+    variances, directions = np.linalg.eigh(cov)
+    if variances[0] >= NARROW**2 - 1e-12:
+        return
+    radius = np.ceil(5 * np.sqrt(np.diag(cov))).astype(int) + 1
+    if np.prod(2.0 * radius + 1) > 2**20:  # too many cells: judge the narrowest direction alone
+        mean, cov, radius, directions = (
+            np.zeros(1),
+            np.diag(variances[:1]),
+            np.array([5]),
+            np.eye(1),
+        )
+    shape = tuple((2 * radius + 1).tolist())
+    sampled = Gaussian(tuple(range(len(shape))), shape, radius + mean - np.round(mean), cov).dense()
+    kept = directions[:, 0] @ moments(sampled)[1] @ directions[:, 0] / variances[0]
+    change = f"loses {1 - kept:.0%}" if kept <= 1 else f"gains {kept - 1:.0%}"
+    warn(
+        f"the noise is a Gaussian only {variances[0] ** 0.5:.2g} cells wide, and sampling it at the"
+        f" cells {change} of its variance; --keep-variance (keep_variance=True) keeps it"
+    )
+
+
+def mass_at_edges(problem: Problem, tolerance: float) -> None:
+    """Warn if more than the tolerance leaves the grid. Mass past two edges counts twice."""
+    if problem.boundary == "full":
+        return
+    share = 0.0
+    for axis, cells in enumerate(problem.grid.cells):
+        state, noise = problem.state.ceiling(axis), problem.noise.ceiling(axis)
+        offsets = problem.noise_start[axis] + np.arange(len(noise))
+        below = np.concatenate([[0], np.cumsum(state)])[np.clip(-offsets, 0, cells)]
+        above = np.concatenate([[0], np.cumsum(state[::-1])])[np.clip(offsets, 0, cells)]
+        share += noise @ (below + above)
+    if max(tolerance, 1e-15) < share < len(problem.grid.cells) + 1e-6:
+        fate = "wraps round the grid" if problem.boundary == "wrap" else "is cropped at the edges"
+        warn(
+            f"up to {min(share, 1):.2g} of the mass {fate}, more than the tolerance;"
+            " widen the grid or use the boundary 'full' to keep it in place"
+        )
