@@ -1,0 +1,27 @@
+"""Techniques for loading one factor of a density, one to a file.
+
+A *sketcher* decides what to load: which cells or frequencies, on how many qubits. A *builder*
+finds gates for a sketch. A *recipe* does both at once. None of them is ever given the other
+density, only a `Room` with a few sizes, and a judge that scores finished candidates.
+"""
+
+from qdc.passes.loaders import (
+    coarse,
+    coins,
+    exact,
+    fitted,
+    moments,
+    shears,
+    sparse,
+    spectrum,
+    windows,
+)
+from qdc.passes.loaders.base import Builder, Recipe, Sketcher
+
+SKETCHERS: tuple[Sketcher, ...] = (windows.sketch, coarse.sketch, moments.sketch, spectrum.sketch)
+BUILDERS = (
+    Builder(exact.guess, exact.build),
+    Builder(fitted.guess, fitted.build),
+    Builder(sparse.guess, sparse.build),
+)
+RECIPES: tuple[Recipe, ...] = (coins.load, shears.load)

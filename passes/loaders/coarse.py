@@ -1,0 +1,74 @@
+"""Coarse lattices: load every 2^t-th cell, and let the other density fill in between."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from qdc.arrays import Array, marginal, outer, padded, wrapped
+from qdc.passes.loaders.base import Room, Sketch, on_lattice
+from qdc.passes.loaders.profiles import best_window, mean_and_sd, narrowest
+from qdc.passes.scoring import Patch
+
+_RESOLUTION = 0.7  # strides; the fit cares about features wider than this
+_ROUNDS = 80
+
+
+def sketch(own: Patch, room: Room) -> Iterator[Sketch]:
+    profiles = [marginal(own.masses, [i]) for i in range(len(own.axes))]
+    # A Gaussian of sd b leaves a ripple of exp(-2 pi^2 b^2 / s^2) on a comb of stride s.
+    hidden = math.pi * math.sqrt(2 / math.log(1 / min(max(room.budget, 1e-16) * 2, 0.5)))
+    widest = tuple(
+        int(math.log2(max(1, min(hidden * blur, 2.5 * mean_and_sd(profile)[1]))))
+        for blur, profile in zip(room.blur, profiles, strict=True)
+    )
+    finer = [tuple(max(0, t - (i == j)) for j, t in enumerate(widest)) for i in range(len(widest))]
+    shifts = dict.fromkeys([widest, *finer[:3], tuple(max(0, t - 1) for t in widest)])
+    spans = dict.fromkeys(tuple(narrowest(p, room.budget * a) for p in profiles) for a in (0.05, 1))
+    for shift in filter(any, shifts):
+        for span in spans:
+            if all(t < bits or not t for t, bits in zip(shift, span, strict=True)):
+                yield _coarsened(own, profiles, [1 << t for t in shift], span, room)
+
+
+def _coarsened(
+    own: Patch, profiles: list[Array], strides: list[int], span: tuple[int, ...], room: Room
+) -> Sketch:
+    masses, starts, points = own.masses, [], []
+    for i, (stride, bits) in enumerate(zip(strides, span, strict=True)):
+        start = best_window(profiles[i], 1 << bits)[0] - max(0, (1 << bits) - len(profiles[i])) // 2
+        starts.append(start + (stride - 1) // 2)
+        points.append((1 << bits) // stride)
+        # The fit works on a ring, with a margin unless the axis is a ring of that size itself.
+        ring = (max(1 << bits, len(profiles[i])) // stride + 6) * stride
+        masses = wrapped(masses, i, min(ring, room.moduli[i] or ring), -starts[i])
+    lattice = Patch(own.axes, tuple(starts), _project(masses, strides, points))
+    return on_lattice(f"stride {'x'.join(map(str, strides))}", lattice, strides)
+
+
+def _project(masses: Array, strides: list[int], points: list[int]) -> Array:
+    """Masses from 0 up on the first lattice points that best keep the density's low frequencies.
+
+    The weight on each frequency depends on the stride alone. The solver is ADMM.
+    """
+    from scipy.fft import irfftn, rfftn
+
+    axes = range(masses.ndim)
+    gains = [
+        np.exp(-((2 * np.pi * _RESOLUTION * stride * np.fft.fftfreq(cells)) ** 2) * (stride > 1))
+        for cells, stride in zip(masses.shape, strides, strict=True)
+    ]
+    weight = outer((((i,), gains[i]) for i in axes), axes)
+    blurred = irfftn(rfftn(masses) * weight[..., : masses.shape[-1] // 2 + 1], masses.shape)
+    wanted = blurred[tuple(slice(None, None, stride) for stride in strides)] * math.prod(strides)
+    aliased = outer((((i,), gains[i].reshape(strides[i], -1).sum(0)) for i in axes), axes)
+    allowed = padded(np.ones(points), wanted.shape)
+
+    pull = math.sqrt(aliased.min())
+    divisor, spectrum = aliased[..., : wanted.shape[-1] // 2 + 1] + pull, rfftn(wanted)
+    feasible, debt = np.maximum(wanted, 0) * allowed, np.zeros(wanted.shape)
+    for _ in range(_ROUNDS):
+        free = irfftn((spectrum + pull * rfftn(feasible - debt)) / divisor, wanted.shape)
+        feasible = np.maximum(free + debt, 0) * allowed
+        debt += free - feasible
+    return np.asarray(feasible[tuple(map(slice, points))])

@@ -1,0 +1,51 @@
+"""Free phases: fit a general circuit numerically. Each CX then brings four free angles, not one."""
+
+from collections.abc import Iterator
+
+from qdc.arrays import Array
+from qdc.passes.loaders.ansatz import Ansatz
+from qdc.passes.loaders.base import Judge, Loader, Sketch
+from qdc.passes.loaders.fitting import MatchMasses, MatchState, grow, refit
+from qdc.passes.loaders.spectrum import Spectrum
+
+WIDEST = 7
+_STARTS = {3: 2, 4: 3, 5: 2}  # by width; small fits are quick, and depend most on their start
+
+
+def guess(sketch: Sketch, budget: float) -> int | None:
+    if not 3 - (not sketch.phases_free) <= sketch.width <= WIDEST or budget < 1e-13:
+        return None
+    return max(sketch.width - 1, round(0.25 * sketch.complexity(budget)))
+
+
+def build(sketch: Sketch, judge: Judge) -> Iterator[Loader]:
+    floor = judge.score(sketch.ideal)
+    goal = judge.budget / 10
+    fewest = 2**sketch.width
+    for start in range(_STARTS.get(sketch.width, 1)):
+        for ansatz in _ladder(sketch, goal, 16 * judge.seed + start):
+            if len(ansatz.pairs) >= fewest:
+                break
+            state = ansatz.state()
+            error = judge.score(sketch.patch(state))
+            if error <= judge.budget:
+                yield sketch.loader("fitted", ansatz.gates(), state)
+            if error <= min(floor + goal, judge.budget):
+                fewest = len(ansatz.pairs)
+                break
+
+
+def match_masses(masses: Array, view: Array | None = None) -> MatchMasses:
+    return MatchMasses(masses, 3e-3 / masses.size, view)
+
+
+def _ladder(sketch: Sketch, goal: float, seed: int) -> Iterator[Ansatz]:
+    if not isinstance(sketch, Spectrum):
+        objective = match_masses(sketch.target.ravel() ** 2)
+        yield from (ansatz for ansatz, _ in grow(sketch.width, objective, goal, seed))
+        return
+    # Magnitudes after a Fourier transform are full of local minima, so get close by the state first.
+    view, masses = sketch.samples
+    for ansatz, misfit in grow(sketch.width, MatchState(sketch.target.ravel()), goal, seed):
+        near = goal < misfit < 500 * goal
+        yield refit(ansatz, match_masses(masses, view), goal)[0] if near else ansatz

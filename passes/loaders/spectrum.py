@@ -1,0 +1,155 @@
+"""Fourier space: a smooth square root has few frequencies, and loading those saves the QFT too."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from qdc.arrays import Array, marginal, spread, wrapped
+from qdc.ir import Gate
+from qdc.passes.loaders.base import Port, Room, Sketch, registers
+from qdc.passes.loaders.profiles import best_window, mean_and_sd
+from qdc.passes.scoring import Patch
+
+_MOST_QUBITS = 14
+_MOST_POLISHED = 7
+_MOST_CELLS = 2**22
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Spectrum(Sketch):
+    """Frequencies 0 ... 2^m - 1 of each axis, taken about a centre so that symmetry makes them real.
+
+    The true frequencies lie around zero, but moving them all is only a phase on each cell.
+    """
+
+    centres: tuple[float, ...]
+    masses: Array  # the density's own, on the registers' cells
+
+    @property
+    def phases_free(self) -> bool:
+        return False
+
+    def patch(self, amplitudes: Array) -> Patch:
+        waves = amplitudes.reshape(self.target.shape)
+        for i, (cells, centre) in enumerate(zip(self.masses.shape, self.centres, strict=True)):
+            waves = np.fft.fft(_twisted(waves, i, centre / cells), cells, i, norm="ortho")
+        return Patch(self.axes, tuple(port.start for port in self.ports), np.abs(waves) ** 2)
+
+    def finish(self) -> list[Gate]:
+        return [
+            Gate(
+                "p", (qubit,), (2 * math.pi * math.remainder(centre * 2 ** (j - port.spectrum), 1),)
+            )
+            for port, centre in zip(self.ports, self.centres, strict=True)
+            for j, qubit in enumerate(port.qubits)
+        ]
+
+    @cached_property
+    def samples(self) -> tuple[Array, Array]:
+        """A matrix from frequencies to amplitudes at just enough points, and the masses there."""
+        masses, views = self.masses, []
+        for i, (cells, kept) in enumerate(zip(masses.shape, self.target.shape, strict=True)):
+            points = min(cells, 2 * kept)
+            if points < cells:
+                masses = np.fft.irfft(np.fft.rfft(masses, axis=i).take(range(kept), i), points, i)
+            away = np.arange(points) / points - self.centres[i] / cells
+            views.append(np.exp(-2j * np.pi * np.outer(away, np.arange(kept))) / math.sqrt(points))
+        return reduce(np.kron, views), masses.ravel()
+
+
+def sketch(own: Patch, room: Room) -> Iterator[Sketch]:
+    profiles = [marginal(own.masses, [i]) for i in range(len(own.axes))]
+    spreads = [mean_and_sd(profile)[1] for profile in profiles]
+    # Only the wider of the two densities is worth putting in Fourier space.
+    if room.binary or min(spreads) == 0 or sum(spreads) < 0.7 * sum(room.blur):
+        return
+    for widths in room.widths:
+        if min(widths) > 0 and 2 ** sum(widths) <= _MOST_CELLS:
+            yield from _on_registers(own, profiles, widths, room.budget)
+
+
+def _on_registers(
+    own: Patch, profiles: list[Array], widths: tuple[int, ...], budget: float
+) -> Iterator[Spectrum]:
+    masses, starts, centres = own.masses, [], []
+    for i, (profile, width) in enumerate(zip(profiles, widths, strict=True)):
+        starts.append(
+            best_window(profile, 1 << width)[0] - max(0, (1 << width) - len(profile)) // 2
+        )
+        centres.append(mean_and_sd(profile)[0] - starts[i])
+        masses = wrapped(masses, i, 1 << width, -starts[i])
+    root = np.sqrt(masses)
+    bands = [_bands(root, i) for i in range(root.ndim)]
+    allowances = [share * budget for share in (0.3, 3, 20)] + [1e-5] * (budget < 1e-6)
+    choices = (tuple(next(b for b in axis if b[2] <= a) for axis in bands) for a in allowances)
+    for choice in dict.fromkeys(choices):
+        bits = [band[0] for band in choice]
+        if sum(bits) > (_MOST_QUBITS if sum(bits) < sum(widths) else 5):
+            continue
+        waves = root
+        for i, (kept, lowest, _) in enumerate(choice):
+            waves = np.fft.ifft(_twisted(waves, i, lowest / masses.shape[i]), axis=i)
+            waves = _twisted(waves.take(range(1 << kept), i), i, -centres[i] / masses.shape[i])
+        waves /= np.linalg.norm(waves) * np.exp(1j * np.angle((waves**2).sum()) / 2)
+        ports = tuple(map(Port, starts, [()] * len(bits), widths, registers(bits)))
+        name = f"{'x'.join(str(1 << kept) for kept in bits)} frequencies"
+        raw = Spectrum(name, own.axes, ports, waves, centres=tuple(centres), masses=masses)
+        if np.isfinite(waves).all():
+            yield _polished(raw, budget) if raw.width <= _MOST_POLISHED else raw
+
+
+def _twisted(values: Array, axis: int, turns: float) -> Array:
+    """Entry k along an axis, times exp(2 pi i k turns)."""
+    twist = np.exp(2j * np.pi * turns * np.arange(values.shape[axis]))
+    return np.asarray(values * spread(twist, [axis], range(values.ndim)))
+
+
+def _bands(root: Array, axis: int) -> list[tuple[int, float, float]]:
+    """For each number of qubits: it, the lowest frequency to keep, and the norm left out.
+
+    Half-integer frequencies make the band symmetric, and suit a density that fades at the edges.
+    """
+    cells, bands = root.shape[axis], []
+    energies = {
+        half: marginal(
+            np.abs(np.fft.ifft(_twisted(root, axis, half / cells), axis=axis)) ** 2, [axis]
+        )
+        for half in (0.5, 0.0)
+    }
+    for bits in range(1, cells.bit_length()):
+        below = 1 << (bits - 1)
+        lost = {
+            half: cells * energy[below : cells - below].sum() for half, energy in energies.items()
+        }
+        half = min(lost, key=lost.__getitem__)
+        bands.append((bits, half - below, math.sqrt(lost[half])))
+    return bands
+
+
+def _polished(raw: Spectrum, budget: float) -> Spectrum:
+    """Fit the frequencies to the masses, not their square root, by Gauss-Newton."""
+    view, masses = raw.samples
+    real = np.abs(raw.target.imag).max() < budget
+    waves = raw.target.ravel().real if real else raw.target.ravel()
+    weights = 1 / np.sqrt(np.abs(masses) + 0.1 / masses.size)
+    best, least = waves, math.inf
+    for _ in range(8):
+        amplitudes = view @ waves
+        miss = np.abs(amplitudes) ** 2 - masses
+        error = np.abs(miss).sum() / 2
+        if error > 0.9 * least:
+            break
+        best, least = waves, error
+        if not budget / 30 < error < 30 * budget + 1e-4:
+            break
+        slopes = 2 * (weights * amplitudes.conj())[:, None] * view
+        jacobian = slopes.real if real else np.hstack([slopes.real, -slopes.imag])
+        normal = jacobian.T @ jacobian
+        damping = max(error, 1e-12) * np.eye(len(normal))
+        step = np.linalg.solve(normal + damping, jacobian.T @ (weights * miss))
+        waves = waves - (step if real else step[: len(waves)] + 1j * step[len(waves) :])
+        waves /= np.linalg.norm(waves)
+    return replace(raw, target=(best / np.linalg.norm(best)).reshape(raw.target.shape))

@@ -1,0 +1,61 @@
+"""Resynthesise the adder's phases and the inverse QFT together, as parity networks."""
+
+import math
+from collections import defaultdict
+
+from qdc.ir import Circuit, Gate, Measure, Operation
+from qdc.ir.graph import joined
+from qdc.passes.base import Context, Rewrite, static_only
+from qdc.passes.fans import Fan, synthesise
+
+
+@static_only
+def build_parity_networks(circuit: Circuit, context: Context) -> Rewrite:
+    """Take the phases and the last H on each qubit, and spend about 1 CX on a controlled phase.
+
+    The distribution stays the same. See `fans` for the method.
+    """
+    if not circuit.measured:
+        return Rewrite(circuit)
+    ops, fans = _split(circuit)
+    # A fan without controls is a plain H. Done first, its qubit can be arranged like any control.
+    ops += [Gate("h", (fan.target,)) for fan in fans if not fan.angles]
+    fans = [fan for fan in fans if fan.angles]
+    history = defaultdict(list)
+    for op in ops:
+        for qubit in op.qubits:
+            history[qubit].append(op.name if isinstance(op, Gate) else "")
+    even = {qubit for qubit, names in history.items() if names == ["h"]}
+    for group in joined((fan.target, *fan.angles) for fan in fans):
+        ops += synthesise([f for f in fans if f.target in group], set(circuit.measured), even)
+    ops += [op for op in circuit.ops if isinstance(op, Measure)]
+    return Rewrite(min(circuit, circuit.with_ops(ops), key=context.cost))
+
+
+def _split(circuit: Circuit) -> tuple[list[Operation], list[Fan]]:
+    """The circuit as some operations, and then fans. It is read from the end."""
+    before: list[Operation] = []
+    fans: dict[int, Fan] = {}
+    closed: set[int] = set()  # qubits on which an operation that stays has been seen
+    for op in reversed(circuit.ops):
+        if isinstance(op, Measure):
+            continue
+        targets = [qubit for qubit in op.qubits if qubit in fans]
+        if isinstance(op, Gate) and op.role == "adder" and closed.isdisjoint(op.qubits):
+            if op.name == "h" and not targets:
+                fans[op.qubits[0]] = Fan(op.qubits[0], {})
+                continue
+            if op.kind.diagonal and not targets:  # a phase on final values
+                continue
+            if op.kind.diagonal and len(targets) == op.kind.arity:  # commutes with the fans
+                before.append(op)
+                continue
+            if op.kind.diagonal:
+                (control,) = set(op.qubits) - set(targets)
+                angles = fans[targets[0]].angles
+                angles[control] = angles.get(control, 0) + (op.angles or (math.pi,))[0]
+                continue
+        before.append(op)
+        closed.update(op.qubits)
+    ordered = [Fan(fan.target, dict(reversed(fan.angles.items()))) for fan in fans.values()]
+    return before[::-1], ordered[::-1]

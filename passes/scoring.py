@@ -1,0 +1,90 @@
+"""How far apart two versions of a factor are, once the other factors have smoothed them.
+
+This is the only place where the compiler convolves, and only a number comes out.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qdc.arrays import Array, spread, wrapped
+from qdc.ir import Factor
+
+_MOST_CELLS = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """Masses on a box that may lie anywhere: `masses[0, 0, ...]` is at the cell `start`."""
+
+    axes: tuple[int, ...]
+    start: tuple[int, ...]
+    masses: Array
+
+    @classmethod
+    def of(cls, factor: Factor) -> "Patch":
+        return cls(factor.axes, (0,) * len(factor.axes), factor.dense())
+
+
+class Scorer:
+    """Upper bounds on TV(candidate * others, original * others), with * for convolution.
+
+    Others are left out where the array would grow too large. That only raises the bound, since
+    convolving never increases a total variation.
+    """
+
+    def __init__(self, original: Patch, others: Iterable[Patch], moduli: Sequence[int]) -> None:
+        self._original, self._moduli = original, moduli
+        self._reach = dict.fromkeys(original.axes, 0)  # how far the others extend each axis
+        self._others: list[Patch] = []
+        self._spectra: dict[tuple[int, ...], Array] = {}
+        own = dict(zip(original.axes, original.masses.shape, strict=True))
+        waiting = list(others)
+        while other := next((p for p in waiting if self._reach.keys() & p.axes), None):
+            waiting.remove(other)
+            reach = self._reach.copy()
+            for axis, cells in zip(other.axes, other.masses.shape, strict=True):
+                reach[axis] = reach.get(axis, 0) + cells - 1
+            if math.prod(own.get(axis, 1) + more for axis, more in reach.items()) <= _MOST_CELLS:
+                self._reach = reach
+                self._others.append(other)
+        self._axes = sorted(self._reach)
+
+    def __call__(self, candidate: Patch) -> float:
+        difference = spread(_difference(candidate, self._original), candidate.axes, self._axes)
+        if not self._others:
+            return float(np.abs(self._folded(difference)).sum() / 2)
+        from scipy.fft import irfftn, next_fast_len, rfftn
+
+        lengths = []
+        for axis, cells in zip(self._axes, difference.shape, strict=True):
+            linear = next_fast_len(cells + self._reach[axis], real=True)
+            lengths.append(min(linear, self._moduli[axis] or linear))
+        shape = tuple(lengths)
+        if shape not in self._spectra:
+            if math.prod(shape) > 2**16:
+                self._spectra.clear()
+            others = (self._folded(spread(p.masses, p.axes, self._axes)) for p in self._others)
+            self._spectra[shape] = np.asarray(math.prod(rfftn(other, shape) for other in others))
+        smoothed = irfftn(rfftn(self._folded(difference), shape) * self._spectra[shape], shape)
+        return float(np.abs(smoothed).sum() / 2)
+
+    def _folded(self, masses: Array) -> Array:
+        for position, axis in enumerate(self._axes):
+            if 0 < self._moduli[axis] < masses.shape[position]:
+                masses = wrapped(masses, position, self._moduli[axis])
+        return masses
+
+
+def _difference(left: Patch, right: Patch) -> Array:
+    low = np.minimum(left.start, right.start)
+    high = np.maximum(
+        np.add(left.start, left.masses.shape), np.add(right.start, right.masses.shape)
+    )
+    difference = np.zeros(high - low)
+    for patch, sign in ((left, 1), (right, -1)):
+        corner = patch.start - low
+        difference[tuple(map(slice, corner, corner + patch.masses.shape))] += sign * patch.masses
+    return difference

@@ -1,0 +1,1 @@
+"""The search behind `choose_loaders`: candidates, their prices, and the certificate."""

@@ -1,0 +1,100 @@
+"""The candidates for one factor. Gates are found only for those that the planner asks for."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from qdc.ir import Dense, Factor, Role
+from qdc.passes.loaders import BUILDERS, RECIPES, SKETCHERS
+from qdc.passes.loaders.base import Builder, Judge, Loader, Port, Room, Sketch
+from qdc.passes.scoring import Patch, Scorer
+
+# The coarse state sketches in force. They smooth the noise's errors less than the state itself.
+Setting: TypeAlias = tuple[Sketch, ...]
+
+# Builds allowed for one factor. Wide ones take most of the time.
+_BUILDS, _WIDE, _WIDE_BUILDS = 10, 6, 3
+
+
+@dataclass(eq=False)
+class Option:
+    """A finished loader, or a hope: a sketch, a builder for it, and that builder's guess."""
+
+    cx: int
+    sketch: Sketch | None = None
+    loader: Loader | None = None
+    builder: Builder | None = None
+
+    @property
+    def ports(self) -> tuple[Port, ...]:
+        made = self.loader or self.sketch
+        assert made is not None
+        return made.ports
+
+    @property
+    def setting(self) -> Setting:
+        coarse = any(port.weights and port.weights[0] > 1 for port in self.ports)
+        return (self.sketch,) if self.sketch and coarse and not self.sketch.exact else ()
+
+
+@dataclass(eq=False)
+class Slot:
+    role: Role
+    factor: Factor
+    original: Patch | None  # None for a Gaussian too large to hold
+    options: list[Option] = field(default_factory=list)
+    _scorer: Callable[[Setting], Scorer] = field(init=False)
+    _errors: dict[tuple[Patch, Setting], float] = field(default_factory=dict)
+    _built: list[Sketch] = field(default_factory=list)
+
+    def fill(self, room: Room, scorer: Callable[[Setting], Scorer]) -> None:
+        self._scorer = scorer
+        small = self.original and not isinstance(self.factor, Dense)
+        own = (
+            Dense(self.factor.axes, self.original.masses)
+            if self.original and small
+            else self.factor
+        )
+        loaders = (loader for recipe in RECIPES for loader in recipe(own, room))
+        self._offer((Option(loader.cx, loader=loader) for loader in loaders), room.budget)
+        for sketcher in SKETCHERS:
+            for sketch in sketcher(self.original, room) if self.original else ():
+                if self.error(Option(0, sketch), ()) <= room.budget:
+                    guesses = (
+                        (builder.guess(sketch, room.budget), builder) for builder in BUILDERS
+                    )
+                    self.options += [
+                        Option(cx, sketch, builder=b) for cx, b in guesses if cx is not None
+                    ]
+
+    def error(self, option: Option, setting: Setting) -> float:
+        if option.loader is not None:
+            patch = option.loader.loaded
+        else:
+            patch = None if option.sketch is None or option.sketch.exact else option.sketch.ideal
+        if patch is None:
+            return option.loader.bound if option.loader else 0.0
+        if (patch, setting) not in self._errors:
+            self._errors[patch, setting] = self._scorer(setting)(patch)
+        return self._errors[patch, setting]
+
+    def realise(self, hope: Option, setting: Setting, budget: float, seed: int) -> None:
+        """Replace a hope by what its builder finds, and give up the others if effort has run out."""
+        sketch, builder = hope.sketch, hope.builder
+        assert sketch is not None and builder is not None
+        self.options.remove(hope)
+        loaders = builder.build(sketch, Judge(budget, self._scorer(setting), seed))
+        self._offer((Option(loader.cx, sketch, loader) for loader in loaders), budget)
+        if builder is not BUILDERS[0]:  # the exact tree is quick, and is the answer of last resort
+            self._built.append(sketch)
+        wide_spent = sum(done.width >= _WIDE for done in self._built) >= _WIDE_BUILDS
+        widest = 0 if len(self._built) >= _BUILDS else _WIDE if wide_spent else 2**10
+        self.options = [
+            option
+            for option in self.options
+            if option.builder in (None, BUILDERS[0])
+            or (option.sketch and option.sketch.width < widest)
+        ]
+
+    def _offer(self, options: Iterable[Option], budget: float) -> None:
+        self.options += [option for option in options if self.error(option, ()) <= budget]

@@ -1,0 +1,39 @@
+"""Best-first search for the cheapest plan with a certificate."""
+
+from qdc.ir.step import Step
+from qdc.passes.search.blocks import Block
+from qdc.passes.search.plans import Plan, combine
+from qdc.progress import announce
+
+
+def search(
+    step: Step, budget: float, adder: str, dense_up_to: int, seed: int
+) -> tuple[Plan, float] | None:
+    """A plan and its certified error, or None if the budget allows none.
+
+    The cheapest plan is taken with hopeful guesses for loaders not yet built. Those are then
+    built, and so on until the cheapest plan is all real. Each factor allows only so many builds.
+    """
+    blocks = [Block(step, axes, budget, adder, dense_up_to) for axes in step.blocks()]
+    fronts = {block: block.plans() for block in blocks}
+    allowance = budget
+    while plans := combine(fronts.values(), allowance):
+        plan = plans[0]
+        if hopes := [pick for pick in plan.picks if pick.option.loader is None]:
+            # The dearest hopes matter most, and may change what the others should be.
+            dearest = max(pick.option.cx for pick in hopes)
+            hopes = [pick for pick in hopes if 4 * pick.option.cx >= dearest]
+            for slot, option, setting in hopes:
+                announce(f"compiling: loading the {slot.role} on axes {list(slot.factor.axes)}")
+                slot.realise(option, setting, budget, seed)
+            changed = (block for block in blocks if any(pick.slot in block.slots for pick in hopes))
+            fronts |= {block: block.plans() for block in changed}
+            continue
+        error = sum(block.certificate(plan) for block in blocks)
+        if error <= budget:
+            return plan, error
+        if not allowance:
+            break
+        # The planner scores each factor against the others' originals, and that was too kind.
+        allowance = 0.97 * plan.error * max(budget / error, 0.5)
+    return None
