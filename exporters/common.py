@@ -1,0 +1,54 @@
+"""What the exporters share: the form of counts, and the frame of a stand-alone script."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from qdc.arrays import Array
+from qdc.ir import Circuit
+
+# How often each outcome came. Character j of a key is classical bit j.
+Counts: TypeAlias = dict[str, float]
+
+_REPORT = '''
+
+def cell(bits):
+    """The cell that an outcome stands for. bits[j] is classical bit j."""
+    index = []
+    for offset, places, period in AXES:
+        value = offset + sum(int(bits[place]) << j for j, place in enumerate(places))
+        index.append(value % period if period else value)
+    return tuple(index)
+
+
+if __name__ == "__main__":
+    cells = Counter()
+    for bits, count in run():
+        cells[cell(bits)] += count
+    for index, count in sorted(cells.items()):
+        print(*index, count / SHOTS)
+'''
+
+
+def tally(rows: Array) -> Counts:
+    """Counts from a matrix with a row for each shot and a column for each classical bit."""
+    text = np.ascontiguousarray(rows, np.uint8) + ord("0")
+    keys, counts = np.unique(text.view(f"S{text.shape[1]}"), return_counts=True)
+    return {key.decode(): count for key, count in zip(keys.tolist(), counts.tolist(), strict=True)}
+
+
+def script(
+    circuit: Circuit, header: Sequence[str], imports: str, body: Iterable[str], run: str
+) -> Iterator[str]:
+    """A script whose `body` builds `circuit`, and whose `run` gives (bits, count) pairs."""
+    yield from (f"# {line}\n" for line in header)
+    axes = [(axis.offset, list(axis.bits), axis.period) for axis in circuit.readout]
+    yield f"\nfrom collections import Counter\n\n{imports}\n\nSHOTS = 4096\n"
+    yield f"AXES = {axes}  # offset, bits, period\n\n"
+    yield from (f"{line}\n" for line in body)
+    yield f"\n\ndef run():\n{run}{_REPORT}"
+
+
+def arguments(*values: object) -> str:
+    return ", ".join(str(value) for value in values)

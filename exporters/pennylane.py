@@ -1,0 +1,100 @@
+"""PennyLane: quantum functions, scripts, `lightning.qubit`, and users' devices."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from qdc.arrays import Array
+from qdc.errors import InputError, require
+from qdc.exporters.common import Counts, arguments, script, tally
+from qdc.ir import Circuit, Measure
+
+_CLASSES = {
+    "x": "PauliX",
+    "h": "Hadamard",
+    "p": "PhaseShift",
+    "ry": "RY",
+    "u3": "U3",
+    "cx": "CNOT",
+    "cz": "CZ",
+    "cp": "ControlledPhaseShift",
+}
+_RUN = """\
+    device = qml.device("lightning.qubit", wires={width})
+    return qml.set_shots(qml.QNode(circuit, device{method}), SHOTS)().items()
+"""
+
+
+def native(circuit: Circuit) -> Callable[..., Any]:
+    qml = require("pennylane", "pennylane")
+    dynamic, measured = circuit.dynamic, circuit.measured
+
+    def diffusion(wires: Sequence[Any] | None = None, measurement: Any = qml.probs) -> Any:
+        """Apply the gates, and return `measurement` of the classical bits (None: of nothing)."""
+        line = list(range(circuit.width) if wires is None else wires)
+        bits: dict[int, Any] = {}
+        if len(line) < circuit.width:
+            raise InputError(f"the circuit needs {circuit.width} wires, not {len(line)}; add some")
+        for op in circuit.flat():
+            if not isinstance(op, Measure):
+                kind = getattr(qml, _CLASSES[op.name])
+                kind = kind if op.condition is None else qml.cond(bits[op.condition], kind)
+                kind(*op.angles, wires=[line[qubit] for qubit in op.qubits])
+            elif dynamic:
+                bits[op.bit] = qml.measure(line[op.qubit])
+        if measurement is None or not measured:
+            return None
+        if dynamic:
+            return measurement(op=[bits[bit] for bit in sorted(bits)])
+        return measurement(wires=[line[qubit] for qubit in measured])
+
+    return diffusion
+
+
+def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
+    dynamic = circuit.dynamic
+
+    def body() -> Iterator[str]:
+        yield "\ndef circuit():"
+        for op in circuit.flat():
+            if not isinstance(op, Measure):
+                kind = f"qml.{_CLASSES[op.name]}"
+                kind = kind if op.condition is None else f"qml.cond(c{op.condition}, {kind})"
+                yield f"    {kind}({arguments(*op.angles, f'wires={list(op.qubits)}')})"
+            elif dynamic:
+                yield f"    c{op.bit} = qml.measure({op.qubit})"
+        bits = arguments(*(f"c{bit}" for bit in range(len(circuit.measured))))
+        read = f"[{bits}]" if dynamic else f"wires={list(circuit.measured)}"
+        yield f"    return qml.counts({read})"
+
+    run = _RUN.format(width=circuit.width, method=', mcm_method="one-shot"' * dynamic)
+    return script(circuit, header, "import pennylane as qml", body(), run)
+
+
+def amplitudes(circuit: Circuit) -> Array:
+    import pennylane as qml
+
+    def state() -> Any:
+        native(circuit)(wires=range(circuit.width)[::-1])  # wire 0 is the highest bit
+        return qml.state()
+
+    device = qml.device("lightning.qubit", wires=circuit.width)
+    return np.asarray(qml.QNode(state, device, diff_method=None)())
+
+
+def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
+    import pennylane as qml
+
+    return run_on(
+        qml.device("lightning.qubit", wires=circuit.width, seed=seed), circuit, shots, seed
+    )
+
+
+def run_on(engine: Any, circuit: Circuit, shots: int, seed: int) -> Counts:
+    import pennylane as qml
+
+    # Deferring the measurements instead would add a wire for each.
+    method = {"mcm_method": "one-shot"} if circuit.dynamic else {}
+    node = qml.set_shots(qml.QNode(native(circuit), engine, diff_method=None, **method), shots)
+    return tally(np.reshape(node(engine.wires, qml.sample), (shots, -1)))

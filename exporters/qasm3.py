@@ -1,0 +1,41 @@
+"""OpenQASM 3. Its simulator reads the text back with Qiskit's reader, and runs that on Aer."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from qdc.arrays import Array
+from qdc.exporters import qiskit as aer
+from qdc.exporters.common import Counts
+from qdc.exporters.qasm import Dialect, write
+from qdc.ir import Circuit
+
+_DIALECT = Dialect(
+    preamble='OPENQASM 3.0;\ninclude "stdgates.inc";\n',
+    qubits="qubit[{size}] {name};\n",
+    bits="bit[{size}] {name};\n",
+    measure="{bit} = measure {qubit};\n",
+)
+
+
+def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
+    return write(circuit, header, _DIALECT)
+
+
+def amplitudes(circuit: Circuit) -> Array:
+    return aer.state_vector(_read_back(circuit))
+
+
+def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
+    return aer.counts_on_aer(_read_back(circuit), shots, seed)
+
+
+def _read_back(circuit: Circuit) -> Any:
+    """Qiskit's full reader takes 300 gates a second. Its native one is quick, but has no `if`."""
+    from qiskit import qasm3
+
+    source = "".join(text(circuit, ()))
+    if circuit.dynamic or source.count("\n") < 200:
+        return qasm3.loads(source)
+    with warnings.catch_warnings(action="ignore"):
+        return qasm3.loads_experimental(source)

@@ -1,0 +1,95 @@
+"""Qiskit: circuits, scripts, Aer, and users' samplers and backends."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from qdc.arrays import Array
+from qdc.errors import LimitError, brief, require
+from qdc.exporters.common import Counts, arguments, script
+from qdc.ir import Circuit, Gate, Measure
+
+_METHODS = {"u3": "u"}  # where QuantumCircuit's differ from the IR's names
+_RUN = """\
+    from qiskit_aer import AerSimulator
+
+    counts = AerSimulator().run(circuit, shots=SHOTS).result().get_counts()
+    return [(key[::-1], count) for key, count in counts.items()]  # bit 0 is rightmost
+"""
+
+
+def _call(op: Gate | Measure) -> tuple[str, tuple[float, ...], int | None]:
+    if isinstance(op, Measure):
+        return "measure", (op.qubit, op.bit), None
+    return _METHODS.get(op.name, op.name), op.angles + op.qubits, op.condition
+
+
+def native(circuit: Circuit) -> Any:
+    built = require("qiskit", "qiskit").QuantumCircuit(circuit.width, len(circuit.measured))
+    for method, values, bit in map(_call, circuit.flat()):
+        with nullcontext() if bit is None else built.if_test((built.clbits[bit], 1)):
+            getattr(built, method)(*values)
+    return built
+
+
+def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
+    def body() -> Iterator[str]:
+        yield f"circuit = QuantumCircuit({circuit.width}, {len(circuit.measured)})"
+        for method, values, bit in map(_call, circuit.flat()):
+            guard = (
+                "" if bit is None else f"with circuit.if_test((circuit.clbits[{bit}], 1)):\n    "
+            )
+            yield f"{guard}circuit.{method}({arguments(*values)})"
+
+    return script(circuit, header, "from qiskit import QuantumCircuit", body(), _RUN)
+
+
+def amplitudes(circuit: Circuit) -> Array:
+    return state_vector(native(circuit))
+
+
+def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
+    return counts_on_aer(native(circuit), shots, seed)
+
+
+def state_vector(built: Any) -> Array:
+    built.save_statevector()
+    return np.asarray(_run_on_aer(built, shots=1).get_statevector())
+
+
+def counts_on_aer(built: Any, shots: int, seed: int, **options: Any) -> Counts:
+    return _from_counts(
+        _run_on_aer(built, shots=shots, seed_simulator=seed, **options).get_counts()
+    )
+
+
+def _run_on_aer(built: Any, **options: Any) -> Any:
+    """Aer runs every gate of the table as it is. Transpiling would drop small angles."""
+    from qiskit_aer import AerSimulator
+
+    result = AerSimulator(method="statevector", precision="double").run(built, **options).result()
+    if not result.success:
+        raise LimitError(f"Aer failed with {brief(result.status, 160)}; try a smaller circuit")
+    return result
+
+
+def run_on(engine: Any, circuit: Circuit, shots: int, seed: int) -> Counts:
+    """Run on a backend or a version 2 sampler, transpiled for it if it names a backend."""
+    from qiskit import transpile
+    from qiskit.providers import Backend
+
+    backend = engine if isinstance(engine, Backend) else getattr(engine, "backend", None)
+    backend = backend() if callable(backend) else backend
+    built = native(circuit)
+    if backend is not None:  # level 1, since higher ones drop small angles
+        built = transpile(built, backend, optimization_level=1, seed_transpiler=seed)
+    if not isinstance(engine, Backend):
+        return _from_counts(engine.run([built], shots=shots).result()[0].join_data().get_counts())
+    seeded = {"seed_simulator": seed} if hasattr(engine.options, "seed_simulator") else {}
+    return _from_counts(engine.run(built, shots=shots, **seeded).result().get_counts())
+
+
+def _from_counts(counts: Mapping[str, int]) -> Counts:
+    return {key.replace(" ", "")[::-1]: count for key, count in counts.items()}
