@@ -20,8 +20,13 @@ from qdc.passes.trimming import trim_tails
 from qdc.passes.truncation import truncate_phases
 
 
-def pipeline(level: int = 2, *, adder: str = "qft", dynamic: bool = False) -> list[Pass]:
-    """A new list of a level's passes, to read, or to edit and hand to `qdc.compile`."""
+def pipeline(
+    level: int = 2, *, adder: str = "qft", dynamic: bool = False, seed: int = 0
+) -> list[Pass]:
+    """A new list of a level's passes, to read, or to edit and hand to `qdc.compile`.
+
+    `seed` sets where the numerical fits start.
+    """
     if level not in (0, 1, 2) or adder not in ("qft", "ripple"):
         raise InputError(
             f"no pipeline has level {level!r} and adder {adder!r}; use 0-2, qft or ripple"
@@ -38,7 +43,7 @@ def pipeline(level: int = 2, *, adder: str = "qft", dynamic: bool = False) -> li
     return [
         trim_tails,
         split_factors,
-        partial(choose_loaders, adder="dynamic" if dynamic and not ripple else adder),
+        partial(choose_loaders, adder="dynamic" if dynamic and not ripple else adder, seed=seed),
         *(ripple or [shorten_transforms]),
         *exact,
         *phases,

@@ -53,7 +53,7 @@ def wrapped(masses: Array, axis: int, period: int, start: int = 0) -> Array:
     laps = -(-shape[axis] // period)
     shape[axis] = laps * period
     stacked = padded(masses, shape).reshape(*shape[:axis], laps, period, *shape[axis + 1 :])
-    return np.roll(stacked.sum(axis), start, axis)
+    return np.asarray(np.roll(stacked.sum(axis), start, axis))
 
 
 def total_variation(left: Array, right: Array) -> float:

@@ -78,7 +78,8 @@ class Ansatz:
         size, products = 1 << self.width, self._products()
         blocks = (_CZ * products).astype(precision)
         slopes = (_CZ * (_GENERATORS @ products[:, None])).astype(precision)
-        columns, last = np.eye(size, 1, dtype=precision), None
+        columns: Array = np.eye(size, 1, dtype=precision)
+        last = None
         for pair, block, slope in zip(self.pairs, blocks, slopes, strict=True):
             columns, last = columns.take(_hop(self.width, last, pair), 0), pair
             new = (slope @ columns[:, 0].reshape(4, -1)).reshape(4, size).T

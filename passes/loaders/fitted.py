@@ -44,7 +44,7 @@ def _ladder(sketch: Sketch, goal: float, seed: int) -> Iterator[Ansatz]:
         objective = match_masses(sketch.target.ravel() ** 2)
         yield from (ansatz for ansatz, _ in grow(sketch.width, objective, goal, seed))
         return
-    # Magnitudes after a Fourier transform are full of local minima, so get close by the state first.
+    # Magnitudes after a Fourier transform have many local minima, so get close by the state first.
     view, masses = sketch.samples
     for ansatz, misfit in grow(sketch.width, MatchState(sketch.target.ravel()), goal, seed):
         near = goal < misfit < 500 * goal

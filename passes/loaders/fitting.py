@@ -42,7 +42,7 @@ class MatchMasses:
             )
         size = np.sqrt(np.abs(state) ** 2 + self.floor)
         along = derivatives * (state.conj() / size).astype(derivatives.dtype)[:, None]
-        # Moving sideways also lengthens an amplitude. Without these rows, fits stall on empty cells.
+        # Moving sideways also lengthens an amplitude. Without these rows, empty cells stall fits.
         long = excess > 1e-3 * size
         across = along.imag[long] * np.sqrt(excess / size)[long, None].astype(along.real.dtype)
         return np.concatenate([along.real, across])

@@ -89,7 +89,7 @@ def _axis(gaussian: Gaussian, position: int, sd: float, allowance: float, modulu
     least = gaussian.tail(position, 0, cells)
     for width in range(1, min(bits_for(cells) + 1, bits_for(modulus or 2 * cells + 2)) + 1):
         start = round(gaussian.mean[position] - ((1 << width) - 1) / 2)
-        start = int(np.clip(start, *sorted([0, cells - (1 << width)])))
+        start = sorted([0, start, cells - (1 << width)])[1]  # no cell of the box wasted
         outside = gaussian.tail(position, max(start, 0), min(start + (1 << width), cells))
         for bits in range(1, min(width, _MOST_FREQUENCY_BITS) + 1):
             frequencies = np.arange(1 << bits) - ((1 << bits) - 1) / 2
@@ -125,7 +125,7 @@ def _build(gaussian: Gaussian, root: Array, axes: list[_Axis], bound: float) -> 
     ends = accumulate(axis.width for axis in axes)
     wires = [tuple(range(end - axis.width, end)) for end, axis in zip(ends, axes, strict=True)]
     ops: list[Operation] = []
-    fans, even = [], set()
+    fans, even = [], set[int]()
     for i, axis in enumerate(axes):
         idle = axis.width - bits_for(len(axis.waves))
         even.update(wires[i][:idle])

@@ -34,7 +34,7 @@ def build(sketch: Sketch, judge: Judge) -> Iterator[Loader]:
 
 def _loading_order(sketch: Sketch) -> list[int]:
     """Coarse bits first, across all axes, each measured against its own axis's spread."""
-    scales = {}
+    scales: dict[int, float] = {}
     for axis, port in enumerate(sketch.ports):
         spread = mean_and_sd(marginal(np.abs(sketch.target) ** 2, [axis]))[1] + 0.1
         scales |= {qubit: 2**bit / spread for bit, qubit in enumerate(port.qubits)}

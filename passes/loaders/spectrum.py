@@ -20,7 +20,7 @@ _MOST_CELLS = 2**22
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Spectrum(Sketch):
-    """Frequencies 0 ... 2^m - 1 of each axis, taken about a centre so that symmetry makes them real.
+    """Frequencies 0 ... 2^m - 1 of each axis, about a centre, so that symmetry makes them real.
 
     The true frequencies lie around zero, but moving them all is only a phase on each cell.
     """

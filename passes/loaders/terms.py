@@ -65,7 +65,9 @@ def _greedy(
         pool = np.unique(np.concatenate([[0], telling[: _POOL // 2], ranked[: _POOL // 2]]))
     most = min(len(pool), _MOST)
     overlap, norms = overlap[pool], np.full(len(pool), gram[0])
-    factor, taken, amounts = np.empty((most, len(pool))), [], []
+    factor: Array = np.empty((most, len(pool)))
+    taken: list[int] = []
+    amounts: list[float] = []
     tour = _Tour(pool, most, pinned)
 
     def solved(count: int) -> tuple[Array, Array]:

@@ -79,7 +79,7 @@ class Slot:
         return self._errors[patch, setting]
 
     def realise(self, hope: Option, setting: Setting, budget: float, seed: int) -> None:
-        """Replace a hope by what its builder finds, and give up the others if effort has run out."""
+        """Replace a hope by what its builder finds, and give up the others once effort is spent."""
         sketch, builder = hope.sketch, hope.builder
         assert sketch is not None and builder is not None
         self.options.remove(hope)

@@ -30,10 +30,16 @@ def looks_like_file(text: str) -> bool:
     return path.exists(text) or bool(ending) or bool(re.fullmatch(r"[\w./\\~:-]+", text))
 
 
-def read_density(
-    file: str | PathLike[str], *, layout: str | None = None, flag: str = "layout"
-) -> Located:
-    """Read a density. `file.mat:name` picks a variable, and `layout` settles an ambiguous table."""
+def read(file: str | PathLike[str], *, layout: str | None = None) -> Located:
+    """A density from a file, to hand to `qdc.compile`. `file.mat:name` picks a variable.
+
+    `layout` (matrix, coordinates or column) settles a table that could be read in two ways.
+    """
+    return read_density(file, layout, "layout")
+
+
+def read_density(file: str | PathLike[str], layout: str | None, flag: str) -> Located:
+    """As `read`. Messages name the layout option as `flag`."""
     name, variable = fspath(file), None
     if not path.exists(name) and (match := _NAMED.fullmatch(name)):
         name, variable = match.groups()

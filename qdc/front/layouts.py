@@ -71,7 +71,7 @@ def _has_coordinates(points: Array, headed: bool) -> bool:
     if distinct and rows > 2 and math.prod(levels) == rows and (headed or rows > axes):
         return True
     if headed:
-        return rows > axes + 1 and 2 * max(levels) <= rows
+        return bool(rows > axes + 1 and 2 * max(levels) <= rows)
     return distinct and rows > axes + 1 and min(levels) > 1 and all(map(evenly_spaced, points.T))
 
 
@@ -81,7 +81,7 @@ def _ordered(values: Array) -> bool:
 
 
 def _counts(values: Array) -> bool:
-    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
 def _labelled(values: Array, columns: Array, places: list[str]) -> Located:

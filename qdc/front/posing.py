@@ -19,7 +19,7 @@ from qdc.front.kernels import matched_kernel
 from qdc.front.located import SPACING_SLACK, Located
 from qdc.front.parser import parse
 from qdc.front.problem import BOUNDARIES, Problem
-from qdc.front.values import integers, normalised, one_of
+from qdc.front.values import integers, normalised, one_of, reals
 from qdc.ir import Dense, Density
 
 Source: TypeAlias = Formula | Located
@@ -47,6 +47,12 @@ def source(density: Any, what: str, layout: str | None = None) -> Source:
     return from_scipy(density) or Located(density)
 
 
+def dimensions(density: Source) -> int:
+    if isinstance(density, Formula):
+        return len(density._extent()[0])
+    return max(1, reals(density.masses, "a density").ndim)
+
+
 def pose(
     state: Any,
     noise: Any,
@@ -65,7 +71,7 @@ def pose(
         raise InputError(f"grid must be a qdc.Grid, not {brief(grid)}; try qdc.Grid(cells)")
     state, noise = source(state, "state"), source(noise, "noise")
     if isinstance(state, Formula):
-        grid = _grid(grid, _cells(grid, qubits, cells, len(state._extent()[0])), Located(None))
+        grid = _grid(grid, _cells(grid, qubits, cells, dimensions(state)), Located(None))
         density, scale = _sampled(state, grid, "state", tolerance), 1.0
     else:
         masses, scale = normalised(state.masses, "the state")
@@ -133,7 +139,7 @@ def _grid(given: Grid | Units | None, cells: tuple[int, ...], state: Located) ->
 
 
 def _sampled(formula: Formula, grid: Grid, what: str, tolerance: float) -> Density:
-    _check_axes(len(formula._extent()[0]), grid, what)
+    _check_axes(dimensions(formula), grid, what)
     density, inside = formula._sample(grid)
     if inside < 1e-12:
         raise InputError(f"the {what} formula has no mass on the grid; move it, or widen the grid")

@@ -111,7 +111,7 @@ def _rows(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
     if separator == " ":
         lines = [line.strip() for line in lines]
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    rows = []
+    rows: list[tuple[int, list[str]]] = []
     try:
         for fields in reader:
             row = [_SPACED_THOUSANDS.sub("", field.strip().strip("'")) for field in fields]

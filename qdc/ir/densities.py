@@ -67,7 +67,7 @@ class Gaussian:
         return 2 * first / (1 - first**3) if first < 0.5 else math.inf
 
     def tail(self, position: int, low: int, high: int) -> float:
-        """At most this much of the marginal normal curve lies on integers outside low ... high-1."""
+        """A bound on the marginal normal curve's sum over the integers not in [low, high)."""
         mean, sd = self.mean[position], math.sqrt(self.cov[position, position])
 
         def beyond(gap: float) -> float:  # the first cell outside, and the integral past it

@@ -43,7 +43,7 @@ def _z() -> Array:
 
 
 def _h() -> Array:
-    return np.array([[1.0, 1.0], [1.0, -1.0]]) / 2**0.5
+    return np.asarray(np.array([[1.0, 1.0], [1.0, -1.0]]) / 2**0.5)
 
 
 def _p(angle: float) -> Array:

@@ -35,7 +35,7 @@ class Step:
         return None
 
     def modulus(self, axis: int) -> int:
-        """The period, if a register's overflow can do the wrapping; else 0, and the readout does."""
+        """The period if a register's overflow can wrap the axis, or 0 if the readout must."""
         return self.periods[axis] if is_power_of_two(self.periods[axis]) else 0
 
     def blocks(self) -> list[tuple[int, ...]]:

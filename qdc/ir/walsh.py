@@ -27,7 +27,7 @@ def transform(values: Array) -> Array:
 def gray_code(bits: int) -> Array:
     """Every mask once, starting at 0, with one bit changing at each step."""
     index = np.arange(2**bits)
-    return index ^ (index >> 1)
+    return np.asarray(index ^ (index >> 1))
 
 
 def walk_length(masks: Array) -> int:
@@ -36,7 +36,7 @@ def walk_length(masks: Array) -> int:
 
 def walk(masks: Array, angles: Array) -> tuple[Array, Array]:
     """Visit `masks` in order. Gives the bit flipped at each step, and the angle at each stop."""
-    hops = masks[1:] ^ masks[:-1]
+    hops: Array = masks[1:] ^ masks[:-1]
     stops = np.concatenate([[0], np.cumsum(np.bitwise_count(hops), dtype=int)])
     flips, along = np.zeros(stops[-1], int), np.zeros(stops[-1] + 1)
     np.add.at(along, stops, angles)

@@ -1,0 +1,189 @@
+"""The commands and their flags."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from qdc import exporters
+from qdc.errors import InputError, brief
+from qdc.front.layouts import LAYOUTS
+from qdc.front.problem import BOUNDARIES
+from qdc.options import ADDERS
+from qdc.program import SIMULATORS, TARGETS
+from qdc.version import __version__
+
+_DENSITIES = """\
+densities:
+  a file      .npy, .npz, .mat, .json, or a table (CSV, TSV, text); FILE.mat:NAME picks a variable
+  a formula   "normal(7, 1)"   "normal([14, 17], cov=[[9, 7.2], [7.2, 16]])"   "point(7)"
+              "uniform(2, 9)"   "table({-1: 0.5, 1: 0.5})"   "0.6*normal(3, 1) + 0.4*point(9)"
+
+example:
+  qdc %s --state "normal(7, 1)" --noise "normal(0, 1)" --qubits 4 --tolerance 1e-3
+"""
+_RESULT_FILE = "save the density, in the inputs' scale, as .npy, .npz, .mat or .csv"
+_PLOT = "draw the result against the exact density, as .png, .pdf or .svg"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today could turn ambiguous when a flag is added.
+        options |= {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
+        super().__init__(**options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that "--origin -5,-3" is a value
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[:300]}; see '{self.prog} --help'")
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected numbers with commas between, not {brief(text)}"
+        ) from None
+
+
+def _whole(text: str) -> int:
+    """A whole number, also as 1e6."""
+    if not re.fullmatch(r"-?\d{1,30}(e\d{1,2})?", text):
+        raise argparse.ArgumentTypeError(f"expected a whole number, not {brief(text)}")
+    digits, _, power = text.partition("e")
+    return int(int(digits) * 10 ** int(power or 0))
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="qdc",
+        description="Compile the diffusion step of a grid-based filter to a quantum circuit.",
+        epilog="exit status: 0 for success, 1 for a failed verification, 2 for bad input",
+    )
+    top.add_argument("--version", action="version", version=f"qdc {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, problem: bool = True) -> Any:
+        epilog = _DENSITIES % name if problem else None
+        usage = "%(prog)s (PROGRAM.json | --state D --noise D) [options]" if problem else None
+        own = commands.add_parser(
+            name, help=purpose, description=purpose, epilog=epilog, usage=usage
+        )
+        if problem:
+            _add_problem(own)
+            _add_compiler(own)
+        return own.add_argument
+
+    add = command("compile", "compile a problem, and write the circuit")
+    add(
+        "--to",
+        choices=TARGETS,
+        default="qasm3",
+        metavar="TARGET",
+        help="qasm3 (default), qasm2, ir (the saved program), or a script for one of "
+        + ", ".join(exporters.SDKS),
+    )
+    add("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
+    add("--report", type=Path, metavar="FILE.json", help="write counts, bound and readout rule")
+    add(
+        "--explain", action="store_true", help="show each pass's saving and error on standard error"
+    )
+
+    add = command("verify", "check the circuit against the exact convolution")
+    add(
+        "--on",
+        metavar="SIMULATORS",
+        help=f"some of {','.join(exporters.SIMULATORS)}; default: all installed",
+    )
+    _add_sampling(add)
+    add("--json", action="store_true", help="print the report as JSON")
+
+    add = command("run", "simulate the circuit, and give the diffused density")
+    add(
+        "--on",
+        choices=SIMULATORS,
+        metavar="SIMULATOR",
+        help=f"one of {', '.join(SIMULATORS)}; default: numpy. The emulator is classical",
+    )
+    _add_sampling(add)
+    add("-o", "--output", type=Path, metavar="FILE", help=_RESULT_FILE)
+
+    add = command("shots", "say how many shots a wanted error takes")
+    add("--error", type=float, default=0.01, metavar="E", help="total variation; default 0.01")
+
+    add = command("decode", "turn counts from a saved program's circuit into a density", False)
+    add("program", type=Path, metavar="PROGRAM.json", help="from qdc compile --to ir")
+    add("counts", type=Path, metavar="COUNTS", help="JSON of outcome: count, or a line for each")
+    add("--source", choices=exporters.SDKS, required=True, help="settles the order of the bits")
+    add("-o", "--output", type=Path, metavar="FILE", help=_RESULT_FILE)
+    add("--plot", type=Path, metavar="FILE", help=_PLOT)
+
+    add = command("paper", "reproduce the paper's table and figures", False)
+    add("--out", type=Path, default=Path("paper"), metavar="DIR", help="default: paper")
+    return top
+
+
+def _add_problem(own: argparse.ArgumentParser) -> None:
+    add = own.add_argument_group("the problem").add_argument
+    add(
+        "program",
+        nargs="?",
+        type=Path,
+        metavar="PROGRAM.json",
+        help="a saved program; with a flag for the compiler, it is compiled again",
+    )
+    add("--state", metavar="D", help="the state's density: a file or a formula")
+    add("--noise", metavar="D", help="the process noise's density")
+    add("--qubits", type=_numbers, metavar="N[,N...]", help="a formula's grid: 2^N cells an axis")
+    add("--cells", type=_numbers, metavar="M[,M...]", help="a formula's grid: M cells an axis")
+    add("--origin", type=_numbers, metavar="X[,X...]", help="where the first cell lies; default 0")
+    add("--spacing", type=_numbers, metavar="H[,H...]", help="the width of a cell; default 1")
+    add("--names", type=lambda text: text.split(","), metavar="A[,B...]", help="the axes' names")
+    add(
+        "--noise-origin",
+        type=_numbers,
+        metavar="I[,I...]",
+        help="the index, from 0, of offset 0 in a noise array; default: the centre",
+    )
+    add(
+        "--boundary",
+        choices=BOUNDARIES,
+        help="full (default) loses nothing, same crops to the state's grid, wrap is circular",
+    )
+    add(
+        "--keep-variance",
+        action="store_true",
+        default=None,
+        help="give a narrow normal() noise its true variance",
+    )
+    for density in ("state", "noise"):
+        add(
+            f"--{density}-layout", choices=LAYOUTS, help=f"how to read an ambiguous {density} table"
+        )
+
+
+def _add_compiler(own: argparse.ArgumentParser) -> None:
+    add = own.add_argument_group("the compiler").add_argument
+    add(
+        "--tolerance",
+        type=float,
+        metavar="T",
+        help="the most total variation allowed; default 1e-9. 1e-3 gives far smaller circuits",
+    )
+    add(
+        "-O",
+        dest="level",
+        type=int,
+        choices=(0, 1, 2),
+        help="0: the paper's circuit; 1: the same state vector; 2 (default): the same distribution",
+    )
+    add("--adder", choices=ADDERS, help="default qft; auto takes the cheaper of qft and ripple")
+    add("--steps", type=_whole, metavar="K", help="of the walk; default: the noise's variance")
+    add("--dynamic", action="store_true", default=None, help="measure early, and condition gates")
+    add("--device", metavar="NAME", help="route for a Qiskit fake backend, such as fake_fez")
+
+
+def _add_sampling(add: Any) -> None:
+    add("--shots", type=_whole, metavar="N", help="sample; default: exact probabilities")
+    add("--seed", type=_whole, metavar="K", help="makes the shots repeatable")
+    add("--plot", type=Path, metavar="FILE", help=_PLOT)

@@ -1,0 +1,37 @@
+"""Arrays in, array out."""
+
+from typing import Any
+
+from qdc.arrays import Array
+from qdc.compiler import compile
+from qdc.errors import warn
+from qdc.front.posing import pose
+from qdc.running import emulator
+from qdc.running.shots import checked
+
+_POSING = ("qubits", "cells", "grid", "noise_origin", "boundary", "keep_variance")
+
+
+def diffuse(
+    state: Any,
+    noise: Any,
+    *,
+    simulator: Any = None,
+    shots: int | None = None,
+    seed: int | None = None,
+    **options: Any,
+) -> Array:
+    """Compile, run, and give the convolution in the scale of its inputs.
+
+    It stands in for `scipy.signal.fftconvolve(state, noise, mode=boundary)`. `options` are the
+    keywords of `qdc.compile`; the rest are those of `Program.run`.
+
+    >>> diffuse([0, 4, 0], [1, 2, 1], boundary="same").round(6).tolist()
+    [4.0, 8.0, 4.0]
+    """
+    shots, seed = checked(shots, seed)
+    if isinstance(simulator, str) and simulator == emulator.NAME:
+        warn("the emulator is classical: this array did not come from a circuit")
+        problem = pose(state, noise, **{name: options[name] for name in _POSING if name in options})
+        return emulator.emulate(problem, shots, seed)._scaled()
+    return compile(state, noise, **options).run(simulator, shots=shots, seed=seed)._scaled()

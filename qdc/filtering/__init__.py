@@ -1,0 +1,7 @@
+"""A small Lagrangian point-mass filter, whose diffusion can be a circuit or an FFT."""
+
+from qdc.filtering.belief import Belief
+from qdc.filtering.diffusions import circuit_diffusion, fft_diffusion, gaussian_kernel
+from qdc.filtering.point_mass import PointMassFilter
+
+__all__ = ["Belief", "PointMassFilter", "circuit_diffusion", "fft_diffusion", "gaussian_kernel"]

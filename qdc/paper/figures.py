@@ -1,0 +1,75 @@
+"""The paper's figures: its circuit, and the histograms of both methods."""
+
+import math
+from typing import Any
+
+from qdc.front.builder import build
+from qdc.ir import Add, Gate, PhaseAdd
+from qdc.ir.operations import Qubits
+from qdc.paper.cases import CASES
+from qdc.passes.lowering import lowered
+from qdc.pictures import exact_density, histogram, new_figure
+
+SHOTS = 8192
+
+
+def histograms() -> Any:
+    figure = new_figure(11, 7)
+    for case, panel in zip(CASES, figure.subplots(2, 2, sharex=True).flat, strict=True):
+        methods = [
+            ("QFT adder", case.compile(level=0), -0.2, "C0"),
+            (
+                f"walk, k = {case.steps}",
+                case.compile(level=0, adder="walk", steps=case.steps),
+                0.2,
+                "C1",
+            ),
+        ]
+        for label, program, shift, colour in methods:
+            result = program.run(shots=SHOTS, seed=1)
+            histogram(panel, result.grid.coordinates(0) + shift, 0.45, result.masses, label, colour)
+        exact_density(panel, result.grid.coordinates(0), result._exact().masses)
+        noise = "binomial on -4, -2, 0, 2, 4" if case.noise.startswith("table") else case.noise
+        panel.set(
+            title=f"{case.name}: state {case.state}, noise {noise}", xlabel="cell", ylabel="mass"
+        )
+        panel.legend(frameon=False)
+    figure.suptitle(f"{SHOTS:,} shots of each circuit")
+    return figure
+
+
+def circuit() -> Any:
+    """Draw the plain circuit of the first case, with its addition opened into phases."""
+    plain = build(CASES[0].compile(level=0)._problem, as_drawn=True)
+    (add,) = (op for op in plain.ops if isinstance(op, Add))
+    phases = [
+        op for op in lowered(PhaseAdd(add.source, add.weights, add.target)) if isinstance(op, Gate)
+    ]
+    figure = new_figure(12, 4)
+    panel, end = figure.subplots(), len(phases) + 5.2
+
+    def box(
+        x: float, qubits: Qubits, label: str, width: float = 1.1, colour: str = "#dbe9f6"
+    ) -> None:
+        low, high = min(qubits) - 0.33, max(qubits) + 0.33
+        panel.bar(x, high - low, width, low, color=colour, edgecolor="k", zorder=2)
+        panel.text(x, (low + high) / 2, label, ha="center", va="center", zorder=3)
+
+    for name, register in (("state", add.target), ("noise", add.source)):
+        box(0.3, register, f"load\n$\\sqrt{{p}}$\n{name}")
+        for bit, qubit in enumerate(register):
+            panel.plot([-0.6, end], [qubit, qubit], "k", linewidth=0.8, zorder=1)
+            panel.text(-0.7, qubit, f"{name}[{bit}]", ha="right", va="center")
+    box(1.8, add.target, "QFT")
+    for x, gate in enumerate(phases, 3):
+        panel.plot([x, x], gate.qubits, "k.-", markersize=10, linewidth=0.8, zorder=1)
+        part = round(math.pi / gate.angles[0])
+        box(x, gate.qubits[1:], "$\\pi$" + f"/{part}" * (part > 1), 0.75, "#fde7c8")
+    box(end - 1.8, add.target, "inverse\nQFT")
+    for qubit in add.target:
+        box(end - 0.3, (qubit,), "measure", 1.2, "#e4e4e4")
+    panel.invert_yaxis()
+    panel.margins(0.01, 0.03)
+    panel.use_sticky_edges = False
+    panel.set_axis_off()
+    return figure

@@ -1,0 +1,1 @@
+"""Running a compiled circuit, and reading a density from what comes back."""

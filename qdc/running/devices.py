@@ -1,0 +1,139 @@
+"""Devices, through Qiskit: it does the layout and routing, and Aer simulates the noise."""
+
+import difflib
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qdc import exporters
+from qdc.errors import InputError, LimitError, brief, require
+from qdc.exporters import qiskit
+from qdc.ir import Circuit
+from qdc.passes.base import Context
+from qdc.passes.lowering import lower
+from qdc.progress import announce
+from qdc.running.counts import cells_of, pooled
+from qdc.running.distribution import Distribution
+from qdc.running.shots import batches
+
+_SEEDS = 4  # routings to choose from
+_DENSITY_MATRIX = 10  # qubits up to which the noise is followed exactly, and shots are cheap
+_MOST_WORK = 5e10  # amplitude updates, over all noisy trajectories
+
+
+class Device:
+    """A Qiskit backend, or the name of a fake one, which is looked up when first needed."""
+
+    def __init__(self, device: Any) -> None:
+        if not isinstance(device, str):
+            if not hasattr(device, "target"):
+                raise InputError(
+                    f"a device is a Qiskit backend or a name like fake_fez, not {brief(device)}"
+                )
+            self.backend = device
+        self.name = device if isinstance(device, str) else str(device.name)
+
+    @cached_property
+    def backend(self) -> Any:
+        fakes = require("qiskit_ibm_runtime.fake_provider", "devices")
+        kinds = (getattr(fakes, name) for name in dir(fakes))
+        known = {kind.backend_name: kind for kind in kinds if getattr(kind, "backend_name", None)}
+        if self.name not in known:
+            near = difflib.get_close_matches(self.name, known) or ["fake_fez"]
+            raise InputError(f"no fake backend is named {brief(self.name)}; try {', '.join(near)}")
+        with warnings.catch_warnings(action="ignore"):
+            return known[self.name]()
+
+    def cost(self, circuit: Circuit) -> float:
+        """Native two-qubit gates after one routing; infinite if the device is too small."""
+        if circuit.width > self.backend.num_qubits:
+            return np.inf
+        return self._routed(lower(circuit, Context()).circuit, 0).two_qubit
+
+    def route(self, circuit: Circuit) -> "Routed":
+        if circuit.width > self.backend.num_qubits:
+            raise LimitError(
+                f"the circuit needs {circuit.width} qubits and {self.name} has"
+                f" {self.backend.num_qubits}; raise the tolerance, or pick a larger device"
+            )
+        announce(f"routing for {self.name}")
+        return min(
+            (self._routed(circuit, seed) for seed in range(_SEEDS)), key=lambda r: r.two_qubit
+        )
+
+    def _routed(self, circuit: Circuit, seed: int) -> "Routed":
+        from qiskit import transpile
+        from qiskit.transpiler import TranspilerError
+
+        try:
+            built = qiskit.native(circuit)
+            return Routed(
+                self,
+                circuit,
+                transpile(built, self.backend, optimization_level=3, seed_transpiler=seed),
+            )
+        except TranspilerError as error:
+            raise InputError(
+                f"Qiskit cannot compile this for {self.name}: {brief(str(error), 120)};"
+                " pick another device, or leave out --dynamic"
+            ) from None
+
+    @cached_property
+    def noise(self) -> Any:
+        exporters.simulator("qiskit")
+        from qiskit_aer.noise import NoiseModel
+
+        with warnings.catch_warnings(action="ignore"):
+            return NoiseModel.from_backend(self.backend)
+
+
+@dataclass(frozen=True)
+class Routed:
+    device: Device
+    circuit: Circuit
+    native: Any  # the QuantumCircuit on the device's own qubits and gates
+
+    @cached_property
+    def two_qubit(self) -> int:
+        return sum(len(item.qubits) == 2 and item.name != "barrier" for item in self.native.data)
+
+    @cached_property
+    def qubits(self) -> list[int]:
+        used = {qubit for item in self.native.data for qubit in item.qubits}
+        return sorted(self.native.find_bit(qubit).index for qubit in used)
+
+    @property
+    def depth(self) -> int:
+        return int(self.native.depth(lambda item: item.name not in ("measure", "barrier")))
+
+    @property
+    def _exactly(self) -> bool:
+        return len(self.qubits) <= _DENSITY_MATRIX and not self.circuit.dynamic
+
+    @property
+    def affordable_shots(self) -> int:
+        """How many noisy shots a minute or two buys."""
+        each = (2.0 ** len(self.qubits) + 2000) * len(self.native.data)
+        return 200_000 if self._exactly else int(min(20_000, _MOST_WORK / each))
+
+    def sample(self, shots: int, seed: int | None) -> Distribution:
+        """Shots under the device's noise. Aer leaves out the qubits that no gate touches."""
+        if shots > 30 * self.affordable_shots and not self._exactly:
+            raise LimitError(
+                f"{shots:,} noisy shots on {len(self.qubits)} qubits would take too long to"
+                f" simulate; take at most {30 * self.affordable_shots:,}, or raise the tolerance"
+            )
+        announce(f"simulating {shots:,} shots under the noise of {self.device.name}")
+        random = np.random.default_rng(seed)
+        options = {
+            "noise_model": self.device.noise,
+            "method": "density_matrix" if self._exactly else "statevector",
+        }
+        runs = (
+            qiskit.counts_on_aer(self.native, n, int(random.integers(2**31)), **options)
+            for n in batches(shots)
+        )
+        return pooled(cells_of(counts, self.circuit) for counts in runs)

@@ -1,0 +1,109 @@
+"""A density that came out of a run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qdc import reference
+from qdc.arrays import Array
+from qdc.display import Displayed, numbers, printable, table
+from qdc.errors import InputError, brief
+from qdc.front.grid import Grid
+from qdc.front.problem import Problem
+from qdc.running.distribution import Distribution, Part
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Displayed):
+    """The diffused density, in the grid's units. Only `masses` needs an array of the whole grid."""
+
+    _problem: Problem
+    _found: Distribution
+    source: str  # what produced it
+    shots: int | None = None  # None if it is exact
+    classical: bool = False  # True if no circuit ran
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The state's grid, or under the boundary `full` the wider one that holds every sum."""
+        return self._problem.result_grid
+
+    @cached_property
+    def masses(self) -> Array:
+        """The probability of each cell of `grid`. They sum to 1 - `lost_mass`."""
+        return self.marginal(*range(len(self.grid.cells)))
+
+    def marginal(self, *axes: int | str) -> Array:
+        """The masses summed over all other axes. Axes are numbers or names."""
+        lookup = {key: i for i, name in enumerate(self.grid.names) for key in (i, name)}
+        if not axes or len({lookup[axis] for axis in axes if axis in lookup}) < len(axes):
+            raise InputError(f"pick different axes from {self.grid.names}, not {brief(axes)}")
+        picked = [lookup[axis] for axis in axes]
+        masses = self._kept.boxed(sorted(picked), self._problem.result_start, self.grid.cells)
+        return masses.transpose(np.argsort(np.argsort(picked)))
+
+    @property
+    def mean(self) -> Array:
+        return np.asarray(self._problem.grid.origin + self._moments[0] * self.grid.spacing)
+
+    @property
+    def cov(self) -> Array:
+        return np.asarray(self._moments[1] * np.outer(self.grid.spacing, self.grid.spacing))
+
+    @property
+    def lost_mass(self) -> float:
+        """The probability that fell outside `grid`."""
+        return max(0.0, self._found.total - self._kept.total)
+
+    @cached_property
+    def unsampled_mass(self) -> float:
+        """The exact probability of the cells that drew no shot. A filter can never revive those."""
+        if self.shots is None:
+            return 0.0
+        exact, (drawn,) = self._exact()._kept, self._kept.parts
+        seen = (drawn.weights > 0).astype(float)
+        for part in exact.parts:
+            index = (
+                drawn.cells[a] - cells.flat[0]
+                for a, cells in zip(part.axes, part.cells, strict=True)
+            )
+            rows = np.array(list(index))
+            seen *= ((rows.T >= 0) & (part.weights.shape > rows.T)).all(axis=1)
+            seen *= part.weights.flat[np.ravel_multi_index(tuple(rows), part.weights.shape, "clip")]
+        return max(0.0, exact.total - float(seen.sum()))
+
+    def _exact(self) -> "Result":
+        return Result(self._problem, exact_result(self._problem), "exact", classical=True)
+
+    def _scaled(self) -> Array:
+        """The masses in the scale of the inputs, as a plain convolution would give them."""
+        small, large = sorted(self._problem.scales)
+        with np.errstate(over="ignore"):
+            product = small * large
+            return self.masses * product if product < np.inf else self.masses * small * large
+
+    @cached_property
+    def _kept(self) -> Distribution:
+        return self._found.cropped(self._problem.result_start, self.grid.cells)
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        return self._kept.moments()
+
+    def __str__(self) -> str:
+        shots = "exact" if self.shots is None else f"{self.shots:,} shots"
+        rows = [
+            [printable(name), str(cells), f"{mean:.6g}", numbers(row)]
+            for name, cells, mean, row in zip(
+                self.grid.names, self.grid.cells, self.mean, self.cov, strict=True
+            )
+        ]
+        body = table(["axis", "cells", "mean", "covariance"], rows)
+        return f"{self.source}, {shots}\n{body}\nlost mass {self.lost_mass:.2g}"
+
+
+def exact_result(problem: Problem) -> Distribution:
+    """The classical result, as a product over its independent groups of axes."""
+    blocks = (reference.convolve(problem, axes) for axes in reference.independent_axes(problem))
+    return Distribution(tuple(Part.of_array(b.axes, b.start, b.masses) for b in blocks))

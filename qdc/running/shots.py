@@ -1,0 +1,63 @@
+"""How many shots a wanted error takes."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from qdc import limits, reference
+from qdc.errors import InputError, brief, warn
+from qdc.front.kernels import moments
+from qdc.front.problem import Problem
+from qdc.front.values import whole
+from qdc.ir import Dense, Factor
+
+_BATCH = 2**20
+_USUAL_WANT = 0.1  # the error past which a run is worth a warning, if the user named no tolerance
+
+
+def checked(shots: Any, seed: Any) -> tuple[int | None, int | None]:
+    shots = None if shots is None else whole(shots, "shots", 1, limits.SHOTS)
+    return shots, None if seed is None else whole(seed, "seed", 0, 2**64)
+
+
+def batches(shots: int) -> Iterator[int]:
+    """Shots in lots that bound the memory."""
+    return (min(_BATCH, shots - done) for done in range(0, shots, _BATCH))
+
+
+def shots_needed(problem: Problem, error: float) -> int:
+    """Solve error = sum(sqrt(p (1 - p))) / sqrt(2 pi s), the expected total variation, for s."""
+    if not isinstance(error, int | float) or not 1e-12 <= error < 1:
+        raise InputError(f"the wanted error must be from 1e-12 to below 1, not {brief(error)}")
+    return max(1, math.ceil(_roughness(problem) ** 2 / (2 * math.pi * error**2)))
+
+
+def caution_if_few(problem: Problem, shots: int, tolerance: float) -> None:
+    wanted = tolerance if tolerance > 1e-9 else _USUAL_WANT
+    if (needed := shots_needed(problem, wanted)) > shots:
+        expected = min(1, wanted * (needed / shots) ** 0.5)
+        warn(
+            f"{shots:,} shots leave a sampling error near {expected:.2g};"
+            f" an error of {wanted:g} takes about {needed:,} shots"
+        )
+
+
+def _roughness(problem: Problem) -> float:
+    groups, product = reference.independent_axes(problem), 1.0
+    for axes in groups:
+        if math.prod(reference.result_shape(problem, axes)) <= 2**22:
+            masses = reference.convolve(problem, axes).masses
+            product *= np.sqrt(masses * np.maximum(1 - masses * (len(groups) == 1), 0)).sum()
+            continue
+        # Too large to hold: take the Gaussian with the same covariance.
+        cov = np.eye(len(problem.grid.cells)) / (8 * np.pi)
+        for factor in problem.state.within(axes) + problem.noise.within(axes):
+            cov[np.ix_(factor.axes, factor.axes)] += _covariance(factor)
+        product *= np.linalg.det(8 * np.pi * cov[np.ix_(axes, axes)]) ** 0.25
+    return product
+
+
+def _covariance(factor: Factor) -> Any:
+    return moments(factor.masses)[1] if isinstance(factor, Dense) else factor.cov

@@ -1,0 +1,45 @@
+"""Output files are written whole or not at all."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from qdc.errors import InputError, brief
+
+
+@contextmanager
+def whole_file(file: Path) -> Iterator[IO[bytes]]:
+    """A stream that takes the file's place only once it has been written and flushed."""
+    try:
+        if file.exists() and not file.is_file():  # a pipe or a device cannot be replaced
+            with file.open("wb") as stream:
+                yield stream
+            return
+        real = file.resolve()
+        draft = real.with_name(f".qdc-{secrets.token_hex(6)}.part")
+        try:
+            with draft.open("xb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            if real.exists():
+                shutil.copymode(real, draft)
+            draft.replace(real)
+        finally:
+            draft.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"cannot write {brief(str(file), 200)}: {error.strerror or error};"
+            " check the folder and its free space"
+        ) from None
+
+
+def write_text(file: Path, pieces: Iterable[str]) -> None:
+    with whole_file(file) as stream:
+        stream.writelines(piece.encode() for piece in pieces)

@@ -1,0 +1,1 @@
+"""Verification: each simulator against the exact classical result, and against the others."""
