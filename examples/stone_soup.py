@@ -1,0 +1,67 @@
+"""Swap one line of a Stone Soup point-mass filter, and compare. Needs the extra `stonesoup`."""
+
+import argparse
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+from scipy.stats import multivariate_normal
+from stonesoup.functions import grid_creation
+from stonesoup.models.measurement.linear import LinearGaussian
+from stonesoup.models.transition.linear import ConstantVelocity
+from stonesoup.predictor.pointmass import PointMassPredictor
+from stonesoup.types.array import StateVectors
+from stonesoup.types.detection import Detection
+from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.types.state import PointMassState
+from stonesoup.updater.pointmass import PointMassUpdater
+
+from qdc.stonesoup import QuantumPointMassPredictor
+
+MOTION = ConstantVelocity(0.3)
+SENSOR = LinearGaussian(ndim_state=2, mapping=(0,), noise_covar=np.eye(1))
+
+
+def prior(cells: int) -> Any:
+    mean, cov, shape = np.array([0.0, 1.0]), np.diag([4.0, 1.0]), np.array([cells, cells])
+    points, spacing, lines, centre, rotation = grid_creation(mean[:, None], cov, 4, 2, shape)
+    weights = multivariate_normal(mean, cov).pdf(points.T)
+    return PointMassState(
+        state_vector=StateVectors(points),
+        weight=weights / (weights.sum() * np.prod(spacing)),
+        grid_delta=spacing,
+        grid_dim=lines,
+        center=centre,
+        eigVec=rotation,
+        Npa=shape,
+        timestamp=datetime(2025, 1, 1),
+    )
+
+
+def predictions(predictor: Any, cells: int, steps: int) -> Iterator[Any]:
+    state, updater, random = prior(cells), PointMassUpdater(SENSOR), np.random.default_rng(0)
+    for step in range(1, steps + 1):
+        when = state.timestamp + timedelta(seconds=1)
+        prediction = predictor.predict(state, timestamp=when)
+        yield prediction
+        seen = Detection([[step + random.normal()]], timestamp=when, measurement_model=SENSOR)
+        state = updater.update(SingleHypothesis(prediction, seen))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--steps", type=int, default=10)
+    parser.add_argument("--cells", type=int, default=15, help="on each axis; odd")
+    args = parser.parse_args()
+
+    classical = predictions(PointMassPredictor(MOTION), args.cells, args.steps)
+    quantum = predictions(QuantumPointMassPredictor(MOTION), args.cells, args.steps)
+    for step, (theirs, ours) in enumerate(zip(classical, quantum, strict=True), 1):
+        tv = np.abs(ours.weight - theirs.weight).sum() / (2 * theirs.weight.sum())
+        shift = np.abs(ours.state_vector - theirs.state_vector).max()
+        print(f"step {step}: weights differ by {tv:.1e} in total variation, grids by {shift:.1e}")
+
+
+if __name__ == "__main__":
+    main()
