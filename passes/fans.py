@@ -85,9 +85,10 @@ class _Network:
 
     def __post_init__(self) -> None:
         self.frame = {control: 1 << control for control in self.plan.chain}
-        for earlier, later in reversed(list(pairwise(self.plan.chain))):
-            if self.plan.linked:
-                self._cx(earlier, later, needed=later not in self.even)
+        needed = False  # once a CX is real, it has entangled its control, which is next in line
+        for earlier, later in reversed(list(pairwise(self.plan.chain)) * self.plan.linked):
+            needed = needed or later not in self.even
+            self._cx(earlier, later, needed)
         for fan, link in zip(self.fans, self.plan.links, strict=True):
             self._fan(fan, link)
         for value in self.frame:  # each is mixed only with earlier ones, so this order undoes it

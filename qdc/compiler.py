@@ -82,7 +82,8 @@ def compile_problem(
     circuit, log = min(candidates, key=lambda candidate: cost(candidate[0]))
     if not circuit.lowered:
         raise InputError("the passes left high operations in the circuit; keep the pass 'lower'")
-    program = Program(circuit, sum(entry.error for entry in log), problem, options, log, device)
+    bound = min(1.0, sum(entry.error for entry in log))
+    program = Program(circuit, bound, problem, options, log, device)
     if device:
         _ = program._routed  # a circuit that the device cannot take is refused now
     return program

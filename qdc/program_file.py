@@ -79,7 +79,7 @@ def _contents(values: dict[str, Any]) -> Contents:
         raise ValueError("its circuit is not a compiled one")
     bound, log = saved.number(values["error_bound"]), saved.each(_entry, values["passes"])
     options = Options(**values["options"])
-    if not log or not 0 <= bound <= (2 if options.adder == "walk" else options.tolerance):
+    if not log or not 0 <= bound <= (1 if options.adder == "walk" else options.tolerance):
         raise ValueError("its error bound or its list of passes is impossible")
     return Contents(circuit, bound, problem, options, log, _device(values["device"]))
 

@@ -73,8 +73,10 @@ class Ansatz:
             columns, last = (block @ columns).reshape(-1, len(inputs)), pair
         return self._last_layer(columns, last)
 
-    def derivatives(self, precision: type) -> Array:
+    def derivatives(self) -> Array:
         """A column for the state's derivative by each of the angles that `varied` takes."""
+        # Derivatives only steer a fit, so where they are its cost, single precision will do.
+        precision = np.complex64 if self.width > 5 else np.complex128
         size, products = 1 << self.width, self._products()
         blocks = (_CZ * products).astype(precision)
         slopes = (_CZ * (_GENERATORS @ products[:, None])).astype(precision)

@@ -10,7 +10,7 @@ from qdc.passes.loaders.base import Room, Sketch, on_lattice
 from qdc.passes.loaders.profiles import best_window, mean_and_sd, narrowest
 from qdc.passes.scoring import Patch
 
-_RESOLUTION = 0.7  # strides; the fit cares about features wider than this
+_RESOLUTION = 0.85  # strides; the fit cares about features wider than this
 _ROUNDS = 80
 
 

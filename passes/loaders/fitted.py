@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 
-from qdc.arrays import Array
 from qdc.passes.loaders.ansatz import Ansatz
 from qdc.passes.loaders.base import Judge, Loader, Sketch
-from qdc.passes.loaders.fitting import MatchMasses, MatchState, grow, refit
+from qdc.passes.loaders.fitting import MatchState, grow, match_masses, refit
 from qdc.passes.loaders.spectrum import Spectrum
 
-WIDEST = 7
+WIDEST = 8
 _STARTS = {3: 2, 4: 3, 5: 2}  # by width; small fits are quick, and depend most on their start
 
 
 def guess(sketch: Sketch, budget: float) -> int | None:
-    if not 3 - (not sketch.phases_free) <= sketch.width <= WIDEST or budget < 1e-13:
+    # Wide fits take seconds, and to a fine tolerance they rarely converge.
+    widest = (WIDEST if sketch.phases_free else WIDEST - 1) if budget > 1e-6 else 6
+    if not 3 - (not sketch.phases_free) <= sketch.width <= widest or budget < 1e-13:
         return None
     return max(sketch.width - 1, round(0.25 * sketch.complexity(budget)))
 
@@ -33,10 +34,6 @@ def build(sketch: Sketch, judge: Judge) -> Iterator[Loader]:
             if error <= min(floor + goal, judge.budget):
                 fewest = len(ansatz.pairs)
                 break
-
-
-def match_masses(masses: Array, view: Array | None = None) -> MatchMasses:
-    return MatchMasses(masses, 3e-3 / masses.size, view)
 
 
 def _ladder(sketch: Sketch, goal: float, seed: int) -> Iterator[Ansatz]:

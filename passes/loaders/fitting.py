@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from qdc.arrays import Array
 from qdc.passes.loaders.ansatz import Ansatz, Pair, turns
 
-_STALL = 0.9  # a step that keeps more of the squared residual than this ends a fit
+_STALL = 0.93  # a step that keeps more of the squared residual than this ends a fit
 
 
 class Objective(Protocol):
@@ -63,32 +63,57 @@ class MatchState:
         return np.concatenate([off.real, off.imag])
 
 
-def refit(
-    ansatz: Ansatz, objective: Objective, goal: float, rounds: int = 25
-) -> tuple[Ansatz, float]:
-    """The improved ansatz, and the norm of its residual."""
-    state, damping = ansatz.state(), 1e-3
+def match_masses(masses: Array, view: Array | None = None) -> MatchMasses:
+    return MatchMasses(masses, 3e-3 / masses.size, view)
+
+
+@dataclass(frozen=True, eq=False)
+class FreeVector:
+    """Any unit vector. A real one stays real."""
+
+    vector: Array
+
+    def state(self) -> Array:
+        return self.vector
+
+    def derivatives(self) -> Array:
+        one = np.eye(len(self.vector), dtype=complex)
+        steps = one if np.isrealobj(self.vector) else np.hstack([one, 1j * one])
+        return np.asarray(steps - np.outer(self.vector, (self.vector.conj() @ steps).real))
+
+    def varied(self, step: Array) -> "FreeVector":
+        size = len(self.vector)
+        moved = self.vector + (step if len(step) == size else step[:size] + 1j * step[size:])
+        return FreeVector(moved / np.linalg.norm(moved))
+
+
+M = TypeVar("M", Ansatz, FreeVector)
+
+
+def refit(model: M, objective: Objective, goal: float, rounds: int = 25) -> tuple[M, float]:
+    """The improved model, and the norm of its residual."""
+    state, damping = model.state(), 1e-3
     residual = objective.residual(state)
     for done in range(rounds):
         before = residual @ residual
         if before <= goal**2:
             break
-        jacobian = objective.jacobian(state, ansatz.derivatives(_precision(ansatz)))
+        jacobian = objective.jacobian(state, model.derivatives())
         normal = (jacobian.T @ jacobian).astype(float)
         gradient = residual.astype(jacobian.dtype) @ jacobian[: len(residual)]
         ridge = (np.trace(normal) / len(normal) + 1e-12) * np.eye(len(normal))
         for _ in range(6):
-            trial = ansatz.varied(-np.linalg.solve(normal + damping * ridge, gradient))
+            trial = model.varied(-np.linalg.solve(normal + damping * ridge, gradient))
             miss = objective.residual(trial_state := trial.state())
             if miss @ miss < before:
                 break
             damping *= 6
         else:
             break
-        ansatz, state, residual, damping = trial, trial_state, miss, max(damping / 4, 1e-9)
+        model, state, residual, damping = trial, trial_state, miss, max(damping / 4, 1e-9)
         if done > 1 and residual @ residual > _STALL * before:
             break
-    return ansatz, float(np.linalg.norm(residual))
+    return model, float(np.linalg.norm(residual))
 
 
 def grow(
@@ -100,19 +125,13 @@ def grow(
     ansatz = Ansatz(width, (), turns(random.normal([0, np.pi / 2], 0.3, (width, 2))))
     misfit = np.inf
     while True:
-        hurried = width > 6 and misfit > 30 * goal
-        ansatz, misfit = refit(ansatz, objective, goal, 4 if hurried else 25)
+        hurried = width > 5 and misfit > 10 * goal
+        ansatz, misfit = refit(ansatz, objective, goal, 5 if hurried else 25)
         yield ansatz, misfit
         if misfit <= goal or width < 2 or len(ansatz.pairs) > 2 ** (width - 1):
             return
-        count = max(1, min(width // 2, width - 4 if misfit > 10 * goal else width - 5))
-        for pair in _best_pairs(ansatz, objective, count):
+        for pair in _best_pairs(ansatz, objective, 2 if width > 6 or hurried else 1):
             ansatz = ansatz.with_first(pair, random.normal(0, min(0.1, 10 * misfit), (2, 2)))
-
-
-def _precision(ansatz: Ansatz) -> type:
-    """Derivatives only steer the fit, so where they are the cost, single precision will do."""
-    return np.complex64 if ansatz.width > 5 else np.complex128
 
 
 def _best_pairs(ansatz: Ansatz, objective: Objective, count: int) -> list[Pair]:
@@ -124,7 +143,7 @@ def _best_pairs(ansatz: Ansatz, objective: Objective, count: int) -> list[Pair]:
     images = ansatz.images([0, *((1 << a) | (1 << b) for a, b in pairs)])
     state, residual = images[:, 0], objective.residual(images[:, 0])
     new = objective.jacobian(state, np.hstack([images[:, 1:], 1j * images[:, 1:]]))
-    old = objective.jacobian(state, ansatz.derivatives(_precision(ansatz))).astype(float)
+    old = objective.jacobian(state, ansatz.derivatives()).astype(float)
     normal = old.T @ old
     ridge = (1e-4 * np.trace(normal) / len(normal) + 1e-12) * np.eye(len(normal))
     new = new - old @ np.linalg.solve(normal + ridge, old.T @ new)
@@ -133,10 +152,6 @@ def _best_pairs(ansatz: Ansatz, objective: Objective, count: int) -> list[Pair]:
     for place in np.argsort(-gains.reshape(2, -1).sum(0)):
         pair = pairs[place]
         neighbour = next((old for old in (*chosen, *ansatz.pairs) if set(old) & set(pair)), None)
-        if (
-            len(chosen) < count
-            and neighbour not in chosen
-            and (neighbour != pair or len(pairs) == 1)
-        ):
+        if neighbour not in chosen and (neighbour != pair or len(pairs) == 1):
             chosen.append(pair)
-    return chosen
+    return chosen[:count]

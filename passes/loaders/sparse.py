@@ -15,30 +15,46 @@ from qdc.passes.loaders.profiles import mean_and_sd
 from qdc.passes.loaders.terms import Choice, angles_of, choices
 from qdc.passes.rotations import chain, grow, levels
 
+_MOST_REORDERED = 12  # qubits up to which several loading orders are tried
 _SHARES = (0.97, 0.85, 0.7, 0.5, 0.3, 0.15, 0.05)  # of the spare budget, one rung for each
 
 
 def guess(sketch: Sketch, budget: float) -> int | None:
-    if sketch.width < 3 or budget < 1e-7 or real_target(sketch, budget) is None:
+    if sketch.width < 5 or budget < 1e-7 or real_target(sketch, budget) is None:
         return None
-    return max(sketch.width - 1, round(0.45 * sketch.complexity(budget)))
+    return max(sketch.width - 1, round(0.35 * sketch.complexity(budget)))
 
 
 def build(sketch: Sketch, judge: Judge) -> Iterator[Loader]:
-    tree = _Tree.planted(sketch, judge)
-    rungs = list(tree.rungs())
+    trees = [_Tree.planted(sketch, judge, order) for order in _loading_orders(sketch)]
+    ladders = [(tree, rungs) for tree in trees if (rungs := tree.rungs())]
+    if not ladders:
+        return
+    tree, rungs = min(ladders, key=lambda ladder: _best_top(ladder[1][0], sketch)[0])
     yield from map(tree.loader, rungs)
-    if rungs and sketch.phases_free and (topped := tree.with_fitted_top(rungs[0])):
+    for topped in tree.with_fitted_tops(rungs[0]):
         yield from map(topped.loader, topped.rungs())
 
 
-def _loading_order(sketch: Sketch) -> list[int]:
-    """Coarse bits first, across all axes, each measured against its own axis's spread."""
+def _best_top(rung: list[Choice], sketch: Sketch) -> tuple[float, int]:
+    """The CX to hope for if the first levels are fitted instead, and how many levels that is."""
+    widths = range(3, min(fitted.WIDEST + 1, len(rung))) if sketch.phases_free else ()
+    hopes = {0: 0.0} | {width: 2 + 0.3 * 2**width for width in widths}
+    return min(
+        (cx + sum(choice.cx for choice in rung[width:]), width) for width, cx in hopes.items()
+    )
+
+
+def _loading_orders(sketch: Sketch) -> list[tuple[int, ...]]:
+    """High bits first: interleaved across the axes, or one axis after another, from either end."""
     scales: dict[int, float] = {}
     for axis, port in enumerate(sketch.ports):
         spread = mean_and_sd(marginal(np.abs(sketch.target) ** 2, [axis]))[1] + 0.1
         scales |= {qubit: 2**bit / spread for bit, qubit in enumerate(port.qubits)}
-    return sorted(scales, key=scales.__getitem__, reverse=True)
+    orders = [tuple(sorted(scales, key=scales.__getitem__, reverse=True))]
+    for ports in (sketch.ports, sketch.ports[::-1]) if sketch.width <= _MOST_REORDERED else ():
+        orders.append(tuple(qubit for port in ports for qubit in reversed(port.qubits)))
+    return list(dict.fromkeys(orders))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +63,7 @@ class _Tree:
 
     sketch: Sketch
     judge: Judge
-    order: list[int]
+    order: tuple[int, ...]
     target: Array  # indexed in loading order
     menus: list[list[Choice]]
     worth: list[float]  # for each level, the squared score that a unit of misfit costs
@@ -55,8 +71,8 @@ class _Tree:
     top_ops: tuple[Operation, ...] = ()
 
     @classmethod
-    def planted(cls, sketch: Sketch, judge: Judge) -> "_Tree":
-        order, flat = _loading_order(sketch), real_target(sketch, judge.budget)
+    def planted(cls, sketch: Sketch, judge: Judge, order: tuple[int, ...]) -> "_Tree":
+        flat = real_target(sketch, judge.budget)
         assert flat is not None
         target = (
             flat.reshape((2,) * len(order)).transpose([len(order) - 1 - q for q in order]).ravel()
@@ -83,7 +99,7 @@ class _Tree:
         )
         return self._error(rung) ** 2 / rung[depth].misfit
 
-    def rungs(self) -> Iterator[list[Choice]]:
+    def rungs(self) -> list[list[Choice]]:
         """For each share of the budget, the cheapest rung found by bisecting the price of error."""
         depths = range(len(self.order) - len(self.menus), len(self.order))
         tables = [np.array([choice[:2] for choice in menu]) for menu in self.menus]
@@ -97,6 +113,7 @@ class _Tree:
             return [menu[pick] for menu, pick in zip(self.menus, picked, strict=True)]
 
         floor = self._error([menu[0] for menu in self.menus])
+        found = []
         scale = -2 * math.log2(self.judge.budget)
         for share in _SHARES if floor < self.judge.budget else ():
             low, high = scale - 8, scale + 24
@@ -105,22 +122,22 @@ class _Tree:
                     tried[picked] = self._error(rung(picked))
                 fits = tried[picked] <= floor + share * (self.judge.budget - floor)
                 low, high = (low, middle) if fits else (middle, high)
-            yield rung(picks(high))
+            found.append(picks(high))
+        return list(map(rung, dict.fromkeys(found)))
 
-    def with_fitted_top(self, rung: list[Choice]) -> "_Tree | None":
+    def with_fitted_tops(self, rung: list[Choice]) -> Iterator["_Tree"]:
         """Fit the first levels as one general circuit, if that promises fewer CX than this rung."""
-        savings = {
-            width: sum(choice.cx for choice in rung[:width]) - 0.3 * 2**width
-            for width in range(3, min(fitted.WIDEST, len(rung) - 1) + 1)
-        }
-        if max(savings.values(), default=0) < 2:
-            return None
-        width = max(savings, key=savings.__getitem__)
+        if not (width := _best_top(rung, self.sketch)[1]):
+            return
         masses = (self.target**2).reshape(1 << width, -1).sum(axis=1)
-        goal = self.judge.budget / 4
-        *_, (ansatz, _) = fitting.grow(width, fitted.match_masses(masses), goal, self.judge.seed)
-        ops = tuple(gate.on(self.order[:width][::-1]) for gate in ansatz.gates())
-        return replace(self, menus=self.menus[width:], top=np.abs(ansatz.state()), top_ops=ops)
+        fits = list(
+            fitting.grow(
+                width, fitting.match_masses(masses), self.judge.budget / 2, self.judge.seed
+            )
+        )
+        for ansatz, _ in fits[::-2][:4]:
+            ops = tuple(gate.on(self.order[:width][::-1]) for gate in ansatz.gates())
+            yield replace(self, menus=self.menus[width:], top=np.abs(ansatz.state()), top_ops=ops)
 
     def loader(self, rung: list[Choice]) -> Loader:
         ops = list(self.top_ops)

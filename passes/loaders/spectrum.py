@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from qdc.arrays import Array, marginal, spread, wrapped
+from qdc.arrays import Array, marginal, spread, total_variation, wrapped
 from qdc.ir import Gate
 from qdc.passes.loaders.base import Port, Room, Sketch, registers
+from qdc.passes.loaders.fitting import FreeVector, match_masses, refit
 from qdc.passes.loaders.profiles import best_window, mean_and_sd
 from qdc.passes.scoring import Patch
 
@@ -60,6 +62,12 @@ class Spectrum(Sketch):
         return reduce(np.kron, views), masses.ravel()
 
 
+class _Band(NamedTuple):
+    bits: int
+    lowest: float  # frequency
+    lost: float  # the norm outside it
+
+
 def sketch(own: Patch, room: Room) -> Iterator[Sketch]:
     profiles = [marginal(own.masses, [i]) for i in range(len(own.axes))]
     spreads = [mean_and_sd(profile)[1] for profile in profiles]
@@ -83,22 +91,38 @@ def _on_registers(
         masses = wrapped(masses, i, 1 << width, -starts[i])
     root = np.sqrt(masses)
     bands = [_bands(root, i) for i in range(root.ndim)]
-    allowances = [share * budget for share in (0.3, 3, 20)] + [1e-5] * (budget < 1e-6)
-    choices = (tuple(next(b for b in axis if b[2] <= a) for axis in bands) for a in allowances)
-    for choice in dict.fromkeys(choices):
-        bits = [band[0] for band in choice]
+    for choice in _widening(bands, budget):
+        bits = [band.bits for band in choice]
         if sum(bits) > (_MOST_QUBITS if sum(bits) < sum(widths) else 5):
-            continue
+            return
         waves = root
         for i, (kept, lowest, _) in enumerate(choice):
             waves = np.fft.ifft(_twisted(waves, i, lowest / masses.shape[i]), axis=i)
             waves = _twisted(waves.take(range(1 << kept), i), i, -centres[i] / masses.shape[i])
+        if not waves.any():  # only a tolerance near 1 lets a band miss everything
+            continue
         waves /= np.linalg.norm(waves) * np.exp(1j * np.angle((waves**2).sum()) / 2)
         ports = tuple(map(Port, starts, [()] * len(bits), widths, registers(bits)))
         name = f"{'x'.join(str(1 << kept) for kept in bits)} frequencies"
         raw = Spectrum(name, own.axes, ports, waves, centres=tuple(centres), masses=masses)
-        if np.isfinite(waves).all():
-            yield _polished(raw, budget) if raw.width <= _MOST_POLISHED else raw
+        if raw.width > _MOST_POLISHED:
+            yield raw
+            continue
+        for polished, error in _polished(raw, budget):
+            yield polished
+            if error < budget / 10:
+                return
+
+
+def _widening(bands: list[list[_Band]], budget: float) -> Iterator[list[_Band]]:
+    """From bands that only polishing could save, give a qubit to the axis that loses most."""
+    choice = [next(b for b in axis if b.lost <= np.clip(40 * budget, 1e-4, 0.3)) for axis in bands]
+    for _ in range(len(bands) + 2):
+        yield choice
+        worst = max(range(len(bands)), key=lambda axis: choice[axis].lost)
+        if choice[worst].lost <= budget / 10:
+            return
+        choice = [*choice[:worst], bands[worst][choice[worst].bits], *choice[worst + 1 :]]
 
 
 def _twisted(values: Array, axis: int, turns: float) -> Array:
@@ -107,8 +131,8 @@ def _twisted(values: Array, axis: int, turns: float) -> Array:
     return np.asarray(values * spread(twist, [axis], range(values.ndim)))
 
 
-def _bands(root: Array, axis: int) -> list[tuple[int, float, float]]:
-    """For each number of qubits: it, the lowest frequency to keep, and the norm left out.
+def _bands(root: Array, axis: int) -> list[_Band]:
+    """The best band for each number of qubits, from 1 up.
 
     Half-integer frequencies make the band symmetric, and suit a density that fades at the edges.
     """
@@ -125,31 +149,19 @@ def _bands(root: Array, axis: int) -> list[tuple[int, float, float]]:
             half: cells * energy[below : cells - below].sum() for half, energy in energies.items()
         }
         half = min(lost, key=lost.__getitem__)
-        bands.append((bits, half - below, math.sqrt(lost[half])))
+        bands.append(_Band(bits, half - below, math.sqrt(lost[half])))
     return bands
 
 
-def _polished(raw: Spectrum, budget: float) -> Spectrum:
-    """Fit the frequencies to the masses, not their square root, by Gauss-Newton."""
+def _polished(raw: Spectrum, budget: float) -> Iterator[tuple[Spectrum, float]]:
+    """Fit the frequencies to the masses, not their square root. Real ones suit more builders."""
     view, masses = raw.samples
-    real = np.abs(raw.target.imag).max() < budget
-    waves = raw.target.ravel().real if real else raw.target.ravel()
-    weights = 1 / np.sqrt(np.abs(masses) + 0.1 / masses.size)
-    best, least = waves, math.inf
-    for _ in range(8):
-        amplitudes = view @ waves
-        miss = np.abs(amplitudes) ** 2 - masses
-        error = np.abs(miss).sum() / 2
-        if error > 0.9 * least:
-            break
-        best, least = waves, error
-        if not budget / 30 < error < 30 * budget + 1e-4:
-            break
-        slopes = 2 * (weights * amplitudes.conj())[:, None] * view
-        jacobian = slopes.real if real else np.hstack([slopes.real, -slopes.imag])
-        normal = jacobian.T @ jacobian
-        damping = max(error, 1e-12) * np.eye(len(normal))
-        step = np.linalg.solve(normal + damping, jacobian.T @ (weights * miss))
-        waves = waves - (step if real else step[: len(waves)] + 1j * step[len(waves) :])
-        waves /= np.linalg.norm(waves)
-    return replace(raw, target=(best / np.linalg.norm(best)).reshape(raw.target.shape))
+    waves = raw.target.ravel()
+    nearly_real = np.linalg.norm(waves.imag) < 10 * budget + 1e-5
+    for start in (waves.real, waves) if nearly_real else (waves,):
+        vector = FreeVector(start / np.linalg.norm(start))
+        error = total_variation(np.abs(view @ vector.state()) ** 2, masses)
+        if budget / 30 < error < 30 * budget + 1e-5:
+            vector, _ = refit(vector, match_masses(masses, view), budget / 30)
+            error = total_variation(np.abs(view @ vector.state()) ** 2, masses)
+        yield replace(raw, target=vector.state().reshape(raw.target.shape)), error

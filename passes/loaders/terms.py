@@ -86,7 +86,7 @@ def _greedy(
         misfit -= amounts[-1] ** 2
         found.append(Choice(tour.length, max(misfit, 0), cache(partial(solved, count + 1))))
         gains = overlap**2 / np.where(norms > 1e-9 * gram[0], norms, np.inf)
-        rates = gains / (tour.detours() + 0.35)
+        rates = gains / (tour.detours() + 0.5)
         best = int(rates.argmax())
         hopeless = count > 32 and misfit > 8 * most * gains.max()
         if rates[best] <= floor or hopeless or count + 1 == most:

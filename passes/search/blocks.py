@@ -45,9 +45,9 @@ class Block:
 
     def _scorer(self, slot: Slot, setting: Setting) -> Scorer:
         assert slot.original is not None
-        coarse = {("state", sketch.axes): sketch.ideal for sketch in setting}
+        rough = {("state", patch.axes): patch for patch in setting}
         others = (
-            coarse.get((s.role, s.factor.axes), s.original) for s in self.slots if s is not slot
+            rough.get((s.role, s.factor.axes), s.original) for s in self.slots if s is not slot
         )
         return Scorer(slot.original, filter(None, others), self._moduli)
 

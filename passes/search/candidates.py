@@ -9,8 +9,8 @@ from qdc.passes.loaders import BUILDERS, RECIPES, SKETCHERS
 from qdc.passes.loaders.base import Builder, Judge, Loader, Port, Room, Sketch
 from qdc.passes.scoring import Patch, Scorer
 
-# The coarse state sketches in force. They smooth the noise's errors less than the state itself.
-Setting: TypeAlias = tuple[Sketch, ...]
+# The rough versions of the state in force. They smooth the noise's errors less than the original.
+Setting: TypeAlias = tuple[Patch, ...]
 
 # Builds allowed for one factor. Wide ones take most of the time.
 _BUILDS, _WIDE, _WIDE_BUILDS = 10, 6, 3
@@ -24,6 +24,7 @@ class Option:
     sketch: Sketch | None = None
     loader: Loader | None = None
     builder: Builder | None = None
+    rough: bool = False  # set once a certificate has shown that it cannot stand for the original
 
     @property
     def ports(self) -> tuple[Port, ...]:
@@ -33,8 +34,10 @@ class Option:
 
     @property
     def setting(self) -> Setting:
+        if self.rough and self.loader and self.loader.loaded:
+            return (self.loader.loaded,)
         coarse = any(port.weights and port.weights[0] > 1 for port in self.ports)
-        return (self.sketch,) if self.sketch and coarse and not self.sketch.exact else ()
+        return (self.sketch.ideal,) if self.sketch and coarse and not self.sketch.exact else ()
 
 
 @dataclass(eq=False)

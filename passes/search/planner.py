@@ -32,8 +32,14 @@ def search(
         error = sum(block.certificate(plan) for block in blocks)
         if error <= budget:
             return plan, error
-        if not allowance:
+        # The noise was scored under a smoother state than the one loaded. Correct that if possible.
+        suspects = [o for slot, o, _ in plan.picks if slot.role == "state" and not o.rough]
+        for option in suspects:
+            option.rough = True
+        if suspects:
+            fronts = {block: block.plans() for block in blocks}
+        elif allowance:
+            allowance = 0.97 * plan.error * max(budget / error, 0.5)
+        else:
             break
-        # The planner scores each factor against the others' originals, and that was too kind.
-        allowance = 0.97 * plan.error * max(budget / error, 0.5)
     return None

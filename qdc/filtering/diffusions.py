@@ -26,14 +26,15 @@ def fft_diffusion(masses: Array, kernel: Array) -> Array:
 
 
 def circuit_diffusion(*, seed: int | None = None, **options: Any) -> Diffusion:
-    """The step through `qdc.diffuse`, with its keywords. Each call draws fresh shots from `seed`."""
+    """The step through `qdc.diffuse`, with its keywords. Each call draws fresh shots."""
     random = np.random.default_rng(seed)
+    options.setdefault("boundary", "same")
 
     def step(masses: Array, kernel: Array) -> Array:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*cropped at the edges")  # a filter always crops
             fresh = int(random.integers(2**63))
-            return diffuse(masses, kernel, seed=fresh, **{"boundary": "same"} | options)
+            return diffuse(masses, kernel, seed=fresh, **options)
 
     return step
 

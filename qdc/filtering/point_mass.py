@@ -41,7 +41,7 @@ class PointMassFilter:
         return with_masses(grid, np.exp(-0.5 * (white**2).sum(axis=0)))
 
     def update(self, belief: Belief, log_likelihood: Callable[[Array], Array]) -> Belief:
-        """Weigh by a measurement. `log_likelihood` takes rows of states, and gives one number each."""
+        """Weigh by a measurement. `log_likelihood` maps rows of states to one number each."""
         with np.errstate(divide="ignore"):
             logs = np.log(belief.masses.ravel()) + np.ravel(log_likelihood(belief.points))
         if not np.isfinite(logs.max()):
@@ -88,7 +88,8 @@ def _interpolated(belief: Belief, sources: Array, cells: tuple[int, ...]) -> Arr
     # Cubic, since linear interpolation would add a sixth of a cell's variance at every step.
     values = np.maximum(map_coordinates(belief.masses, index, order=3, mode="grid-constant"), 0)
     slopes = np.stack([np.gradient(index, axis=axis + 1) for axis in range(len(cells))])
-    return np.nan_to_num(values * np.abs(np.linalg.det(np.moveaxis(slopes, (0, 1), (-2, -1)))))
+    volumes = np.abs(np.linalg.det(np.moveaxis(slopes, (0, 1), (-2, -1))))
+    return np.asarray(np.nan_to_num(values * volumes))
 
 
 def _deposited(grid: Belief, points: Array, weights: Array) -> Array:

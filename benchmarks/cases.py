@@ -1,0 +1,69 @@
+"""The benchmark cases, as arrays. Each kernel has its zero at index `length // 2`."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.stats import multivariate_normal
+
+import qdc
+from qdc.arrays import Array
+
+DATA = Path(__file__).parents[1] / "examples" / "data"
+SYNTHETIC = ("P1", "P2", "P3", "P4", "G6", "G8", "G10", "G12", "B10", "R8", "C2", "C4")
+REAL = ("tan2d_early", "tan2d_mid", "tan2d_late")
+
+
+@dataclass(frozen=True)
+class Case:
+    state: Array
+    noise: Array
+    boundary: str = "wrap"
+
+    def compile(self, **options: Any) -> qdc.Program:
+        origin = [length // 2 for length in self.noise.shape]
+        return qdc.compile(
+            self.state, self.noise, noise_origin=origin, boundary=self.boundary, **options
+        )
+
+
+def sampled(shape: tuple[int, ...], mean: Any, cov: Any) -> Array:
+    cells = np.indices(shape).reshape(len(shape), -1).T
+    masses = multivariate_normal(np.broadcast_to(mean, len(shape)), cov).pdf(cells).reshape(shape)
+    return masses / masses.sum()
+
+
+def gaussians(shape: tuple[int, ...], mean: Any, cov: Any, noise_sd: float) -> Case:
+    return Case(sampled(shape, mean, cov), sampled(shape, np.array(shape) // 2, noise_sd**2))
+
+
+@cache
+def case(name: str) -> Case:
+    if name.startswith("tan"):
+        return Case(
+            np.load(DATA / f"{name}_state.npy"), np.load(DATA / f"{name}_noise.npy"), "same"
+        )
+    if name.startswith("G"):
+        cells = 2 ** int(name[1:])
+        return gaussians((cells,), 0.45 * cells, (cells / 16) ** 2, cells / 64)
+    match name:
+        case "P1" | "P2":
+            return gaussians((16,), 7, 1, int(name[1]))
+        case "P3":
+            return Case(np.eye(16)[7], case("P1").noise)
+        case "P4":
+            return Case(np.eye(16)[7], np.bincount([4, 6, 8, 10, 12], [1, 4, 6, 4, 1], 16) / 16)
+        case "B10":
+            modes = 0.6 * sampled((1024,), 300, 30**2) + 0.4 * sampled((1024,), 650, 55**2)
+            return Case(modes, sampled((1024,), 512, 8**2))
+        case "R8":
+            return Case(np.random.default_rng(0).random(256), sampled((256,), 128, 2**2))
+        case "C2":
+            return gaussians((32, 32), [14, 17], [[9, 7.2], [7.2, 16]], 1)
+        case "C4":
+            pair = 1.8**2 * np.array([[1, 0.5], [0.5, 1]])
+            return gaussians((16,) * 4, 7.5, block_diag(pair, pair), 0.8)
+    raise KeyError(name)

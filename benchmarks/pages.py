@@ -1,0 +1,58 @@
+"""Where benchmarks put their results, and how they measure."""
+
+import multiprocessing
+import re
+import resource
+import time
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from qdc.display import markdown
+
+DOCS = Path(__file__).parents[1] / "docs"
+PAGE = DOCS / "benchmarks.md"
+
+
+def publish(
+    name: str, header: Sequence[str], rows: Iterable[Sequence[object]], write: bool = True
+) -> None:
+    """Print a table, and put it between the page's two marks of that name."""
+    table = markdown(header, rows)
+    print(table)
+    if write:
+        marks = re.compile(f"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.DOTALL)
+        page, found = marks.subn(lambda m: m[1] + table + m[2], PAGE.read_text())
+        assert found == 1, f"{PAGE} needs one pair of marks named {name}"
+        PAGE.write_text(page)
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
+    """The result, and the least of the wall times."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return result, min(times)
+
+
+def apart(
+    work: Callable[..., Any], *arguments: Any, patience: float = 3600
+) -> tuple[Any, float] | None:
+    """Run in a new process. Gives the result and the peak memory in MB, or None after too long."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(_with_memory, (work, *arguments)).get(patience)
+        except multiprocessing.TimeoutError:
+            return None
+
+
+def _with_memory(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    warnings.simplefilter("ignore")
+    result = work(*arguments)
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage would count the parent's peak too
+        return result, int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) / 1e3
+    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

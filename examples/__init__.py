@@ -1,0 +1,1 @@
+"""Runnable examples. Benchmarks and tests import them too."""
