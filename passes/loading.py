@@ -9,6 +9,7 @@ from qdc.ir.step import Step
 from qdc.passes.base import Context, Rewrite
 from qdc.passes.search.assembly import assemble, summary
 from qdc.passes.search.planner import search
+from qdc.passes.search.threads import one_thread
 
 _SMALL = 2**16  # cells; a Gaussian up to this size is also tried as an array
 
@@ -27,7 +28,9 @@ def choose_loaders(
     factors = step.state.factors + step.noise.factors
     sizes = {math.prod(factor.shape) for factor in factors}
     for dense_up_to in (_SMALL, *sorted(n for n in sizes if _SMALL < n <= limits.DENSE_CELLS)):
-        if found := search(step, context.budget, adder, dense_up_to, seed):
+        with one_thread():
+            found = search(step, context.budget, adder, dense_up_to, seed)
+        if found:
             plan, error = found
             return Rewrite(assemble(step, plan), error, summary(plan))
     raise LimitError(

@@ -1,6 +1,6 @@
 """How far apart two versions of a factor are, once the other factors have smoothed them.
 
-This is the only place where the compiler convolves, and only a number comes out.
+The convolved arrays never leave this file: only a number does.
 """
 
 import math
@@ -39,7 +39,6 @@ class Scorer:
         self._original, self._moduli = original, moduli
         self._reach = dict.fromkeys(original.axes, 0)  # how far the others extend each axis
         self._others: list[Patch] = []
-        self._spectra: dict[tuple[int, ...], Array] = {}
         own = dict(zip(original.axes, original.masses.shape, strict=True))
         waiting = list(others)
         while other := next((p for p in waiting if self._reach.keys() & p.axes), None):
@@ -51,25 +50,35 @@ class Scorer:
                 self._reach = reach
                 self._others.append(other)
         self._axes = sorted(self._reach)
+        self._shape = (0,) * len(self._axes)
+        self._spectrum: Array | None = None  # of the others together, along the original's axes
 
     def __call__(self, candidate: Patch) -> float:
         difference = spread(_difference(candidate, self._original), candidate.axes, self._axes)
         if not self._others:
             return float(np.abs(self._folded(difference)).sum() / 2)
-        from scipy.fft import irfftn, next_fast_len, rfftn
+        from scipy.fft import irfftn, rfftn
+
+        own = [self._axes.index(axis) for axis in candidate.axes]
+        shape = self._lengths(difference.shape)
+        if self._spectrum is None or any(np.greater(shape, self._shape)):
+            self._shape = tuple(map(max, shape, self._shape))
+            others = (self._folded(spread(p.masses, p.axes, self._axes)) for p in self._others)
+            blur = irfftn(math.prod(rfftn(other, self._shape) for other in others), self._shape)
+            self._spectrum = rfftn(blur, axes=own)
+        lengths = [self._shape[position] for position in own]
+        product = rfftn(self._folded(difference), lengths, own) * self._spectrum
+        return float(np.abs(irfftn(product, lengths, own)).sum() / 2)
+
+    def _lengths(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Long enough that the FFT wraps only where the problem does."""
+        from scipy.fft import next_fast_len
 
         lengths = []
-        for axis, cells in zip(self._axes, difference.shape, strict=True):
+        for axis, cells in zip(self._axes, shape, strict=True):
             linear = next_fast_len(cells + self._reach[axis], real=True)
             lengths.append(min(linear, self._moduli[axis] or linear))
-        shape = tuple(lengths)
-        if shape not in self._spectra:
-            if math.prod(shape) > 2**16:
-                self._spectra.clear()
-            others = (self._folded(spread(p.masses, p.axes, self._axes)) for p in self._others)
-            self._spectra[shape] = np.asarray(math.prod(rfftn(other, shape) for other in others))
-        smoothed = irfftn(rfftn(self._folded(difference), shape) * self._spectra[shape], shape)
-        return float(np.abs(smoothed).sum() / 2)
+        return tuple(lengths)
 
     def _folded(self, masses: Array) -> Array:
         for position, axis in enumerate(self._axes):

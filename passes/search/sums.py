@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from qdc.arrays import bits_for, is_power_of_two, wrapped
+from qdc.arrays import Array, bits_for, is_power_of_two, wrapped
 from qdc.ir import Add
 from qdc.ir.step import Step
 from qdc.passes.loaders.base import Port
@@ -35,11 +35,9 @@ class Axis:
     """Knows how much of the exact sum's mass a register would fail to hold."""
 
     def __init__(self, step: Step, axis: int, adder: str, budget: float) -> None:
-        from scipy.signal import convolve
-
         self._axis, self._adder, self._budget = axis, adder, budget
         self._modulus = step.modulus(axis)
-        masses = np.maximum(convolve(step.state.ceiling(axis), step.noise.ceiling(axis)), 0)
+        masses = _convolved(step.state.ceiling(axis), step.noise.ceiling(axis))
         if self._modulus:
             masses = wrapped(masses, 0, self._modulus)
         self._cells, self._total = len(masses), masses.sum()
@@ -99,6 +97,14 @@ class Axis:
             offset, error = (start, 0.0) if width == whole else self._window(width, start, pitch)
             cx = _price(self._adder, width - low, own, addend)
             yield Sum(self._axis, base, low, width, offset, cx, error)
+
+
+def _convolved(left: Array, right: Array) -> Array:
+    if len(left) * len(right) <= 2**22:
+        return np.convolve(left, right)
+    cells = len(left) + len(right) - 1
+    size = 1 << bits_for(cells)
+    return np.maximum(np.fft.irfft(np.fft.rfft(left, size) * np.fft.rfft(right, size))[:cells], 0)
 
 
 def _is_binary(port: Port) -> bool:

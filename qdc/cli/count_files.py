@@ -9,7 +9,7 @@ from typing import Any
 from qdc import limits
 from qdc.errors import InputError, brief
 from qdc.front.files import read_bytes, reading
-from qdc.front.tables import decode_text
+from qdc.front.spelling import decode_text
 
 _LINE = re.compile(r"(0x[0-9a-f]+|\d[\d ]*?)\s*[\s,;:]\s*(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)[\s,;]*")
 

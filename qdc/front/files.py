@@ -17,7 +17,8 @@ from qdc.arrays import Array
 from qdc.errors import InputError, LimitError, brief
 from qdc.front.layouts import LAYOUTS, interpret
 from qdc.front.located import Located, locate
-from qdc.front.tables import decode_text, read_table
+from qdc.front.spelling import decode_text, number, plain
+from qdc.front.tables import read_table
 from qdc.front.values import one_of, reals, vector
 
 _NAMED = re.compile(r"(.+\.(?:npz|mat|json)):([^:]+)", re.IGNORECASE | re.DOTALL)
@@ -152,24 +153,35 @@ def _read_mat(file: Path, variable: str | None) -> Located:
     return Located(masses.ravel() if masses.ndim == 2 and 1 in masses.shape else masses)
 
 
+def _numbers(value: Any) -> Array:
+    """Nested lists of numbers, which some programs put in quotes."""
+
+    def unquoted(item: Any) -> Any:
+        if isinstance(item, str):
+            return number(plain(item).strip(), ".", "in its lists")
+        return list(map(unquoted, item)) if isinstance(item, list) else item
+
+    return reals(unquoted(value), "it")
+
+
 def _read_json(file: Path, variable: str | None) -> Located:
     value = read_json(file)
     if not isinstance(value, dict):
-        return Located(reals(value, "it"))
+        return Located(_numbers(value))
     if variable is None and value and all(re.fullmatch(r"[-+]?[\d.]+", key) for key in value):
         points = np.array([[float(key)] for key in value])
-        return locate(points, reals(list(value.values()), "it"), [f"key {key}" for key in value])
+        return locate(points, _numbers(list(value.values())), [f"key {key}" for key in value])
     if variable is not None or "masses" not in value:
-        return Located(reals(value[_pick(value, variable, file)], "it"))
+        return Located(_numbers(value[_pick(value, variable, file)]))
     if extra := value.keys() - {"masses", "origin", "spacing", "names"}:
         raise InputError(f"the keys {brief(sorted(extra))} mean nothing here; use FILE.json:masses")
-    masses = np.atleast_1d(reals(value["masses"], "masses"))
+    masses = np.atleast_1d(_numbers(value["masses"]))
     if "origin" not in value and "spacing" not in value:
         return Located(masses, names=value.get("names"))
     if "origin" not in value:
         raise InputError("it has a spacing but no origin; add the first cell's position as origin")
-    origin = vector(value["origin"], "origin", masses.ndim).tolist()
-    spacing = vector(value.get("spacing", 1), "spacing", masses.ndim).tolist()
+    origin = vector(_numbers(value["origin"]), "origin", masses.ndim).tolist()
+    spacing = vector(_numbers(value.get("spacing", 1)), "spacing", masses.ndim).tolist()
     return Located(masses, tuple(origin), tuple(spacing), value.get("names"))
 
 

@@ -52,6 +52,11 @@ def _guess(values: Array, headed: bool, place: str, flag: str) -> str:
             f"from {place} it could be a {rows}x{columns} matrix of masses, or coordinates with"
             f" masses; settle it with {flag} matrix or {flag} coordinates"
         )
+    if columns > 2 and _has_coordinates(values[:, 1:], headed=False):
+        raise InputError(
+            f"from {place} it looks like masses and then coordinates; put the masses last,"
+            f" or pass {flag} matrix if all of it is masses"
+        )
     for edge, rest, name in ((values[0], values[1:], "row"), (values.T[0], values.T[1:], "column")):
         if len(edge) > 2 and _counts(edge) and not np.array_equal(rest, np.round(rest)):
             raise InputError(

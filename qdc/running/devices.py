@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from qdc import exporters
 from qdc.errors import InputError, LimitError, brief, require
 from qdc.exporters import qiskit
 from qdc.ir import Circuit
@@ -17,6 +16,7 @@ from qdc.passes.lowering import lower
 from qdc.progress import announce
 from qdc.running.counts import cells_of, pooled
 from qdc.running.distribution import Distribution
+from qdc.running.noise import on_used_qubits
 from qdc.running.shots import batches
 
 _SEEDS = 4  # routings to choose from
@@ -81,14 +81,6 @@ class Device:
                 " pick another device, or leave out --dynamic"
             ) from None
 
-    @cached_property
-    def noise(self) -> Any:
-        exporters.simulator("qiskit")
-        from qiskit_aer.noise import NoiseModel
-
-        with warnings.catch_warnings(action="ignore"):
-            return NoiseModel.from_backend(self.backend)
-
 
 @dataclass(frozen=True)
 class Routed:
@@ -120,7 +112,7 @@ class Routed:
         return 200_000 if self._exactly else int(min(20_000, _MOST_WORK / each))
 
     def sample(self, shots: int, seed: int | None) -> Distribution:
-        """Shots under the device's noise. Aer leaves out the qubits that no gate touches."""
+        """Shots under the device's noise. Only the qubits in use are simulated."""
         if shots > 30 * self.affordable_shots and not self._exactly:
             raise LimitError(
                 f"{shots:,} noisy shots on {len(self.qubits)} qubits would take too long to"
@@ -128,12 +120,11 @@ class Routed:
             )
         announce(f"simulating {shots:,} shots under the noise of {self.device.name}")
         random = np.random.default_rng(seed)
+        built, noise = on_used_qubits(self.native, self.device.backend.target, self.qubits)
         options = {
-            "noise_model": self.device.noise,
+            "noise_model": noise,
             "method": "density_matrix" if self._exactly else "statevector",
         }
-        runs = (
-            qiskit.counts_on_aer(self.native, n, int(random.integers(2**31)), **options)
-            for n in batches(shots)
-        )
+        seeded = ((count, int(random.integers(2**31))) for count in batches(shots))
+        runs = (qiskit.counts_on_aer(built, *run, **options) for run in seeded)
         return pooled(cells_of(counts, self.circuit) for counts in runs)

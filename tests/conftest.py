@@ -1,0 +1,20 @@
+import os
+
+# Before NumPy loads: test workers run side by side, and simulators would each take every core.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import pytest
+
+from qdc.cli.main import main
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command line in an empty folder. Gives the exit status, the output and the errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        return status, *capsys.readouterr()
+
+    return run

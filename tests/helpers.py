@@ -1,0 +1,65 @@
+from dataclasses import replace
+
+import numpy as np
+
+from qdc.ir import GATES, Circuit, Gate, Measure, Multiplexor, Readout
+from qdc.ir.simulate import amplitudes, probabilities
+
+SIMULATORS = ("qiskit", "cirq", "pennylane", "qasm3", "numpy")
+SDKS = SIMULATORS[:3]
+P1 = ("--state", "normal(7, 1)", "--noise", "normal(0, 1)", "--qubits", "4", "--boundary", "wrap")
+
+
+def tv(left, right):
+    return np.abs(np.subtract(left, right)).sum() / 2
+
+
+def distribution(circuit):
+    """Of the bits that the readout uses."""
+    qubits = [circuit.measured[bit] for axis in circuit.readout for bit in axis.bits]
+    return probabilities(amplitudes(circuit), qubits)
+
+
+def measured(width, ops, qubits=None):
+    qubits = range(width) if qubits is None else qubits
+    ends = [Measure(qubit, bit) for bit, qubit in enumerate(qubits)]
+    return Circuit(width, (*ops, *ends), (Readout(tuple(range(len(ends)))),))
+
+
+def random_circuit(seed, width=4, length=30):
+    """Angles repeat and cancel often, so that every pass finds work."""
+    random = np.random.default_rng(seed)
+    angles = [np.pi, np.pi / 2, -np.pi / 2, 0.7, -0.7, 0.01, 0.002]
+    ops = []
+    for name in random.choice([*GATES, "cp", "cp", "h", "chain"], length).tolist():
+        qubits = random.permutation(width).tolist()
+        if name == "chain":
+            ops.append(
+                Multiplexor(qubits[0], random.choice(qubits[1:], 3), random.choice([*angles, 0], 4))
+            )
+        else:
+            kind = GATES[name]
+            ops.append(
+                Gate(
+                    name,
+                    tuple(qubits[: kind.arity]),
+                    tuple(random.choice(angles, kind.angles).tolist()),
+                )
+            )
+    return measured(width, ops, random.permutation(width)[: random.integers(1, width + 1)].tolist())
+
+
+def same_up_to_phase(left, right):
+    return abs(abs(np.vdot(left, right)) - 1) < 1e-12
+
+
+def broken(program, pick, change):
+    """The program with the last operation that `pick` accepts replaced by `change` of it."""
+    ops = list(program.circuit.ops)
+    place = max(i for i, op in enumerate(ops) if pick(op))
+    ops[place : place + 1] = change(ops[place])
+    return replace(program, circuit=program.circuit.with_ops(ops))
+
+
+def is_gate(name, role="adder"):
+    return lambda op: isinstance(op, Gate) and (op.name, op.role) == (name, role)

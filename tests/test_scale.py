@@ -1,0 +1,60 @@
+"""Grids that are never held as arrays."""
+
+import numpy as np
+import pytest
+
+import qdc
+from benchmarks.scale import correlated
+from qdc import limits
+from qdc.ir import Gaussian
+from qdc.passes import loading
+
+
+@pytest.fixture
+def no_arrays(monkeypatch):
+    dense = Gaussian.dense
+
+    def refuse(self):
+        assert len(self.axes) == 1, "a correlated Gaussian was made dense"
+        return dense(self)
+
+    monkeypatch.setattr(Gaussian, "dense", refuse)
+
+
+def test_a_hundred_million_correlated_cells(no_arrays, tmp_path):
+    program = correlated(100, 4)
+    assert program.report()["cx"] <= 1500 and program.error_bound <= 1e-3
+    program.save(tmp_path / "wide.json")
+    assert qdc.load(tmp_path / "wide.json").to("qasm3") == program.to("qasm3")
+    drawn = program.run("emulator", shots=20000, seed=0)
+    assert np.allclose(drawn.mean, 49.5, atol=0.4)
+    assert np.allclose(drawn.cov, 104 * (0.5 + 0.5 * np.eye(4)), atol=5)
+    with pytest.raises(qdc.InputError, match="entangled qubits"):
+        qdc.verify(program)
+
+
+def test_the_same_path_verifies_exactly_on_three_axes(no_arrays, monkeypatch):
+    monkeypatch.setattr(loading, "_SMALL", 0)
+    shape = np.array([[1, 0.4, -0.3], [0.4, 1, 0.2], [-0.3, 0.2, 1]])
+    state, noise = qdc.normal([9.3, 10, 9.6], cov=1.5**2 * shape), qdc.normal([0] * 3, cov=shape)
+    program = qdc.compile(state, noise, cells=20, tolerance=1e-3)
+    assert program.explain().count("shears") == 2
+    assert qdc.verify(program, ["qiskit", "numpy"])
+
+
+def test_a_product_stays_factored():
+    result = qdc.compile(
+        qdc.normal([50] * 4, 10), qdc.normal([0] * 4, 2), cells=100, boundary="same"
+    ).run()
+    assert np.allclose(result.mean, 50, atol=1e-3) and np.allclose(
+        result.cov, 104 * np.eye(4), atol=0.01
+    )
+    assert result.marginal("x2", 0).shape == (100, 100)
+    with pytest.raises(qdc.InputError, match=f"{limits.DENSE_CELLS:,}"):
+        _ = result.masses
+
+
+def test_a_large_gaussian_that_the_grid_cuts_names_the_cure():
+    state = qdc.normal([50] * 4, cov=900 * (0.5 + 0.5 * np.eye(4)))
+    with pytest.raises(qdc.InputError, match="widen"):
+        qdc.compile(state, qdc.point([0] * 4), cells=100, tolerance=1e-3)
