@@ -16,16 +16,20 @@ PAGE = DOCS / "benchmarks.md"
 
 
 def publish(
-    name: str, header: Sequence[str], rows: Iterable[Sequence[object]], write: bool = True
+    name: str,
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    write: bool = True,
+    page: Path = PAGE,
 ) -> None:
     """Print a table, and put it between the page's two marks of that name."""
     table = markdown(header, rows)
     print(table)
     if write:
         marks = re.compile(f"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.DOTALL)
-        page, found = marks.subn(lambda m: m[1] + table + m[2], PAGE.read_text())
-        assert found == 1, f"{PAGE} needs one pair of marks named {name}"
-        PAGE.write_text(page)
+        text, found = marks.subn(lambda m: m[1] + table + m[2], page.read_text())
+        assert found == 1, f"{page} needs one pair of marks named {name}"
+        page.write_text(text)
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
