@@ -51,8 +51,12 @@ def fly(seed: int, steps: int) -> Flight:
     return Flight(start + random.normal(0, PRIOR_SD, 2), controls, track, heights)
 
 
-def log_likelihood(measured: float, positions: Array) -> Array:
-    return -0.5 * ((height(positions) - measured) / ALTIMETER_SD) ** 2
+def log_likelihood(measured: float, basis: Array, positions: Array) -> Array:
+    """The height's spread within a cell counts as noise: early cells span tens of metres of it."""
+    within = np.stack(np.meshgrid(*[[-0.35, 0, 0.35]] * 2), axis=-1).reshape(-1, 2) @ basis.T
+    heights = np.array([height(positions + offset) for offset in within])
+    variance = ALTIMETER_SD**2 + heights.var(axis=0)
+    return -0.5 * ((heights.mean(axis=0) - measured) ** 2 / variance + np.log(variance))
 
 
 def navigate(flight: Flight, tracker: PointMassFilter) -> Iterator[Belief]:
@@ -60,7 +64,7 @@ def navigate(flight: Flight, tracker: PointMassFilter) -> Iterator[Belief]:
     belief = tracker.prior(flight.guess, PRIOR_SD**2 * np.eye(2))
     for control, measured in zip(flight.controls, flight.heights, strict=True):
         belief = tracker.predict(belief, np.add, np.subtract, PROCESS_SD**2 * np.eye(2), control)
-        belief = tracker.update(belief, partial(log_likelihood, measured))
+        belief = tracker.update(belief, partial(log_likelihood, measured, belief.basis))
         yield belief
 
 

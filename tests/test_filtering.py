@@ -48,7 +48,7 @@ def test_the_filter_follows_a_kalman_filter(axes, diffusion):
 
 
 def test_a_nonlinear_motion_changes_the_volume():
-    tracker = PointMassFilter(61, fft_diffusion)
+    tracker = PointMassFilter(101, fft_diffusion, sigmas=8)
     moved = tracker.predict(
         tracker.prior(0, 0.25), lambda x, _: np.sinh(x), lambda x, _: np.arcsinh(x), 0.01
     )

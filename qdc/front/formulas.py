@@ -93,11 +93,6 @@ class Normal(Formula):
 
 def _share_inside(factor: Gaussian) -> float:
     """Exact for one axis and for a small box; otherwise as if the axes were independent."""
-    if len(factor.axes) > 1 and math.prod(factor.shape) <= 2**16 and factor.ripple < 1e-9:
-        masses = factor.dense()
-        away = np.unravel_index(masses.argmax(), masses.shape) - factor.mean
-        peak = np.exp(-away @ np.linalg.solve(factor.cov, away) / 2)
-        return float(peak / np.sqrt(np.linalg.det(2 * np.pi * factor.cov)) / masses.max())
     share = 1.0
     for cells, mean, variance in zip(factor.shape, factor.mean, np.diag(factor.cov), strict=True):
         nearest = (round(mean) - mean) ** 2
@@ -107,6 +102,12 @@ def _share_inside(factor: Gaussian) -> float:
         )
         integral = math.sqrt(2 * math.pi * variance) * math.exp(nearest / (2 * max(variance, 4)))
         share *= on_grid / (near_mean if variance < 4 else integral)
+    small = len(factor.axes) > 1 and math.prod(factor.shape) <= 2**16
+    if small and share < 1 - 1e-8 and factor.ripple < 1e-9:
+        masses = factor.dense()
+        away = np.unravel_index(masses.argmax(), masses.shape) - factor.mean
+        peak = np.exp(-away @ np.linalg.solve(factor.cov, away) / 2)
+        return float(peak / np.sqrt(np.linalg.det(2 * np.pi * factor.cov)) / masses.max())
     return share
 
 

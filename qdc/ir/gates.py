@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,15 +22,15 @@ class GateKind:
     angles: int = 0
     pieces: tuple[tuple[int, ...], ...] = ((0,),)
 
-    @property
+    @cached_property
     def arity(self) -> int:
         return len(self.bases)
 
-    @property
+    @cached_property
     def diagonal(self) -> bool:
         return set(self.bases) == {"z"}
 
-    @property
+    @cached_property
     def cx(self) -> int:
         return sum(len(piece) == 2 for piece in self.pieces)
 
