@@ -5,11 +5,11 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
-import qiskit_aer  # noqa: F401  (imported first by a pool's thread instead, it later crashes)
 from matplotlib.figure import Figure
 
 import qdc
@@ -43,14 +43,15 @@ def job(tool: str, name: str) -> Callable[[], Any]:
     if tool in OURS:
         return partial(case(name).compile, **OURS[tool])
     arrays = peers.on_a_ring(case(name))
-    if tool == "Qiskit":
-        return partial(peers.compile_qiskit, *arrays, digits=peers.workable_digits(*arrays))
-    return partial(getattr(peers, f"compile_{PEERS[tool]}"), *arrays)
+    if tool == "PennyLane":
+        return partial(peers.compile_pennylane, *arrays)
+    work = peers.compile_qiskit if tool == "Qiskit" else peers.compile_pytket
+    return partial(work, *arrays, digits=peers.workable_digits(*arrays))
 
 
 def measure(tool: str, name: str) -> tuple[Any, float]:
     """What the tool made, in a form that can leave the process, and how long it took."""
-    job(tool, "G6")()  # so that imports are not timed
+    job(tool, "P1")()  # so that imports are not timed
     made, seconds = timed(job(tool, name))
     return (made if tool in OURS else peers.as_qiskit(made)), seconds
 
@@ -166,6 +167,7 @@ def main() -> None:
     )
     names = parser.parse_args().cases
     warnings.simplefilter("ignore")
+    import_module("qiskit_aer")  # if a pool's thread is first to import Qiskit, Aer later crashes
     tools = [*(tool for tool, module in PEERS.items() if find_spec(module)), *OURS]
     if not names:
         speed()

@@ -79,21 +79,17 @@ def compile_pennylane(state: Array, noise: Array, optimise: bool = True) -> Any:
     return tape
 
 
-def compile_pytket(state: Array, noise: Array) -> Any:
-    from pytket import Circuit, OpType
-    from pytket.circuit import StatePreparationBox
-    from pytket.passes import DecomposeBoxes, FullPeepholeOptimise
+def compile_pytket(state: Array, noise: Array, digits: int = 12) -> Any:
+    """It starts from Qiskit's unoptimised circuit, which has fewer CX than its own loader gives."""
+    from pytket import Circuit
+    from pytket.passes import FullPeepholeOptimise
 
-    width = bits_for(state.size)
-    circuit = Circuit(2 * width)
-    for first, masses in ((0, state), (width, noise)):
-        box = StatePreparationBox(np.sqrt(masses.ravel()))
-        circuit.add_gate(box, list(range(first, first + width))[::-1])
-    for angle, qubits in _adder(state.shape):
-        circuit.H(*qubits) if angle is None else circuit.add_gate(
-            OpType.CU1, angle / math.pi, list(qubits)
-        )
-    DecomposeBoxes().apply(circuit)
+    plain = as_qiskit(compile_qiskit(state, noise, 0, digits))
+    circuit = Circuit(plain.num_qubits)
+    for item in plain.data:
+        qubits = [plain.find_bit(qubit).index for qubit in item.qubits]
+        gate = circuit.CX if item.name == "cx" else circuit.U3
+        gate(*(angle / math.pi for angle in item.params), *qubits)
     FullPeepholeOptimise(allow_swaps=False).apply(circuit)
     return circuit
 

@@ -44,10 +44,12 @@ class Block(Displayed):
         return "".join(exporter.text(self.circuit, str(self).splitlines()))
 
     def report(self) -> dict[str, Any]:
-        return report.figures(self.circuit, self.error_bound) | {
-            "state_qubits": [list(register) for register in self.state_qubits],
-            "noise_qubits": list(self.noise_qubits),
-        }
+        return report.figures(
+            self.circuit,
+            self.error_bound,
+            state_qubits=[list(register) for register in self.state_qubits],
+            noise_qubits=list(self.noise_qubits),
+        )
 
     def __str__(self) -> str:
         figures = self.report()

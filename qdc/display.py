@@ -25,6 +25,18 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
 
 
+def as_html(value: object) -> str:
+    """JSON values: a dictionary as a row for each key, and a list of them as a row for each."""
+    if isinstance(value, dict):
+        rows = [[key, item] for key, item in value.items()]
+    elif isinstance(value, list) and value and isinstance(value[0], dict):
+        rows = [list(value[0]), *(list(item.values()) for item in value)]
+    else:
+        return html.escape(f"{value:.4g}" if isinstance(value, float) else str(value))
+    lines = ("".join(f"<td>{as_html(cell)}</td>" for cell in row) for row in rows)
+    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+
+
 def numbers(values: Iterable[float]) -> str:
     return " ".join(f"{value:.6g}" for value in values)
 

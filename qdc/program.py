@@ -69,13 +69,15 @@ class Program(Displayed):
                 rules, grid.names, grid.cells, grid.origin, grid.spacing, strict=True
             )
         ]
-        return report.figures(self.circuit, self.error_bound) | {
-            "axes": axes,
-            "boundary": self._problem.boundary,
+        return report.figures(
+            self.circuit,
+            self.error_bound,
+            axes=axes,
+            boundary=self._problem.boundary,
             **asdict(self._options),
-            "passes": [asdict(entry) for entry in self._log],
+            passes=[asdict(entry) for entry in self._log],
             **({"device": dict(self._device_report)} if self._device else {}),
-        }
+        )
 
     def explain(self) -> str:
         """A table of what each pass saved, and what error it spent."""

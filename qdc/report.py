@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from qdc.display import printable, table
+from qdc.display import as_html, printable, table
 from qdc.front.grid import Grid
 from qdc.ir import Circuit, counts
 from qdc.passes.manager import Entry
@@ -14,17 +14,27 @@ from qdc.version import __version__
 FORMAT = 1
 
 
-def figures(circuit: Circuit, error_bound: float) -> dict[str, Any]:
-    return {
-        "kind": "report",
-        "format": FORMAT,
-        "total_qubits": circuit.width,
-        "cx": circuit.cx,
-        "one_qubit": counts.one_qubit_gates(circuit),
-        "depth": counts.depth(circuit),
-        "error_bound": error_bound,
-        "cx_split": counts.cx_by_role(circuit),
-    }
+class Report(dict[str, Any]):
+    """A dictionary of JSON values that shows as tables in a notebook."""
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
+
+
+def figures(circuit: Circuit, error_bound: float, **more: Any) -> Report:
+    return Report(
+        {
+            "kind": "report",
+            "format": FORMAT,
+            "total_qubits": circuit.width,
+            "cx": circuit.cx,
+            "one_qubit": counts.one_qubit_gates(circuit),
+            "depth": counts.depth(circuit),
+            "error_bound": error_bound,
+            "cx_split": counts.cx_by_role(circuit),
+        },
+        **more,
+    )
 
 
 def headline(report: dict[str, Any]) -> str:

@@ -125,7 +125,8 @@ def test_the_walk_takes_the_variance_in_steps_and_reports_its_true_error(cli):
 
 def test_notebooks_get_escaped_html():
     program = qdc.compile([1, 2], [1], grid=qdc.Grid(2, names="<b>"))
-    assert "&lt;b&gt;" in program.run()._repr_html_()
+    for shown in (program.run(), program.report(), qdc.verify(program, "numpy").report()):
+        assert "&lt;b&gt;" in shown._repr_html_()
     assert (
         "passes" in program._repr_html_()
         and "verified" in qdc.verify(program, "numpy")._repr_html_()

@@ -65,6 +65,8 @@ def reading(file: Path) -> Iterator[None]:
         raise type(error)(f"{name}: {error}") from None
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"cannot open {name}: {error.strerror}; check the path") from None
+    except MemoryError:
+        raise
     except Exception as error:  # the libraries' readers raise every kind on a damaged file
         cause = brief(error, 120)
         raise InputError(

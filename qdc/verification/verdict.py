@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from qdc.display import Displayed, table
-from qdc.report import headline
+from qdc.report import Report, headline
 from qdc.running.result import Result
 from qdc.running.simulation import METHODS
 from qdc.verification.comparison import FALSE_ALARM, ROUNDING
@@ -44,17 +44,18 @@ class Verdict(Displayed):
         return agree and all(check.passed for check in self.results)
 
     def report(self) -> dict[str, Any]:
-        return self._compiled | {
-            "passed": bool(self),
-            "results": [asdict(check) for check in self.results],
-            "not_installed": list(self._skipped),
-            "shots": self._shots,
-            "false_alarm_rate": FALSE_ALARM if self._shots else 0.0,
-            "disagreement": self._disagreement,
-            "mass_off_grid": self._off_grid,
-            "tv_of_doing_nothing": self._unchanged,
-            "not_covered": self._not_covered(),
-        }
+        return Report(
+            self._compiled,
+            passed=bool(self),
+            results=[asdict(check) for check in self.results],
+            not_installed=list(self._skipped),
+            shots=self._shots,
+            false_alarm_rate=FALSE_ALARM if self._shots else 0.0,
+            disagreement=self._disagreement,
+            mass_off_grid=self._off_grid,
+            tv_of_doing_nothing=self._unchanged,
+            not_covered=self._not_covered(),
+        )
 
     def _not_covered(self) -> list[str]:
         notes = [
