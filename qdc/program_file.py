@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from qdc import limits
 from qdc.errors import InputError, LimitError, brief
-from qdc.front.files import read_json, reading
+from qdc.front.opening import parse_json, read_text, reading
 from qdc.front.problem import Problem, read_problem, write_problem
 from qdc.ir import Circuit, saved
 from qdc.options import Options
@@ -54,9 +54,10 @@ def write(contents: Contents) -> Iterator[str]:
 
 def read(file: Path) -> Contents:
     with reading(file):
-        if file.suffix.lower() in (".npy", ".npz", ".mat", ".csv", ".qasm"):
+        if file.suffix.lower() in (".npy", ".npz", ".mat", ".csv"):
             raise InputError("it is not a saved program; pass densities with --state and --noise")
-        values = read_json(file, limits.FILE_BYTES)
+        text = read_text(file, limits.FILE_BYTES)
+        values = parse_json(text) if text.lstrip().startswith("{") else None
         if not isinstance(values, dict) or values.get("kind") != "program":
             raise InputError("it is not a saved program; make one with qdc compile --to ir")
         if values.get("format") != FORMAT:

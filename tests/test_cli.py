@@ -54,8 +54,9 @@ def test_run_saves_every_format_in_the_inputs_scale(cli):
     )
     for ending in ("npy", "npz", "mat", "csv"):
         assert cli("run", *problem, "-o", f"out.{ending}", "--plot", "out.svg")[0] == 0
-    for name in ("out.npy", "out.npz:masses", "out.mat:masses", "out.csv"):
+    for name in ("out.npy", "out.npz", "out.mat:masses", "out.csv"):
         assert np.allclose(qdc.read(name).masses, state)
+        assert name == "out.npy" or qdc.read(name).spacing == (0.5, 2)
     assert qdc.read("out.csv").origin == (-5, 1) and loadmat("out.mat")["spacing"].tolist() == [
         [0.5, 2]
     ]

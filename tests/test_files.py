@@ -22,6 +22,7 @@ CLEAN = {
         (1, 2.5),
     ),
 }
+FRAMED = "0,10,20,30\n100,.1,.2,.1\n105,.2,.4,.2\n110,.1,.2,.1\n"
 HABITS = {
     "clean": lambda t: t,
     "semicolons": lambda t: t.replace(",", ";"),
@@ -69,7 +70,7 @@ def test_a_table_saved_in_any_way(form, habit, tmp_path):
     ("text", "masses"),
     [
         ("Masse\n0,5\n0,25\n", [0.5, 0.25]),
-        ("a;b\n1.234,5;2\n", None),
+        ("p\n1.234,5;\n2;\n", [1234.5, 2]),
         ("a,b,c\n1,2,1\n2,4,2\n1,2,1\n", [[1, 2, 1], [2, 4, 2], [1, 2, 1]]),
         (",0,1,2\n0,0.01,0.2,0.003\n1,0.1,0.4,0.05\n", MATRIX),
         (",0\n0,0.5\n1,0.25\n", [0.5, 0.25]),
@@ -77,12 +78,15 @@ def test_a_table_saved_in_any_way(form, habit, tmp_path):
         ("# x p\n5 0.5\n6 0.25\n", [0.5, 0.25]),
         ("cell,count\n0,5\n1,12\n", [5, 12]),
         ("-1,0,1\n0.2,0.5,0.3\n", [0.2, 0.5, 0.3]),
+        ('"","V1","V2"\n"1",2,1\n"2",3,2\n"3",2,3\n', [[2, 1], [3, 2], [2, 3]]),
+        ('"V1" "V2" "V3"\n"1" 0 1 0\n"2" 1 5 3\n', [[0, 1, 0], [1, 5, 3]]),
+        ("x,100,105,110\np,0.1,0.4,0.3\n", [0.1, 0.4, 0.3]),
+        ("1 2 1;\n4 9 6;\n", [[1, 2, 1], [4, 9, 6]]),
         ("25%\n75%\n", [0.25, 0.75]),
     ],
 )
 def test_other_shapes_of_table(text, masses, tmp_path):
-    found = read(tmp_path, text)
-    assert np.array_equal(found.masses, masses) if masses is not None else found.origin == (1234.5,)
+    assert np.array_equal(read(tmp_path, text).masses, masses)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +95,10 @@ def test_other_shapes_of_table(text, masses, tmp_path):
         ("0,0.2\n1,0.5\n2,0.3\n", "layout matrix or layout coordinates"),
         ("0,0,0.2\n0,1,0.5\n1,0,0.3\n1,1,0.1\n", "layout matrix or layout coordinates"),
         ("1,5\n7,25\n3,5\n", "line 1.*layout column"),
-        ("0,1,2\n0.1,0.2,0.3\n0.3,0.1,0.2\n", "first row counts"),
+        ("0,1,2\n0.1,0.2,0.3\n0.3,0.1,0.2\n", "first row runs"),
+        ("x,prior,posterior\n100,0.25,0.1\n105,0.5,0.6\n110,0.25,0.3\n", "first column runs"),
+        (FRAMED, "layout matrix or layout coordinates"),
+        ("p\n1,5\n2,5\n3,25\n", "layout column"),
         ("p,x,y\n0.2,0,0\n0.5,0,1\n0.3,1,0\n0.1,1,1\n", "put the masses last"),
         ("x,p\n0,0.2\n1,0.5\n2,0.1\n4,0.3\n", "line 5: uneven spacing"),
         ("x,p\n0,0.2\n1,0.5\n1,0.3\n", "line 4: these coordinates came before"),
@@ -113,7 +120,23 @@ def test_a_doubtful_table_is_refused(text, message, tmp_path):
         read(tmp_path, text)
 
 
+def test_a_data_frames_row_numbers_are_no_offsets(tmp_path):
+    assert qdc.compile(
+        [1], read(tmp_path, ",0\n0,0.25\n1,0.5\n2,0.25\n")
+    ).run().mean == pytest.approx(0)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("0,1,2,3\n0,5,3,1\n1,2,1,0\n", "like labels"), ("0.1\n0.2\n\n0.4\n", "before line 4")],
+)
+def test_a_table_that_may_be_shifted_gets_a_warning(text, message, tmp_path):
+    with pytest.warns(qdc.QdcWarning, match=message):
+        read(tmp_path, text)
+
+
 def test_the_layout_settles_a_table(tmp_path):
+    assert read(tmp_path, FRAMED, layout="coordinates").origin == (100, 10)
     shapes = [
         read(tmp_path, "0,2\n1,5\n2,3\n", layout=layout).masses.shape
         for layout in ("matrix", "coordinates")
@@ -151,8 +174,12 @@ def test_binary_files_keep_their_axis_order(tmp_path):
     assert [
         qdc.read(f"{tmp_path}/a.mat:{name}").masses.shape for name in ("row", "column", "thin")
     ] == [(2,), (2,), (2, 3)]
-    with pytest.raises(qdc.InputError, match=r"'cube', 'other'.*FILE\.npz:NAME"):
+    with pytest.raises(qdc.InputError, match=r"'cube', 'other'.*FILE:NAME"):
         qdc.read(tmp_path / "a.npz")
+
+
+def test_matlabs_ascii_form(tmp_path):
+    assert read(tmp_path, "   2.5e-01   7.5e-01\n", name="a.mat").masses.tolist() == [0.25, 0.75]
 
 
 def test_json(tmp_path):

@@ -14,6 +14,7 @@ from qdc.cli import outputs
 from qdc.cli.count_files import read_count_file
 from qdc.compiler import compile_problem
 from qdc.errors import InputError, LimitError, warn
+from qdc.exporters import SDKS
 from qdc.front import cautions
 from qdc.front.posing import Units, pose, source
 from qdc.front.problem import Problem
@@ -41,6 +42,11 @@ def compile_command(args: Namespace) -> int:
             stream.flush()
         stream = files.enter_context(whole_file(args.output)) if args.output else sys.stdout.buffer
         stream.writelines(piece.encode() for piece in program._pieces(args.to))
+    meant = {".json": ("ir",), ".py": SDKS}.get(args.output.suffix) if args.output else None
+    if meant and args.to not in meant:
+        warn(
+            f"the file holds {args.to}, whatever its name; did you mean --to {' or '.join(meant)}?"
+        )
     if args.explain:
         print(program.explain(), file=sys.stderr)
     if args.explain or args.output:

@@ -1,15 +1,12 @@
 """Counts from a file. Outcomes stay text, since leading zeros matter."""
 
-import json
 import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from qdc import limits
 from qdc.errors import InputError, brief
-from qdc.front.files import read_bytes, reading
-from qdc.front.spelling import decode_text
+from qdc.front.opening import parse_json, read_text, reading
 
 _LINE = re.compile(r"(0x[0-9a-f]+|\d[\d ]*?)\s*[\s,;:]\s*(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)[\s,;]*")
 
@@ -17,9 +14,9 @@ _LINE = re.compile(r"(0x[0-9a-f]+|\d[\d ]*?)\s*[\s,;:]\s*(\d+(?:\.\d*)?(?:[eE][-
 def read_count_file(file: Path) -> Any:
     """JSON, as {"0101": 17} or under the key "counts", or lines of outcome and count."""
     with reading(file):
-        text = decode_text(read_bytes(file, limits.TEXT_TABLE_BYTES)).strip()
+        text = read_text(file).strip()
         if text.startswith(("{", "[")):
-            values = json.loads(text)
+            values = parse_json(text.replace("'", '"'))  # also as Python prints a dict
             return values.get("counts", values) if isinstance(values, dict) else values
         counts: Counter[str] = Counter()
         for number, line in enumerate(text.splitlines(), 1):

@@ -50,8 +50,8 @@ def mass_at_edges(problem: Problem, tolerance: float) -> None:
         offsets = problem.noise_start[axis] + np.arange(len(noise))
         below = np.concatenate([[0], np.cumsum(state)])[np.clip(-offsets, 0, cells)]
         above = np.concatenate([[0], np.cumsum(state[::-1])])[np.clip(offsets, 0, cells)]
-        share += noise @ (below + above)
-    if max(tolerance, 1e-15) < share < len(problem.grid.cells) + 1e-6:
+        share += noise @ (below + above) / (state.sum() * noise.sum())
+    if share > max(tolerance, 1e-15):
         fate = "wraps round the grid" if problem.boundary == "wrap" else "is cropped at the edges"
         warn(
             f"up to {min(share, 1):.2g} of the mass {fate}, more than the tolerance;"

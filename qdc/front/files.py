@@ -1,11 +1,9 @@
 """Densities from files. A binary file's header is checked before its data is read."""
 
-import json
 import re
-import warnings
 import zipfile
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from os import PathLike, fspath, path
 from pathlib import Path
 from typing import IO, Any
@@ -14,10 +12,11 @@ import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array
-from qdc.errors import InputError, LimitError, brief
+from qdc.errors import InputError, brief
 from qdc.front.layouts import LAYOUTS, interpret
 from qdc.front.located import Located, locate
-from qdc.front.spelling import decode_text, number, plain
+from qdc.front.opening import check_size, parse_json, read_text, reading
+from qdc.front.spelling import number, plain
 from qdc.front.tables import read_table
 from qdc.front.values import one_of, reals, vector
 
@@ -48,65 +47,32 @@ def read_density(file: str | PathLike[str], layout: str | None, flag: str) -> Lo
         one_of(layout, LAYOUTS, flag)
     source = Path(name)
     with reading(source):
-        if reader := _READERS.get(source.suffix.lower()):
+        reader = _READERS.get(source.suffix.lower())
+        if reader and not (reader is _read_mat and _saved_as_ascii(source)):
             return reader(source, variable)
-        text = decode_text(read_bytes(source, limits.TEXT_TABLE_BYTES))
-        return interpret(read_table(text, layout, flag), layout, flag)
+        return interpret(read_table(read_text(source), layout, flag), layout, flag)
 
 
-@contextmanager
-def reading(file: Path) -> Iterator[None]:
-    """Turn whatever goes wrong into an `InputError` that names the file."""
-    name = brief(str(file), 200)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except InputError as error:
-        raise type(error)(f"{name}: {error}") from None
-    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
-        raise InputError(f"cannot open {name}: {error.strerror}; check the path") from None
-    except MemoryError:
-        raise
-    except Exception as error:  # the libraries' readers raise every kind on a damaged file
-        cause = brief(error, 120)
-        raise InputError(
-            f"{name} is damaged or of another format: {cause}; save it again"
-        ) from None
-
-
-def read_bytes(file: Path, limit: int) -> bytes:
-    """The contents, read in pieces so that an endless stream is refused too."""
-    data = bytearray()
-    _check_size(file.stat().st_size, limit)
-    with file.open("rb") as stream:
-        while piece := stream.read(2**20):
-            data += piece
-            _check_size(len(data), limit)
-    return bytes(data)
-
-
-def read_json(file: Path, limit: int = limits.TEXT_TABLE_BYTES) -> Any:
-    try:
-        return json.loads(decode_text(read_bytes(file, limit)))
-    except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno} is not JSON: {error.msg}; mend it") from None
-
-
-def _check_size(size: int, limit: int) -> None:
-    if size > limit:
-        raise LimitError(
-            f"the file is larger than the limit of {limit >> 20} MiB for its format;"
-            " use .npy, or a coarser grid"
-        )
-
-
-def _pick(names: Collection[str], variable: str | None, file: Path) -> str:
-    if variable is None and len(names) == 1:
-        return next(iter(names))
-    if variable is None or variable not in names:
-        found = f"it holds {brief(list(names), 200)}" if names else "it holds no numeric array"
-        raise InputError(f"{found}; pick one array, as in FILE{file.suffix}:NAME")
-    return variable
+def _from_variables(
+    names: Collection[str], get: Callable[[str], Array], picked: str | None
+) -> Located:
+    """One of a file's arrays. The one named `masses` takes its grid from `origin` and `spacing`."""
+    if picked is None:
+        picked = next(iter(names)) if len(names) == 1 else "masses" if "origin" in names else None
+    if picked is None or picked not in names:
+        if not names:
+            raise InputError(
+                "it holds no numeric array; save the masses as one, outside any struct"
+            )
+        raise InputError(f"it holds {brief(list(names), 200)}; pick one array, as in FILE:NAME")
+    masses = np.atleast_1d(get(picked))
+    if picked != "masses" or not ("origin" in names or "spacing" in names):
+        return Located(masses)
+    if "origin" not in names:
+        raise InputError("it has a spacing but no origin; add the first cell's position as origin")
+    origin = vector(get("origin"), "origin", masses.ndim)
+    spacing = vector(get("spacing") if "spacing" in names else 1, "spacing", masses.ndim)
+    return Located(masses, tuple(origin.tolist()), tuple(spacing.tolist()))
 
 
 def _read_array(stream: IO[bytes]) -> Array:
@@ -127,32 +93,42 @@ def _read_npy(file: Path, _: str | None) -> Located:
 
 
 def _read_npz(file: Path, variable: str | None) -> Located:
-    _check_size(file.stat().st_size, limits.FILE_BYTES)
+    check_size(file.stat().st_size, limits.FILE_BYTES)
     with zipfile.ZipFile(file) as archive:
+
+        def get(name: str) -> Array:
+            with archive.open(f"{name}.npy") as stream:
+                return _read_array(stream)
+
         names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
-        with archive.open(_pick(names, variable, file) + ".npy") as stream:
-            return Located(_read_array(stream))
+        return _from_variables(names, get, variable)
+
+
+def _saved_as_ascii(file: Path) -> bool:
+    with file.open("rb") as stream:
+        return bool(re.fullmatch(rb"[-+.\deE\s]+", stream.read(128)))
 
 
 def _read_mat(file: Path, variable: str | None) -> Located:
     from scipy.io import loadmat, whosmat
     from scipy.sparse import issparse
 
-    _check_size(file.stat().st_size, limits.FILE_BYTES)
+    check_size(file.stat().st_size, limits.FILE_BYTES)
     with file.open("rb") as stream:
         if stream.read(10).startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created")):
             raise InputError(
                 "it is a v7.3 (HDF5) or Octave text file; save it again with"
                 " save('file.mat', 'name', '-v7')"
             )
-        stream.seek(0)
         shapes = {n: shape for n, shape, kind in whosmat(stream) if _MATLAB_NUMBERS.fullmatch(kind)}
-        name = _pick(shapes, variable, file)
-        limits.check_cells(shapes[name], "it")
-        stream.seek(0)
-        masses = loadmat(stream, variable_names=[name])[name]
-    masses = masses.toarray() if issparse(masses) else masses
-    return Located(masses.ravel() if masses.ndim == 2 and 1 in masses.shape else masses)
+
+        def get(name: str) -> Array:
+            limits.check_cells(shapes[name], "it")
+            stored = loadmat(stream, variable_names=[name])[name]
+            array = np.asarray(stored.toarray() if issparse(stored) else stored)
+            return array.ravel() if array.ndim == 2 and 1 in array.shape else array
+
+        return _from_variables(shapes, get, variable)
 
 
 def _numbers(value: Any) -> Array:
@@ -167,24 +143,16 @@ def _numbers(value: Any) -> Array:
 
 
 def _read_json(file: Path, variable: str | None) -> Located:
-    value = read_json(file)
+    value = parse_json(read_text(file))
     if not isinstance(value, dict):
         return Located(_numbers(value))
     if variable is None and value and all(re.fullmatch(r"[-+]?[\d.]+", key) for key in value):
         points = np.array([[float(key)] for key in value])
         return locate(points, _numbers(list(value.values())), [f"key {key}" for key in value])
-    if variable is not None or "masses" not in value:
-        return Located(_numbers(value[_pick(value, variable, file)]))
-    if extra := value.keys() - {"masses", "origin", "spacing", "names"}:
-        raise InputError(f"the keys {brief(sorted(extra))} mean nothing here; use FILE.json:masses")
-    masses = np.atleast_1d(_numbers(value["masses"]))
-    if "origin" not in value and "spacing" not in value:
-        return Located(masses, names=value.get("names"))
-    if "origin" not in value:
-        raise InputError("it has a spacing but no origin; add the first cell's position as origin")
-    origin = vector(_numbers(value["origin"]), "origin", masses.ndim).tolist()
-    spacing = vector(_numbers(value.get("spacing", 1)), "spacing", masses.ndim).tolist()
-    return Located(masses, tuple(origin), tuple(spacing), value.get("names"))
+    known = "masses" in value and value.keys() <= {"masses", "origin", "spacing", "names"}
+    picked = variable or ("masses" if known else None)
+    found = _from_variables(value, lambda key: _numbers(value[key]), picked)
+    return replace(found, names=value.get("names")) if known else found
 
 
 _READERS: dict[str, Callable[[Path, str | None], Located]] = {

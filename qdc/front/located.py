@@ -43,7 +43,7 @@ def locate(
             odd = int(np.abs(gaps - np.sort(gaps)[(len(gaps) - 1) // 2]).argmax()) + 1
             raise InputError(
                 f"{places[first[odd]]}: uneven spacing along axis {axis}, where {levels[odd]:g}"
-                f" follows {levels[odd - 1]:g}; list every cell of a regular grid, zeros too"
+                f" follows {levels[odd - 1]:g}; list every cell, zeros too, and with enough digits"
             )
         origin.append(float(levels[0]))
         spacing.append(float(levels[-1] - levels[0]) / max(len(levels) - 1, 1))

@@ -74,4 +74,6 @@ def number(field: str, decimal: str, place: str) -> float:
         if abs(value) < 1e300:
             return value / 100 if digits.endswith("%") else value
     cause = f"{brief(field)} is not a number like the others" if field else "a cell is empty"
-    raise InputError(f"{place}: {cause}; write a finite number there, or 0 for no mass")
+    raise InputError(
+        f"{place}: {cause}; write a finite number (0 for no mass), or delete labels and totals"
+    )

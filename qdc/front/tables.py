@@ -3,7 +3,6 @@
 import csv
 import re
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ _BROKEN = re.compile(
     r"|[^\w(\[#]?[-+]?(?-i:[Ol.,]*)\d(?-i:[\dOl.,]*)(?:e[-+]?\d*)?[^d]?",
     re.IGNORECASE,
 )
+_MATLAB_ROW = re.compile(r" *(?:[-+.\deE]+,? +)+[-+.\deE]+ *; *")
 _DATA_LINE = re.compile(r"""[\s"',;|]*[-+.]?\d[\d\s"'.,;|eEdD%+-]*""")
 
 
@@ -37,14 +37,15 @@ class _Row(NamedTuple):
 
 def read_table(text: str, layout: str | None, flag: str) -> NumberTable:
     lines = re.split(r"\r\r?\n|\r|\n", plain(text))
+    lines = [line.rstrip("; ") if _MATLAB_ROW.fullmatch(line) else line for line in lines]
     separator = _separator(lines, layout, flag)
-    rows = _rows(lines, separator)
+    rows = _upright(_rows(lines, separator))
     start = _first_data_row(rows, spaced=separator == " ")
     labelled = len(rows) > start + 1 and _labels_columns(rows[start].fields, rows[start + 1].fields)
-    above, body = (
-        rows[start + labelled - 1].fields * bool(start + labelled),
-        rows[start + labelled :],
-    )
+    body = rows[start + labelled :]
+    above = rows[start + labelled - 1].fields if start + labelled else []
+    if len(above) == len(body[0].fields) - 1 > 0 and re.match(r'"1"\s', lines[body[0].line - 1]):
+        above = ["", *above]  # R writes no name over its column of row numbers
 
     margin = min(next((i for i, field in enumerate(r.fields) if field), 0) for r in body)
     margin *= len(body) > 1  # in a lone row, an empty cell may be a missing mass
@@ -86,9 +87,8 @@ def _separator(lines: list[str], layout: str | None, flag: str) -> str:
     wholes, parts = ([pair[i] for pair in pairs if pair] for i in (1, 2))
     if set(wholes) == {"0"} or any(not part or re.match(r"0\d", part) for part in parts):
         return ";"
-    steps = {float(later) - float(earlier) for earlier, later in pairwise(wholes)}
     headed = data[0][0] > 1 and re.fullmatch(r"[^,]+,\S[^,]*", lines[data[0][0] - 2])
-    if headed or (len(wholes) > 2 and len(steps) == 1 and steps != {0}):
+    if headed or any(whole.startswith("-") for whole in wholes):
         return ","
     raise InputError(
         f"line {data[0][0]}: {brief(data[0][1])} could be two numbers, or one with a decimal comma;"
@@ -122,6 +122,21 @@ def _rows(lines: list[str], separator: str) -> list[_Row]:
     while rows and rows[-1].fields == [""]:
         rows.pop()
     return rows
+
+
+def _upright(rows: list[_Row]) -> list[_Row]:
+    """Turn one or two rows that each start with a name into columns under a header."""
+    named = [row for row in rows if len(row.fields) > 3 and all(map(_numeric, row.fields[1:]))]
+    if (
+        not 0 < len(named) <= 2
+        or named != rows[-len(named) :]
+        or len({len(row.fields) for row in named}) > 1
+    ):
+        return rows
+    if not all(row.fields[0] and not any(map(_numeric, row.fields[0].split())) for row in named):
+        return rows
+    columns = zip(*(row.fields for row in named), strict=True)
+    return [_Row(named[-1].line, list(fields), len(fields)) for fields in columns]
 
 
 def _numeric(field: str) -> bool:

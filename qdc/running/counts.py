@@ -62,7 +62,7 @@ def _bit_string(key: Any, bits: int, decimal: bool) -> str:
         return f"{int(text, 0):0{bits}b}"
     raise InputError(
         f"the outcome {brief(key)} is not one of this program's, which have {bits} bits;"
-        " decode counts with the program that made them"
+        " keep leading zeros, and decode with the program that made the counts"
     )
 
 
