@@ -73,14 +73,16 @@ def _masses(density: Density, axes: tuple[int, ...]) -> Array:
 def _factor_masses(factor: Factor) -> Array:
     if isinstance(factor, Dense):
         return factor.masses
-    precision = np.linalg.inv(factor.cov)
-    away = [
-        cells - mean
-        for cells, mean in zip(np.indices(factor.shape, sparse=True), factor.mean, strict=True)
-    ]
-    exponent = np.zeros(factor.shape)
-    for i, j in np.ndindex(precision.shape):
-        exponent -= precision[i, j] * away[i] * away[j] / 2
+    white: list[Array] = []
+    for cells, mean, row in zip(
+        np.indices(factor.shape, sparse=True),
+        factor.mean,
+        np.linalg.cholesky(factor.cov),
+        strict=True,
+    ):
+        explained = sum(weight * earlier for weight, earlier in zip(row, white, strict=False))
+        white.append((cells - mean - explained) / row[len(white)])
+    exponent = np.asarray(sum(-(coordinate**2) / 2 for coordinate in white))
     masses = np.exp(exponent - exponent.max())
     return np.asarray(masses / masses.sum())
 

@@ -128,3 +128,19 @@ def test_the_bound_of_shears_holds_without_an_array(seed, monkeypatch):
         qdc.normal(random.uniform(22, 26, 2), cov=cov), np.ones((3, 1)), cells=48, **options
     )
     assert "shears" in program.explain() and qdc.verify(program, "numpy")
+
+
+RING = 1 + np.cos(2 * np.pi * np.arange(8) / 8)
+CHEQUERS = 1 + np.indices((8, 8)).sum(axis=0) % 2
+
+
+@pytest.mark.parametrize("adder", ["qft", "ripple"])
+@pytest.mark.parametrize("tolerance", [0, 1e-3])
+@pytest.mark.parametrize(
+    ("state", "noise"), [(np.outer(RING, RING), CHEQUERS), (np.ones((8, 8)), np.eye(8))]
+)
+def test_factors_that_hide_each_others_errors_still_compile(state, noise, tolerance, adder):
+    program = qdc.compile(
+        state, noise, noise_origin=0, boundary="wrap", tolerance=tolerance, adder=adder
+    )
+    assert program.error_bound <= tolerance and qdc.verify(program, "numpy")

@@ -58,3 +58,27 @@ def test_a_large_gaussian_that_the_grid_cuts_names_the_cure():
     state = qdc.normal([50] * 4, cov=900 * (0.5 + 0.5 * np.eye(4)))
     with pytest.raises(qdc.InputError, match="widen"):
         qdc.compile(state, qdc.point([0] * 4), cells=100, tolerance=1e-3)
+
+
+THIN = [[1, 0.97], [0.97, 1]]
+
+
+@pytest.mark.parametrize("mean", [(15.3, 15), (-1, 2), (300, 300.5)])
+@pytest.mark.parametrize("cov", [THIN, [[900, 300], [300, 400]], [[4, 3.999], [3.999, 4]]])
+def test_a_gaussians_ceiling_is_above_its_marginal(mean, cov):
+    factor = Gaussian((0, 1), (600, 601), np.array(mean, float), np.array(cov, float))
+    assert (factor.ceiling(0) >= factor.dense().sum(axis=1) * (1 - 1e-9) - 1e-300).all()
+
+
+def test_a_thin_gaussian_on_a_huge_grid_is_trimmed():
+    program = qdc.compile(
+        qdc.normal([15, 15], cov=THIN), qdc.normal([0, 0], 1), qubits=16, tolerance=1e-2
+    )
+    assert np.allclose(program.run().cov, np.add(THIN, np.eye(2)), atol=0.15)
+
+
+def test_the_walk_takes_a_thin_noises_own_moments():
+    program = qdc.compile(
+        qdc.point([8, 8]), qdc.normal([2, 2], cov=THIN), qubits=5, boundary="wrap", adder="walk"
+    )
+    assert "1, 1 steps" in program.explain() and np.allclose(program.run().mean, 10)

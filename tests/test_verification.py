@@ -11,7 +11,7 @@ from benchmarks.cases import case
 from qdc import exporters, limits
 from qdc.ir import Gate, Multiplexor
 from qdc.running import simulation
-from tests.helpers import SIMULATORS, broken, is_gate, tv
+from tests.helpers import SIMULATORS, broken, is_gate, measured, tv
 
 
 def reread(program, **changes):
@@ -147,3 +147,16 @@ def test_what_will_not_fit_is_refused_before_it_starts(monkeypatch):
     for simulator in SIMULATORS:
         with pytest.raises(qdc.InputError, match="GiB"):
             qdc.verify(case("G8").compile(level=0), simulator)
+
+
+@pytest.mark.parametrize("qubits", [3, 11])
+def test_a_false_correlation_between_right_marginals_fails(qubits):
+    program = qdc.compile(qdc.uniform([4, 4], [5, 5]), qdc.point([0, 0]), qubits=qubits)
+    tied = measured(2, [Gate("h", (0,)), Gate("cx", (0, 1))]).ops
+    (check,) = qdc.verify(replace(program, circuit=program.circuit.with_ops(tied)), "numpy").results
+    assert not check.passed and check.tv == pytest.approx(0.5)
+
+
+def test_the_reference_is_accurate_for_a_nearly_singular_covariance():
+    state = qdc.normal([7.3, 7.3], cov=[[4, 4 - 1e-6], [4 - 1e-6, 4]])
+    assert qdc.verify(qdc.compile(state, qdc.point([0, 0]), qubits=4), "numpy")

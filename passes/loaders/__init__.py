@@ -2,7 +2,7 @@
 
 A *sketcher* decides what to load: which cells or frequencies, on how many qubits. A *builder*
 finds gates for a sketch. A *recipe* does both at once. None of them is ever given the other
-density, only a `Room` with a few sizes, and a judge that scores finished candidates.
+density, only a `Room` with a few sizes, and a judge that gives each candidate a score.
 """
 
 from qdc.passes.loaders import (

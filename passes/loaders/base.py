@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from qdc.arrays import Array, bits_for
+from qdc.arrays import Array, bits_for, is_power_of_two
 from qdc.ir import Factor, Gate, Operation, walsh
 from qdc.ir.operations import Qubits
 from qdc.passes.scoring import Patch
@@ -104,6 +104,11 @@ class Sketch:
         terms = np.abs(walsh.transform(self.target.ravel())) ** 2 / masses.size
         cells = (np.cumsum(np.sort(masses)) > budget / 2).sum()
         return int(min(cells, (np.cumsum(np.sort(terms)) > 4 * budget**2).sum()))
+
+
+def is_binary(weights: Sequence[int]) -> bool:
+    """Whether the weights are consecutive powers of two."""
+    return all(is_power_of_two(w) and w == weights[0] << j for j, w in enumerate(weights))
 
 
 def registers(widths: Sequence[int]) -> list[Qubits]:

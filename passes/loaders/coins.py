@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from qdc.ir import Dense, Factor, Gate
-from qdc.passes.loaders.base import Loader, Port, Room
+from qdc.passes.loaders.base import Loader, Port, Room, is_binary
 from qdc.passes.loaders.profiles import mean_and_sd
 from qdc.passes.scoring import Patch
 
@@ -32,6 +32,8 @@ def load(own: Factor, room: Room) -> Iterator[Loader]:
             return round(4 * sd * shift + abs(variance - sd**2), 2), max(weights)
 
         weights = tuple(sorted(min(choices, key=miss)))
+        if room.binary and not is_binary(weights):
+            continue
         sums = np.array(list(product((0, 1), repeat=count))) @ weights
         start = round(mean - sum(weights) / 2)
         yield Loader(

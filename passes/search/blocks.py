@@ -97,8 +97,9 @@ class Block:
         if math.prod(map(len, layouts)) <= _MOST_LAYOUTS:
             yield from product(*layouts)
             return
-        # Too many to combine freely: give every factor the same allowance, from large to none.
-        for allowance in (*(self._budget / 2**k for k in range(10)), 0):
+        # Too many to combine freely: take the exact ones, and then one allowance for every factor.
+        yield tuple(min(own, key=_is_inexact) for own in layouts)
+        for allowance in (self._budget / 2**k for k in range(10)):
             for spectral in (True, False):
                 yield tuple(min(own, key=partial(_rank, allowance, spectral)) for own in layouts)
 
@@ -110,6 +111,11 @@ class Block:
             sums = ([Plan(way.cx, way.error, (), (way,)) for way in own] for own in ways)
             plans += combine([layout, *sums], self._budget)
         return front(plans, self._budget)
+
+
+def _is_inexact(layout: list[Plan]) -> bool:
+    slot, option, _ = layout[0].picks[0]
+    return not any(other.exact and other.ports == option.ports for other in slot.options)
 
 
 def _rank(allowance: float, spectral: bool, layout: list[Plan]) -> tuple[float, bool, float]:

@@ -33,6 +33,13 @@ class Option:
         return made.ports
 
     @property
+    def exact(self) -> bool:
+        """Whether it loads the factor itself. An array always has one such option."""
+        if self.loader:
+            return self.loader.loaded is None and not self.loader.bound
+        return bool(self.sketch and self.sketch.exact and self.builder is BUILDERS[0])
+
+    @property
     def setting(self) -> Setting:
         if self.rough and self.loader and self.loader.loaded:
             return (self.loader.loaded,)

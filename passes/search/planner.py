@@ -16,8 +16,7 @@ def search(
     """
     blocks = [Block(step, axes, budget, adder, dense_up_to) for axes in step.blocks()]
     fronts = {block: block.plans() for block in blocks}
-    allowance = budget
-    while plans := combine(fronts.values(), allowance):
+    while plans := combine(fronts.values(), budget):
         plan = plans[0]
         if hopes := [pick for pick in plan.picks if pick.option.loader is None]:
             # The dearest hopes matter most, and may change what the others should be.
@@ -32,14 +31,15 @@ def search(
         error = sum(block.certificate(plan) for block in blocks)
         if error <= budget:
             return plan, error
-        # The noise was scored under a smoother state than the one loaded. Correct that if possible.
-        suspects = [o for slot, o, _ in plan.picks if slot.role == "state" and not o.rough]
+        # Each factor was scored against the others' originals, and that was too kind. First score
+        # the noise under the state as loaded, and if that is not enough, give a loader up.
+        inexact = [pick for pick in plan.picks if not pick.option.exact]
+        suspects = [o for slot, o, _ in inexact if slot.role == "state" and not o.rough]
         for option in suspects:
             option.rough = True
-        if suspects:
-            fronts = {block: block.plans() for block in blocks}
-        elif allowance:
-            allowance = 0.97 * plan.error * max(budget / error, 0.5)
-        else:
+        if not inexact:
             break
+        if not suspects:
+            inexact[-1].slot.options.remove(inexact[-1].option)
+        fronts = {block: block.plans() for block in blocks}
     return None

@@ -10,7 +10,7 @@ import numpy as np
 from qdc.arrays import Array, bits_for, is_power_of_two, wrapped
 from qdc.ir import Add
 from qdc.ir.step import Step
-from qdc.passes.loaders.base import Port
+from qdc.passes.loaders.base import Port, is_binary
 from qdc.passes.ripple import ripple
 
 
@@ -37,7 +37,7 @@ class Axis:
     def __init__(self, step: Step, axis: int, adder: str, budget: float) -> None:
         self._axis, self._adder, self._budget = axis, adder, budget
         self._modulus = step.modulus(axis)
-        masses = _convolved(step.state.ceiling(axis), step.noise.ceiling(axis))
+        masses = _convolved(*(np.minimum(d.ceiling(axis), 1) for d in (step.state, step.noise)))
         if self._modulus:
             masses = wrapped(masses, 0, self._modulus)
         self._cells, self._total = len(masses), masses.sum()
@@ -85,7 +85,7 @@ class Axis:
             yield Sum(self._axis, 0, whole, whole, start)
             return
         whole = min(whole, bits_for(self._modulus or 1 << whole))
-        binary = [_is_binary(port) for port in ports]
+        binary = [is_binary(port.weights) for port in ports]
         if not (all(binary) if self._adder == "ripple" else any(binary)):
             return
         base = max((0, 1), key=lambda i: (binary[i], max(ports[i].weights, default=0)))
@@ -105,11 +105,6 @@ def _convolved(left: Array, right: Array) -> Array:
     cells = len(left) + len(right) - 1
     size = 1 << bits_for(cells)
     return np.maximum(np.fft.irfft(np.fft.rfft(left, size) * np.fft.rfft(right, size))[:cells], 0)
-
-
-def _is_binary(port: Port) -> bool:
-    weights = port.weights
-    return all(is_power_of_two(w) and w == weights[0] << j for j, w in enumerate(weights))
 
 
 @lru_cache(4096)

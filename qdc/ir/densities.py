@@ -78,16 +78,24 @@ class Gaussian:
         return sum(map(beyond, gaps)) if min(gaps) >= 0 else 1.0
 
     def ceiling(self, position: int) -> Array:
-        """An upper bound on the marginal along `axes[position]`, tight unless the box cuts it."""
-        count = len(self.axes)
-        cut = sum(self.tail(i, 0, cells) for i, cells in enumerate(self.shape))
-        inside = 1 - 2 * count * self.ripple - cut
-        if inside <= 0:
-            return np.ones(self.shape[position])
-        variance = self.cov[position, position]
+        """An upper bound on the marginal along `axes[position]`: the normal curve, scaled up."""
+        variances = np.diag(self.cov)
         away = np.arange(self.shape[position]) - self.mean[position]
-        curve = np.exp(-0.5 * away**2 / variance) / math.sqrt(2 * math.pi * variance)
-        return np.asarray(curve / inside)
+        log_curve = -0.5 * away**2 / variances[position]
+        cut = sum(self.tail(i, 0, cells) for i, cells in enumerate(self.shape))
+        inside = 1 - 2 * len(self.axes) * self.ripple - cut
+        if inside > 0.9:
+            return np.asarray(
+                np.exp(log_curve) / (inside * math.sqrt(2 * math.pi * variances[position]))
+            )
+        if math.prod(self.shape) <= 2**18:
+            return marginal(self.dense(), [position])
+        # Thin, or cut by the box. The normaliser is at least one cell's term, and a bell of height
+        # 1 sums to at most 1 + its integral along each other axis.
+        miss = np.clip(np.round(self.mean), 0, np.subtract(self.shape, 1)) - self.mean
+        others = np.log1p(np.sqrt(2 * np.pi * np.delete(variances, position))).sum()
+        scale = miss @ np.linalg.solve(self.cov, miss) / 2 + others
+        return np.asarray(np.exp(np.minimum(log_curve + scale, 30)))
 
 
 Factor: TypeAlias = Dense | Gaussian

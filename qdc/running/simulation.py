@@ -17,7 +17,7 @@ from qdc.running.distribution import Distribution, Part
 from qdc.running.shots import batches
 from qdc.running.stages import Stages
 
-WHOLE = 16  # qubits up to which a circuit is not split
+_WHOLE = 16  # qubits up to which a circuit is not split
 UNSTAGED = {"numpy": 18, "sdk": 22}  # qubits up to which a component is not cut into stages
 _BYTES = 16 * 5  # for each amplitude: simulators and our own sums all make copies
 
@@ -43,7 +43,7 @@ def plan(circuit: Circuit, simulator: str) -> tuple[str, list[Piece]]:
     whole = [Piece(tuple(range(len(circuit.readout))), circuit)]
     pieces = [
         _planned(piece, simulator)
-        for piece in (_split(circuit) if circuit.width > WHOLE else whole)
+        for piece in (split(circuit) if circuit.width > _WHOLE else whole)
     ]
     staged = any(piece.stages for piece in pieces)
     return "stages" if staged else "components" if len(pieces) > 1 else "state vector", pieces
@@ -120,7 +120,8 @@ def _planned(piece: Piece, simulator: str) -> Piece:
     return piece
 
 
-def _split(circuit: Circuit) -> list[Piece]:
+def split(circuit: Circuit) -> list[Piece]:
+    """The components that reach the readout. Their results are independent."""
     measured = circuit.measured
     pieces: list[Piece] = []
     constant = [axis for axis, rule in enumerate(circuit.readout) if not rule.bits]

@@ -36,10 +36,8 @@ def verify(
     names, skipped = _simulators(on if simulator is None else simulator)
     # Planned before any work, so that what cannot fit is refused at once.
     plans = {name: simulation.plan(program.circuit, name) for name in names}
-    entangled = [piece.axes for _, pieces in plans.values() for piece in pieces]
-    comparison = Comparison(
-        program._problem, entangled if program.circuit.width > simulation.WHOLE else ()
-    )
+    entangled = (piece.axes for piece in simulation.split(program.circuit))
+    comparison = Comparison(program._problem, entangled)
 
     checks, found = [], dict[str, Distribution]()
     for name, (method, pieces) in plans.items():
