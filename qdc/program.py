@@ -2,7 +2,6 @@
 
 import html
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from os import PathLike
@@ -11,19 +10,18 @@ from typing import Any
 
 from qdc import exporters, program_file, report
 from qdc.display import Displayed
-from qdc.errors import LimitError
 from qdc.front.problem import Problem
 from qdc.front.values import one_of
 from qdc.ir import Circuit
 from qdc.options import Options
 from qdc.passes.manager import Entry
+from qdc.program_file import Contents
 from qdc.running import emulator, engines, simulation
 from qdc.running.counts import cells_of, pooled, read_counts
 from qdc.running.devices import Device, Routed
 from qdc.running.result import Result
 from qdc.running.shots import caution_if_few, checked, shots_needed
 from qdc.storage import write_text
-from qdc.verification.comparison import Comparison
 
 TARGETS = (*exporters.TARGETS, "ir")
 SIMULATORS = (*exporters.SIMULATORS, emulator.NAME)
@@ -126,15 +124,10 @@ class Program(Displayed):
     def _pieces(self, target: str) -> Iterator[str]:
         if one_of(target, TARGETS, "target") == "ir":
             device = self._device_report if self._device else None
-            stored = (
-                self.circuit,
-                self.error_bound,
-                self._problem,
-                self._options,
-                self._log,
-                device,
+            contents = Contents(
+                self.circuit, self.error_bound, self._problem, self._options, self._log, device
             )
-            return program_file.write(program_file.Contents(*stored))
+            return program_file.write(contents)
         header = report.header(
             self.circuit, self.error_bound, self._problem.grid, self._problem.boundary
         )
@@ -147,19 +140,8 @@ class Program(Displayed):
 
     @cached_property
     def _device_report(self) -> dict[str, Any]:
-        routed, noisy_tv = self._routed, None
-        count = routed.affordable_shots
-        with suppress(LimitError):
-            if count >= 1000:
-                noisy_tv = Comparison(self._problem).distance(routed.sample(count, seed=0))
-        return {
-            "name": routed.device.name,
-            "qubits": routed.qubits,
-            "two_qubit": routed.two_qubit,
-            "depth": routed.depth,
-            "noisy_tv": noisy_tv,
-            "noisy_shots": None if noisy_tv is None else count,
-        }
+        assert self._device is not None
+        return self._device.stored or self._routed.figures(self._problem)
 
     def __str__(self) -> str:
         cells = "x".join(map(str, self._problem.grid.cells))
@@ -174,9 +156,6 @@ class Program(Displayed):
 def load(file: str | PathLike[str]) -> Program:
     """Open a saved program. Its circuit is taken as stored, not compiled again."""
     circuit, bound, problem, options, log, device = program_file.read(Path(file))
-    program = Program(
-        circuit, bound, problem, options, log, Device(device["name"]) if device else None
+    return Program(
+        circuit, bound, problem, options, log, Device(device["name"], device) if device else None
     )
-    if device:  # the stored figures stand, even where Qiskit or that backend is not to be had
-        vars(program)["_device_report"] = device
-    return program

@@ -19,8 +19,9 @@ from qdc.passes.loaders import (
 from qdc.passes.loaders.base import Builder, Recipe, Sketcher
 
 SKETCHERS: tuple[Sketcher, ...] = (windows.sketch, coarse.sketch, moments.sketch, spectrum.sketch)
+EXACT = Builder(exact.guess, exact.build)  # quick, and the answer of last resort
 BUILDERS = (
-    Builder(exact.guess, exact.build),
+    EXACT,
     Builder(fitted.guess, fitted.build),
     Builder(sparse.guess, sparse.build),
 )

@@ -7,7 +7,7 @@ import numpy as np
 
 from qdc.arrays import Array, marginal, outer, padded, wrapped
 from qdc.passes.loaders.base import Room, Sketch, on_lattice
-from qdc.passes.loaders.profiles import best_window, mean_and_sd, narrowest
+from qdc.passes.loaders.profiles import centred_window, mean_and_sd, narrowest
 from qdc.passes.scoring import Patch
 
 _RESOLUTION = 0.85  # strides; the fit cares about features wider than this
@@ -36,7 +36,7 @@ def _coarsened(
 ) -> Sketch:
     masses, starts, points = own.masses, [], []
     for i, (stride, bits) in enumerate(zip(strides, span, strict=True)):
-        start = best_window(profiles[i], 1 << bits)[0] - max(0, (1 << bits) - len(profiles[i])) // 2
+        start = centred_window(profiles[i], 1 << bits)
         starts.append(start + (stride - 1) // 2)
         points.append((1 << bits) // stride)
         # The fit works on a ring, with a margin unless the axis is a ring of that size itself.

@@ -22,6 +22,11 @@ def best_window(masses: Array, cells: int) -> tuple[int, float]:
     return start, float(before[start] + after[start])
 
 
+def centred_window(masses: Array, cells: int) -> int:
+    """The start of the best window, with any spare cells shared between its two ends."""
+    return best_window(masses, cells)[0] - max(0, cells - len(masses)) // 2
+
+
 def narrowest(masses: Array, allowance: float) -> int:
     """The fewest bits whose window leaves out no more than `allowance`."""
     bits = bits_for(len(masses))

@@ -12,7 +12,7 @@ from qdc.arrays import Array, marginal, spread, total_variation, wrapped
 from qdc.ir import Gate
 from qdc.passes.loaders.base import Port, Room, Sketch, registers
 from qdc.passes.loaders.fitting import FreeVector, match_masses, refit
-from qdc.passes.loaders.profiles import best_window, mean_and_sd
+from qdc.passes.loaders.profiles import centred_window, mean_and_sd
 from qdc.passes.scoring import Patch
 
 _MOST_QUBITS = 14
@@ -41,13 +41,12 @@ class Spectrum(Sketch):
         return Patch(self.axes, tuple(port.start for port in self.ports), np.abs(waves) ** 2)
 
     def finish(self) -> list[Gate]:
-        return [
-            Gate(
-                "p", (qubit,), (2 * math.pi * math.remainder(centre * 2 ** (j - port.spectrum), 1),)
-            )
+        turns = {
+            qubit: math.remainder(centre * 2 ** (j - port.spectrum), 1)
             for port, centre in zip(self.ports, self.centres, strict=True)
             for j, qubit in enumerate(port.qubits)
-        ]
+        }
+        return [Gate("p", (qubit,), (2 * math.pi * turn,)) for qubit, turn in turns.items()]
 
     @cached_property
     def samples(self) -> tuple[Array, Array]:
@@ -84,15 +83,14 @@ def _on_registers(
 ) -> Iterator[Spectrum]:
     masses, starts, centres = own.masses, [], []
     for i, (profile, width) in enumerate(zip(profiles, widths, strict=True)):
-        starts.append(
-            best_window(profile, 1 << width)[0] - max(0, (1 << width) - len(profile)) // 2
-        )
+        starts.append(centred_window(profile, 1 << width))
         centres.append(mean_and_sd(profile)[0] - starts[i])
         masses = wrapped(masses, i, 1 << width, -starts[i])
     root = np.sqrt(masses)
     bands = [_bands(root, i) for i in range(root.ndim)]
     for choice in _widening(bands, budget):
         bits = [band.bits for band in choice]
+        # With every frequency kept, only a small register gains by absorbing its QFT.
         if sum(bits) > (_MOST_QUBITS if sum(bits) < sum(widths) else 5):
             return
         waves = root
@@ -137,12 +135,10 @@ def _bands(root: Array, axis: int) -> list[_Band]:
     Half-integer frequencies make the band symmetric, and suit a density that fades at the edges.
     """
     cells, bands = root.shape[axis], []
-    energies = {
-        half: marginal(
-            np.abs(np.fft.ifft(_twisted(root, axis, half / cells), axis=axis)) ** 2, [axis]
-        )
-        for half in (0.5, 0.0)
-    }
+    spectra = (
+        (half, np.fft.ifft(_twisted(root, axis, half / cells), axis=axis)) for half in (0.5, 0)
+    )
+    energies = {half: marginal(np.abs(waves) ** 2, [axis]) for half, waves in spectra}
     for bits in range(1, cells.bit_length()):
         below = 1 << (bits - 1)
         lost = {

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import partial
 from itertools import product
 
 from qdc.ir import Dense, Role
 from qdc.ir.step import Step
 from qdc.passes.loaders.base import Port, Room
 from qdc.passes.loaders.profiles import mean_and_sd
-from qdc.passes.scoring import Patch, Scorer
+from qdc.passes.scoring import Scorer
 from qdc.passes.search.candidates import Setting, Slot
 from qdc.passes.search.plans import Pick, Plan, combine, front
 from qdc.passes.search.sums import Axis
@@ -29,7 +29,7 @@ class Block:
         for role, density in zip(roles, (step.state, step.noise), strict=True):
             for factor in density.within(axes):
                 held = isinstance(factor, Dense) or math.prod(factor.shape) <= dense_up_to
-                self.slots.append(Slot(role, factor, Patch.of(factor) if held else None))
+                self.slots.append(Slot(role, factor, held))
         for slot in self.slots:
             own, other = slot.factor.axes, step.noise if slot.role == "state" else step.state
             allowances = (share * budget for share in (0.7, 0.3, 0.03))
@@ -41,15 +41,7 @@ class Block:
                 widths=tuple(dict.fromkeys(widths)),
                 binary=adder == "ripple",
             )
-            slot.fill(room, cache(partial(self._scorer, slot)))
-
-    def _scorer(self, slot: Slot, setting: Setting) -> Scorer:
-        assert slot.original is not None
-        rough = {("state", patch.axes): patch for patch in setting}
-        others = (
-            rough.get((s.role, s.factor.axes), s.original) for s in self.slots if s is not slot
-        )
-        return Scorer(slot.original, filter(None, others), self._moduli)
+            slot.fill(room, [s for s in self.slots if s is not slot], self._moduli)
 
     def plans(self) -> list[Plan]:
         """Given how the state is laid out, each factor of the noise can be chosen on its own."""
@@ -69,18 +61,17 @@ class Block:
 
         Factors that come with a bound of their own go last, where their density is not needed.
         """
-        loaders = {pick.slot: pick.option.loader for pick in plan.picks}
+        options = {pick.slot: pick.option for pick in plan.picks}
         current = {slot: slot.original for slot in self.slots}
         total = sum(way.error for way in plan.sums if way.axis in self._axes)
         for slot in self.slots:
-            loader = loaders[slot]
-            assert loader is not None
-            if loader.loaded is None or slot.original is None:
-                total += loader.bound
+            option = options[slot]
+            if option.loaded is None or slot.original is None:
+                total += option.bound
             else:
                 others = (patch for other, patch in current.items() if patch and other is not slot)
-                total += Scorer(slot.original, others, self._moduli)(loader.loaded)
-                current[slot] = loader.loaded
+                total += Scorer(slot.original, others, self._moduli)(option.loaded)
+                current[slot] = option.loaded
         return total
 
     def _layouts(self, slot: Slot, setting: Setting) -> list[list[Plan]]:
@@ -119,6 +110,7 @@ def _is_inexact(layout: list[Plan]) -> bool:
 
 
 def _rank(allowance: float, spectral: bool, layout: list[Plan]) -> tuple[float, bool, float]:
+    """Sorts first a layout within the allowance, of the wanted kind, and cheap with its adder."""
     ports = layout[0].picks[0].option.ports
     cheapest = next((plan for plan in layout if plan.error <= allowance), layout[-1])
     qubits = sum(len(port.qubits) for port in ports)

@@ -1,11 +1,11 @@
 """The candidates for one factor. Gates are found only for those that the planner asks for."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from qdc.ir import Dense, Factor, Role
-from qdc.passes.loaders import BUILDERS, RECIPES, SKETCHERS
+from qdc.passes.loaders import BUILDERS, EXACT, RECIPES, SKETCHERS
 from qdc.passes.loaders.base import Builder, Judge, Loader, Port, Room, Sketch
 from qdc.passes.scoring import Patch, Scorer
 
@@ -21,90 +21,87 @@ class Option:
     """A finished loader, or a hope: a sketch, a builder for it, and that builder's guess."""
 
     cx: int
-    sketch: Sketch | None = None
+    ports: tuple[Port, ...]
+    loaded: Patch | None  # None if `bound` holds without any scoring
+    bound: float = 0.0
+    setting: Setting = ()  # what the noise must be scored under, if this loads the state
     loader: Loader | None = None
-    builder: Builder | None = None
-    rough: bool = False  # set once a certificate has shown that it cannot stand for the original
+    hope: tuple[Sketch, Builder] | None = None
 
-    @property
-    def ports(self) -> tuple[Port, ...]:
-        made = self.loader or self.sketch
-        assert made is not None
-        return made.ports
+    @classmethod
+    def finished(cls, loader: Loader, setting: Setting = ()) -> "Option":
+        return cls(loader.cx, loader.ports, loader.loaded, loader.bound, setting, loader)
+
+    @classmethod
+    def hoped(cls, sketch: Sketch, builder: Builder, cx: int) -> "Option":
+        loaded = None if sketch.exact else sketch.ideal
+        coarse = any(port.weights and port.weights[0] > 1 for port in sketch.ports)
+        setting = (loaded,) if loaded and coarse else ()
+        return cls(cx, sketch.ports, loaded, setting=setting, hope=(sketch, builder))
 
     @property
     def exact(self) -> bool:
         """Whether it loads the factor itself. An array always has one such option."""
-        if self.loader:
-            return self.loader.loaded is None and not self.loader.bound
-        return bool(self.sketch and self.sketch.exact and self.builder is BUILDERS[0])
-
-    @property
-    def setting(self) -> Setting:
-        if self.rough and self.loader and self.loader.loaded:
-            return (self.loader.loaded,)
-        coarse = any(port.weights and port.weights[0] > 1 for port in self.ports)
-        return (self.sketch.ideal,) if self.sketch and coarse and not self.sketch.exact else ()
+        return not self.loaded and not self.bound and (not self.hope or self.hope[1] is EXACT)
 
 
-@dataclass(eq=False)
 class Slot:
-    role: Role
-    factor: Factor
-    original: Patch | None  # None for a Gaussian too large to hold
-    options: list[Option] = field(default_factory=list)
-    _scorer: Callable[[Setting], Scorer] = field(init=False)
-    _errors: dict[tuple[Patch, Setting], float] = field(default_factory=dict)
-    _built: list[Sketch] = field(default_factory=list)
+    """One factor of the state or the noise, and the options for loading it."""
 
-    def fill(self, room: Room, scorer: Callable[[Setting], Scorer]) -> None:
-        self._scorer = scorer
-        small = self.original and not isinstance(self.factor, Dense)
-        own = (
-            Dense(self.factor.axes, self.original.masses)
-            if self.original and small
-            else self.factor
-        )
-        loaders = (loader for recipe in RECIPES for loader in recipe(own, room))
-        self._offer((Option(loader.cx, loader=loader) for loader in loaders), room.budget)
-        for sketcher in SKETCHERS:
-            for sketch in sketcher(self.original, room) if self.original else ():
-                if self.error(Option(0, sketch), ()) <= room.budget:
-                    guesses = (
-                        (builder.guess(sketch, room.budget), builder) for builder in BUILDERS
-                    )
-                    self.options += [
-                        Option(cx, sketch, builder=b) for cx, b in guesses if cx is not None
-                    ]
+    def __init__(self, role: Role, factor: Factor, held: bool) -> None:
+        self.role = role
+        self.original = Patch.of(factor) if held else None  # None for a Gaussian too large to hold
+        self.factor = Dense(factor.axes, self.original.masses) if self.original else factor
+        self.options: list[Option] = []
+        self._others: Sequence[Slot] = ()
+        self._moduli: Sequence[int] = ()
+        self._scorers: dict[Setting, Scorer] = {}
+        self._errors: dict[tuple[Patch, Setting], float] = {}
+        self._built: list[int] = []  # the width of each build so far
+
+    def fill(self, room: Room, others: Sequence["Slot"], moduli: Sequence[int]) -> None:
+        self._others, self._moduli = others, moduli
+        for recipe in RECIPES:
+            self._offer(map(Option.finished, recipe(self.factor, room)), room.budget)
+        if self.original is None:
+            return
+        for sketch in (
+            sketch for sketcher in SKETCHERS for sketch in sketcher(self.original, room)
+        ):
+            guesses = ((builder, builder.guess(sketch, room.budget)) for builder in BUILDERS)
+            hopes = (Option.hoped(sketch, builder, cx) for builder, cx in guesses if cx is not None)
+            self._offer(hopes, room.budget)
 
     def error(self, option: Option, setting: Setting) -> float:
-        if option.loader is not None:
-            patch = option.loader.loaded
-        else:
-            patch = None if option.sketch is None or option.sketch.exact else option.sketch.ideal
-        if patch is None:
-            return option.loader.bound if option.loader else 0.0
-        if (patch, setting) not in self._errors:
-            self._errors[patch, setting] = self._scorer(setting)(patch)
-        return self._errors[patch, setting]
+        if option.loaded is None:
+            return option.bound
+        if (option.loaded, setting) not in self._errors:
+            self._errors[option.loaded, setting] = self._scorer(setting)(option.loaded)
+        return self._errors[option.loaded, setting]
 
-    def realise(self, hope: Option, setting: Setting, budget: float, seed: int) -> None:
+    def realise(self, option: Option, setting: Setting, budget: float, seed: int) -> None:
         """Replace a hope by what its builder finds, and give up the others once effort is spent."""
-        sketch, builder = hope.sketch, hope.builder
-        assert sketch is not None and builder is not None
-        self.options.remove(hope)
+        assert option.hope is not None
+        sketch, builder = option.hope
+        self.options.remove(option)
         loaders = builder.build(sketch, Judge(budget, self._scorer(setting), seed))
-        self._offer((Option(loader.cx, sketch, loader) for loader in loaders), budget)
-        if builder is not BUILDERS[0]:  # the exact tree is quick, and is the answer of last resort
-            self._built.append(sketch)
-        wide_spent = sum(done.width >= _WIDE for done in self._built) >= _WIDE_BUILDS
-        widest = 0 if len(self._built) >= _BUILDS else _WIDE if wide_spent else 2**10
-        self.options = [
-            option
-            for option in self.options
-            if option.builder in (None, BUILDERS[0])
-            or (option.sketch and option.sketch.width < widest)
-        ]
+        self._offer((Option.finished(loader, option.setting) for loader in loaders), budget)
+        if builder is not EXACT:
+            self._built.append(sketch.width)
+        self.options = [o for o in self.options if not o.hope or self._affordable(*o.hope)]
+
+    def _affordable(self, sketch: Sketch, builder: Builder) -> bool:
+        wide = sum(width >= _WIDE for width in self._built)
+        spent = len(self._built) >= _BUILDS or (sketch.width >= _WIDE and wide >= _WIDE_BUILDS)
+        return builder is EXACT or not spent
 
     def _offer(self, options: Iterable[Option], budget: float) -> None:
         self.options += [option for option in options if self.error(option, ()) <= budget]
+
+    def _scorer(self, setting: Setting) -> Scorer:
+        assert self.original is not None
+        if setting not in self._scorers:
+            rough = {("state", patch.axes): patch for patch in setting}
+            others = (rough.get((s.role, s.factor.axes), s.original) for s in self._others)
+            self._scorers[setting] = Scorer(self.original, filter(None, others), self._moduli)
+        return self._scorers[setting]

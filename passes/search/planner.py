@@ -18,7 +18,7 @@ def search(
     fronts = {block: block.plans() for block in blocks}
     while plans := combine(fronts.values(), budget):
         plan = plans[0]
-        if hopes := [pick for pick in plan.picks if pick.option.loader is None]:
+        if hopes := [pick for pick in plan.picks if pick.option.hope]:
             # The dearest hopes matter most, and may change what the others should be.
             dearest = max(pick.option.cx for pick in hopes)
             hopes = [pick for pick in hopes if 4 * pick.option.cx >= dearest]
@@ -34,9 +34,13 @@ def search(
         # Each factor was scored against the others' originals, and that was too kind. First score
         # the noise under the state as loaded, and if that is not enough, give a loader up.
         inexact = [pick for pick in plan.picks if not pick.option.exact]
-        suspects = [o for slot, o, _ in inexact if slot.role == "state" and not o.rough]
+        suspects = [
+            o
+            for slot, o, _ in inexact
+            if slot.role == "state" and o.loaded not in (None, *o.setting)
+        ]
         for option in suspects:
-            option.rough = True
+            option.setting = (option.loaded,) if option.loaded else ()
         if not inexact:
             break
         if not suspects:

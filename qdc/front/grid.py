@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qdc import limits
 from qdc.arrays import Array
 from qdc.errors import InputError, brief
 from qdc.front.values import integers, vector
@@ -64,8 +63,3 @@ def in_cells(grid: Grid, position: Array) -> Array:
 def box(grid: Grid, start: Sequence[int], cells: Sequence[int]) -> Grid:
     """The grid with the same spacing whose first cell is cell `start` of `grid`."""
     return Grid(cells, grid.origin + np.multiply(start, grid.spacing), grid.spacing, grid.names)
-
-
-def checked(grid: Grid, what: str) -> Grid:
-    limits.check_axes(grid.cells, what)
-    return grid

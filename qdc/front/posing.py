@@ -1,6 +1,5 @@
 """From densities in any accepted form to a checked problem."""
 
-import math
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any, TypeAlias
@@ -10,17 +9,16 @@ from numpy.typing import ArrayLike
 
 from qdc import limits
 from qdc.errors import InputError, LimitError, brief
-from qdc.front import cautions
 from qdc.front.distributions import from_scipy
 from qdc.front.files import looks_like_file, read_density
-from qdc.front.formulas import ON_CELL, Formula, Normal
-from qdc.front.grid import Grid, box, checked, in_cells
-from qdc.front.kernels import matched_kernel
-from qdc.front.located import SPACING_SLACK, Located
+from qdc.front.formulas import Formula
+from qdc.front.grid import Grid, in_cells
+from qdc.front.located import Located
 from qdc.front.parser import parse
+from qdc.front.placing import check_axes_match, first_offsets, sample_noise, sample_on
 from qdc.front.problem import BOUNDARIES, Problem
 from qdc.front.values import integers, normalised, one_of, reals
-from qdc.ir import Dense, Density
+from qdc.ir import Density
 
 Source: TypeAlias = Formula | Located
 
@@ -72,7 +70,7 @@ def pose(
     state, noise = source(state, "state"), source(noise, "noise")
     if isinstance(state, Formula):
         grid = _grid(grid, _cells(grid, qubits, cells, dimensions(state)), Located(None))
-        density, scale = _sampled(state, grid, "state", tolerance), 1.0
+        density, scale = sample_on(state, grid, "state", tolerance), 1.0
     else:
         masses, scale = normalised(state.masses, "the state")
         if qubits is not None or cells is not None or isinstance(grid, Grid):
@@ -82,12 +80,14 @@ def pose(
     if isinstance(noise, Formula):
         if noise_origin is not None:
             raise InputError("a noise formula has its own zero; leave out --noise-origin")
-        kernel, start = _kernel(noise, grid, boundary, keep_variance, tolerance)
+        kernel, start = sample_noise(noise, grid, boundary, keep_variance, tolerance)
         noise_scale = 1.0
+    elif keep_variance:
+        raise InputError("an array has no other variance than its own; leave out --keep-variance")
     else:
         masses, noise_scale = normalised(noise.masses, "the noise")
-        _check_axes(masses.ndim, grid, "noise")
-        kernel, start = Density.of(masses), _noise_start(noise, masses.shape, grid, noise_origin)
+        check_axes_match(masses.ndim, grid, "noise")
+        kernel, start = Density.of(masses), first_offsets(noise, masses.shape, grid, noise_origin)
     return Problem(grid, density, kernel, start, boundary, (scale, noise_scale))
 
 
@@ -115,19 +115,12 @@ def _check_shape(shape: tuple[int, ...], cells: tuple[int, ...]) -> None:
         )
 
 
-def _check_axes(axes: int, grid: Grid, what: str) -> None:
-    if axes != len(grid.cells):
-        raise InputError(
-            f"the axes do not match: the {what} has {axes} and the grid has {len(grid.cells)};"
-            " give the state and the noise the same number of axes"
-        )
-
-
 def _grid(given: Grid | Units | None, cells: tuple[int, ...], state: Located) -> Grid:
     """The grid, from what the user gave and from the coordinates in the state's file."""
     found = Grid(cells, state.origin or 0, [s or 1 for s in state.spacing] or 1, state.names)
     parts = {name: value for name, value in vars(given or Units()).items() if value is not None}
-    grid = checked(replace(found, **parts), "the grid")
+    grid = replace(found, **parts)
+    limits.check_axes(grid.cells, "the grid")
     if state.origin:
         ends = np.array([found.coordinates(axis)[[0, -1]] for axis in range(len(cells))]).T
         if np.abs(in_cells(grid, ends) - [[0] * len(cells), np.subtract(cells, 1)]).max() > 0.01:
@@ -136,90 +129,3 @@ def _grid(given: Grid | Units | None, cells: tuple[int, ...], state: Located) ->
                 f" {found.spacing}, unlike the grid given; leave out the origin and spacing"
             )
     return grid
-
-
-def _sampled(formula: Formula, grid: Grid, what: str, tolerance: float) -> Density:
-    _check_axes(dimensions(formula), grid, what)
-    density, inside = formula._sample(grid)
-    if inside < 1e-12:
-        raise InputError(f"the {what} formula has no mass on the grid; move it, or widen the grid")
-    cautions.cut_off(what, 1 - inside, tolerance)
-    return density
-
-
-def _kernel(
-    formula: Formula, grid: Grid, boundary: str, keep_variance: bool, tolerance: float
-) -> tuple[Density, tuple[int, ...]]:
-    """A noise formula sampled on the offsets it needs, and the first of them."""
-    low, high = formula._extent()
-    _check_axes(len(low), grid, "noise")
-    if boundary == "wrap" and not formula._bounded:
-        start, cells = [-(n // 2) for n in grid.cells], list(grid.cells)
-    else:
-        room = 2 * keep_variance  # a matched kernel reaches further than a sampled one
-        first = np.floor(np.minimum(low / grid.spacing, 0) + ON_CELL) - room
-        last = np.ceil(np.maximum(high / grid.spacing, 0) - ON_CELL) + room
-        if not (last - first < limits.AXIS_CELLS).all():
-            raise LimitError(
-                f"the noise spans {(last - first).max():.3g} cells, over the limit of"
-                f" {limits.AXIS_CELLS:,}; check its units, or cut it and pass an array"
-            )
-        start, cells = [int(i) for i in first], [int(n) for n in last - first + 1]
-    offsets = box(replace(grid, origin=(0.0,)), start, cells)
-    density = _sampled(formula, offsets, "noise", tolerance)
-    terms = [term for _, term in formula._terms()]
-    if keep_variance:
-        if len(terms) > 1 or not isinstance(terms[0], Normal):
-            raise InputError("--keep-variance needs a noise that is one normal(); leave it out")
-        return _matched(density, *terms[0]._moments(offsets)), tuple(start)
-    for term in terms:
-        if isinstance(term, Normal):
-            cautions.narrow_kernel(*term._moments(offsets))
-    return density, tuple(start)
-
-
-def _matched(density: Density, mean: Any, cov: Any) -> Density:
-    factors = list(density.factors)
-    for place, factor in enumerate(factors):
-        block = cov[np.ix_(factor.axes, factor.axes)]
-        if np.linalg.eigvalsh(block)[0] < 1.5:  # a wider one loses nothing to sampling
-            masses = matched_kernel(factor.shape, mean[list(factor.axes)], block)
-            factors[place] = Dense(factor.axes, masses)
-    return Density(tuple(factors))
-
-
-def _noise_start(
-    noise: Located, shape: tuple[int, ...], grid: Grid, origin: Any
-) -> tuple[int, ...]:
-    if noise.origin:
-        if origin is not None:
-            raise InputError("the noise's coordinates fix its zero; leave out --noise-origin")
-        return tuple(map(_first_offset, noise.origin, noise.spacing, shape, grid.spacing))
-    if origin is None:
-        if any(length % 2 == 0 for length in shape):
-            raise InputError(
-                f"a noise of shape {shape} has no centre cell; give the index of offset 0, as in"
-                f" --noise-origin {','.join(str(n // 2) for n in shape)} (noise_origin= in Python)"
-            )
-        return tuple(-(length // 2) for length in shape)
-    index = integers(origin, "the noise origin", len(shape))
-    if not all(0 <= i < length for i, length in zip(index, shape, strict=True)):
-        raise InputError(
-            f"the noise origin {brief(origin)} must be an index into the shape {shape}"
-        )
-    return tuple(-i for i in index)
-
-
-def _first_offset(origin: float, spacing: float, cells: int, step: float) -> int:
-    if abs(spacing - step) * (cells - 1) > SPACING_SLACK * step:
-        raise InputError(
-            f"the noise's spacing is {spacing:g}, but the state's is {step:g};"
-            " sample both at one spacing, or set the state's with --spacing"
-        )
-    first = origin / step
-    if not abs(first) < 2**40 or abs(math.remainder(first, 1)) > SPACING_SLACK:
-        raise InputError(
-            f"the noise's first offset, {origin:g}, is no whole number of cells of {step:g};"
-            " sample the noise at multiples of the spacing"
-        )
-    return round(first)

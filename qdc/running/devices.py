@@ -2,6 +2,7 @@
 
 import difflib
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from qdc.errors import InputError, LimitError, brief, require
 from qdc.exporters import qiskit
+from qdc.front.problem import Problem
 from qdc.ir import Circuit
 from qdc.passes.base import Context
 from qdc.passes.lowering import lower
@@ -18,6 +20,7 @@ from qdc.running.counts import cells_of, pooled
 from qdc.running.distribution import Distribution
 from qdc.running.noise import on_used_qubits
 from qdc.running.shots import batches
+from qdc.verification.comparison import Comparison
 
 _SEEDS = 4  # routings to choose from
 _DENSITY_MATRIX = 10  # qubits up to which the noise is followed exactly, and shots are cheap
@@ -27,7 +30,8 @@ _MOST_WORK = 5e10  # amplitude updates, over all noisy trajectories
 class Device:
     """A Qiskit backend, or the name of a fake one, which is looked up when first needed."""
 
-    def __init__(self, device: Any) -> None:
+    def __init__(self, device: Any, stored: dict[str, Any] | None = None) -> None:
+        self.stored = stored  # a saved program's figures, which stand even without Qiskit
         if not isinstance(device, str):
             if not hasattr(device, "target"):
                 raise InputError(
@@ -110,6 +114,21 @@ class Routed:
         """How many noisy shots a minute or two buys."""
         each = (2.0 ** len(self.qubits) + 2000) * len(self.native.data)
         return 200_000 if self._exactly else int(min(20_000, _MOST_WORK / each))
+
+    def figures(self, problem: Problem) -> dict[str, Any]:
+        """The report's part. The noisy error is None where it would take too long."""
+        shots, noisy_tv = self.affordable_shots, None
+        with suppress(LimitError):
+            if shots >= 1000:
+                noisy_tv = Comparison(problem).distance(self.sample(shots, seed=0))
+        return {
+            "name": self.device.name,
+            "qubits": self.qubits,
+            "two_qubit": self.two_qubit,
+            "depth": self.depth,
+            "noisy_tv": noisy_tv,
+            "noisy_shots": None if noisy_tv is None else shots,
+        }
 
     def sample(self, shots: int, seed: int | None) -> Distribution:
         """Shots under the device's noise. Only the qubits in use are simulated."""

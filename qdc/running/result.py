@@ -69,7 +69,7 @@ class Result(Displayed):
                 for a, cells in zip(part.axes, part.cells, strict=True)
             )
             rows = np.array(list(index))
-            seen *= ((rows.T >= 0) & (part.weights.shape > rows.T)).all(axis=1)
+            seen *= ((rows.T >= 0) & np.less(rows.T, part.weights.shape)).all(axis=1)
             seen *= part.weights.flat[np.ravel_multi_index(tuple(rows), part.weights.shape, "clip")]
         return max(0.0, exact.total - float(seen.sum()))
 
