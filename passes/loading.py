@@ -3,8 +3,9 @@
 import math
 
 from qdc import limits
+from qdc.arrays import bits_for
 from qdc.errors import LimitError
-from qdc.ir import Circuit
+from qdc.ir import Circuit, Dense
 from qdc.ir.step import Step
 from qdc.passes.base import Context, Rewrite
 from qdc.passes.search.assembly import assemble, summary
@@ -33,6 +34,10 @@ def choose_loaders(
         if found:
             plan, error = found
             return Rewrite(assemble(step, plan), error, summary(plan))
+    for factor in factors:
+        if isinstance(factor, Dense):
+            padded = (1 << bits_for(cells) for cells in factor.shape)
+            limits.check_cells(padded, "padded to powers of two, a density", "raise --tolerance")
     raise LimitError(
         "a correlated Gaussian this large is loaded by shears, which cannot reach this tolerance"
         " when the grid cuts its tails or it is under a cell wide in some direction;"

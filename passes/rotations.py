@@ -13,6 +13,7 @@ from qdc.arrays import Array
 from qdc.ir import Gate, Multiplexor, Role, walsh
 
 _ROUNDING = 4e-15  # radians
+_WILDEST = 1e3  # radians on an empty branch; more would cost the occupied ones their precision
 
 
 class Level(NamedTuple):
@@ -56,6 +57,33 @@ def all_terms(angles: Array) -> tuple[Array, Array]:
     return masks, walsh.transform(angles)[masks] / angles.size
 
 
+def needed_terms(occupied: Array, angles: Array) -> tuple[Array, Array]:
+    """As `all_terms`, but right only on the occupied branches, and without the zero terms.
+
+    Take the branches that clearing bits of an occupied one can reach. As a polynomial in the bits,
+    any function on them needs only their own monomials, and so only their own Walsh masks. A box
+    that is padded to powers of two then costs its own cells, not the padded ones.
+    """
+    reached = occupied.copy()
+    halves = [(-1, 2, 1 << bit) for bit in range(angles.size.bit_length() - 1)]
+    for shape in halves:
+        reached.reshape(shape)[:, 0] |= reached.reshape(shape)[:, 1]
+    if not reached.all():
+        extended = angles.copy()
+        for shape in halves:
+            extended.reshape(shape)[:, 1] -= extended.reshape(shape)[:, 0]
+        extended[~reached] = 0
+        for shape in halves:
+            extended.reshape(shape)[:, 1] += extended.reshape(shape)[:, 0]
+        if np.abs(extended).max() <= _WILDEST:
+            angles = extended
+        else:
+            reached[:] = True
+    masks, terms = all_terms(angles)
+    kept = (reached[masks] & (np.abs(terms) > _ROUNDING / angles.size**0.5)) | (masks == 0)
+    return masks[kept], terms[kept]
+
+
 def load_exactly(
     amplitudes: Array, order: Sequence[int], sparse: bool
 ) -> Iterator[Gate | Multiplexor]:
@@ -63,18 +91,15 @@ def load_exactly(
     for depth, (masses, angles) in enumerate(levels(amplitudes)):
         controls = list(order[:depth])[::-1]
         if sparse:
-            controls, angles = _needed_controls(controls, masses > 0, angles)
-        masks, terms = all_terms(angles)
-        if sparse:
-            kept = (np.abs(terms) > _ROUNDING / angles.size**0.5) | (masks == 0)
-            masks, terms = masks[kept], terms[kept]
+            controls, occupied, angles = _needed_controls(controls, masses > 0, angles)
+        masks, terms = needed_terms(occupied, angles) if sparse else all_terms(angles)
         if terms.any():
             yield chain(order[depth], controls, masks, terms)
 
 
 def _needed_controls(
     controls: list[int], occupied: Array, angles: Array
-) -> tuple[list[int], Array]:
+) -> tuple[list[int], Array, Array]:
     """Drop each control whose value changes no occupied branch's angle."""
     for bit in reversed(range(len(controls))):
         full, turn = occupied.reshape(-1, 2, 1 << bit), angles.reshape(-1, 2, 1 << bit)
@@ -82,4 +107,4 @@ def _needed_controls(
             angles = np.where(full[:, 0], turn[:, 0], turn[:, 1]).ravel()
             occupied = (full[:, 0] | full[:, 1]).ravel()
             controls = controls[:bit] + controls[bit + 1 :]
-    return controls, angles
+    return controls, occupied, angles

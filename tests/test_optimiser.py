@@ -144,3 +144,17 @@ def test_factors_that_hide_each_others_errors_still_compile(state, noise, tolera
         state, noise, noise_origin=0, boundary="wrap", tolerance=tolerance, adder=adder
     )
     assert program.error_bound <= tolerance and qdc.verify(program, "numpy")
+
+
+@pytest.mark.parametrize("shape", [(41, 27), (31, 31), (9, 17, 5), (1025,), (7, 7, 7, 7)])
+@pytest.mark.parametrize("level", [1, 2])
+def test_padding_to_powers_of_two_costs_little(shape, level):
+    state = np.random.default_rng(0).random(shape)
+    program = qdc.compile(state, np.ones((1,) * len(shape)), level=level, tolerance=0)
+    assert program.circuit.cx < 1.5 * state.size
+    assert np.abs(program.run().masses - state / state.sum()).sum() < 1e-12
+
+
+def test_an_array_whose_padding_is_too_large_is_refused():
+    with pytest.raises(qdc.InputError, match="padded to powers of two"):
+        qdc.compile(np.random.default_rng(0).random((5,) * 9), np.ones((1,) * 9))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qdc import limits
 from qdc.arrays import Array, marginal, outer, padded, wrapped
 from qdc.passes.loaders.base import Room, Sketch, on_lattice
 from qdc.passes.loaders.profiles import centred_window, mean_and_sd, narrowest
@@ -27,8 +28,18 @@ def sketch(own: Patch, room: Room) -> Iterator[Sketch]:
     spans = dict.fromkeys(tuple(narrowest(p, room.budget * a) for p in profiles) for a in (0.05, 1))
     for shift in filter(any, shifts):
         for span in spans:
-            if all(t < bits or not t for t, bits in zip(shift, span, strict=True)):
+            rings = [
+                _ring(len(p), bits, 1 << t)
+                for p, bits, t in zip(profiles, span, shift, strict=True)
+            ]
+            useful = all(t < bits or not t for t, bits in zip(shift, span, strict=True))
+            if useful and math.prod(rings) <= limits.DENSE_CELLS:
                 yield _coarsened(own, profiles, [1 << t for t in shift], span, room)
+
+
+def _ring(cells: int, bits: int, stride: int) -> int:
+    """The fit works on a ring. This one is long enough that a coarse axis's ends do not meet."""
+    return (max(1 << bits, cells) // stride + 6 * (stride > 1)) * stride
 
 
 def _coarsened(
@@ -39,8 +50,7 @@ def _coarsened(
         start = centred_window(profiles[i], 1 << bits)
         starts.append(start + (stride - 1) // 2)
         points.append((1 << bits) // stride)
-        # The fit works on a ring, with a margin unless the axis is a ring of that size itself.
-        ring = (max(1 << bits, len(profiles[i])) // stride + 6) * stride
+        ring = _ring(len(profiles[i]), bits, stride)
         masses = wrapped(masses, i, min(ring, room.moduli[i] or ring), -starts[i])
     lattice = Patch(own.axes, tuple(starts), _project(masses, strides, points))
     return on_lattice(f"stride {'x'.join(map(str, strides))}", lattice, strides)

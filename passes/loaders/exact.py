@@ -20,7 +20,7 @@ def guess(sketch: Sketch, budget: float) -> int | None:
     if real_target(sketch, budget) is None:
         return None
     full = sketch.target.size - sketch.width - 1
-    return min(full, 2 * (sketch.complexity(1e-12) - 1))
+    return min(full, sketch.complexity(0) - 1)
 
 
 def build(sketch: Sketch, judge: Judge) -> Iterator[Loader]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.ir import walsh
-from qdc.passes.rotations import Level, all_terms
+from qdc.passes.rotations import Level, all_terms, needed_terms
 
 _POOL = 2048  # masks that the greedy choice considers
 _MOST = 768  # terms that it takes
@@ -27,7 +27,8 @@ def choices(level: Level, weights: Array, floor: float, pinned: bool) -> list[Ch
     The greedy choice stops once a CX gains less than `floor`.
     """
     masks, terms = all_terms(level.angles)
-    found = [Choice(len(masks) - 1, 0.0, lambda: (masks, terms))]
+    exact = needed_terms(level.masses > 0, level.angles)
+    found = [Choice(walsh.walk_length(exact[0]), 0.0, lambda: exact)]
     found += _greedy(level.angles, weights, floor, pinned, masks[np.argsort(-np.abs(terms))])
     for halvings in range(1, len(masks).bit_length()):  # past the greedy choice's reach
         if len(masks) >> halvings < _MOST // 2:

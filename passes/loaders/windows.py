@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qdc import limits
 from qdc.arrays import Array, marginal, padded
 from qdc.passes.loaders.base import Room, Sketch, on_lattice
 from qdc.passes.loaders.profiles import best_window, narrowest
@@ -24,6 +25,8 @@ def sketch(own: Patch, room: Room) -> Iterator[Sketch]:
 
     allowances = (0, *(room.budget * share for share in (0.02, 0.2, 1, 4)))
     for widths in dict.fromkeys(tuple(narrowest(p, a) for p in profiles) for a in allowances):
+        if 1 << sum(widths) > limits.DENSE_CELLS:
+            continue
         window, starts = masses, []
         for i, width in enumerate(widths):
             start, _ = best_window(profiles[i], 1 << width)

@@ -85,9 +85,7 @@ def parser() -> argparse.ArgumentParser:
     )
     add("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
     add("--report", type=Path, metavar="FILE.json", help="write counts, bound and readout rule")
-    add(
-        "--explain", action="store_true", help="show each pass's saving and error on standard error"
-    )
+    add("--explain", action="store_true", help="show what each pass saved and spent")
 
     add = command("verify", "check the circuit against the exact convolution")
     add(

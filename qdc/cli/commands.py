@@ -48,7 +48,7 @@ def compile_command(args: Namespace) -> int:
             f"the file holds {args.to}, whatever its name; did you mean --to {' or '.join(meant)}?"
         )
     if args.explain:
-        print(program.explain(), file=sys.stderr)
+        print(program.explain(), file=sys.stdout if args.output else sys.stderr)
     if args.explain or args.output:
         print(headline(report), file=sys.stderr)
     return 0
