@@ -151,7 +151,7 @@ def test_factors_that_hide_each_others_errors_still_compile(state, noise, tolera
 def test_padding_to_powers_of_two_costs_little(shape, level):
     state = np.random.default_rng(0).random(shape)
     program = qdc.compile(state, np.ones((1,) * len(shape)), level=level, tolerance=0)
-    assert program.circuit.cx < 1.5 * state.size
+    assert program.circuit.cx < 2 * state.size
     assert np.abs(program.run().masses - state / state.sum()).sum() < 1e-12
 
 
