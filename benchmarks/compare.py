@@ -154,7 +154,7 @@ def plot() -> None:
     panel.set(
         xscale="log", xlabel="tolerance (total variation)", ylabel="CX", title="-O 2, QFT adder"
     )
-    panel.set_yscale("symlog", linthresh=10)
+    panel.set_yscale("log")
     panel.grid(alpha=0.3)
     figure.legend(loc="outside right center", frameon=False)
     figure.savefig(DOCS / "cx-against-tolerance.png", dpi=100)

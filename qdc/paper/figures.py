@@ -69,7 +69,6 @@ def circuit() -> Any:
     for qubit in add.target:
         box(end - 0.3, (qubit,), "measure", 1.2, "#e4e4e4")
     panel.invert_yaxis()
-    panel.margins(0.01, 0.03)
-    panel.use_sticky_edges = False
+    panel.set_xlim(-1.7, end + 0.4)
     panel.set_axis_off()
     return figure
