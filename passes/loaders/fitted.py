@@ -14,7 +14,8 @@ _STARTS = {3: 2, 4: 3, 5: 2}  # by width; small fits are quick, and depend most 
 def guess(sketch: Sketch, budget: float) -> int | None:
     # Wide fits take seconds, and to a fine tolerance they rarely converge.
     widest = (WIDEST if sketch.phases_free else WIDEST - 1) if budget > 1e-6 else 6
-    if not 3 - (not sketch.phases_free) <= sketch.width <= widest or budget < 1e-13:
+    narrowest = 3 if sketch.phases_free else 2  # below that, the exact tree cannot be beaten
+    if not narrowest <= sketch.width <= widest or budget < 1e-13:
         return None
     return max(sketch.width - 1, round(0.25 * sketch.complexity(budget)))
 

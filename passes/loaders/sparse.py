@@ -130,12 +130,9 @@ class _Tree:
         if not (width := _best_top(rung, self.sketch)[1]):
             return
         masses = (self.target**2).reshape(1 << width, -1).sum(axis=1)
-        fits = list(
-            fitting.grow(
-                width, fitting.match_masses(masses), self.judge.budget / 2, self.judge.seed
-            )
-        )
-        for ansatz, _ in fits[::-2][:4]:
+        objective, goal = fitting.match_masses(masses), self.judge.budget / 2
+        fits = [ansatz for ansatz, _ in fitting.grow(width, objective, goal, self.judge.seed)]
+        for ansatz in fits[::-2][:4]:  # a smaller top leaves the other levels less of the budget
             ops = tuple(gate.on(self.order[:width][::-1]) for gate in ansatz.gates())
             yield replace(self, menus=self.menus[width:], top=np.abs(ansatz.state()), top_ops=ops)
 

@@ -31,19 +31,23 @@ def search(
         error = sum(block.certificate(plan) for block in blocks)
         if error <= budget:
             return plan, error
-        # Each factor was scored against the others' originals, and that was too kind. First score
-        # the noise under the state as loaded, and if that is not enough, give a loader up.
-        inexact = [pick for pick in plan.picks if not pick.option.exact]
-        suspects = [
-            o
-            for slot, o, _ in inexact
-            if slot.role == "state" and o.loaded not in (None, *o.setting)
-        ]
-        for option in suspects:
-            option.setting = (option.loaded,) if option.loaded else ()
-        if not inexact:
+        if not _learn_from(plan):
             break
-        if not suspects:
-            inexact[-1].slot.options.remove(inexact[-1].option)
         fronts = {block: block.plans() for block in blocks}
     return None
+
+
+def _learn_from(plan: Plan) -> bool:
+    """Make sure that a plan whose certificate failed is not taken again, if that can be done.
+
+    Each factor was scored against the others' originals, and that was too kind. So score the
+    noise under the state as loaded. If that was done already, give up a loader.
+    """
+    inexact = [pick for pick in plan.picks if not pick.option.exact]
+    corrected = False
+    for slot, option, _ in inexact:
+        if slot.role == "state" and option.loaded and option.loaded not in option.setting:
+            option.setting, corrected = (option.loaded,), True
+    if inexact and not corrected:
+        inexact[-1].slot.options.remove(inexact[-1].option)
+    return bool(inexact)

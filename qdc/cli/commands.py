@@ -6,7 +6,6 @@ from argparse import Namespace
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import Any
 
 from qdc import pictures
@@ -140,7 +139,7 @@ def _program(args: Namespace) -> Program:
 def _deliver(result: Result, args: Namespace) -> int:
     figure = pictures.plot(result) if args.plot else None
     if args.output:
-        outputs.save_result(result, Path(args.output))
+        outputs.save_result(result, args.output)
     if figure is not None:
         pictures.save(figure, args.plot)
     print(result)

@@ -135,4 +135,7 @@ def _check_masses(masses: Array, places: list[str]) -> None:
     negative = (masses < -1e-12 * max(masses.max(), 0)).any(axis=1)
     if negative.any():
         row = int(negative.argmax())
-        raise InputError(f"{places[row]}: the mass {masses[row].min():g} is negative; clip it at 0")
+        raise InputError(
+            f"{places[row]}: the mass {masses[row].min():g} is negative; clip it at 0,"
+            " or if it is a coordinate, put the masses in the last column"
+        )
