@@ -6,10 +6,11 @@ The convolved arrays never leave this file: only a number does.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from qdc.arrays import Array, spread, wrapped
+from qdc.arrays import Array, marginal, spread, wrapped
 from qdc.ir import Factor
 
 _MOST_CELLS = 2**22
@@ -26,6 +27,11 @@ class Patch:
     @classmethod
     def of(cls, factor: Factor) -> "Patch":
         return cls(factor.axes, (0,) * len(factor.axes), factor.dense())
+
+    @cached_property
+    def profiles(self) -> list[Array]:
+        """The marginal along each axis."""
+        return [marginal(self.masses, [position]) for position in range(len(self.axes))]
 
 
 class Scorer:

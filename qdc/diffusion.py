@@ -5,11 +5,9 @@ from typing import Any
 from qdc.arrays import Array
 from qdc.compiler import compile
 from qdc.errors import warn
-from qdc.front.posing import pose
+from qdc.front.posing import KEYWORDS, pose
 from qdc.running import emulator
 from qdc.running.shots import checked
-
-_POSING = ("qubits", "cells", "grid", "noise_origin", "boundary", "keep_variance")
 
 
 def diffuse(
@@ -32,6 +30,7 @@ def diffuse(
     shots, seed = checked(shots, seed)
     if isinstance(simulator, str) and simulator == emulator.NAME:
         warn("the emulator is classical: this array did not come from a circuit")
-        problem = pose(state, noise, **{name: options[name] for name in _POSING if name in options})
+        given = {name: options[name] for name in ("grid", *KEYWORDS) if name in options}
+        problem = pose(state, noise, **given)
         return emulator.emulate(problem, shots, seed)._scaled()
     return compile(state, noise, **options).run(simulator, shots=shots, seed=seed)._scaled()

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qdc import limits
-from qdc.arrays import Array, marginal, outer, padded, wrapped
+from qdc.arrays import Array, outer, padded, wrapped
 from qdc.passes.loaders.base import Room, Sketch, on_lattice
 from qdc.passes.loaders.profiles import centred_window, mean_and_sd, narrowest
 from qdc.passes.scoring import Patch
@@ -16,7 +16,7 @@ _ROUNDS = 80
 
 
 def sketch(own: Patch, room: Room) -> Iterator[Sketch]:
-    profiles = [marginal(own.masses, [i]) for i in range(len(own.axes))]
+    profiles = own.profiles
     # A Gaussian of sd b leaves a ripple of exp(-2 pi^2 b^2 / s^2) on a comb of stride s.
     hidden = math.pi * math.sqrt(2 / math.log(1 / min(max(room.budget, 1e-16) * 2, 0.5)))
     widest = tuple(

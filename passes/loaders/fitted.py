@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from qdc.passes.loaders.ansatz import Ansatz
 from qdc.passes.loaders.base import Judge, Loader, Sketch
-from qdc.passes.loaders.fitting import MatchState, grow, match_masses, refit
+from qdc.passes.loaders.fitting import MatchMasses, MatchState, grow, refit
 from qdc.passes.loaders.spectrum import Spectrum
 
 WIDEST = 8
@@ -39,11 +39,11 @@ def build(sketch: Sketch, judge: Judge) -> Iterator[Loader]:
 
 def _ladder(sketch: Sketch, goal: float, seed: int) -> Iterator[Ansatz]:
     if not isinstance(sketch, Spectrum):
-        objective = match_masses(sketch.target.ravel() ** 2)
+        objective = MatchMasses(sketch.target.ravel() ** 2)
         yield from (ansatz for ansatz, _ in grow(sketch.width, objective, goal, seed))
         return
     # Magnitudes after a Fourier transform have many local minima, so get close by the state first.
     view, masses = sketch.samples
     for ansatz, misfit in grow(sketch.width, MatchState(sketch.target.ravel()), goal, seed):
         near = goal < misfit < 500 * goal
-        yield refit(ansatz, match_masses(masses, view), goal)[0] if near else ansatz
+        yield refit(ansatz, MatchMasses(masses, view), goal)[0] if near else ansatz

@@ -25,8 +25,12 @@ class MatchMasses:
     """Match the magnitudes of the state, or of `view` times it, and leave the phases free."""
 
     masses: Array
-    floor: float  # masses below this need not be matched closely
     view: Array | None = None
+
+    @property
+    def floor(self) -> float:
+        """Masses below this need not be matched closely."""
+        return 3e-3 / self.masses.size
 
     def residual(self, state: Array) -> Array:
         state = state if self.view is None else self.view @ state
@@ -61,10 +65,6 @@ class MatchState:
         target = self.target.astype(derivatives.dtype)
         off = derivatives - np.outer(target, target.conj() @ derivatives)
         return np.concatenate([off.real, off.imag])
-
-
-def match_masses(masses: Array, view: Array | None = None) -> MatchMasses:
-    return MatchMasses(masses, 3e-3 / masses.size, view)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +128,7 @@ def grow(
         hurried = width > 5 and misfit > 10 * goal
         ansatz, misfit = refit(ansatz, objective, goal, 5 if hurried else 25)
         yield ansatz, misfit
-        if misfit <= goal or width < 2 or len(ansatz.pairs) > 2 ** (width - 1):
+        if misfit <= goal or len(ansatz.pairs) > 2 ** (width - 1):
             return
         for pair in _best_pairs(ansatz, objective, 2 if width > 6 or hurried else 1):
             ansatz = ansatz.with_first(pair, random.normal(0, min(0.1, 10 * misfit), (2, 2)))

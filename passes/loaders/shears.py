@@ -11,7 +11,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from qdc.arrays import Array, bits_for
+from qdc.arrays import Array, bits_for, total_variation
 from qdc.ir import Circuit, Dense, Factor, Gate, Gaussian, Operation
 from qdc.ir.simulate import amplitudes
 from qdc.passes.fans import Fan, synthesise
@@ -36,7 +36,7 @@ def load(own: Factor, room: Room) -> Iterator[Loader]:
     gaussian = _fitted(own) if isinstance(own, Dense) else own
     if gaussian is None or gaussian.ripple > room.budget + 1e-3 * isinstance(own, Dense):
         return
-    misfit = 0.0 if gaussian is own else np.abs(gaussian.dense() - own.dense()).sum() / 2
+    misfit = 0.0 if gaussian is own else total_variation(gaussian.dense(), own.dense())
     if misfit > 10 * room.budget:
         return
     count, root, seen = len(own.axes), np.linalg.cholesky(gaussian.cov), set()

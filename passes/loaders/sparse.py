@@ -130,7 +130,7 @@ class _Tree:
         if not (width := _best_top(rung, self.sketch)[1]):
             return
         masses = (self.target**2).reshape(1 << width, -1).sum(axis=1)
-        objective, goal = fitting.match_masses(masses), self.judge.budget / 2
+        objective, goal = fitting.MatchMasses(masses), self.judge.budget / 2
         fits = [ansatz for ansatz, _ in fitting.grow(width, objective, goal, self.judge.seed)]
         for ansatz in fits[::-2][:4]:  # a smaller top leaves the other levels less of the budget
             ops = tuple(gate.on(self.order[:width][::-1]) for gate in ansatz.gates())

@@ -11,7 +11,7 @@ import numpy as np
 from qdc.arrays import Array, marginal, spread, total_variation, wrapped
 from qdc.ir import Gate
 from qdc.passes.loaders.base import Port, Room, Sketch, registers
-from qdc.passes.loaders.fitting import FreeVector, match_masses, refit
+from qdc.passes.loaders.fitting import FreeVector, MatchMasses, refit
 from qdc.passes.loaders.profiles import centred_window, mean_and_sd
 from qdc.passes.scoring import Patch
 
@@ -68,7 +68,7 @@ class _Band(NamedTuple):
 
 
 def sketch(own: Patch, room: Room) -> Iterator[Sketch]:
-    profiles = [marginal(own.masses, [i]) for i in range(len(own.axes))]
+    profiles = own.profiles
     spreads = [mean_and_sd(profile)[1] for profile in profiles]
     # Only the wider of the two densities is worth putting in Fourier space.
     if room.binary or min(spreads) == 0 or sum(spreads) < 0.7 * sum(room.blur):
@@ -158,6 +158,6 @@ def _polished(raw: Spectrum, budget: float) -> Iterator[tuple[Spectrum, float]]:
         vector = FreeVector(start / np.linalg.norm(start))
         error = total_variation(np.abs(view @ vector.state()) ** 2, masses)
         if budget / 30 < error < 30 * budget + 1e-5:
-            vector, _ = refit(vector, match_masses(masses, view), budget / 30)
+            vector, _ = refit(vector, MatchMasses(masses, view), budget / 30)
             error = total_variation(np.abs(view @ vector.state()) ** 2, masses)
         yield replace(raw, target=vector.state().reshape(raw.target.shape)), error

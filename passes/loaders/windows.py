@@ -14,7 +14,7 @@ from qdc.passes.scoring import Patch
 def sketch(own: Patch, room: Room) -> Iterator[Sketch]:
     """The whole density, and narrower windows with the mass outside piled on their edges."""
     masses, positions = own.masses, range(len(own.axes))
-    occupied = [np.flatnonzero(marginal(masses, [i])) for i in positions]
+    occupied = [np.flatnonzero(profile) for profile in own.profiles]
     # Mass on every 2^t-th cell alone leaves t bits that never vary.
     steps = [int(np.gcd.reduce(cells - cells[0])) or 1 for cells in occupied]
     strides, first = [step & -step for step in steps], [int(cells[0]) for cells in occupied]

@@ -15,7 +15,7 @@ from qdc.compiler import compile_problem
 from qdc.errors import InputError, LimitError, warn
 from qdc.exporters import SDKS
 from qdc.front import cautions
-from qdc.front.posing import Units, pose, source
+from qdc.front.posing import KEYWORDS, Units, pose, source
 from qdc.front.problem import Problem
 from qdc.options import Options
 from qdc.paper.write import write_paper
@@ -27,7 +27,6 @@ from qdc.running.shots import checked, shots_needed
 from qdc.storage import whole_file
 from qdc.verification.verify import verify
 
-_POSING = ("qubits", "cells", "noise_origin", "boundary", "keep_variance")
 _DENSITIES = ("state", "noise", "state_layout", "noise_layout", "origin", "spacing", "names")
 
 
@@ -103,7 +102,7 @@ def _options(args: Namespace) -> dict[str, Any]:
 
 
 def _saved(args: Namespace) -> Program:
-    if clashes := _given(args, _DENSITIES + _POSING):
+    if clashes := _given(args, _DENSITIES + KEYWORDS):
         flag = next(iter(clashes)).replace("_", "-")
         raise InputError(f"a saved program brings its own problem; leave out --{flag}, or the file")
     return load(args.program)
@@ -119,7 +118,7 @@ def _problem(args: Namespace) -> Problem:
         source(args.noise, "noise", args.noise_layout),
         grid=Units(args.origin, args.spacing, args.names),
         tolerance=Options(**_options(args)).tolerance,
-        **_given(args, _POSING),
+        **_given(args, KEYWORDS),
     )
 
 

@@ -22,6 +22,9 @@ from qdc.ir import Density
 
 Source: TypeAlias = Formula | Located
 
+# The keywords of `pose` that are also flags of the same name.
+KEYWORDS = ("qubits", "cells", "noise_origin", "boundary", "keep_variance")
+
 
 @dataclass(frozen=True)
 class Units:

@@ -10,6 +10,7 @@ from qdc import limits
 from qdc.arrays import Array, outer
 from qdc.ir import Readout
 from qdc.ir.simulate import gather
+from qdc.reference import Exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,10 @@ class Distribution:
     """A product of parts over disjoint axes."""
 
     parts: tuple[Part, ...]
+
+    @classmethod
+    def of_exact(cls, blocks: Iterable[Exact]) -> "Distribution":
+        return cls(tuple(Part.of_array(block.axes, block.start, block.masses) for block in blocks))
 
     @property
     def total(self) -> float:

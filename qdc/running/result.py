@@ -11,7 +11,7 @@ from qdc.display import Displayed, numbers, printable, table
 from qdc.errors import InputError, brief
 from qdc.front.grid import Grid
 from qdc.front.problem import Problem
-from qdc.running.distribution import Distribution, Part
+from qdc.running.distribution import Distribution
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,4 +106,4 @@ class Result(Displayed):
 def exact_result(problem: Problem) -> Distribution:
     """The classical result, as a product over its independent groups of axes."""
     blocks = (reference.convolve(problem, axes) for axes in reference.independent_axes(problem))
-    return Distribution(tuple(Part.of_array(b.axes, b.start, b.masses) for b in blocks))
+    return Distribution.of_exact(blocks)

@@ -12,6 +12,7 @@ from qdc.front.kernels import moments
 from qdc.front.problem import Problem
 from qdc.front.values import whole
 from qdc.ir import Dense, Factor
+from qdc.options import TOLERANCE
 
 _BATCH = 2**20
 _USUAL_WANT = 0.1  # the error past which a run is worth a warning, if the user named no tolerance
@@ -35,7 +36,7 @@ def shots_needed(problem: Problem, error: float) -> int:
 
 
 def caution_if_few(problem: Problem, shots: int, tolerance: float) -> None:
-    wanted = tolerance if tolerance > 1e-9 else _USUAL_WANT
+    wanted = tolerance if tolerance > TOLERANCE else _USUAL_WANT
     if (needed := shots_needed(problem, wanted)) > shots:
         expected = min(1, wanted * (needed / shots) ** 0.5)
         warn(

@@ -8,7 +8,7 @@ import numpy as np
 from qdc import reference
 from qdc.arrays import Array, marginal, total_variation
 from qdc.front.problem import Problem
-from qdc.running.distribution import Distribution, Part
+from qdc.running.distribution import Distribution
 
 FALSE_ALARM = 1e-4  # the chance that a right circuit fails a test by shots, on one simulator
 ROUNDING = 1e-11
@@ -32,8 +32,7 @@ class Comparison:
         for block in self.blocks:
             for axis, start, cells in zip(block.axes, block.start, block.masses.shape, strict=True):
                 self._start[axis], self._shape[axis] = start, cells
-        parts = (Part.of_array(block.axes, block.start, block.masses) for block in self.blocks)
-        self._moments = Distribution(tuple(parts)).moments()
+        self._moments = Distribution.of_exact(self.blocks).moments()
 
     def distance(self, found: Distribution) -> float:
         return sum(self._distance(found, block.axes, block.masses) for block in self.blocks)
