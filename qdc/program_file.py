@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,9 +32,9 @@ def write(contents: Contents) -> Iterator[str]:
         "format": FORMAT,
         "qdc": __version__,
         "error_bound": contents.error_bound,
-        "options": asdict(contents.options),
+        "options": _write_options(contents.options),
         "device": contents.device,
-        "passes": [asdict(entry) for entry in contents.log],
+        "passes": list(map(_write_entry, contents.log)),
         "problem": write_problem(contents.problem),
         "circuit": saved.write_circuit(contents.circuit),
     }
@@ -79,10 +78,34 @@ def _contents(values: dict[str, Any]) -> Contents:
     ):
         raise ValueError("its circuit is not a compiled one")
     bound, log = saved.number(values["error_bound"]), saved.each(_entry, values["passes"])
-    options = Options(**values["options"])
+    options = _options(values["options"])
     if not log or not 0 <= bound <= (1 if options.adder == "walk" else options.tolerance):
         raise ValueError("its error bound or its list of passes is impossible")
     return Contents(circuit, bound, problem, options, log, _device(values["device"]))
+
+
+def _write_options(options: Options) -> dict[str, Any]:
+    return {
+        "tolerance": options.tolerance,
+        "level": options.level,
+        "adder": options.adder,
+        "steps": options.steps,
+        "dynamic": options.dynamic,
+    }
+
+
+def _options(values: Any) -> Options:
+    return Options(*(values[key] for key in ("tolerance", "level", "adder", "steps", "dynamic")))
+
+
+def _write_entry(entry: Entry) -> dict[str, Any]:
+    return {
+        "name": entry.name,
+        "cx": entry.cx,
+        "qubits": entry.qubits,
+        "error": entry.error,
+        "note": entry.note,
+    }
 
 
 def _entry(values: Any) -> Entry:

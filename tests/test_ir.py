@@ -25,7 +25,7 @@ from qdc.ir.graph import components, dependencies
 from qdc.ir.simulate import amplitudes
 from qdc.passes import Context
 from qdc.passes.lowering import lower
-from tests.helpers import measured, random_circuit
+from tests.helpers import random_circuit
 
 LOAD = Prepare(Density.of(np.arange(1.0, 22).reshape(7, 3) / 231), ((4, 0, 2), (1, 3)))
 HIGH = [
@@ -53,8 +53,8 @@ def test_counts_and_depth_agree_with_qiskit(seed):
     assert ours == (flat.count_ops()["cx"], flat.count_ops()["u"], flat.depth())
 
 
-@pytest.mark.parametrize("circuit", [random_circuit(0), measured(5, [LOAD, *HIGH])])
-def test_the_saved_form_loses_nothing(circuit):
+def test_the_saved_form_loses_nothing():
+    circuit = random_circuit(0)
     again = saved.read_circuit(json.loads(json.dumps(saved.write_circuit(circuit))))
     assert str(again) == str(circuit)
     assert np.array_equal(amplitudes(again), amplitudes(circuit))

@@ -37,8 +37,14 @@ class Problem:
 
 
 def write_problem(problem: Problem) -> dict[str, Any]:
+    grid = problem.grid
     return {
-        "grid": {name: list(values) for name, values in vars(problem.grid).items()},
+        "grid": {
+            "cells": grid.cells,
+            "origin": grid.origin,
+            "spacing": grid.spacing,
+            "names": grid.names,
+        },
         "boundary": problem.boundary,
         "state": saved.write_density(problem.state),
         "noise": saved.write_density(problem.noise),
@@ -48,7 +54,7 @@ def write_problem(problem: Problem) -> dict[str, Any]:
 
 
 def read_problem(values: Any) -> Problem:
-    grid = Grid(**values["grid"])
+    grid = Grid(*(values["grid"][key] for key in ("cells", "origin", "spacing", "names")))
     state, noise = saved.read_density(values["state"]), saved.read_density(values["noise"])
     start = saved.each(saved.integer, values["noise_start"])
     state_scale, noise_scale = saved.each(saved.number, values["scales"])

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import fields
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array
-from qdc.errors import brief
+from qdc.errors import InputError, brief
 from qdc.ir.circuit import Circuit, Readout
 from qdc.ir.densities import Dense, Density, Factor, Gaussian
-from qdc.ir.operations import Operation
+from qdc.ir.operations import Gate, Measure, Multiplexor, Operation
+from qdc.ir.text import describe
 
 T = TypeVar("T")
 
@@ -92,49 +92,48 @@ def _read_factor(saved: Any) -> Factor:
     return Dense(axes, masses)
 
 
-_OPERATIONS = {kind.__name__.lower(): kind for kind in get_args(Operation)}
-_FIELDS: dict[str, Callable[[Any], Any]] = {
-    "name": lambda value: typed(str, value),
-    "role": lambda value: typed(str, value),
-    "qubits": _indices,
-    "source": _indices,
-    "target": _indices,
-    "registers": lambda value: each(_indices, value),
-    "weights": lambda value: each(integer, value),
-    "angles": lambda value: each(number, value),
-    "density": read_density,
-    "multiplexor.target": integer,
-    "multiplexor.controls": lambda value: np.array(_indices(value), int),
-    "multiplexor.angles": _array,
-}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Density):
-        return write_density(value)
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return [_plain(item) for item in value] if isinstance(value, tuple) else value
-
-
-def _write_fields(record: Operation | Readout) -> dict[str, Any]:
-    values = {field.name: getattr(record, field.name) for field in fields(record)}
-    return {name: _plain(value) for name, value in values.items() if value is not None}
+def _write_operation(op: Operation) -> dict[str, Any]:
+    """Every key is spelled out, so that no change to the IR's classes can change a file."""
+    values: dict[str, Any]
+    match op:
+        case Gate():
+            values = {"op": "gate", "name": op.name, "qubits": op.qubits, "angles": op.angles}
+        case Multiplexor():
+            values = {"op": "multiplexor", "target": op.target}
+            values |= {"controls": op.controls.tolist(), "angles": op.angles.tolist()}
+        case Measure():
+            values = {"op": "measure", "qubit": op.qubit, "bit": op.bit}
+        case _:
+            raise InputError(f"'{describe(op)}' is not a gate; run the pass 'lower' first")
+    values["role"] = op.role
+    if isinstance(op, Gate) and op.condition is not None:
+        values["condition"] = op.condition
+    return values
 
 
 def _read_operation(saved: Any) -> Operation:
-    values = dict(typed(dict, saved))
-    kind = values.pop("op")
-    readers = {name: _FIELDS.get(f"{kind}.{name}") or _FIELDS.get(name, integer) for name in values}
-    op: Operation = _OPERATIONS[kind](**{name: readers[name](v) for name, v in values.items()})
-    return op
+    role: Any = typed(str, saved["role"])
+    match saved["op"]:
+        case "gate":
+            name, angles = typed(str, saved["name"]), each(number, saved["angles"])
+            condition = integer(saved["condition"]) if "condition" in saved else None
+            return Gate(name, _indices(saved["qubits"]), angles, role=role, condition=condition)
+        case "multiplexor":
+            controls, turns = np.array(_indices(saved["controls"]), int), _array(saved["angles"])
+            return Multiplexor(integer(saved["target"]), controls, turns, role=role)
+        case "measure":
+            return Measure(integer(saved["qubit"]), integer(saved["bit"]), role=role)
+    raise ValueError(f"{brief(saved['op'])} is no operation of a compiled circuit")
 
 
 def write_circuit(circuit: Circuit) -> dict[str, Any]:
     return {
         "width": circuit.width,
-        "ops": [{"op": type(op).__name__.lower(), **_write_fields(op)} for op in circuit.ops],
-        "readout": [_write_fields(axis) for axis in circuit.readout],
+        "ops": list(map(_write_operation, circuit.ops)),
+        "readout": [
+            {"bits": rule.bits, "offset": rule.offset, "period": rule.period}
+            for rule in circuit.readout
+        ],
     }
 
 
