@@ -1,7 +1,9 @@
 """Cirq: circuits, scripts, its simulator, and users' samplers."""
 
+import cmath
 import math
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,11 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.errors import require
 from qdc.exporters.common import Counts, arguments, script, tally
+from qdc.exporters.instructions import Instruction
 from qdc.ir import Circuit, Gate, Measure
+from qdc.ir.gates import phase_between
+
+NEEDS = ("cirq",)
 
 _FIXED = {"x": "X", "h": "H", "cx": "CNOT", "cz": "CZ"}
 _POWERS = {"p": "ZPowGate", "cp": "CZPowGate"}
@@ -62,7 +68,21 @@ def native(circuit: Circuit) -> Any:
         name, keywords = _spelling(gate)
         op = (getattr(cirq, name)(**keywords) if keywords else getattr(cirq, name)).on(*wires)
         ops.append(op.with_classical_controls(key) if key else op)
+    if not circuit.measured and (phase := _missing_phase(circuit)):
+        ops.append(cirq.global_phase_operation(cmath.exp(1j * phase)))
     return cirq.Circuit(ops)
+
+
+def _missing_phase(circuit: Circuit) -> float:
+    """The circuit's global phase, and what Cirq's spelling of each `u3` leaves out."""
+    import cirq
+
+    phase = circuit.phase
+    for op in circuit.ops:
+        if isinstance(op, Gate) and op.name == "u3":
+            spelled = cirq.unitary(cirq.PhasedXZGate(**_spelling(op)[1]))
+            phase += phase_between(op.kind.matrix(*op.angles), spelled)
+    return phase
 
 
 def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
@@ -95,6 +115,24 @@ def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
     import cirq
 
     return run_on(cirq.Simulator(dtype=np.complex128, seed=seed), circuit, shots, seed)
+
+
+def read(built: Any) -> Iterator[Instruction]:
+    import cirq
+
+    ops = list(built.all_operations())
+    sizes = {cirq.measurement_key_name(op): len(op.qubits) for op in ops if cirq.is_measurement(op)}
+    keys = sorted(sizes, key=lambda key: (len(key), key))
+    first_bit = dict(zip(keys, accumulate((sizes[key] for key in keys), initial=0), strict=False))
+    for op in ops:
+        on = tuple(qubit.x for qubit in op.qubits)
+        if cirq.is_measurement(op):
+            first = first_bit[cirq.measurement_key_name(op)]
+            yield from (Instruction("measure", (q,), bit=first + j) for j, q in enumerate(on))
+        elif on:
+            bit = next((first_bit[str(control.key)] for control in op.classical_controls), None)
+            plain = op.without_classical_controls()
+            yield Instruction(type(plain.gate).__name__, on, cirq.unitary(plain), bit)
 
 
 def run_on(engine: Any, circuit: Circuit, shots: int, seed: int) -> Counts:

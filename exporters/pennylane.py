@@ -8,7 +8,10 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.errors import InputError, require
 from qdc.exporters.common import Counts, arguments, script, tally
+from qdc.exporters.instructions import Instruction
 from qdc.ir import Circuit, Measure
+
+NEEDS = ("pennylane",)
 
 _CLASSES = {
     "x": "PauliX",
@@ -43,6 +46,8 @@ def native(circuit: Circuit) -> Callable[..., Any]:
                 kind(*op.angles, wires=[line[qubit] for qubit in op.qubits])
             elif dynamic:
                 bits[op.bit] = qml.measure(line[op.qubit])
+        if circuit.phase:
+            qml.GlobalPhase(-circuit.phase)
         if measurement is None or not measured:
             return None
         if dynamic:
@@ -89,6 +94,25 @@ def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
     return run_on(
         qml.device("lightning.qubit", wires=circuit.width, seed=seed), circuit, shots, seed
     )
+
+
+def read(function: Callable[..., Any]) -> Iterator[Instruction]:
+    import pennylane as qml
+
+    tape = qml.tape.make_qscript(function)()
+    (result,) = tape.measurements or [None]
+    early = [] if result is None or result.mv is None else result.mv
+    bits = {id(value.measurements[0]): bit for bit, value in enumerate(early)}
+    for op in tape.operations:
+        if id(op) in bits:
+            yield Instruction("measure", tuple(op.wires), bit=bits[id(op)])
+        elif isinstance(op, qml.ops.Conditional):
+            (tested,) = op.meas_val.measurements
+            yield Instruction(op.base.name, tuple(op.wires), op.base.matrix(), bits[id(tested)])
+        elif op.name != "GlobalPhase":
+            yield Instruction(op.name, tuple(op.wires), op.matrix())
+    if result is not None and not early:
+        yield from (Instruction("measure", (q,), bit=bit) for bit, q in enumerate(result.wires))
 
 
 def run_on(engine: Any, circuit: Circuit, shots: int, seed: int) -> Counts:

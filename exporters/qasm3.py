@@ -7,9 +7,13 @@ from typing import Any
 from qdc.arrays import Array
 from qdc.exporters import qiskit as aer
 from qdc.exporters.common import Counts
+from qdc.exporters.instructions import Instruction
 from qdc.exporters.qasm import Dialect, write
 from qdc.ir import Circuit
 
+NEEDS, EXTRA = (*aer.NEEDS, "qiskit_qasm3_import"), "qiskit"
+
+_SHORT = 200  # lines that the full reader takes in under a second
 _DIALECT = Dialect(
     preamble='OPENQASM 3.0;\ninclude "stdgates.inc";\n',
     qubits="qubit[{size}] {name};\n",
@@ -23,19 +27,22 @@ def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
 
 
 def amplitudes(circuit: Circuit) -> Array:
-    return aer.state_vector(_read_back(circuit))
+    return aer.state_vector(_parsed("".join(text(circuit, ()))))
 
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
-    return aer.counts_on_aer(_read_back(circuit), shots, seed)
+    return aer.counts_on_aer(_parsed("".join(text(circuit, ()))), shots, seed)
 
 
-def _read_back(circuit: Circuit) -> Any:
+def read(source: str) -> Iterator[Instruction]:
+    return aer.read(_parsed(source))
+
+
+def _parsed(source: str) -> Any:
     """Qiskit's full reader takes 300 gates a second. Its native one is quick, but has no `if`."""
     from qiskit import qasm3
 
-    source = "".join(text(circuit, ()))
-    if circuit.dynamic or source.count("\n") < 200:
+    if "\nif " in source or source.count("\n") < _SHORT:
         return qasm3.loads(source)
     with warnings.catch_warnings(action="ignore"):
         return qasm3.loads_experimental(source)

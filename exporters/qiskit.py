@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.errors import LimitError, brief, require
+from qdc.errors import InputError, LimitError, brief, require
 from qdc.exporters.common import Counts, arguments, script
+from qdc.exporters.instructions import Instruction
 from qdc.ir import Circuit, Gate, Measure
+
+NEEDS = ("qiskit", "qiskit_aer")
 
 _METHODS = {"u3": "u"}  # where QuantumCircuit's differ from the IR's names
 _RUN = """\
@@ -28,6 +31,7 @@ def _call(op: Gate | Measure) -> tuple[str, tuple[float, ...], int | None]:
 
 def native(circuit: Circuit) -> Any:
     built = require("qiskit", "qiskit").QuantumCircuit(circuit.width, len(circuit.measured))
+    built.global_phase = circuit.phase
     for method, values, bit in map(_call, circuit.flat()):
         with nullcontext() if bit is None else built.if_test((built.clbits[bit], 1)):
             getattr(built, method)(*values)
@@ -37,6 +41,8 @@ def native(circuit: Circuit) -> Any:
 def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
     def body() -> Iterator[str]:
         yield f"circuit = QuantumCircuit({circuit.width}, {len(circuit.measured)})"
+        if circuit.phase:
+            yield f"circuit.global_phase = {circuit.phase}"
         for method, values, bit in map(_call, circuit.flat()):
             guard = (
                 "" if bit is None else f"with circuit.if_test((circuit.clbits[{bit}], 1)):\n    "
@@ -52,6 +58,25 @@ def amplitudes(circuit: Circuit) -> Array:
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
     return counts_on_aer(native(circuit), shots, seed)
+
+
+def read(built: Any) -> Iterator[Instruction]:
+    qubits = {qubit: index for index, qubit in enumerate(built.qubits)}
+    bits = {bit: index for index, bit in enumerate(built.clbits)}
+    for item in built.data:
+        on = tuple(qubits[qubit] for qubit in item.qubits)
+        if item.name == "measure":
+            yield Instruction("measure", on, bit=bits[item.clbits[0]])
+        elif item.name == "if_else":
+            (tested, value), (body, *otherwise) = item.operation.condition, item.operation.blocks
+            tested = list(tested) if tested not in bits else [tested]
+            if len(tested) != 1 or value != 1 or otherwise:
+                raise InputError("a condition must test that one bit is 1, and have no else")
+            for inner in read(body):
+                yield inner._replace(qubits=tuple(on[q] for q in inner.qubits), bit=bits[tested[0]])
+        else:  # Qiskit's matrices have the first qubit as the lowest bit
+            order = np.arange(1 << len(on)).reshape((2,) * len(on)).T.ravel()
+            yield Instruction(item.name, on, item.operation.to_matrix()[np.ix_(order, order)])
 
 
 def state_vector(built: Any) -> Array:

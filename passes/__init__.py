@@ -1,6 +1,10 @@
-"""Compiler passes, one to a file. A pass maps a circuit and a `Context` to a `Rewrite`."""
+"""The compiler: passes that map a circuit and a `Context` to a `Rewrite`, and their manager.
 
-from qdc.passes.base import Context, Pass, Rewrite
+It may import `support` and `ir`. Its folders import only those before them, in the order
+synthesis, gates, adders, scoring, loaders, steps, planning, model.
+"""
+
+from qdc.passes.base import Context, Pass, Rewrite, keeps
 from qdc.passes.pipelines import pipeline
 
-__all__ = ["Context", "Pass", "Rewrite", "pipeline"]
+__all__ = ["Context", "Pass", "Rewrite", "keeps", "pipeline"]

@@ -1,46 +1,75 @@
-"""Run passes in order, under one error budget."""
+"""Run passes in order, under one error budget, and keep the ledger."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 
-from qdc.errors import InputError
-from qdc.ir import Circuit
-from qdc.passes.base import Context, Cost, Pass, Rewrite, count_cx
-from qdc.progress import announce
+from qdc.errors import InputError, LimitError, warn
+from qdc.ir import Circuit, Contract
+from qdc.passes.base import Context, Memo, Pass, Rewrite, check_keeps, name_of
+from qdc.passes.ledger import Entry, Ledger, Term
+from qdc.passes.objective import CX, Cost
+from qdc.support.progress import announce
 
-
-@dataclass(frozen=True)
-class Entry:
-    """The circuit's size after a pass, and the error that the pass spent."""
-
-    name: str
-    cx: int
-    qubits: int
-    error: float = 0.0
-    note: str = ""
+_HEADROOM = 1 - 1e-12  # so that rounding cannot lift the ledger's sum above the tolerance
 
 
 def run(
-    circuit: Circuit, passes: Iterable[Pass], tolerance: float, cost: Cost = count_cx
-) -> tuple[Circuit, tuple[Entry, ...]]:
-    """The final circuit, and a log whose errors add up to its bound."""
+    circuit: Circuit,
+    passes: Sequence[Pass],
+    tolerance: float,
+    cost: Cost = CX,
+    spent: tuple[Term, ...] = (),
+    memo: Memo | None = None,
+) -> tuple[Circuit, Ledger]:
+    """The final circuit and its ledger. `spent` is what the first circuit is off by already."""
     circuit.validate()
-    log = [Entry("input", circuit.cx, circuit.width)]
-    budget = tolerance * (1 - 1e-12)  # so that rounding cannot lift the sum above the tolerance
+    for step in passes:  # before any work is done
+        check_keeps(step, circuit)
+    entries = [Entry("input", circuit.cx, circuit.width, spent)]
+    budget = tolerance * _HEADROOM - entries[0].error
+    if budget < 0:
+        raise LimitError(
+            f"the noise's tails, where they had to be cut, hold {entries[0].error:.2g} of its mass;"
+            " raise the tolerance above that"
+        )
+    culprit, blocked, memo = "", list[str](), {} if memo is None else memo
     for step in passes:
-        name = getattr(getattr(step, "func", step), "__name__", type(step).__name__)
+        name = name_of(step)
         announce(f"compiling: {name}")
-        rewrite = step(circuit, Context(budget, cost))
-        if not isinstance(rewrite, Rewrite):
-            raise InputError(f"the pass {name} must return a qdc.passes.Rewrite")
-        if not 0 <= rewrite.error <= (budget if rewrite.budgeted else 1):
-            raise InputError(
-                f"the pass {name} spent {rewrite.error:g} of a budget of {budget:g};"
-                " keep it within context.budget"
-            )
+        rewrite = _checked(name, step(circuit, Context(budget, cost, memo=memo)), budget)
         budget -= rewrite.error if rewrite.budgeted else 0
-        if rewrite.circuit is not circuit:
-            circuit = rewrite.circuit
-            circuit.validate()
-        log.append(Entry(name, circuit.cx, circuit.width, float(rewrite.error), rewrite.note))
-    return circuit, tuple(log)
+        if rewrite.blocked:
+            blocked.append(name)
+        elif rewrite.circuit is not circuit:
+            after = _restored(rewrite.circuit, circuit)
+            if after != circuit:
+                after.validate()
+                if not blocked:  # a baseline is meant to replace the model
+                    culprit = name if rewrite.budgeted else ""
+            circuit = after
+        terms = rewrite.terms or (Term(rewrite.note or name, float(rewrite.error)),)
+        spending = tuple(term for term in terms if term.error)
+        entries.append(Entry(name, circuit.cx, circuit.width, spending, rewrite.note))
+    if blocked and culprit:
+        warn(
+            f"the pass {culprit} changed the model's plain circuit, which blocked"
+            f" {', '.join(blocked)}, and may cost many CX; put it after those passes"
+        )
+    return replace(circuit, source=None), Ledger(tuple(entries))
+
+
+def _checked(name: str, rewrite: object, budget: float) -> Rewrite:
+    if not isinstance(rewrite, Rewrite):
+        raise InputError(f"the pass {name} must return a qdc.passes.Rewrite")
+    if not 0 <= rewrite.error <= (budget if rewrite.budgeted else 1):
+        raise InputError(
+            f"the pass {name} spent {rewrite.error:g} of a budget of {budget:g};"
+            " keep it within context.budget"
+        )
+    return rewrite
+
+
+def _restored(after: Circuit, before: Circuit) -> Circuit:
+    """A pass that builds a circuit afresh may not know of its contract, or of its source."""
+    contract = before.contract if after.contract == Contract() else after.contract
+    return replace(after, contract=contract, source=after.source or before.source)

@@ -1,23 +1,26 @@
 """Which passes each optimisation level runs."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from qdc.errors import InputError
-from qdc.passes.base import Pass
-from qdc.passes.branches import skip_empty_branches
-from qdc.passes.constants import propagate_constants
-from qdc.passes.dynamic import measure_early
-from qdc.passes.factoring import split_factors
-from qdc.passes.fusion import fuse_gates
-from qdc.passes.loading import choose_loaders
-from qdc.passes.lowering import lower
-from qdc.passes.merging import merge_gates
-from qdc.passes.parity import build_parity_networks
-from qdc.passes.pruning import prune_unmeasured
-from qdc.passes.ripple import use_ripple_adder
-from qdc.passes.transforms import shorten_transforms
-from qdc.passes.trimming import trim_tails
-from qdc.passes.truncation import truncate_phases
+from qdc.passes.adders.fourier import shorten_transforms
+from qdc.passes.adders.ripple import use_ripple_adder
+from qdc.passes.base import Pass, name_of
+from qdc.passes.gates.branches import skip_empty_branches
+from qdc.passes.gates.constants import propagate_constants
+from qdc.passes.gates.dynamic import measure_early
+from qdc.passes.gates.fusion import fuse_gates
+from qdc.passes.gates.lowering import lower
+from qdc.passes.gates.merging import merge_gates
+from qdc.passes.gates.parity import build_parity_networks
+from qdc.passes.gates.pruning import prune_unmeasured
+from qdc.passes.gates.truncation import truncate_phases
+from qdc.passes.model.factoring import split_factors
+from qdc.passes.model.trimming import trim_tails
+from qdc.passes.options import LEVELS, Options
+from qdc.passes.planning.choose import choose_loaders
 
 
 def pipeline(
@@ -25,11 +28,12 @@ def pipeline(
 ) -> list[Pass]:
     """A new list of a level's passes, to read, or to edit and hand to `qdc.compile`.
 
-    `seed` sets where the numerical fits start.
+    With the adder auto, level 2 chooses for each sum. `seed` sets where the numerical fits start.
     """
-    if level not in (0, 1, 2) or adder not in ("qft", "ripple"):
+    if level not in LEVELS or adder not in ("qft", "ripple", "auto"):
         raise InputError(
-            f"no pipeline has level {level!r} and adder {adder!r}; use 0-2, qft or ripple"
+            f"no pipeline has level {level!r} and adder {adder!r};"
+            f" use {LEVELS[0]}-{LEVELS[-1]}, and qft, ripple or auto"
         )
     ripple: list[Pass] = [use_ripple_adder] if adder == "ripple" else []
     early: list[Pass] = [measure_early] if dynamic else []
@@ -43,7 +47,7 @@ def pipeline(
     return [
         trim_tails,
         split_factors,
-        partial(choose_loaders, adder="dynamic" if dynamic and not ripple else adder, seed=seed),
+        partial(choose_loaders, adder=adder, dynamic=dynamic, seed=seed),
         *(ripple or [shorten_transforms]),
         *exact,
         *phases,
@@ -52,3 +56,16 @@ def pipeline(
         fuse_gates,
         *early,
     ]
+
+
+def options_of(passes: Sequence[Pass], given: Options) -> Options:
+    """The options that a user's list of passes amounts to, whatever the keywords said."""
+    ran = {name_of(step): getattr(step, "keywords", {}) for step in passes}
+    level = 0
+    for higher in LEVELS[1:3]:
+        below = {name_of(step) for step in pipeline(higher - 1)}
+        level = higher if (set(map(name_of, pipeline(higher))) - below) & ran.keys() else level
+    adder = ran.get(name_of(choose_loaders), {}).get("adder", "qft")
+    adder = "ripple" if name_of(use_ripple_adder) in ran and adder == "qft" else adder
+    adder = "walk" if given.adder == "walk" else adder
+    return replace(given, level=level, adder=adder, dynamic=name_of(measure_early) in ran)

@@ -3,15 +3,15 @@
 import importlib
 
 from qdc import filtering, passes
-from qdc.block import Block, diffusion_block
-from qdc.compiler import compile
-from qdc.diffusion import diffuse
+from qdc.compiler import Model, compile, diffusion_block
 from qdc.errors import InputError, QdcWarning
-from qdc.front.files import read
-from qdc.front.formulas import normal, point, table, uniform
-from qdc.front.grid import Grid
-from qdc.pictures import plot
-from qdc.program import Program, load
+from qdc.filtering.diffuse import diffuse
+from qdc.io.files import read
+from qdc.model.formulas import normal, point, table, uniform
+from qdc.model.grid import Grid
+from qdc.model.steps import Diffuse
+from qdc.programs import Block, Program, load
+from qdc.reporting.pictures import plot
 from qdc.running.result import Result
 from qdc.verification.verdict import Verdict
 from qdc.verification.verify import verify
@@ -19,8 +19,10 @@ from qdc.version import __version__
 
 __all__ = [
     "Block",
+    "Diffuse",
     "Grid",
     "InputError",
+    "Model",
     "Program",
     "QdcWarning",
     "Result",

@@ -56,5 +56,11 @@ def wrapped(masses: Array, axis: int, period: int, start: int = 0) -> Array:
     return np.asarray(np.roll(stacked.sum(axis), start, axis))
 
 
+def mean_and_sd(masses: Array) -> tuple[float, float]:
+    cells, shares = np.arange(len(masses)), masses / masses.sum()
+    mean = cells @ shares
+    return float(mean), float(np.sqrt((cells - mean) ** 2 @ shares))
+
+
 def total_variation(left: Array, right: Array) -> float:
     return float(np.abs(left - right).sum() / 2)

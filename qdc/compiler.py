@@ -1,28 +1,79 @@
-"""From a problem to a program."""
+"""The one path from a model to a circuit, and the functions that users enter it by."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from qdc import limits
-from qdc.errors import InputError, LimitError
-from qdc.front import cautions
-from qdc.front.builder import build
-from qdc.front.grid import Grid
-from qdc.front.posing import pose
-from qdc.front.problem import Problem
-from qdc.options import TOLERANCE, Options
+from qdc.errors import InputError, warn
+from qdc.ir import Circuit, Equivalence
+from qdc.model import cautions
+from qdc.model.grid import Grid
+from qdc.model.posing import Units, pose, pose_block
+from qdc.model.problem import Problem
+from qdc.model.sources import dimensions, source
+from qdc.model.statement import Statement
+from qdc.model.steps import Diffuse, Step
 from qdc.passes import Pass, manager, pipeline
-from qdc.passes.base import count_cx
-from qdc.passes.loaders.profiles import mean_and_sd
-from qdc.passes.walk import substitute_walk
-from qdc.program import Program
+from qdc.passes.base import Memo, kept_by
+from qdc.passes.ledger import Ledger, Term
+from qdc.passes.model.walk import substitute_walk
+from qdc.passes.objective import CX, Objective
+from qdc.passes.options import TOLERANCE, Options
+from qdc.passes.pipelines import options_of
+from qdc.passes.planning.plain import plain_circuit, with_noise_on_rings
+from qdc.programs import Block, Program
 from qdc.running.devices import Device
+from qdc.running.result import Result, exact_result
 
 _DEVICE_SEEDS = 3  # fits from other starts couple other pairs of qubits, and route differently
+_ROUNDING = 1e-15  # tails lighter than this are a rounding error, and not charged
+
+
+class Model:
+    """A state, and then steps, on a grid.
+
+    The state is an array, a formula such as `qdc.normal(7, 1)`, a frozen `scipy.stats`
+    distribution, or a file's name. One that is no array needs `qubits`, `cells` or `grid`.
+    `boundary` is full, same or wrap, or a list with a rule for each axis.
+    """
+
+    def __init__(
+        self,
+        state: Any,
+        steps: Iterable[Step],
+        *,
+        grid: Grid | None = None,
+        qubits: ArrayLike | None = None,
+        cells: ArrayLike | None = None,
+        boundary: str | Sequence[str] = "full",
+    ) -> None:
+        self._statement = pose(state, steps, grid, qubits, cells, boundary)
+
+    def compile(
+        self,
+        *,
+        tolerance: float = TOLERANCE,
+        level: int = 2,
+        adder: str = "qft",
+        steps: int | None = None,
+        dynamic: bool = False,
+        device: Any = None,
+        passes: Sequence[Pass] | None = None,
+    ) -> Program:
+        """A circuit whose samples follow the final density.
+
+        `tolerance` is the most total variation allowed from the exact result. `passes` replaces
+        the level's own list. The other keywords are the flags of `qdc compile --help`.
+        """
+        options = Options(tolerance, level, adder, steps, dynamic)
+        return compile_program(self._statement, options, device, passes)
+
+    def exact(self) -> Result:
+        """The final density, from the classical reference."""
+        return exact_result(Problem.of(self._statement, TOLERANCE))
 
 
 def compile(
@@ -33,7 +84,7 @@ def compile(
     cells: ArrayLike | None = None,
     grid: Grid | None = None,
     noise_origin: ArrayLike | None = None,
-    boundary: str = "full",
+    boundary: str | Sequence[str] = "full",
     keep_variance: bool = False,
     tolerance: float = TOLERANCE,
     level: int = 2,
@@ -43,67 +94,110 @@ def compile(
     device: Any = None,
     passes: Sequence[Pass] | None = None,
 ) -> Program:
-    """Compile the convolution of `state` with `noise` to a circuit whose samples follow it.
-
-    A density is an array, a formula such as `qdc.normal(7, 1)`, a frozen `scipy.stats`
-    distribution, or a file's name. A state that is no array needs `qubits`, `cells` or `grid`.
-    `tolerance` is the most total variation allowed from the exact result. `passes` replaces the
-    level's own list. The other keywords are the flags of `qdc compile --help`.
+    """Compile the convolution of `state` with `noise`: the `Model` with that one `Diffuse`.
 
     >>> compile("normal(7, 1)", "normal(0, 1)", qubits=4, boundary="wrap", level=0).report()["cx"]
     66
     """
     options = Options(tolerance, level, adder, steps, dynamic)
-    problem = pose(
-        state,
-        noise,
-        grid=grid,
-        qubits=qubits,
-        cells=cells,
-        noise_origin=noise_origin,
-        boundary=boundary,
-        keep_variance=keep_variance,
-        tolerance=options.tolerance,
+    diffuse = Diffuse(noise, noise_origin=noise_origin, keep_variance=keep_variance)
+    return compile_program(
+        pose(state, [diffuse], grid, qubits, cells, boundary), options, device, passes
     )
-    return compile_problem(problem, options, device, passes)
 
 
-def compile_problem(
-    problem: Problem, options: Options, device: Any = None, passes: Sequence[Pass] | None = None
+def diffusion_block(
+    noise: Any,
+    qubits: ArrayLike,
+    *,
+    noise_origin: ArrayLike | None = None,
+    spacing: ArrayLike = 1.0,
+    keep_variance: bool = False,
+    tolerance: float = TOLERANCE,
+    adder: str = "qft",
+    passes: Sequence[Pass] | None = None,
+) -> Block:
+    """The diffusion of a register with `qubits` qubits on each axis, as a channel. It wraps.
+
+    The state comes first, axis by axis, and the fresh qubits follow. Apply the block twice, with
+    other fresh qubits, for two steps.
+    """
+    options, noise = Options(tolerance, adder=adder), source(noise, "noise")
+    diffuse = Diffuse(noise, noise_origin=noise_origin, keep_variance=keep_variance)
+    statement = pose_block([diffuse], qubits, dimensions(noise), Units(spacing=spacing))
+    return compile_block(statement, options, Equivalence.CHANNEL, passes)
+
+
+def compile_program(
+    statement: Statement, options: Options, device: Any = None, passes: Sequence[Pass] | None = None
 ) -> Program:
-    """Run each pipeline that the options allow, and keep the cheapest circuit."""
-    cautions.mass_at_edges(problem, options.tolerance)
+    problem = Problem.of(statement, options.tolerance)
+    cautions.mass_at_edges(statement, problem.model, options.tolerance)
     device = None if device is None else Device(device)
-    cost = device.cost if device else count_cx
-    plain = build(problem, as_drawn=options.level < 2)
-    walk = [_walk(problem, options.steps)] if options.adder == "walk" else []
-    lists = _pipelines(options, _DEVICE_SEEDS if device else 1) if passes is None else [passes]
-    candidates = [manager.run(plain, [*walk, *own], options.tolerance, cost) for own in lists]
-    circuit, log = min(candidates, key=lambda candidate: cost(candidate[0]))
-    if not circuit.lowered:
-        raise InputError("the passes left high operations in the circuit; keep the pass 'lower'")
-    bound = min(1.0, sum(entry.error for entry in log))
-    program = Program(circuit, bound, problem, options, log, device)
+    circuit, ledger, ran = _compiled(
+        problem, options, Equivalence.DISTRIBUTION_FROM_ZEROS, passes, device
+    )
+    program = Program(circuit, ledger.bound, problem, ran, ledger, device)
     if device:
         _ = program._routed  # a circuit that the device cannot take is refused now
     return program
 
 
-def _pipelines(options: Options, seeds: int) -> Iterator[list[Pass]]:
-    for adder in {"auto": ("qft", "ripple"), "ripple": ("ripple",)}.get(options.adder, ("qft",)):
+def compile_block(
+    statement: Statement, options: Options, keeps: Equivalence, passes: Sequence[Pass] | None = None
+) -> Block:
+    problem = Problem.of(statement, options.tolerance)
+    circuit, ledger, ran = _compiled(problem, options, keeps, passes)
+    return Block(circuit, ledger.bound, problem, ran, ledger)
+
+
+def _compiled(
+    problem: Problem,
+    options: Options,
+    keeps: Equivalence,
+    passes: Sequence[Pass] | None,
+    device: Device | None = None,
+) -> tuple[Circuit, Ledger, Options]:
+    """Run each pipeline that the options allow, and keep the cheapest circuit."""
+    model = problem.model
+    plain = plain_circuit(with_noise_on_rings(model, as_drawn=options.level < 2), keeps)
+    cuts = (step for step in model.convolutions if step.cut > _ROUNDING)
+    spent = tuple(Term("the noise's tails, cut off", step.cut, step.number) for step in cuts)
+    objective = Objective(device.cost, CX.rates) if device else CX
+    walk = [partial(substitute_walk, original=model, steps=options.steps)] * (
+        options.adder == "walk"
+    )
+    if passes is None:
+        lists = _pipelines(options, keeps, _DEVICE_SEEDS if device else 1)
+    else:
+        lists, options = iter([list(passes)]), _as_run(passes, options)
+    memo: Memo = {}
+    runs = (
+        manager.run(plain, [*walk, *own], options.tolerance, objective, spent, memo)
+        for own in lists
+    )
+    circuit, ledger = min(runs, key=lambda run: objective(run[0]))
+    if not circuit.lowered:
+        raise InputError("the passes left high operations in the circuit; keep the pass 'lower'")
+    if circuit.measured:  # nothing can observe it
+        circuit = replace(circuit, phase=0.0)
+    return circuit, ledger, options
+
+
+def _pipelines(options: Options, keeps: Equivalence, seeds: int) -> Iterator[list[Pass]]:
+    """Prices are estimates, so beside the adder that mixes both kinds, each is tried alone."""
+    adders = {"auto": ("qft", "ripple", "auto"), "walk": ("qft",)}.get(
+        options.adder, (options.adder,)
+    )
+    for adder in adders:
         for seed in range(seeds if options.level == 2 else 1):
-            yield pipeline(options.level, adder=adder, dynamic=options.dynamic, seed=seed)
+            listed = pipeline(options.level, adder=adder, dynamic=options.dynamic, seed=seed)
+            yield [step for step in listed if kept_by(step) >= keeps]
 
 
-def _walk(problem: Problem, steps: int | None) -> Pass:
-    """The walk about the noise's mean. By default it has round(variance) steps on each axis."""
-    axes = range(len(problem.noise_start))
-    mean, sd = np.transpose([mean_and_sd(problem.noise.ceiling(axis)) for axis in axes])
-    counts = tuple(round(variance) if steps is None else steps for variance in (sd**2).tolist())
-    if max(counts) > limits.WALK_STEPS:
-        raise LimitError(
-            f"this noise takes a walk of {max(counts):,} steps, over the limit of"
-            f" {limits.WALK_STEPS}; set --steps, or use another adder"
-        )
-    centres = tuple(round(centre) for centre in (mean + problem.noise_start).tolist())
-    return partial(substitute_walk, steps=counts, centres=centres)
+def _as_run(passes: Sequence[Pass], options: Options) -> Options:
+    ran, defaults = options_of(passes, options), Options()
+    for name in ("adder", "dynamic"):
+        if getattr(options, name) not in (getattr(ran, name), getattr(defaults, name)):
+            warn(f"passes= replaces the whole list, so {name}= does nothing; give it to pipeline()")
+    return ran

@@ -11,6 +11,7 @@ from qdc.errors import LimitError
 AXES = 12
 AXIS_CELLS = 2**22
 DENSE_CELLS = 2**24
+SCORED_CELLS = 2**22  # the compiler scores on arrays up to this size, which take under a second
 QUBITS = 1024
 SHOTS = 10**9
 WALK_STEPS = 256

@@ -9,8 +9,8 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.errors import InputError, require
 from qdc.filtering import circuit_diffusion
-from qdc.front.values import one_of
-from qdc.options import TOLERANCE
+from qdc.passes.options import TOLERANCE
+from qdc.support.checks import one_of
 
 require("stonesoup", "stonesoup")
 

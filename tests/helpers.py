@@ -2,10 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from qdc.ir import GATES, Circuit, Gate, Measure, Multiplexor, Readout
+import qdc
+from qdc.ir import GATES, Add, Circuit, Density, Gate, Measure, Multiplexor, Prepare, Readout
 from qdc.ir.simulate import amplitudes, probabilities
+from qdc.model.posing import pose
+from qdc.model.problem import Problem
+from qdc.passes import Context
 
-SIMULATORS = ("qiskit", "cirq", "pennylane", "qasm3", "numpy")
+SIMULATORS = ("qiskit", "cirq", "pennylane", "qasm3", "numpy", "qasm2")
+EXPORTED = tuple(name for name in SIMULATORS if name != "numpy")
 SDKS = SIMULATORS[:3]
 P1 = ("--state", "normal(7, 1)", "--noise", "normal(0, 1)", "--qubits", "4", "--boundary", "wrap")
 
@@ -63,3 +68,33 @@ def broken(program, pick, change):
 
 def is_gate(name, role="adder"):
     return lambda op: isinstance(op, Gate) and (op.name, op.role) == (name, role)
+
+
+def posed(state, noise, keep_variance=False, **grid):
+    """The problem of one diffusion."""
+    return Problem.of(pose(state, [qdc.Diffuse(noise, keep_variance=keep_variance)], **grid), 1e-9)
+
+
+def after(step, circuit, budget=0.0):
+    result = step(circuit, Context(budget)).circuit
+    result.validate()
+    return result
+
+
+def names(circuit):
+    return [op.name for op in circuit.ops if isinstance(op, Gate)]
+
+
+def random_addition(seed, binary):
+    """Loaded qubits, even coins and fresh qubits in any mix, added and measured."""
+    random = np.random.default_rng(seed)
+    width, sources = int(random.integers(1, 6)), int(random.integers(1, 5))
+    loaded = [q for q in range(width + sources) if random.random() < 0.6]
+    masses = random.random(2 ** len(loaded))
+    ops = [Prepare(Density.of(masses / masses.sum()), (tuple(loaded),))]
+    source = tuple(range(width, width + sources))
+    ops += [Gate("h", (q,), role="noise") for q in source if q not in loaded]
+    weights = 2 ** random.permutation(5)[:sources] if binary else random.integers(-9, 9, sources)
+    constant = 0 if binary else int(random.integers(9))
+    ops.append(Add(source, tuple(weights.tolist()), tuple(range(width)), constant))
+    return measured(width + sources, ops, range(width))

@@ -8,8 +8,8 @@ import re
 import pytest
 
 import qdc
-from qdc.front.posing import pose
-from tests.test_files import CLEAN
+from tests.helpers import posed
+from tests.io.test_files import CLEAN
 
 ROUNDS = int(os.environ.get("QDC_FUZZ", 1500))
 PIECES = [
@@ -79,7 +79,7 @@ def test_formulas():
         text = chance.choice(FORMULAS)
         pair = [text, mutated(text, chance)]
         chance.shuffle(pair)
-        pose(
+        posed(
             *pair,
             cells=12,
             boundary=chance.choice(["full", "wrap"]),
@@ -99,7 +99,7 @@ def test_tables(tmp_path):
         except qdc.InputError as error:
             assert "damaged" not in str(error), "a crash inside the reader"
             raise
-        pose(table, table)
+        posed(table, table)
 
     survives(attempt)
 

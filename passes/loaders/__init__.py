@@ -1,11 +1,11 @@
-"""Techniques for loading one factor of a density, one to a file.
+"""Techniques for loading one factor of a density, one to a file. They may import `synthesis`.
 
 A *sketcher* decides what to load: which cells or frequencies, on how many qubits. A *builder*
-finds gates for a sketch. A *recipe* does both at once. None of them is ever given the other
-density, only a `Room` with a few sizes, and a judge that gives each candidate a score.
+finds gates for a sketch. A *recipe* does both at once. None of them is ever given another
+density, only `Hints` with a few sizes, and a `Goal` that gives each candidate a score.
 """
 
-from qdc.passes.loaders import (
+from qdc.passes.loaders import (  # noqa: F401 (each registers itself)
     coarse,
     coins,
     exact,
@@ -16,13 +16,3 @@ from qdc.passes.loaders import (
     spectrum,
     windows,
 )
-from qdc.passes.loaders.base import Builder, Recipe, Sketcher
-
-SKETCHERS: tuple[Sketcher, ...] = (windows.sketch, coarse.sketch, moments.sketch, spectrum.sketch)
-EXACT = Builder(exact.guess, exact.build)  # quick, and the answer of last resort
-BUILDERS = (
-    EXACT,
-    Builder(fitted.guess, fitted.build),
-    Builder(sparse.guess, sparse.build),
-)
-RECIPES: tuple[Recipe, ...] = (coins.load, shears.load)

@@ -1,57 +1,47 @@
 """The interface between the loading techniques and the search."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from qdc.arrays import Array, bits_for, is_power_of_two
+from qdc.arrays import Array, bits_for
 from qdc.ir import Factor, Gate, Operation, walsh
 from qdc.ir.operations import Qubits
-from qdc.passes.scoring import Patch
-
-
-@dataclass(frozen=True)
-class Port:
-    """How a loader's qubits give the cell along one axis: start + sum(weights[j] * qubits[j]).
-
-    With `spectrum` = n, they are instead the low frequency bits of an n-qubit register in Fourier
-    space, whose inverse QFT gives cell - start.
-    """
-
-    start: int
-    weights: tuple[int, ...]
-    spectrum: int = 0
-    qubits: Qubits = field(default=(), compare=False)
+from qdc.ir.patch import Patch
+from qdc.ir.register import Register
 
 
 @dataclass(frozen=True, eq=False)
 class Loader:
-    """Gates on qubits from 0, and the density they load, or else a bound on their error."""
+    """Gates on qubits from 0, and for each axis the register that they fill.
+
+    `loaded` and `bound` only guide the search. The certificate simulates the gates, and takes
+    `bound` only from a loader that is too wide for that, which must then have proved it.
+    """
 
     name: str
     ops: tuple[Operation, ...]
-    ports: tuple[Port, ...]
-    loaded: Patch | None
+    registers: tuple[Register, ...]
+    loaded: Patch | None  # None if it is the factor itself, to within `bound`
     bound: float = 0.0
 
     @property
-    def cx(self) -> int:
-        return sum(op.cx for op in self.ops)
+    def width(self) -> int:
+        return sum(len(register.qubits) for register in self.registers)
 
 
 @dataclass(frozen=True)
-class Room:
+class Hints:
     """What a technique may know beyond its own density. Each tuple has an entry for each axis."""
 
     budget: float
-    blur: tuple[float, ...]  # the other density's standard deviation
+    blur: tuple[float, ...]  # the standard deviation of what the density is added to
     moduli: tuple[int, ...]
     widths: tuple[tuple[int, ...], ...]  # sets of register widths that hold the sum
-    binary: bool  # whether the adder needs plain binary numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +50,7 @@ class Sketch:
 
     name: str
     axes: tuple[int, ...]
-    ports: tuple[Port, ...]
+    registers: tuple[Register, ...]
     target: Array
     exact: bool = False  # whether it is the factor itself
 
@@ -78,13 +68,13 @@ class Sketch:
         return self.patch(self.target)
 
     def patch(self, amplitudes: Array) -> Patch:
-        strides = [port.weights[0] if port.weights else 1 for port in self.ports]
+        strides = [register.weights[0] if register.weights else 1 for register in self.registers]
         masses = np.zeros(
             [(n - 1) * s + 1 for n, s in zip(self.target.shape, strides, strict=True)]
         )
         lattice = tuple(slice(None, None, stride) for stride in strides)
         masses[lattice] = np.abs(amplitudes.reshape(self.target.shape)) ** 2
-        return Patch(self.axes, tuple(port.start for port in self.ports), masses)
+        return Patch(self.axes, tuple(register.offset for register in self.registers), masses)
 
     def finish(self) -> list[Gate]:
         """Gates that follow every builder's."""
@@ -96,7 +86,7 @@ class Sketch:
             loaded = None if self.exact else self.ideal
         else:
             loaded = self.patch(amplitudes)
-        return Loader(f"{self.name}, {method}", (*ops, *self.finish()), self.ports, loaded)
+        return Loader(f"{self.name}, {method}", (*ops, *self.finish()), self.registers, loaded)
 
     def complexity(self, budget: float) -> int:
         """Roughly how many numbers describe the target within the budget."""
@@ -106,12 +96,7 @@ class Sketch:
         return int(min(cells, (np.cumsum(np.sort(terms)) > 4 * budget**2).sum()))
 
 
-def is_binary(weights: Sequence[int]) -> bool:
-    """Whether the weights are consecutive powers of two."""
-    return all(is_power_of_two(w) and w == weights[0] << j for j, w in enumerate(weights))
-
-
-def registers(widths: Sequence[int]) -> list[Qubits]:
+def qubits_by_axis(widths: Sequence[int]) -> list[Qubits]:
     """The qubits of each axis of an array that is flattened in C order."""
     ends = list(accumulate(reversed(widths)))[::-1]
     return [tuple(range(end - width, end)) for end, width in zip(ends, widths, strict=True)]
@@ -119,26 +104,35 @@ def registers(widths: Sequence[int]) -> list[Qubits]:
 
 def on_lattice(name: str, lattice: Patch, strides: Sequence[int], *, exact: bool = False) -> Sketch:
     """The sketch whose cell k along an axis is `start + k * stride`. Lengths are powers of two."""
-    qubits = registers([bits_for(cells) for cells in lattice.masses.shape])
-    ports = tuple(
-        Port(int(start), tuple(int(stride) << j for j in range(len(own))), qubits=own)
+    qubits = qubits_by_axis([bits_for(cells) for cells in lattice.masses.shape])
+    registers = tuple(
+        Register.binary(int(start), own, int(stride))
         for start, stride, own in zip(lattice.start, strides, qubits, strict=True)
     )
-    return Sketch(name, lattice.axes, ports, np.sqrt(lattice.masses / lattice.masses.sum()), exact)
+    target = np.sqrt(lattice.masses / lattice.masses.sum())
+    return Sketch(name, lattice.axes, registers, target, exact)
 
 
-class Judge(NamedTuple):
+class Goal(NamedTuple):
+    """What a builder works towards."""
+
     budget: float
-    score: Callable[[Patch], float]
+    score: Callable[[Patch], float]  # the error that loading these masses instead would cause
     seed: int = 0
 
 
 class Builder(NamedTuple):
-    """`guess` gives a hopeful CX count at little cost, or None if the builder does not apply."""
+    """`estimate` gives an optimistic CX count quickly, or None if the builder does not apply."""
 
-    guess: Callable[[Sketch, float], int | None]
-    build: Callable[[Sketch, Judge], Iterable[Loader]]
+    estimate: Callable[[Sketch, float], int | None]
+    build: Callable[[Sketch, Goal], Iterable[Loader]]
+    exact: bool = False  # an exact builder is quick, and is the answer of last resort
 
 
-Sketcher: TypeAlias = Callable[[Patch, Room], Iterable[Sketch]]
-Recipe: TypeAlias = Callable[[Factor, Room], Iterable[Loader]]
+Sketcher: TypeAlias = Callable[[Patch, Hints], Iterable[Sketch]]
+Recipe: TypeAlias = Callable[[Factor, Hints], Iterable[Loader]]
+
+# Each technique's file adds itself to one of these.
+SKETCHERS: list[Sketcher] = []
+BUILDERS: list[Builder] = []
+RECIPES: list[Recipe] = []

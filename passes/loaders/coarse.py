@@ -6,26 +6,28 @@ from collections.abc import Iterator
 import numpy as np
 
 from qdc import limits
-from qdc.arrays import Array, outer, padded, wrapped
-from qdc.passes.loaders.base import Room, Sketch, on_lattice
-from qdc.passes.loaders.profiles import centred_window, mean_and_sd, narrowest
-from qdc.passes.scoring import Patch
+from qdc.arrays import Array, mean_and_sd, outer, padded, wrapped
+from qdc.ir.patch import Patch
+from qdc.passes.loaders.base import SKETCHERS, Hints, Sketch, on_lattice
+from qdc.passes.loaders.profiles import centred_window, narrowest
 
 _RESOLUTION = 0.85  # strides; the fit cares about features wider than this
-_ROUNDS = 80
+_CUT_SHARES = (0.05, 1)  # of the budget, what the lattice's span may leave out
+_ROUNDS = 80  # of ADMM
 
 
-def sketch(own: Patch, room: Room) -> Iterator[Sketch]:
+def sketch(own: Patch, hints: Hints) -> Iterator[Sketch]:
     profiles = own.profiles
     # A Gaussian of sd b leaves a ripple of exp(-2 pi^2 b^2 / s^2) on a comb of stride s.
-    hidden = math.pi * math.sqrt(2 / math.log(1 / min(max(room.budget, 1e-16) * 2, 0.5)))
+    hidden = math.pi * math.sqrt(2 / math.log(1 / min(max(hints.budget, 1e-16) * 2, 0.5)))
     widest = tuple(
         int(math.log2(max(1, min(hidden * blur, 2.5 * mean_and_sd(profile)[1]))))
-        for blur, profile in zip(room.blur, profiles, strict=True)
+        for blur, profile in zip(hints.blur, profiles, strict=True)
     )
     finer = [tuple(max(0, t - (i == j)) for j, t in enumerate(widest)) for i in range(len(widest))]
     shifts = dict.fromkeys([widest, *finer[:3], tuple(max(0, t - 1) for t in widest)])
-    spans = dict.fromkeys(tuple(narrowest(p, room.budget * a) for p in profiles) for a in (0.05, 1))
+    cuts = (hints.budget * share for share in _CUT_SHARES)
+    spans = dict.fromkeys(tuple(narrowest(p, cut) for p in profiles) for cut in cuts)
     for shift in filter(any, shifts):
         for span in spans:
             rings = [
@@ -34,7 +36,7 @@ def sketch(own: Patch, room: Room) -> Iterator[Sketch]:
             ]
             useful = all(t < bits or not t for t, bits in zip(shift, span, strict=True))
             if useful and math.prod(rings) <= limits.DENSE_CELLS:
-                yield _coarsened(own, profiles, [1 << t for t in shift], span, room)
+                yield _coarsened(own, profiles, [1 << t for t in shift], span, hints)
 
 
 def _ring(cells: int, bits: int, stride: int) -> int:
@@ -43,7 +45,7 @@ def _ring(cells: int, bits: int, stride: int) -> int:
 
 
 def _coarsened(
-    own: Patch, profiles: list[Array], strides: list[int], span: tuple[int, ...], room: Room
+    own: Patch, profiles: list[Array], strides: list[int], span: tuple[int, ...], hints: Hints
 ) -> Sketch:
     masses, starts, points = own.masses, [], []
     for i, (stride, bits) in enumerate(zip(strides, span, strict=True)):
@@ -51,7 +53,7 @@ def _coarsened(
         starts.append(start + (stride - 1) // 2)
         points.append((1 << bits) // stride)
         ring = _ring(len(profiles[i]), bits, stride)
-        masses = wrapped(masses, i, min(ring, room.moduli[i] or ring), -starts[i])
+        masses = wrapped(masses, i, min(ring, hints.moduli[i] or ring), -starts[i])
     lattice = Patch(own.axes, tuple(starts), _project(masses, strides, points))
     return on_lattice(f"stride {'x'.join(map(str, strides))}", lattice, strides)
 
@@ -82,3 +84,6 @@ def _project(masses: Array, strides: list[int], points: list[int]) -> Array:
         feasible = np.maximum(free + debt, 0) * allowed
         debt += free - feasible
     return np.asarray(feasible[tuple(map(slice, points))])
+
+
+SKETCHERS.append(sketch)

@@ -6,15 +6,16 @@ from itertools import product
 
 import numpy as np
 
+from qdc.arrays import mean_and_sd
 from qdc.ir import Dense, Factor, Gate
-from qdc.passes.loaders.base import Loader, Port, Room, is_binary
-from qdc.passes.loaders.profiles import mean_and_sd
-from qdc.passes.scoring import Patch
+from qdc.ir.patch import Patch
+from qdc.ir.register import Register
+from qdc.passes.loaders.base import RECIPES, Hints, Loader
 
-_MOST = 4
+_MOST = 4  # coins; with more, a fitted loader on fewer qubits makes for a cheaper adder
 
 
-def load(own: Factor, room: Room) -> Iterator[Loader]:
+def load(own: Factor, hints: Hints) -> Iterator[Loader]:
     """Coin j adds a whole number w[j] of cells, so the variance is sum(w^2) / 4."""
     if not isinstance(own, Dense) or len(own.axes) > 1:
         return
@@ -32,13 +33,14 @@ def load(own: Factor, room: Room) -> Iterator[Loader]:
             return round(4 * sd * shift + abs(variance - sd**2), 2), max(weights)
 
         weights = tuple(sorted(min(choices, key=miss)))
-        if room.binary and not is_binary(weights):
-            continue
         sums = np.array(list(product((0, 1), repeat=count))) @ weights
         start = round(mean - sum(weights) / 2)
         yield Loader(
             f"{count} coin{'s' * (count > 1)}",
             tuple(Gate("h", (coin,)) for coin in range(count)),
-            (Port(start, weights, qubits=tuple(range(count))),),
+            (Register(start, weights, tuple(range(count))),),
             Patch(own.axes, (start,), np.bincount(sums) / len(sums)),
         )
+
+
+RECIPES.append(load)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.passes.loaders.base import Judge, Loader, Sketch
-from qdc.passes.rotations import load_exactly
+from qdc.passes.loaders.base import BUILDERS, Builder, Goal, Loader, Sketch
+from qdc.passes.synthesis.rotations import load_exactly
 
 
 def real_target(sketch: Sketch, budget: float) -> Array | None:
@@ -16,15 +16,18 @@ def real_target(sketch: Sketch, budget: float) -> Array | None:
     return np.asarray(sketch.target.real.ravel() / np.linalg.norm(sketch.target.real))
 
 
-def guess(sketch: Sketch, budget: float) -> int | None:
+def estimate(sketch: Sketch, budget: float) -> int | None:
     if real_target(sketch, budget) is None:
         return None
     full = sketch.target.size - sketch.width - 1
     return min(full, sketch.complexity(0) - 1)
 
 
-def build(sketch: Sketch, judge: Judge) -> Iterator[Loader]:
-    target = real_target(sketch, judge.budget)
+def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
+    target = real_target(sketch, goal.budget)
     assert target is not None
     ops = load_exactly(target, range(sketch.width)[::-1], sparse=True)
     yield sketch.loader("exact tree", ops, None if sketch.phases_free else target)
+
+
+BUILDERS.append(Builder(estimate, build, exact=True))

@@ -5,12 +5,6 @@ import numpy as np
 from qdc.arrays import Array, bits_for
 
 
-def mean_and_sd(masses: Array) -> tuple[float, float]:
-    cells, shares = np.arange(len(masses)), masses / masses.sum()
-    mean = cells @ shares
-    return float(mean), float(np.sqrt((cells - mean) ** 2 @ shares))
-
-
 def best_window(masses: Array, cells: int) -> tuple[int, float]:
     """The start of the run of `cells` cells that holds the most mass, and the mass outside it."""
     if cells >= len(masses):

@@ -13,14 +13,16 @@ import numpy as np
 
 from qdc.arrays import Array, bits_for, total_variation
 from qdc.ir import Circuit, Dense, Factor, Gate, Gaussian, Operation
+from qdc.ir.patch import Patch
+from qdc.ir.register import Register
 from qdc.ir.simulate import amplitudes
-from qdc.passes.fans import Fan, synthesise
-from qdc.passes.loaders.base import Loader, Port, Room
-from qdc.passes.lowering import phase
-from qdc.passes.rotations import load_exactly
-from qdc.passes.scoring import Patch
+from qdc.passes.gates.lowering import phase
+from qdc.passes.loaders.base import RECIPES, Hints, Loader
+from qdc.passes.synthesis.fans import Fan, synthesise
+from qdc.passes.synthesis.rotations import load_exactly
 
 _MOST_FREQUENCY_BITS = 10
+_SHARES = (8, 1, 0.3, 0.1, 0.02)  # of the budget; above 1, since smoothing hides some of the error
 _SIMULATED = 16  # qubits; up to here an array's loader is scored, not bounded
 
 
@@ -32,24 +34,24 @@ class _Axis:
     error: float
 
 
-def load(own: Factor, room: Room) -> Iterator[Loader]:
+def load(own: Factor, hints: Hints) -> Iterator[Loader]:
     gaussian = _fitted(own) if isinstance(own, Dense) else own
-    if gaussian is None or gaussian.ripple > room.budget + 1e-3 * isinstance(own, Dense):
+    if gaussian is None or gaussian.ripple > hints.budget + 1e-3 * isinstance(own, Dense):
         return
     misfit = 0.0 if gaussian is own else total_variation(gaussian.dense(), own.dense())
-    if misfit > 10 * room.budget:
+    if misfit > 10 * hints.budget:
         return
     count, root, seen = len(own.axes), np.linalg.cholesky(gaussian.cov), set()
-    for share in (8, 1, 0.3, 0.1, 0.02):
-        allowance = share * room.budget / count
-        axes = [_axis(gaussian, i, root[i, i], allowance, room.moduli[i]) for i in range(count)]
+    for share in _SHARES:
+        allowance = share * hints.budget / count
+        axes = [_axis(gaussian, i, root[i, i], allowance, hints.moduli[i]) for i in range(count)]
         if (sizes := tuple((axis.width, len(axis.waves)) for axis in axes)) in seen:
             continue
         seen.add(sizes)
         bound = misfit + 3 * count * gaussian.ripple + sum(axis.error for axis in axes)
         width = sum(axis.width for axis in axes)
         scored = isinstance(own, Dense) and width <= _SIMULATED
-        if bound <= room.budget * (30 if scored else 1):
+        if bound <= hints.budget * (30 if scored else 1):
             loader = _build(gaussian, root, axes, bound)
             if scored:
                 masses = np.abs(amplitudes(Circuit(width, loader.ops))) ** 2
@@ -144,8 +146,8 @@ def _build(gaussian: Gaussian, root: Array, axes: list[_Axis], bound: float) -> 
             angles |= {qubit: phase(-1 << bit, wire) for bit, qubit in enumerate(wires[i][:wire])}
             fans.append(Fan(wires[i][wire], angles))
     ops += synthesise(fans, range(wires[-1][-1] + 1), even)
-    ports = (
-        Port(axis.start, tuple(1 << bit for bit in range(axis.width)), qubits=own)
-        for axis, own in zip(axes, wires, strict=True)
-    )
-    return Loader("shears", tuple(ops), tuple(ports), None, bound)
+    registers = map(Register.binary, (axis.start for axis in axes), wires)
+    return Loader("shears", tuple(ops), tuple(registers), None, bound)
+
+
+RECIPES.append(load)

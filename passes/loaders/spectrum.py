@@ -8,16 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdc.arrays import Array, marginal, spread, total_variation, wrapped
+from qdc import limits
+from qdc.arrays import Array, marginal, mean_and_sd, spread, total_variation, wrapped
 from qdc.ir import Gate
-from qdc.passes.loaders.base import Port, Room, Sketch, registers
-from qdc.passes.loaders.fitting import FreeVector, MatchMasses, refit
-from qdc.passes.loaders.profiles import centred_window, mean_and_sd
-from qdc.passes.scoring import Patch
+from qdc.ir.patch import Patch
+from qdc.ir.register import Register
+from qdc.passes.loaders.base import SKETCHERS, Hints, Sketch, qubits_by_axis
+from qdc.passes.loaders.profiles import centred_window
+from qdc.passes.synthesis.fitting import FreeVector, MatchMasses, refit
 
-_MOST_QUBITS = 14
-_MOST_POLISHED = 7
-_MOST_CELLS = 2**22
+_MOST_QUBITS = 14  # of frequencies; a density that needs more is not smooth
+_MOST_WHOLE = 5  # qubits up to which keeping every frequency gains, by absorbing the QFT
+_MOST_POLISHED = 7  # qubits up to which the frequencies are fitted to the masses
+_LEAST_SPREAD = 0.7  # of the blur; only the wider of two densities belongs in Fourier space
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,13 +41,15 @@ class Spectrum(Sketch):
         waves = amplitudes.reshape(self.target.shape)
         for i, (cells, centre) in enumerate(zip(self.masses.shape, self.centres, strict=True)):
             waves = np.fft.fft(_twisted(waves, i, centre / cells), cells, i, norm="ortho")
-        return Patch(self.axes, tuple(port.start for port in self.ports), np.abs(waves) ** 2)
+        return Patch(
+            self.axes, tuple(register.offset for register in self.registers), np.abs(waves) ** 2
+        )
 
     def finish(self) -> list[Gate]:
         turns = {
-            qubit: math.remainder(centre * 2 ** (j - port.spectrum), 1)
-            for port, centre in zip(self.ports, self.centres, strict=True)
-            for j, qubit in enumerate(port.qubits)
+            qubit: math.remainder(centre * 2 ** (j - register.spectrum), 1)
+            for register, centre in zip(self.registers, self.centres, strict=True)
+            for j, qubit in enumerate(register.qubits)
         }
         return [Gate("p", (qubit,), (2 * math.pi * turn,)) for qubit, turn in turns.items()]
 
@@ -67,15 +72,14 @@ class _Band(NamedTuple):
     lost: float  # the norm outside it
 
 
-def sketch(own: Patch, room: Room) -> Iterator[Sketch]:
+def sketch(own: Patch, hints: Hints) -> Iterator[Sketch]:
     profiles = own.profiles
     spreads = [mean_and_sd(profile)[1] for profile in profiles]
-    # Only the wider of the two densities is worth putting in Fourier space.
-    if room.binary or min(spreads) == 0 or sum(spreads) < 0.7 * sum(room.blur):
+    if min(spreads) == 0 or sum(spreads) < _LEAST_SPREAD * sum(hints.blur):
         return
-    for widths in room.widths:
-        if min(widths) > 0 and 2 ** sum(widths) <= _MOST_CELLS:
-            yield from _on_registers(own, profiles, widths, room.budget)
+    for widths in hints.widths:
+        if min(widths) > 0 and 2 ** sum(widths) <= limits.SCORED_CELLS:
+            yield from _on_registers(own, profiles, widths, hints.budget)
 
 
 def _on_registers(
@@ -90,8 +94,7 @@ def _on_registers(
     bands = [_bands(root, i) for i in range(root.ndim)]
     for choice in _widening(bands, budget):
         bits = [band.bits for band in choice]
-        # With every frequency kept, only a small register gains by absorbing its QFT.
-        if sum(bits) > (_MOST_QUBITS if sum(bits) < sum(widths) else 5):
+        if sum(bits) > (_MOST_QUBITS if sum(bits) < sum(widths) else _MOST_WHOLE):
             return
         waves = root
         for i, (kept, lowest, _) in enumerate(choice):
@@ -100,9 +103,9 @@ def _on_registers(
         if not waves.any():  # only a tolerance near 1 lets a band miss everything
             continue
         waves /= np.linalg.norm(waves) * np.exp(1j * np.angle((waves**2).sum()) / 2)
-        ports = tuple(map(Port, starts, [()] * len(bits), widths, registers(bits)))
+        registers = tuple(map(Register, starts, [()] * len(bits), qubits_by_axis(bits), widths))
         name = f"{'x'.join(str(1 << kept) for kept in bits)} frequencies"
-        raw = Spectrum(name, own.axes, ports, waves, centres=tuple(centres), masses=masses)
+        raw = Spectrum(name, own.axes, registers, waves, centres=tuple(centres), masses=masses)
         if raw.width > _MOST_POLISHED:
             yield raw
             continue
@@ -161,3 +164,6 @@ def _polished(raw: Spectrum, budget: float) -> Iterator[tuple[Spectrum, float]]:
             vector, _ = refit(vector, MatchMasses(masses, view), budget / 30)
             error = total_variation(np.abs(view @ vector.state()) ** 2, masses)
         yield replace(raw, target=vector.state().reshape(raw.target.shape)), error
+
+
+SKETCHERS.append(sketch)

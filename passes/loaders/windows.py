@@ -6,12 +6,15 @@ import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array, marginal, padded
-from qdc.passes.loaders.base import Room, Sketch, on_lattice
+from qdc.ir.patch import Patch
+from qdc.passes.loaders.base import SKETCHERS, Hints, Sketch, on_lattice
 from qdc.passes.loaders.profiles import best_window, narrowest
-from qdc.passes.scoring import Patch
+
+# Of the budget, what a window may cut on each axis. Above 1, since smoothing hides some of it.
+_CUT_SHARES = (0.02, 0.2, 1, 4)
 
 
-def sketch(own: Patch, room: Room) -> Iterator[Sketch]:
+def sketch(own: Patch, hints: Hints) -> Iterator[Sketch]:
     """The whole density, and narrower windows with the mass outside piled on their edges."""
     masses, positions = own.masses, range(len(own.axes))
     occupied = [np.flatnonzero(profile) for profile in own.profiles]
@@ -23,7 +26,7 @@ def sketch(own: Patch, room: Room) -> Iterator[Sketch]:
     ]
     profiles = [marginal(masses, [i]) for i in positions]
 
-    allowances = (0, *(room.budget * share for share in (0.02, 0.2, 1, 4)))
+    allowances = (0, *(hints.budget * share for share in _CUT_SHARES))
     for widths in dict.fromkeys(tuple(narrowest(p, a) for p in profiles) for a in allowances):
         if 1 << sum(widths) > limits.DENSE_CELLS:
             continue
@@ -40,3 +43,6 @@ def _clipped(masses: Array, axis: int, start: int, cells: int) -> Array:
     if cells >= masses.shape[axis]:
         return masses
     return np.add.reduceat(masses, [0, *range(start + 1, start + cells)], axis)
+
+
+SKETCHERS.append(sketch)

@@ -7,10 +7,11 @@ from typing import Any, NoReturn
 
 from qdc import exporters
 from qdc.errors import InputError, brief
-from qdc.front.layouts import LAYOUTS
-from qdc.front.problem import BOUNDARIES
-from qdc.options import ADDERS
-from qdc.program import SIMULATORS, TARGETS
+from qdc.io.layouts import LAYOUTS
+from qdc.model.statement import BOUNDARIES
+from qdc.passes.options import ADDERS
+from qdc.programs.compiled import targets
+from qdc.programs.program import simulators
 from qdc.version import __version__
 
 _DENSITIES = """\
@@ -35,6 +36,13 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[:300]}; see '{self.prog} --help'")
+
+
+class _Rules(tuple[str, ...]):
+    """Choices of which several may be given, with commas between."""
+
+    def __contains__(self, text: object) -> bool:
+        return all(rule.strip() in tuple(self) for rule in str(text).split(","))
 
 
 def _numbers(text: str) -> list[float]:
@@ -77,21 +85,21 @@ def parser() -> argparse.ArgumentParser:
     add = command("compile", "compile a problem, and write the circuit")
     add(
         "--to",
-        choices=TARGETS,
+        choices=targets(),
         default="qasm3",
         metavar="TARGET",
         help="qasm3 (default), qasm2, ir (the saved program), or a script for one of "
-        + ", ".join(exporters.SDKS),
+        + ", ".join(exporters.names("native")),
     )
     add("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
     add("--report", type=Path, metavar="FILE.json", help="write counts, bound and readout rule")
-    add("--explain", action="store_true", help="show what each pass saved and spent")
+    add("--explain", action="store_true", help="show what each pass saved, and the bound's ledger")
 
     add = command("verify", "check the circuit against the exact convolution")
     add(
         "--on",
         metavar="SIMULATORS",
-        help=f"some of {','.join(exporters.SIMULATORS)}; default: all installed",
+        help=f"some of {','.join(exporters.names('amplitudes'))}; default: all installed",
     )
     _add_sampling(add)
     add("--json", action="store_true", help="print the report as JSON")
@@ -99,9 +107,9 @@ def parser() -> argparse.ArgumentParser:
     add = command("run", "simulate the circuit, and give the diffused density")
     add(
         "--on",
-        choices=SIMULATORS,
+        choices=simulators(),
         metavar="SIMULATOR",
-        help=f"one of {', '.join(SIMULATORS)}; default: numpy. The emulator is classical",
+        help=f"one of {', '.join(simulators())}; default: numpy. The emulator is classical",
     )
     _add_sampling(add)
     add("-o", "--output", type=Path, metavar="FILE", help=_RESULT_FILE)
@@ -112,7 +120,12 @@ def parser() -> argparse.ArgumentParser:
     add = command("decode", "turn counts from a saved program's circuit into a density", False)
     add("program", type=Path, metavar="PROGRAM.json", help="from qdc compile --to ir")
     add("counts", type=Path, metavar="COUNTS", help="JSON of outcome: count, or a line for each")
-    add("--source", choices=exporters.SDKS, required=True, help="settles the order of the bits")
+    add(
+        "--source",
+        choices=exporters.names("native"),
+        required=True,
+        help="settles the order of the bits",
+    )
     add("-o", "--output", type=Path, metavar="FILE", help=_RESULT_FILE)
     add("--plot", type=Path, metavar="FILE", help=_PLOT)
 
@@ -145,7 +158,8 @@ def _add_problem(own: argparse.ArgumentParser) -> None:
     )
     add(
         "--boundary",
-        choices=BOUNDARIES,
+        choices=_Rules(BOUNDARIES),
+        metavar="RULE[,RULE...]",
         help="full (default) loses nothing, same crops to the state's grid, wrap is circular",
     )
     add(

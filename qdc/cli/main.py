@@ -12,8 +12,8 @@ from qdc.cli.arguments import parser
 from qdc.cli.commands import COMMANDS
 from qdc.cli.outputs import check_paths
 from qdc.cli.ticker import ticker
-from qdc.display import printable
 from qdc.errors import InputError, QdcWarning
+from qdc.support.display import printable
 
 
 def main(argv: Sequence[str] | None = None) -> int:

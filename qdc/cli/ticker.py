@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from qdc.progress import LOGGER
+from qdc.support.progress import LOGGER
 
 _PAUSE = 3.0  # seconds
 

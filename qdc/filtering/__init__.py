@@ -1,4 +1,7 @@
-"""A small Lagrangian point-mass filter, whose diffusion can be a circuit or an FFT."""
+"""A small Lagrangian point-mass filter, whose diffusion can be a circuit or an FFT.
+
+It may import the compiler and all that it may.
+"""
 
 from qdc.filtering.belief import Belief
 from qdc.filtering.diffusions import circuit_diffusion, fft_diffusion, gaussian_kernel

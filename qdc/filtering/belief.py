@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.front.kernels import moments
+from qdc.model.kernels import moments
 
 
 @dataclass(frozen=True, eq=False)

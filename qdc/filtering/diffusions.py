@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from qdc import limits
 from qdc.arrays import Array, outer
-from qdc.diffusion import diffuse
 from qdc.errors import InputError, brief
-from qdc.front.kernels import matched_kernel
-from qdc.front.values import reals
+from qdc.filtering.diffuse import diffuse
 from qdc.ir.graph import joined
+from qdc.model.kernels import matched_kernel
+from qdc.support.checks import reals
 
 Diffusion: TypeAlias = Callable[[Array, Array], Array]
 

@@ -12,8 +12,8 @@ from qdc.arrays import Array
 from qdc.errors import InputError
 from qdc.filtering.belief import Belief, in_cells, with_masses
 from qdc.filtering.diffusions import Diffusion, circuit_diffusion, gaussian_kernel, semidefinite
-from qdc.front.formulas import covariance
-from qdc.front.values import integers, vector
+from qdc.model.formulas import covariance
+from qdc.support.checks import integers, vector
 
 Motion: TypeAlias = Callable[[Array, Any], Array]  # rows of states and a control, to rows of states
 

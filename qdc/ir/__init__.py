@@ -1,6 +1,10 @@
-"""The intermediate representation: small, immutable, and independent of every SDK."""
+"""The intermediate representation: small, immutable, and independent of every SDK.
+
+It may import `support`.
+"""
 
 from qdc.ir.circuit import Circuit, Readout
+from qdc.ir.contract import Contract, Equivalence
 from qdc.ir.densities import Dense, Density, Factor, Gaussian
 from qdc.ir.gates import GATES
 from qdc.ir.operations import (
@@ -22,8 +26,10 @@ __all__ = [
     "QFT",
     "Add",
     "Circuit",
+    "Contract",
     "Dense",
     "Density",
+    "Equivalence",
     "Factor",
     "Gate",
     "Gaussian",

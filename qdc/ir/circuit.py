@@ -1,16 +1,31 @@
-"""A circuit: operations on qubits that start at zero, and the rule that reads cells from bits."""
+"""A circuit: operations, their contract, and the rule that reads cells from bits."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from typing import get_args
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from qdc import limits
 from qdc.errors import InputError, LimitError, brief
+from qdc.ir.contract import Contract
 from qdc.ir.gates import CONTROLLED, GATES
-from qdc.ir.operations import Add, Gate, Measure, Multiplexor, Operation, PhaseAdd, Prepare, Role
+from qdc.ir.model import CellModel
+from qdc.ir.operations import (
+    Add,
+    Gate,
+    Measure,
+    Multiplexor,
+    Operation,
+    PhaseAdd,
+    Prepare,
+    Role,
+    inverse,
+)
 from qdc.ir.text import describe
+
+_ROLES = get_args(Role)
 
 
 @dataclass(frozen=True)
@@ -27,11 +42,22 @@ class Readout:
         return f"({rule}) mod {self.period}" if self.period else rule
 
 
+class Source(NamedTuple):
+    """A model, and its plain circuit. A circuit that still equals that may be built another way."""
+
+    model: CellModel
+    plain: "Circuit"
+
+
 @dataclass(frozen=True)
 class Circuit:
     width: int
     ops: tuple[Operation, ...]
     readout: tuple[Readout, ...] = ()
+    _: KW_ONLY
+    contract: Contract = field(default_factory=Contract)
+    phase: float = 0.0  # global, in radians
+    source: Source | None = field(default=None, compare=False, repr=False)
 
     def with_ops(self, ops: Iterable[Operation]) -> "Circuit":
         return replace(self, ops=tuple(ops))
@@ -45,6 +71,16 @@ class Circuit:
         """The qubit behind each classical bit."""
         pairs = sorted((op.bit, op.qubit) for op in self.ops if isinstance(op, Measure))
         return tuple(qubit for _, qubit in pairs)
+
+    @property
+    def given(self) -> set[int]:
+        """The qubits that need not start at 0."""
+        return {qubit for register in self.contract.inputs for qubit in register}
+
+    @property
+    def observed(self) -> tuple[int, ...]:
+        """The qubits that matter at the end: those measured, and the contract's outputs."""
+        return sum(self.contract.outputs, self.measured)
 
     @property
     def dynamic(self) -> bool:
@@ -76,6 +112,18 @@ class Circuit:
                 body.append(op)
         return self.with_ops([*body, *(Measure(q, bit) for bit, q in enumerate(measured))])
 
+    def adjoint(self) -> "Circuit":
+        """The gates that undo a lowered circuit without measurements."""
+        if self.measured or not self.lowered:
+            raise InputError("only gates can be undone; lower the circuit, and measure nothing")
+        return Circuit(self.width, tuple(map(inverse, reversed(self.ops))), phase=-self.phase)
+
+    def renumbered(self, order: Sequence[int]) -> "Circuit":
+        """With the qubits of `order` as 0, 1, and so on. All others must be idle."""
+        place = {qubit: index for index, qubit in enumerate(order)}
+        ops = tuple(op.on(place) for op in self.ops)
+        return replace(self, width=len(order), ops=ops, contract=self.contract.on(place))
+
     def validate(self) -> None:
         """Raise `InputError` at the first rule of the IR that the circuit breaks."""
         if not 1 <= self.width <= limits.QUBITS:
@@ -83,7 +131,11 @@ class Circuit:
                 f"a circuit has 1 to {limits.QUBITS} qubits, not {self.width};"
                 " use fewer axes, cells or walk steps"
             )
-        used: set[int] = set()
+        used = self.given
+        if not all(
+            0 <= qubit < self.width for qubit in used.union(self.observed[len(self.measured) :])
+        ):
+            raise InputError(f"the contract names a qubit that is not below {self.width}")
         measured: dict[int, int] = {}
         for place, op in enumerate(self.ops):
             if fault := _fault(op, self.width, used, measured):
@@ -106,9 +158,12 @@ class Circuit:
 
 def _fault(op: Operation, width: int, used: set[int], measured: dict[int, int]) -> str | None:
     qubits = set(op.qubits)
-    if op.role not in get_args(Role):
+    if op.role not in _ROLES:
         return f"its role {brief(op.role)} is unknown"
-    if len(qubits) < len(op.qubits) or not all(0 <= qubit < width for qubit in qubits):
+    if (
+        len(qubits) < len(op.qubits)
+        or not 0 <= min(qubits, default=0) <= max(qubits, default=0) < width
+    ):
         return f"its qubits {brief(op.qubits)} must be distinct and below {width}"
     if not qubits.isdisjoint(measured.values()):
         return "it acts on a qubit that has been measured"
@@ -133,9 +188,10 @@ def _fault(op: Operation, width: int, used: set[int], measured: dict[int, int]) 
 def _gate_fault(gate: Gate, measured: dict[int, int]) -> str | None:
     if gate.name not in GATES:
         return f"{brief(gate.name)} is not one of {', '.join(GATES)}"
-    if (len(gate.qubits), len(gate.angles)) != (gate.kind.arity, gate.kind.angles):
-        return f"{gate.name} takes {gate.kind.arity} qubits and {gate.kind.angles} angles"
-    if not all(abs(angle) < np.inf for angle in gate.angles):
+    kind = gate.kind
+    if (len(gate.qubits), len(gate.angles)) != (kind.arity, kind.angles):
+        return f"{gate.name} takes {kind.arity} qubits and {kind.angles} angles"
+    if not all(map(math.isfinite, gate.angles)):
         return f"its angles {gate.angles} must be finite"
     if gate.condition is not None and gate.condition not in measured:
         return f"its condition reads bit {gate.condition} before that is measured"

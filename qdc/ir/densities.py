@@ -4,7 +4,7 @@ Cells are array indices, counted from 0. Every factor sums to 1.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -12,6 +12,8 @@ import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array, marginal, outer
+
+_SUMMED_CELLS = 2**18  # a Gaussian up to this size is summed in well under a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +53,29 @@ class Gaussian:
             "a correlated Gaussian, taken cell by cell,",
             "use a coarser grid (only compiling at -O 2 needs no such array)",
         )
-        whiten = np.linalg.inv(np.linalg.cholesky(self.cov))
-        away = np.ix_(*(np.arange(n) - m for n, m in zip(self.shape, self.mean, strict=True)))
-        distance = np.zeros(self.shape)
-        for i, row in enumerate(whiten):
-            distance += sum(row[j] * away[j] for j in range(i + 1)) ** 2
+        distance = self._distance((0,) * len(self.axes), self.shape)
         masses = np.exp((distance.min() - distance) / 2)
         return np.asarray(masses / masses.sum())
+
+    def floor(self, start: Sequence[int], shape: Sequence[int]) -> Array:
+        """A lower bound on the masses of another box, which needs no sum over this one."""
+        lines = np.ix_(*(first + np.arange(n) for first, n in zip(start, shape, strict=True)))
+        inside = math.prod(
+            (line >= 0) & (line < n) for line, n in zip(lines, self.shape, strict=True)
+        )
+        total = np.sqrt(np.linalg.det(2 * np.pi * self.cov)) * (1 + self.ripple) ** len(self.axes)
+        return np.asarray(inside * np.exp(-self._distance(start, shape) / 2) / total)
+
+    def _distance(self, start: Sequence[int], shape: Sequence[int]) -> Array:
+        """The squared Mahalanobis distance of each cell of a box."""
+        whiten = np.linalg.inv(np.linalg.cholesky(self.cov))
+        away = np.ix_(
+            *(s + np.arange(n) - m for s, n, m in zip(start, shape, self.mean, strict=True))
+        )
+        distance = np.zeros(shape)
+        for i, row in enumerate(whiten):
+            distance += sum(row[j] * away[j] for j in range(i + 1)) ** 2
+        return distance
 
     @property
     def ripple(self) -> float:
@@ -88,7 +106,7 @@ class Gaussian:
             return np.asarray(
                 np.exp(log_curve) / (inside * math.sqrt(2 * math.pi * variances[position]))
             )
-        if math.prod(self.shape) <= 2**18:
+        if math.prod(self.shape) <= _SUMMED_CELLS:
             return marginal(self.dense(), [position])
         # Thin, or cut by the box. The normaliser is at least one cell's term, and a bell of height
         # 1 sums to at most 1 + its integral along each other axis.

@@ -81,3 +81,8 @@ def u3_angles(matrix: Array) -> tuple[float, float, float]:
     theta = 2 * np.arctan2(abs(special[1, 0]), abs(special[1, 1]))
     half_sum, half_difference = np.angle(special[1, 1]), np.angle(special[1, 0])
     return float(theta), float(half_sum + half_difference), float(half_sum - half_difference)
+
+
+def phase_between(matrix: Array, other: Array) -> float:
+    """The angle a for which `matrix` is exp(i a) times `other`."""
+    return float(np.angle(np.vdot(other, matrix)))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import networkx as nx
 
 from qdc.ir.circuit import Circuit
+from qdc.ir.model import CellModel
 from qdc.ir.operations import Gate, Measure, Multiplexor, Operation, PhaseAdd
 
 if TYPE_CHECKING:
@@ -50,6 +51,12 @@ def joined(groups: Iterable[Sequence[int]]) -> list[tuple[int, ...]]:
     for group in groups:
         nx.add_path(graph, group)
     return sorted(tuple(sorted(part)) for part in nx.connected_components(graph))
+
+
+def independent_axes(model: CellModel) -> list[tuple[int, ...]]:
+    """The groups of axes that no step ties to any other."""
+    alone = ((axis,) for axis in range(len(model.periods)))
+    return joined([*alone, *(axes for step in model.steps for axes in step.couplings)])
 
 
 def components(circuit: Circuit) -> list[tuple[int, ...]]:

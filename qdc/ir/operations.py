@@ -1,9 +1,9 @@
 """The operations. Registers list their qubits from the least significant bit up."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Literal, Self, TypeAlias
+from typing import Literal, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -16,19 +16,31 @@ Qubits: TypeAlias = tuple[int, ...]
 Placement: TypeAlias = Mapping[int, int] | Sequence[int]
 
 
-def _moved(qubits: Qubits, to: Placement) -> Qubits:
+def moved(qubits: Qubits, to: Placement) -> Qubits:
     return tuple(to[qubit] for qubit in qubits)
 
 
+class Part(NamedTuple):
+    """Where an operation comes from. No pass merges gates across parts."""
+
+    step: int = 0  # the number of the user's step; 0 for the state, or if it is not known
+    piece: int = 0  # tells apart a step's loaders and adders, which can be verified one by one
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Labelled:
+    role: Role = "adder"
+    part: Part = field(default=Part(), compare=False, repr=False)
+
+
 @dataclass(frozen=True)
-class Gate:
+class Gate(_Labelled):
     """A gate of the table. With a `condition`, it acts only if that classical bit is 1."""
 
     name: str
     qubits: Qubits
     angles: tuple[float, ...] = ()
     _: KW_ONLY
-    role: Role = "adder"
     condition: int | None = None
 
     @property
@@ -40,11 +52,11 @@ class Gate:
         return self.kind.cx
 
     def on(self, to: Placement) -> Self:
-        return replace(self, qubits=_moved(self.qubits, to))
+        return replace(self, qubits=moved(self.qubits, to))
 
 
 @dataclass(frozen=True, eq=False)
-class Multiplexor:
+class Multiplexor(_Labelled):
     """A multiplexed RY: `ry(angles[0])`, `cx(controls[0])`, `ry(angles[1])`, ... on one target.
 
     It stays one array-valued operation until export. A zero angle stands for no gate.
@@ -73,22 +85,20 @@ class Multiplexor:
     def gates(self) -> Iterator[Gate]:
         for control, angle in zip([*self.controls.tolist(), -1], self.angles.tolist(), strict=True):
             if angle:
-                yield Gate("ry", (self.target,), (angle,), role=self.role)
+                yield Gate("ry", (self.target,), (angle,), role=self.role, part=self.part)
             if control >= 0:
-                yield Gate("cx", (control, self.target), role=self.role)
+                yield Gate("cx", (control, self.target), role=self.role, part=self.part)
 
     def on(self, to: Placement) -> Self:
         table = np.zeros(max(self.qubits) + 1, int)
-        table[list(self.qubits)] = _moved(self.qubits, to)
+        table[list(self.qubits)] = moved(self.qubits, to)
         return replace(self, target=to[self.target], controls=table[self.controls])
 
 
 @dataclass(frozen=True)
-class Measure:
+class Measure(_Labelled):
     qubit: int
     bit: int
-    _: KW_ONLY
-    role: Role = "adder"
     cx = 0
 
     @property
@@ -100,7 +110,7 @@ class Measure:
 
 
 @dataclass(frozen=True)
-class Prepare:
+class Prepare(_Labelled):
     """Load the square root of a density on fresh qubits, one register to an axis."""
 
     density: Density
@@ -118,21 +128,19 @@ class Prepare:
         return sum((1 << width) - width - 1 for width in widths)
 
     def on(self, to: Placement) -> Self:
-        return replace(self, registers=tuple(_moved(register, to) for register in self.registers))
+        return replace(self, registers=tuple(moved(register, to) for register in self.registers))
 
 
 @dataclass(frozen=True)
-class _Transform:
+class _Transform(_Labelled):
     qubits: Qubits
-    _: KW_ONLY
-    role: Role = "adder"
 
     @property
     def cx(self) -> int:
         return len(self.qubits) * (len(self.qubits) - 1)
 
     def on(self, to: Placement) -> Self:
-        return replace(self, qubits=_moved(self.qubits, to))
+        return replace(self, qubits=moved(self.qubits, to))
 
 
 class QFT(_Transform):
@@ -144,13 +152,11 @@ class IQFT(_Transform):
 
 
 @dataclass(frozen=True)
-class _Sum:
+class _Sum(_Labelled):
     source: Qubits
     weights: tuple[int, ...]
     target: Qubits
     constant: int = 0
-    _: KW_ONLY
-    role: Role = "adder"
 
     @property
     def qubits(self) -> Qubits:
@@ -162,7 +168,7 @@ class _Sum:
         return sum(w % (2 << j) != 0 for w in self.weights for j in range(len(self.target)))
 
     def on(self, to: Placement) -> Self:
-        return replace(self, source=_moved(self.source, to), target=_moved(self.target, to))
+        return replace(self, source=moved(self.source, to), target=moved(self.target, to))
 
 
 class Add(_Sum):
@@ -182,3 +188,18 @@ class PhaseAdd(_Sum):
 
 
 Operation: TypeAlias = Gate | Multiplexor | Measure | Prepare | QFT | IQFT | Add | PhaseAdd
+
+Op = TypeVar("Op", bound=Operation)
+
+
+def labelled(ops: Iterable[Op], role: Role, part: Part) -> list[Op]:
+    return [replace(op, role=role, part=part) for op in ops]
+
+
+def inverse(op: Operation) -> Operation:
+    """The exact inverse of a gate or a multiplexor, global phase included."""
+    if isinstance(op, Multiplexor):
+        return replace(op, controls=op.controls[::-1], angles=-op.angles[::-1])
+    assert isinstance(op, Gate)
+    first, rest = op.angles[:1], op.angles[:0:-1]  # u3's two phases change places
+    return replace(op, angles=tuple(-angle for angle in first + rest))

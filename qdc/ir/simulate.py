@@ -30,7 +30,8 @@ def amplitudes(circuit: Circuit) -> Array:
             cluster = _join(clusters, op.qubits)
             cluster.vector = apply(op, cluster.vector, [cluster.qubits.index(q) for q in op.qubits])
     whole = _join(clusters, range(circuit.width))
-    return gather(whole.vector, [whole.qubits.index(q) for q in range(circuit.width)]).ravel()
+    vector = gather(whole.vector, [whole.qubits.index(q) for q in range(circuit.width)]).ravel()
+    return vector * np.exp(1j * circuit.phase) if circuit.phase else vector
 
 
 def probabilities(vector: Array, qubits: Sequence[int]) -> Array:

@@ -1,1 +1,4 @@
-"""The paper's table and figures, made again."""
+"""The paper's table and figures, made again.
+
+It may import every folder but `cli`.
+"""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from qdc.compiler import compile
 from qdc.errors import QdcWarning
-from qdc.program import Program
+from qdc.programs import Program
 
 
 class Case(NamedTuple):

@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-from qdc.front.builder import build
-from qdc.ir import Add, Gate, PhaseAdd
+from qdc.ir import Add, Equivalence, Gate, PhaseAdd
 from qdc.ir.operations import Qubits
 from qdc.paper.cases import CASES
-from qdc.passes.lowering import lowered
-from qdc.pictures import exact_density, histogram, new_figure
+from qdc.passes.gates.lowering import lowered
+from qdc.passes.planning.plain import plain_circuit, with_noise_on_rings
+from qdc.reporting.pictures import exact_density, histogram, new_figure
 
 SHOTS = 8192
 
@@ -40,7 +40,8 @@ def histograms() -> Any:
 
 def circuit() -> Any:
     """Draw the plain circuit of the first case, with its addition opened into phases."""
-    plain = build(CASES[0].compile(level=0)._problem, as_drawn=True)
+    model = with_noise_on_rings(CASES[0].compile(level=0)._problem.model, as_drawn=True)
+    plain = plain_circuit(model, Equivalence.DISTRIBUTION_FROM_ZEROS)
     (add,) = (op for op in plain.ops if isinstance(op, Add))
     phases = [
         op for op in lowered(PhaseAdd(add.source, add.weights, add.target)) if isinstance(op, Gate)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from qdc import pictures
-from qdc.display import markdown
 from qdc.errors import InputError, MissingExtraError, brief, warn
 from qdc.paper import figures
 from qdc.paper.cases import CASES, Case
-from qdc.progress import announce
-from qdc.storage import write_text
+from qdc.reporting import pictures
+from qdc.support.display import markdown
+from qdc.support.progress import announce
+from qdc.support.storage import write_text
 from qdc.verification.verify import verify
 
 _HEADER = ["case", "circuit", "qubits", "one-qubit", "CX", "depth", "real error"]

@@ -11,9 +11,9 @@ from qdc.arrays import Array
 from qdc.errors import InputError, brief
 from qdc.exporters import cirq
 from qdc.exporters.common import Counts, tally
-from qdc.front.values import normalised, reals
 from qdc.ir import Circuit
-from qdc.running.distribution import Distribution, Part, to_cells
+from qdc.running.distribution import Distribution, Marginal, to_cells
+from qdc.support.checks import normalised, reals
 
 
 def read_counts(counts: Any, source: str, circuit: Circuit) -> Counts:
@@ -85,4 +85,4 @@ def pooled(batches: Iterable[tuple[Array, Array]]) -> Distribution:
         rows, place = np.unique(stacked, axis=0, return_inverse=True)
         counts = np.bincount(place.ravel(), np.concatenate([counts, more_counts]))
     assert rows is not None
-    return Distribution((Part.of_samples(rows, counts),))
+    return Distribution((Marginal.of_samples(rows, counts),))

@@ -11,16 +11,16 @@ import numpy as np
 
 from qdc.errors import InputError, LimitError, brief, require
 from qdc.exporters import qiskit
-from qdc.front.problem import Problem
 from qdc.ir import Circuit
+from qdc.model.problem import Problem
 from qdc.passes.base import Context
-from qdc.passes.lowering import lower
-from qdc.progress import announce
+from qdc.passes.gates.lowering import lower
+from qdc.running.comparison import Comparison
 from qdc.running.counts import cells_of, pooled
 from qdc.running.distribution import Distribution
 from qdc.running.noise import on_used_qubits
 from qdc.running.shots import batches
-from qdc.verification.comparison import Comparison
+from qdc.support.progress import announce
 
 _SEEDS = 4  # routings to choose from
 _DENSITY_MATRIX = 10  # qubits up to which the noise is followed exactly, and shots are cheap

@@ -14,7 +14,7 @@ from qdc.reference import Exact
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Marginal:
     """Weights on cells along some axes. Each axis's `cells` broadcast against the weights.
 
     That covers an array, whose cells are sparse index grids, and a list of samples alike.
@@ -25,12 +25,14 @@ class Part:
     weights: Array
 
     @classmethod
-    def of_array(cls, axes: Sequence[int], start: Sequence[int], masses: Array) -> "Part":
+    def of_array(cls, axes: Sequence[int], start: Sequence[int], masses: Array) -> "Marginal":
         grids: tuple[Array, ...] = np.indices(masses.shape, sparse=True)
         return cls(tuple(axes), tuple(g + s for g, s in zip(grids, start, strict=True)), masses)
 
     @classmethod
-    def of_outcomes(cls, axes: Sequence[int], rules: Sequence[Readout], masses: Array) -> "Part":
+    def of_outcomes(
+        cls, axes: Sequence[int], rules: Sequence[Readout], masses: Array
+    ) -> "Marginal":
         """From the probability of every value of the classical bits."""
         read = [bit for rule in reversed(rules) for bit in rule.bits]
         masses = gather(masses, read).sum(axis=0).reshape([1 << len(rule.bits) for rule in rules])
@@ -38,11 +40,13 @@ class Part:
         return cls(tuple(axes), tuple(map(to_cells, rules, grids)), masses)
 
     @classmethod
-    def of_samples(cls, rows: Array, counts: Array) -> "Part":
+    def of_samples(cls, rows: Array, counts: Array) -> "Marginal":
         """From a row of cells for each outcome, over all axes."""
         return cls(tuple(range(rows.shape[1])), tuple(rows.T), counts / counts.sum())
 
-    def cropped(self, start: Sequence[int], shape: Sequence[int], axes: Iterable[int]) -> "Part":
+    def cropped(
+        self, start: Sequence[int], shape: Sequence[int], axes: Iterable[int]
+    ) -> "Marginal":
         """Without the weight outside a box. `start` and `shape` have an entry for every axis."""
         weights = self.weights
         for axis in set(axes) & set(self.axes):
@@ -69,11 +73,11 @@ def to_cells(rule: Readout, values: Array) -> Array:
 class Distribution:
     """A product of parts over disjoint axes."""
 
-    parts: tuple[Part, ...]
+    parts: tuple[Marginal, ...]
 
     @classmethod
-    def of_exact(cls, blocks: Iterable[Exact]) -> "Distribution":
-        return cls(tuple(Part.of_array(block.axes, block.start, block.masses) for block in blocks))
+    def of_exact(cls, groups: Iterable[Exact]) -> "Distribution":
+        return cls(tuple(Marginal.of_array(own.axes, own.start, own.masses) for own in groups))
 
     @property
     def total(self) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from qdc.errors import InputError, brief
-from qdc.exporters import SIMULATORS, cirq, pennylane, qiskit
+from qdc.exporters import cirq, names, pennylane, qiskit
 from qdc.ir import Circuit
 from qdc.running.counts import cells_of, pooled
 from qdc.running.distribution import Distribution
@@ -27,6 +27,6 @@ def run_on(engine: Any, circuit: Circuit, shots: int, seed: int | None) -> Distr
             spaced = int(np.random.default_rng(seed).integers(2**31))
             return pooled([cells_of(runner(engine, circuit, shots, spaced), circuit)])
     raise InputError(
-        f"cannot run on {brief(engine)}; give one of {', '.join(SIMULATORS)}, a Qiskit backend or"
-        " version 2 sampler, a Cirq sampler or a PennyLane device"
+        f"cannot run on {brief(engine)}; give one of {', '.join(names('amplitudes'))}, a Qiskit"
+        " backend or version 2 sampler, a Cirq sampler or a PennyLane device"
     )

@@ -5,18 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from qdc import reference
 from qdc.arrays import Array
-from qdc.display import Displayed, numbers, printable, table
 from qdc.errors import InputError, brief
-from qdc.front.grid import Grid
-from qdc.front.problem import Problem
+from qdc.model.grid import Grid
+from qdc.model.problem import Problem
+from qdc.reference import Reference
 from qdc.running.distribution import Distribution
+from qdc.support.display import Displayed, numbers, printable, table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Displayed):
-    """The diffused density, in the grid's units. Only `masses` needs an array of the whole grid."""
+    """The final density, in the grid's units. Only `masses` needs an array of the whole grid."""
 
     _problem: Problem
     _found: Distribution
@@ -40,7 +40,7 @@ class Result(Displayed):
         if not axes or len({lookup[axis] for axis in axes if axis in lookup}) < len(axes):
             raise InputError(f"pick different axes from {self.grid.names}, not {brief(axes)}")
         picked = [lookup[axis] for axis in axes]
-        masses = self._kept.boxed(sorted(picked), self._problem.result_start, self.grid.cells)
+        masses = self._kept.boxed(sorted(picked), self._problem.result_box[0], self.grid.cells)
         return masses.transpose(np.argsort(np.argsort(picked)))
 
     @property
@@ -74,7 +74,7 @@ class Result(Displayed):
         return max(0.0, exact.total - float(seen.sum()))
 
     def _exact(self) -> "Result":
-        return Result(self._problem, exact_result(self._problem), "exact", classical=True)
+        return exact_result(self._problem)
 
     def _scaled(self) -> Array:
         """The masses in the scale of the inputs, as a plain convolution would give them."""
@@ -85,7 +85,7 @@ class Result(Displayed):
 
     @cached_property
     def _kept(self) -> Distribution:
-        return self._found.cropped(self._problem.result_start, self.grid.cells)
+        return self._found.cropped(self._problem.result_box[0], self.grid.cells)
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
@@ -103,7 +103,8 @@ class Result(Displayed):
         return f"{self.source}, {shots}\n{body}\nlost mass {self.lost_mass:.2g}"
 
 
-def exact_result(problem: Problem) -> Distribution:
+def exact_result(problem: Problem) -> Result:
     """The classical result, as a product over its independent groups of axes."""
-    blocks = (reference.convolve(problem, axes) for axes in reference.independent_axes(problem))
-    return Distribution.of_exact(blocks)
+    reference = Reference(problem.statement)
+    found = Distribution.of_exact(map(reference.exact, reference.independent_axes()))
+    return Result(problem, found, "exact", classical=True)

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from qdc import limits, reference
+from qdc import limits
 from qdc.errors import InputError, brief, warn
-from qdc.front.kernels import moments
-from qdc.front.problem import Problem
-from qdc.front.values import whole
-from qdc.ir import Dense, Factor
-from qdc.options import TOLERANCE
+from qdc.model.problem import Problem
+from qdc.passes.options import TOLERANCE
+from qdc.reference import Reference
+from qdc.support.checks import whole
 
-_BATCH = 2**20
+_BATCH = 2**20  # shots whose rows of cells fit in about 100 MB
 _USUAL_WANT = 0.1  # the error past which a run is worth a warning, if the user named no tolerance
 
 
@@ -46,19 +45,13 @@ def caution_if_few(problem: Problem, shots: int, tolerance: float) -> None:
 
 
 def _roughness(problem: Problem) -> float:
-    groups, product = reference.independent_axes(problem), 1.0
+    reference = Reference(problem.statement)
+    groups, product = reference.independent_axes(), 1.0
     for axes in groups:
-        if math.prod(reference.result_shape(problem, axes)) <= 2**22:
-            masses = reference.convolve(problem, axes).masses
+        if reference.size(axes) <= limits.SCORED_CELLS:
+            masses = reference.exact(axes).masses
             product *= np.sqrt(masses * np.maximum(1 - masses * (len(groups) == 1), 0)).sum()
-            continue
-        # Too large to hold: take the Gaussian with the same covariance.
-        cov = np.eye(len(problem.grid.cells)) / (8 * np.pi)
-        for factor in problem.state.within(axes) + problem.noise.within(axes):
-            cov[np.ix_(factor.axes, factor.axes)] += _covariance(factor)
-        product *= np.linalg.det(8 * np.pi * cov[np.ix_(axes, axes)]) ** 0.25
+        else:  # too large to hold: take the Gaussian with the same covariance
+            cov = reference.covariance()[np.ix_(axes, axes)]
+            product *= np.linalg.det(np.eye(len(axes)) + 8 * np.pi * cov) ** 0.25
     return product
-
-
-def _covariance(factor: Factor) -> Any:
-    return moments(factor.masses)[1] if isinstance(factor, Dense) else factor.cov

@@ -11,11 +11,11 @@ from qdc.errors import LimitError
 from qdc.ir import Circuit, Gate, Measure, Operation
 from qdc.ir.graph import components, restricted
 from qdc.ir.simulate import probabilities
-from qdc.progress import announce
 from qdc.running.counts import cells_of, pooled
-from qdc.running.distribution import Distribution, Part
+from qdc.running.distribution import Distribution, Marginal
 from qdc.running.shots import batches
 from qdc.running.stages import Stages
+from qdc.support.progress import announce
 
 _WHOLE = 16  # qubits up to which a circuit is not split
 UNSTAGED = {"numpy": 18, "sdk": 22}  # qubits up to which a component is not cut into stages
@@ -81,7 +81,7 @@ def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None
     return pooled(draw(0, count) for count in ([shots] if known else batches(shots)))
 
 
-def draw_from(part: Part, shots: int, random: np.random.Generator) -> tuple[Array, Array]:
+def draw_from(part: Marginal, shots: int, random: np.random.Generator) -> tuple[Array, Array]:
     """Rows of cells, and how many of the shots fell on each."""
     counts = random.multinomial(shots, (part.weights / part.weights.sum()).ravel())
     hit = np.unravel_index(np.flatnonzero(counts), part.weights.shape)
@@ -89,7 +89,7 @@ def draw_from(part: Part, shots: int, random: np.random.Generator) -> tuple[Arra
     return rows, counts[counts > 0]
 
 
-def _exact(piece: Piece, simulator: str) -> Part:
+def _exact(piece: Piece, simulator: str) -> Marginal:
     circuit, engine = piece.circuit, exporters.simulator(simulator)
     announce(f"simulating {circuit.width} qubits on {simulator}")
     if piece.stages:
@@ -97,7 +97,7 @@ def _exact(piece: Piece, simulator: str) -> Part:
     else:
         gates = restricted(circuit.deferred().ops, range(circuit.width))
         masses = probabilities(engine.amplitudes(gates), circuit.measured)
-    return Part.of_outcomes(piece.axes, circuit.readout, masses)
+    return Marginal.of_outcomes(piece.axes, circuit.readout, masses)
 
 
 def _planned(piece: Piece, simulator: str) -> Piece:

@@ -14,7 +14,7 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.errors import InputError
-from qdc.exporters import Simulator
+from qdc.exporters import Target
 from qdc.ir import Circuit, Gate, Measure, Operation
 from qdc.ir.graph import joined, restricted
 from qdc.ir.simulate import gather
@@ -80,7 +80,7 @@ class Stages:
         work = 2.0 ** (loaders[0] + step) * max(2.0 ** len(self.measured), 1e4)
         return max(*loaders, *runs, len(self.measured)) if work <= _MOST_WORK else math.inf
 
-    def probabilities(self, simulator: Simulator) -> Array:
+    def probabilities(self, simulator: Target) -> Array:
         """The probability of every value of the classical bits."""
         vectors = []
         for side, ops in enumerate(self.loaders):
@@ -101,7 +101,7 @@ class Stages:
             "the gates after the loaders mix their inputs as no addition does; compile again"
         )
 
-    def _matrix(self, adder: _Adder, simulator: Simulator) -> Array:
+    def _matrix(self, adder: _Adder, simulator: Target) -> Array:
         """The adder's amplitudes, indexed by output, garbage, state input and noise input."""
         body = restricted(self.rest, adder.qubits)
         inputs = [adder.qubits.index(qubit) for qubit in adder.inputs[1] + adder.inputs[0]]

@@ -1,13 +1,13 @@
 """What a verification found."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from qdc.display import Displayed, table
-from qdc.report import Report, headline
+from qdc.reporting.report import Report, headline
+from qdc.running.comparison import FALSE_ALARM, ROUNDING
 from qdc.running.result import Result
 from qdc.running.simulation import METHODS
-from qdc.verification.comparison import FALSE_ALARM, ROUNDING
+from qdc.support.display import Displayed, table
 
 
 @dataclass(frozen=True)
@@ -30,14 +30,15 @@ class Verdict(Displayed):
     """Truthy when every simulator passed, and all agree. Prints as a table."""
 
     results: tuple[Check, ...]
-    _compiled: dict[str, Any]  # the program's report
     _shots: int | None
-    _skipped: tuple[str, ...]  # simulators that are not installed
     _disagreement: float | None  # the largest total variation between two simulators
     _off_grid: float
     _unchanged: float
     _groups: int
     _shown: Result | None  # the worst result, for a plot
+    _compiled: dict[str, Any] = field(default_factory=dict)  # the program's report
+    _skipped: tuple[str, ...] = ()  # simulators that are not installed
+    _notes: tuple[str, ...] = ()  # on what is not covered, beyond what the methods leave out
 
     def __bool__(self) -> bool:
         agree = (self._disagreement or 0) <= ROUNDING
@@ -61,6 +62,7 @@ class Verdict(Displayed):
         notes = [
             METHODS[m] for m in dict.fromkeys(c.method for c in self.results) if m and METHODS[m]
         ]
+        notes += self._notes
         if self._groups > 1:
             notes.append(
                 f"Total variations are sums over {self._groups} independent groups of axes,"
@@ -88,11 +90,12 @@ class Verdict(Displayed):
             *map(row, self.results),
             *(row(Check(n, False, "not installed")) for n in self._skipped),
         ]
-        fate = {"wrap": "wrapped", "same": "lost at the edges", "full": "beyond the state's grid"}
+        fates = {"wrap": "wrapped", "same": "lost at the edges"}
+        fate = fates.get(str(self._compiled.get("boundary", "wrap")), "beyond the state's grid")
         lines = [headline(self._compiled), "", table(header, rows), ""]
         lines += [f"{check.simulator}: {check.note}" for check in self.results if check.note]
         if self._disagreement is not None:
             lines.append(f"simulators differ by at most {self._disagreement:.1e}")
-        lines.append(f"mass {fate[self._compiled['boundary']]}: {self._off_grid:.2g}")
+        lines.append(f"mass {fate}: {self._off_grid:.2g}")
         lines.append(f"doing nothing would be off by {self._unchanged:.2g} in total variation (TV)")
         return "\n".join([*lines, *self._not_covered(), "verified" if self else "NOT VERIFIED"])

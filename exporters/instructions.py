@@ -1,0 +1,73 @@
+"""A circuit as an SDK understands it, in a form that can be compared with the IR."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from qdc.arrays import Array
+from qdc.ir import Circuit, Measure
+
+_ROUNDING = 1e-13  # in a matrix's entries, for each radian of its angles
+
+
+class Instruction(NamedTuple):
+    """A gate if it has a matrix, whose highest bit is the first qubit. Else a measurement."""
+
+    name: str
+    qubits: tuple[int, ...]
+    matrix: Array | None = None
+    bit: int | None = None  # the classical bit that a measurement writes, or that a gate waits for
+
+    def __str__(self) -> str:
+        if self.matrix is None:
+            return f"{self.name}{'' if self.bit is None else f' into bit {self.bit}'}"
+        return (
+            f"{self.name} on {list(self.qubits)}{'' if self.bit is None else f' if bit {self.bit}'}"
+        )
+
+
+def instructions(circuit: Circuit) -> Iterator[Instruction]:
+    for op in circuit.flat():
+        if isinstance(op, Measure):
+            yield Instruction("measure", op.qubits, bit=op.bit)
+        else:
+            matrix = np.eye(2**op.kind.arity, dtype=complex)
+            matrix[-2:, -2:] = op.kind.matrix(*op.angles)
+            yield Instruction(op.name, op.qubits, matrix, op.condition)
+
+
+def first_difference(circuit: Circuit, read: Iterable[Instruction]) -> str | None:
+    """Where an exported circuit departs from the IR, qubit by qubit. Global phases are ignored."""
+    angles = (abs(angle) for op in circuit.flat() for angle in getattr(op, "angles", ()))
+    slack = _ROUNDING * max(1.0, max(angles, default=0.0))
+    ours, theirs = _by_qubit(instructions(circuit)), _by_qubit(read)
+    for qubit in sorted(ours.keys() | theirs.keys()):
+        for meant, found in zip_longest(ours[qubit], theirs[qubit]):
+            if not (meant and found and _same(meant, found, slack)):
+                return f"qubit {qubit} gets {found or 'nothing'} in place of {meant or 'nothing'}"
+    return None
+
+
+def _by_qubit(listed: Iterable[Instruction]) -> dict[int, list[Instruction]]:
+    wires: dict[int, list[Instruction]] = defaultdict(list)
+    written: set[int | None] = {None}
+    for instruction in listed:
+        if instruction.matrix is None:
+            written.add(instruction.bit)
+        elif instruction.bit not in written:  # it comes too early, so it never acts
+            continue
+        for qubit in instruction.qubits:
+            wires[qubit].append(instruction)
+    return wires
+
+
+def _same(meant: Instruction, found: Instruction, slack: float) -> bool:
+    if (meant.qubits, meant.bit) != (found.qubits, found.bit):
+        return False
+    if meant.matrix is None or found.matrix is None:
+        return meant.matrix is found.matrix
+    overlap = complex(np.vdot(meant.matrix, found.matrix)) or 1
+    return bool(np.abs(found.matrix - overlap / abs(overlap) * meant.matrix).max() <= slack)

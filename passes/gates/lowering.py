@@ -1,0 +1,69 @@
+"""Lower high operations to gates, exactly as the textbook draws them."""
+
+import math
+from collections.abc import Iterator
+
+from qdc import limits
+from qdc.arrays import padded
+from qdc.ir import IQFT, QFT, Add, Circuit, Equivalence, Gate, Operation, PhaseAdd, Prepare
+from qdc.ir.operations import Qubits, labelled
+from qdc.passes.base import Context, Rewrite, keeps
+from qdc.passes.synthesis.rotations import load_exactly
+
+
+@keeps(Equivalence.UNITARY)
+def lower(circuit: Circuit, context: Context) -> Rewrite:
+    """Leave only gates, multiplexors and measurements. The state vector stays the same."""
+    return Rewrite(circuit.with_ops(low for op in circuit.ops for low in lowered(op)))
+
+
+def lowered(op: Operation) -> Iterator[Operation]:
+    match op:
+        case Prepare():
+            yield from prepare(op, sparse=False)
+        case Add():
+            phases = PhaseAdd(op.source, op.weights, op.target, op.constant)
+            for stage in (QFT(op.target), phases, IQFT(op.target)):
+                yield from labelled(_fourier_gates(stage), op.role, op.part)
+        case QFT() | IQFT() | PhaseAdd():
+            yield from labelled(_fourier_gates(op), op.role, op.part)
+        case _:
+            yield op
+
+
+def prepare(op: Prepare, *, sparse: bool) -> Iterator[Operation]:
+    """A tree of multiplexed rotations for each factor."""
+    for factor in op.density.factors:
+        registers = [op.registers[axis] for axis in factor.axes]
+        shape = [1 << len(register) for register in registers]
+        limits.check_cells(shape, f"loading the {op.role} exactly", "use -O 2 with a tolerance")
+        order = [qubit for register in registers for qubit in reversed(register)]
+        amplitudes = padded(factor.dense(), shape).ravel() ** 0.5
+        yield from labelled(load_exactly(amplitudes, order, sparse), op.role, op.part)
+
+
+def phase(number: int, wire: int) -> float:
+    """The angle, within (-pi, pi], that adding `number` puts on a wire in Fourier space."""
+    half = 1 << wire
+    return math.pi * (half - (half - number) % (2 * half)) / half
+
+
+def _fourier_gates(op: QFT | IQFT | PhaseAdd) -> Iterator[Gate]:
+    if isinstance(op, IQFT):
+        yield from _transform(op.qubits, -1)
+    elif isinstance(op, QFT):
+        yield from reversed(list(_transform(op.qubits, +1)))
+    else:
+        for wire, target in enumerate(op.target):
+            if angle := phase(op.constant, wire):
+                yield Gate("p", (target,), (angle,))
+            for source, weight in zip(op.source, op.weights, strict=True):
+                if angle := phase(weight, wire):
+                    yield Gate("cp", (source, target), (angle,))
+
+
+def _transform(qubits: Qubits, sign: int) -> Iterator[Gate]:
+    for wire, target in enumerate(qubits):
+        for bit, control in enumerate(qubits[:wire]):
+            yield Gate("cp", (control, target), (phase(sign << bit, wire),))
+        yield Gate("h", (target,))

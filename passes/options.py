@@ -1,0 +1,35 @@
+"""The compiler's options, checked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qdc import limits
+from qdc.errors import InputError, brief
+from qdc.support.checks import fraction, one_of, whole
+
+ADDERS = ("qft", "ripple", "walk", "auto")
+LEVELS = (0, 1, 2)
+TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Options:
+    tolerance: float = TOLERANCE
+    level: int = 2
+    adder: str = "qft"
+    steps: int | None = None
+    dynamic: bool = False
+
+    def __post_init__(self) -> None:
+        one_of(self.adder, ADDERS, "adder")
+        if self.steps is not None and self.adder != "walk":
+            raise InputError("only the walk takes steps; add --adder walk, or leave out --steps")
+        if not isinstance(self.dynamic, bool | np.bool_):
+            raise InputError(f"dynamic must be True or False, not {brief(self.dynamic)}")
+        vars(self).update(
+            tolerance=fraction(self.tolerance, "tolerance"),
+            level=whole(self.level, "level", LEVELS[0], LEVELS[-1]),
+            steps=None if self.steps is None else whole(self.steps, "steps", 0, limits.WALK_STEPS),
+            dynamic=bool(self.dynamic),
+        )

@@ -1,0 +1,103 @@
+"""The pass that plans a model: a loader for each density, and a register for each sum."""
+
+import math
+from collections.abc import Iterator
+
+from qdc import limits
+from qdc.arrays import bits_for
+from qdc.errors import LimitError
+from qdc.ir import Circuit, Dense, Equivalence
+from qdc.ir.graph import independent_axes
+from qdc.ir.model import CellModel
+from qdc.passes.base import Context, Rewrite, keeps
+from qdc.passes.ledger import Term, total
+from qdc.passes.objective import Objective
+from qdc.passes.planning.fronts import Group
+from qdc.passes.planning.plain import model_of
+from qdc.passes.planning.plans import Pick
+from qdc.passes.planning.search import search
+from qdc.passes.scoring.base import Forecast
+from qdc.passes.scoring.factored import FactoredForecast
+from qdc.passes.steps.assembly import Assembly
+from qdc.passes.steps.base import Settings
+from qdc.passes.steps.loading import Load
+from qdc.support.threads import one_thread
+
+_SMALL = 2**16  # cells; a Gaussian up to this size is also tried as an array
+
+
+@keeps(Equivalence.CHANNEL)
+def choose_loaders(
+    circuit: Circuit, context: Context, *, adder: str = "qft", dynamic: bool = False, seed: int = 0
+) -> Rewrite:
+    """Replace a model's plain circuit by the cheapest one found whose certificate fits the budget.
+
+    `adder` is qft, ripple, or auto to choose for each sum. `dynamic` says that phases will be
+    conditioned, so that they can be priced. `seed` sets where the numerical fits start.
+    """
+    if (model := model_of(circuit)) is None:
+        return Rewrite(circuit, blocked=True)
+    objective, contract = Objective.of(context.cost), circuit.contract
+    adders = ("qft", "ripple") if adder == "auto" else (adder,)
+    for held_cells in _sizes_to_hold(model):
+        with one_thread():
+            groups = []
+            for axes in independent_axes(model):
+                forecast = _forecast(model, axes, held_cells, context)
+                settings = Settings(
+                    model,
+                    forecast,
+                    context.budget,
+                    objective,
+                    contract.keeps,
+                    adders,
+                    dynamic,
+                    seed,
+                    context.memo,
+                )
+                groups.append(Group(settings, axes))
+            certified = search(groups, context.budget)
+        if certified is not None:
+            return _assembled(certified, Assembly(model, contract.keeps))
+    raise _refusal(model)
+
+
+def _sizes_to_hold(model: CellModel) -> Iterator[int]:
+    """Large Gaussians are made arrays only when no plan does without."""
+    factors = (factor for step in model.convolutions for factor in step.density.factors)
+    sizes = {math.prod(factor.shape) for factor in factors if not isinstance(factor, Dense)}
+    yield _SMALL
+    yield from sorted(size for size in sizes if _SMALL < size <= limits.DENSE_CELLS)
+
+
+def _forecast(
+    model: CellModel, axes: tuple[int, ...], held_cells: int, context: Context
+) -> Forecast:
+    key = (model, axes, held_cells)
+    if key not in context.memo:
+        context.memo[key] = FactoredForecast(model, axes, held_cells)
+    forecast: Forecast = context.memo[key]
+    return forecast
+
+
+def _assembled(certified: list[tuple[Pick, float]], assembly: Assembly) -> Rewrite:
+    terms, notes = [], []
+    for (stage, candidate, _, _), error in sorted(certified, key=lambda c: c[0].stage.position):
+        stage.emit(candidate, assembly)
+        terms.append(Term(stage.describe(candidate), error, stage.step))
+        notes += [terms[-1].name] * isinstance(stage, Load)
+    return Rewrite(
+        assembly.circuit(), total(terms), "; ".join(dict.fromkeys(notes)), terms=tuple(terms)
+    )
+
+
+def _refusal(model: CellModel) -> LimitError:
+    for factor in (factor for step in model.convolutions for factor in step.density.factors):
+        if isinstance(factor, Dense):
+            padded = (1 << bits_for(cells) for cells in factor.shape)
+            limits.check_cells(padded, "padded to powers of two, a density", "raise --tolerance")
+    return LimitError(
+        "a correlated Gaussian this large is loaded by shears, which cannot reach this tolerance"
+        " when the grid cuts its tails or it is under a cell wide in some direction;"
+        " raise --tolerance, or widen or refine the grid"
+    )

@@ -1,0 +1,103 @@
+"""The best plans for one group of axes, by dynamic programming over the layouts between rounds."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import islice
+from typing import TypeAlias
+
+from qdc.arrays import bits_for
+from qdc.ir.register import Register
+from qdc.passes.planning.plans import Pick, Plan, front, pairs
+from qdc.passes.planning.schedule import schedule
+from qdc.passes.steps.base import Layout, Settings, Stage
+
+Fronts: TypeAlias = dict[Layout, list[Plan]]
+
+_WIDEST_BEAM, _NARROWEST_BEAM = 64, 8  # layouts carried from one round to the next
+_BEAM_EFFORT = 384  # layouts over all rounds, within those limits
+_ALLOWANCES = 10  # halvings of the budget at which layouts are ranked
+
+
+class Group:
+    """Axes that no step ties to any other."""
+
+    def __init__(self, settings: Settings, axes: tuple[int, ...]) -> None:
+        self.settings, self._budget = settings, settings.budget
+        self._rounds = schedule(settings, axes)
+        self._round_of = {stage: n for n, stages in enumerate(self._rounds) for stage in stages}
+        self._known: list[dict[Layout, Fronts]] = [{} for _ in self._rounds]
+        self._beam = min(_WIDEST_BEAM, max(_NARROWEST_BEAM, _BEAM_EFFORT // len(self._rounds)))
+        self._plans: list[Plan] | None = None
+
+    def __contains__(self, stage: Stage) -> bool:
+        return stage in self._round_of
+
+    def forget(self, stage: Stage) -> None:
+        """A stage's offers have changed."""
+        if stage in self:
+            self._known[self._round_of[stage]].clear()
+            self._plans = None
+
+    def plans(self) -> list[Plan]:
+        if self._plans is None:
+            fronts = {self._first_layout(): [Plan()]}
+            for number in range(len(self._rounds)):
+                fronts = self._narrowed(self._extended(fronts, partial(self._round, number)))
+            self._plans = front((plan for plans in fronts.values() for plan in plans), self._budget)
+        return self._plans
+
+    def _first_layout(self) -> Layout:
+        model = self.settings.model
+        inputs = (Register.binary(0, range(bits_for(period))) for period in model.periods)
+        return Layout(tuple(() if model.has_state else (register,) for register in inputs))
+
+    def _round(self, number: int, layout: Layout) -> Fronts:
+        if layout not in self._known[number]:
+            fronts = {layout: [Plan()]}
+            for stage in self._rounds[number]:
+                fronts = self._extended(fronts, partial(self._stage, stage))
+            self._known[number][layout] = fronts
+        return self._known[number][layout]
+
+    def _stage(self, stage: Stage, layout: Layout) -> Fronts:
+        found: Fronts = defaultdict(list)
+        for candidate, error, after in stage.offers(layout):
+            error = max(error, candidate.least_error)
+            found[after].append(Plan(candidate.cost, error, Pick(stage, candidate, layout, error)))
+        return found
+
+    def _extended(self, fronts: Fronts, extensions: Callable[[Layout], Fronts]) -> Fronts:
+        found: Fronts = defaultdict(list)
+        for layout, plans in fronts.items():
+            for after, more in extensions(layout).items():
+                found[after] += pairs(plans, more, self._budget)
+        return {after: front(plans, self._budget) for after, plans in found.items() if plans}
+
+    def _narrowed(self, fronts: Fronts) -> Fronts:
+        """Keep the most accurate layout, and the most promising at each allowance."""
+        if len(fronts) <= self._beam:
+            return fronts
+        plain = [layout for layout in fronts if not _is_spectral(layout)] or list(fronts)
+        surest = min(plain, key=lambda layout: (fronts[layout][-1].error, len(layout.rough)))
+        rankings = [
+            sorted(fronts, key=lambda layout: _rank(layout, fronts[layout], allowance, spectral))
+            for allowance in (self._budget / 2**k for k in range(_ALLOWANCES))
+            for spectral in {False, len(plain) < len(fronts)}
+        ]
+        ranked: Iterable[Layout] = (layout for row in zip(*rankings, strict=True) for layout in row)
+        return {
+            layout: fronts[layout]
+            for layout in islice(dict.fromkeys([surest, *ranked]), self._beam)
+        }
+
+
+def _is_spectral(layout: Layout) -> bool:
+    return any(register.spectrum for operands in layout.operands for register in operands)
+
+
+def _rank(layout: Layout, plans: list[Plan], allowance: float, spectral: bool) -> tuple[float, ...]:
+    """Sorts first a layout within the allowance, of the wanted kind, and cheap with its adders."""
+    cheapest = next((plan for plan in plans if plan.error <= allowance), plans[-1])
+    adders = sum(len(register.qubits) ** 2 for operands in layout.operands for register in operands)
+    return max(cheapest.error, allowance), _is_spectral(layout) != spectral, cheapest.cost + adders

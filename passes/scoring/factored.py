@@ -1,0 +1,82 @@
+"""A forecast that holds no array of the grid: only the factors, and marginals of their sum."""
+
+import math
+from collections.abc import Sequence
+from functools import cache, reduce
+
+import numpy as np
+
+from qdc import limits
+from qdc.arrays import Array, bits_for, mean_and_sd
+from qdc.ir import Dense
+from qdc.ir.model import CellModel, Convolution
+from qdc.ir.patch import Patch
+from qdc.passes.scoring.base import Effect, Forecast, Loaded, Rough, Site
+from qdc.passes.scoring.smoothing import Scorer
+from qdc.passes.scoring.windows import Windows
+
+
+class FactoredForecast(Forecast):
+    """A Gaussian of more than `held_cells` is never made an array."""
+
+    def __init__(self, model: CellModel, axes: tuple[int, ...], held_cells: int) -> None:
+        self._model = model
+        self._originals: dict[Site, Patch | None] = {}
+        for position, step in enumerate(model.steps):
+            for factor in step.density.within(axes) if isinstance(step, Convolution) else ():
+                held = isinstance(factor, Dense) or math.prod(factor.shape) <= held_cells
+                self._originals[Site(position, factor.axes)] = Patch.of(factor) if held else None
+        self._windows = cache(self._find_windows)
+
+    def original(self, site: Site) -> Patch | None:
+        return self._originals[site]
+
+    def scorer(self, site: Site, rough: Rough) -> Scorer:
+        return self._scorer(site, self._originals | {Site(0, p.axes): p for p in rough})
+
+    def blur(self, position: int, axis: int) -> float:
+        others = (self._model.steps[other] for other in self._smoothing(position) - {position})
+        return math.hypot(*(mean_and_sd(step.density.ceiling(axis))[1] for step in others))
+
+    def windows(self, position: int, axis: int) -> Windows:
+        return self._windows(position, axis)
+
+    def certify(self, effects: Sequence[Effect]) -> list[float]:
+        """Registers go first, on the exact densities. Factors with only a bound go last."""
+        current, terms = dict(self._originals), []
+        for effect in effects:
+            if not isinstance(effect, Loaded):
+                terms.append(self.overflow(effect) if effect else 0.0)
+            elif effect.masses is None:
+                terms.append(effect.bound)
+            else:
+                terms.append(self._scorer(effect.site, current)(effect.masses))
+                current[effect.site] = effect.masses
+        return terms
+
+    def _smoothing(self, position: int) -> set[int]:
+        """The steps whose densities are added to this one's before any register can overflow."""
+        first = [step for step in self._model.steps[:2] if isinstance(step, Convolution)]
+        return {0, 1} if self._model.has_state and position < len(first) == 2 else {position}
+
+    def _scorer(self, site: Site, factors: dict[Site, Patch | None]) -> Scorer:
+        original, near = self._originals[site], self._smoothing(site.position)
+        assert original is not None
+        others = (p for own, p in factors.items() if p and own != site and own.position in near)
+        return Scorer(original, others, self._model.moduli)
+
+    def _find_windows(self, position: int, axis: int) -> Windows:
+        modulus = self._model.moduli[axis]
+        if not self._model.has_state:  # any cell may hold all the mass
+            return Windows(np.ones(modulus), 0, modulus)
+        steps = self._model.steps[: position + 1]
+        masses = reduce(_convolved, (np.minimum(step.density.ceiling(axis), 1) for step in steps))
+        return Windows(masses, sum(step.start[axis] for step in steps), modulus)
+
+
+def _convolved(left: Array, right: Array) -> Array:
+    if len(left) * len(right) <= limits.SCORED_CELLS:
+        return np.convolve(left, right)
+    cells = len(left) + len(right) - 1
+    size = 1 << bits_for(cells)
+    return np.maximum(np.fft.irfft(np.fft.rfft(left, size) * np.fft.rfft(right, size))[:cells], 0)

@@ -1,0 +1,85 @@
+"""How far apart two versions of a factor are, once the other factors have smoothed them.
+
+The convolved arrays never leave this file: only a number does.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from qdc import limits
+from qdc.arrays import Array, spread, wrapped
+from qdc.ir.patch import Patch
+
+
+class Scorer:
+    """Upper bounds on TV(candidate * others, original * others), with * for convolution.
+
+    Others are left out where the array would grow too large. That only raises the bound, since
+    convolving never increases a total variation.
+    """
+
+    def __init__(self, original: Patch, others: Iterable[Patch], moduli: Sequence[int]) -> None:
+        self._original, self._moduli = original, moduli
+        self._reach = dict.fromkeys(original.axes, 0)  # how far the others extend each axis
+        self._others: list[Patch] = []
+        own = dict(zip(original.axes, original.masses.shape, strict=True))
+        waiting = [other for other in others if other.masses.size > 1]
+        while other := next((p for p in waiting if self._reach.keys() & p.axes), None):
+            waiting.remove(other)
+            reach = self._reach.copy()
+            for axis, cells in zip(other.axes, other.masses.shape, strict=True):
+                reach[axis] = reach.get(axis, 0) + cells - 1
+            size = math.prod(own.get(axis, 1) + more for axis, more in reach.items())
+            if size <= limits.SCORED_CELLS:
+                self._reach = reach
+                self._others.append(other)
+        self._axes = sorted(self._reach)
+        self._shape = (0,) * len(self._axes)
+        self._spectrum: Array | None = None  # of the others together, along the original's axes
+
+    def __call__(self, candidate: Patch) -> float:
+        difference = spread(candidate.minus(self._original).masses, candidate.axes, self._axes)
+        if not self._others:
+            return float(np.abs(self._folded(difference)).sum() / 2)
+        from scipy.fft import irfftn, rfftn
+
+        own = [self._axes.index(axis) for axis in candidate.axes]
+        shape = self._lengths(difference.shape)
+        if self._spectrum is None or any(np.greater(shape, self._shape)):
+            self._shape = tuple(map(max, shape, self._shape))
+            self._spectrum = self._others_spectrum(own)
+        lengths = [self._shape[position] for position in own]
+        product = rfftn(self._folded(difference), lengths, own) * self._spectrum
+        return float(np.abs(irfftn(product, lengths, own)).sum() / 2)
+
+    def _others_spectrum(self, own: list[int]) -> Array:
+        from scipy.fft import fftn, ifftn
+
+        spectrum: Array = np.ones((1,) * len(self._axes))
+        for other in self._others:
+            places = [self._axes.index(axis) for axis in other.axes]
+            masses = self._folded(spread(other.masses, other.axes, self._axes))
+            spectrum = spectrum * fftn(masses, [self._shape[place] for place in places], places)
+        half = spectrum.take(
+            range(min(spectrum.shape[own[-1]], self._shape[own[-1]] // 2 + 1)), own[-1]
+        )
+        rest = [place for place in range(len(self._axes)) if place not in own]
+        return np.asarray(ifftn(half, axes=rest)) if rest else half
+
+    def _lengths(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Long enough that the FFT wraps only where the problem does."""
+        from scipy.fft import next_fast_len
+
+        lengths = []
+        for axis, cells in zip(self._axes, shape, strict=True):
+            linear = next_fast_len(cells + self._reach[axis], real=True)
+            lengths.append(min(linear, self._moduli[axis] or linear))
+        return tuple(lengths)
+
+    def _folded(self, masses: Array) -> Array:
+        for position, axis in enumerate(self._axes):
+            if 0 < self._moduli[axis] < masses.shape[position]:
+                masses = wrapped(masses, position, self._moduli[axis])
+        return masses

@@ -1,1 +1,0 @@
-"""The search behind `choose_loaders`: candidates, their prices, and the certificate."""

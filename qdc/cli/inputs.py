@@ -1,0 +1,81 @@
+"""From a command's flags, or the file that it names, to a problem or a compiled circuit."""
+
+from argparse import Namespace
+from dataclasses import fields, replace
+from typing import Any
+
+from qdc.compiler import compile_block, compile_program
+from qdc.errors import InputError
+from qdc.model import cautions
+from qdc.model.posing import Units, pose
+from qdc.model.problem import Problem
+from qdc.model.sources import source
+from qdc.model.statement import Statement
+from qdc.model.steps import Diffuse
+from qdc.passes.options import Options
+from qdc.programs import Block, Program, load
+
+_GRID = ("qubits", "cells", "boundary")
+_NOISE = ("noise_origin", "keep_variance")
+_OTHERS = ("state", "noise", "state_layout", "noise_layout", "origin", "spacing", "names")
+
+
+def compiled(args: Namespace) -> Program | Block:
+    """A saved one is used as it is, unless a flag for the compiler is given."""
+    options, device = _options(args), getattr(args, "device", None)
+    if not args.program:
+        return compile_program(_statement(args), Options(**options), device)
+    saved = _saved(args)
+    statement = saved._problem.statement
+    if not options and device is None:
+        if args.command != "decode":
+            cautions.mass_at_edges(statement, saved._problem.model, saved._options.tolerance)
+        return saved
+    stored = replace(saved._options, steps=None) if "adder" in options else saved._options
+    if isinstance(saved, Program):
+        device = device or (saved._device.name if saved._device else None)
+        return compile_program(statement, replace(stored, **options), device)
+    if device or options.get("dynamic"):
+        raise InputError("a block is gates alone; leave out --device and --dynamic")
+    return compile_block(statement, replace(stored, **options), saved.circuit.contract.keeps)
+
+
+def program(args: Namespace) -> Program:
+    return _with_state(compiled(args))
+
+
+def problem(args: Namespace) -> Problem:
+    if args.program:
+        return _with_state(_saved(args))._problem
+    return Problem.of(_statement(args), Options(**_options(args)).tolerance)
+
+
+def _with_state(found: Program | Block) -> Program:
+    if isinstance(found, Block):
+        raise InputError("a block has no state of its own to run on; verify it, or export it")
+    return found
+
+
+def _given(args: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+def _options(args: Namespace) -> dict[str, Any]:
+    return _given(args, tuple(field.name for field in fields(Options)))
+
+
+def _saved(args: Namespace) -> Program | Block:
+    if clashes := _given(args, _OTHERS + _GRID + _NOISE):
+        flag = next(iter(clashes)).replace("_", "-")
+        raise InputError(f"a saved program brings its own problem; leave out --{flag}, or the file")
+    return load(args.program)
+
+
+def _statement(args: Namespace) -> Statement:
+    if args.state is None or args.noise is None:
+        raise InputError("no problem is given; pass --state and --noise, or a saved program's file")
+    state = source(args.state, "state", args.state_layout)
+    diffuse = Diffuse(source(args.noise, "noise", args.noise_layout), **_given(args, _NOISE))
+    return pose(
+        state, [diffuse], Units(args.origin, args.spacing, args.names), **_given(args, _GRID)
+    )

@@ -1,0 +1,93 @@
+"""A compiled circuit as JSON values."""
+
+from typing import Any
+
+import numpy as np
+
+from qdc.errors import InputError, brief
+from qdc.formats.values import array, each, indices, integer, number, typed
+from qdc.ir import Circuit, Contract, Equivalence, Gate, Measure, Multiplexor, Operation, Readout
+from qdc.ir.operations import Part
+from qdc.ir.text import describe
+
+_EQUIVALENCES = {
+    "distribution from zeros": Equivalence.DISTRIBUTION_FROM_ZEROS,
+    "distribution": Equivalence.DISTRIBUTION,
+    "channel": Equivalence.CHANNEL,
+    "unitary": Equivalence.UNITARY,
+}
+
+
+def _write_operation(op: Operation, version: int) -> dict[str, Any]:
+    """Every key is spelled out, so that no change to the IR's classes can change a file."""
+    values: dict[str, Any]
+    match op:
+        case Gate():
+            values = {"op": "gate", "name": op.name, "qubits": op.qubits, "angles": op.angles}
+        case Multiplexor():
+            values = {"op": "multiplexor", "target": op.target}
+            values |= {"controls": op.controls.tolist(), "angles": op.angles.tolist()}
+        case Measure():
+            values = {"op": "measure", "qubit": op.qubit, "bit": op.bit}
+        case _:
+            raise InputError(f"'{describe(op)}' is not a gate; run the pass 'lower' first")
+    values["role"] = op.role
+    if isinstance(op, Gate) and op.condition is not None:
+        values["condition"] = op.condition
+    if version > 1:
+        values["part"] = [op.part.step, op.part.piece]
+    return values
+
+
+def _read_operation(saved: Any) -> Operation:
+    labels: dict[str, Any] = {"role": typed(str, saved["role"])}
+    labels["part"] = Part(*each(integer, saved.get("part", [])))
+    match saved["op"]:
+        case "gate":
+            name, angles = typed(str, saved["name"]), each(number, saved["angles"])
+            condition = integer(saved["condition"]) if "condition" in saved else None
+            return Gate(name, indices(saved["qubits"]), angles, condition=condition, **labels)
+        case "multiplexor":
+            controls, turns = np.array(indices(saved["controls"]), int), array(saved["angles"])
+            return Multiplexor(integer(saved["target"]), controls, turns, **labels)
+        case "measure":
+            return Measure(integer(saved["qubit"]), integer(saved["bit"]), **labels)
+    raise ValueError(f"{brief(saved['op'])} is no operation of a compiled circuit")
+
+
+def write_circuit(circuit: Circuit, version: int) -> dict[str, Any]:
+    values: dict[str, Any] = {
+        "width": circuit.width,
+        "ops": [_write_operation(op, version) for op in circuit.ops],
+        "readout": [
+            {"bits": rule.bits, "offset": rule.offset, "period": rule.period}
+            for rule in circuit.readout
+        ],
+    }
+    if version > 1:
+        contract = circuit.contract
+        (keeps,) = (name for name, own in _EQUIVALENCES.items() if own is contract.keeps)
+        values["contract"] = {
+            "keeps": keeps,
+            "inputs": contract.inputs,
+            "outputs": contract.outputs,
+        }
+        values["phase"] = circuit.phase
+    return values
+
+
+def _read_contract(saved: Any) -> Contract:
+    inputs, outputs = each(indices, saved["inputs"]), each(indices, saved["outputs"])
+    return Contract(_EQUIVALENCES[saved["keeps"]], inputs, outputs)
+
+
+def read_circuit(saved: Any) -> Circuit:
+    def read_axis(axis: Any) -> Readout:
+        return Readout(indices(axis["bits"]), integer(axis["offset"]), integer(axis["period"]))
+
+    ops, readout = each(_read_operation, saved["ops"]), each(read_axis, saved["readout"])
+    contract = _read_contract(saved["contract"]) if "contract" in saved else Contract()
+    phase = number(saved.get("phase", 0))
+    circuit = Circuit(integer(saved["width"]), ops, readout, contract=contract, phase=phase)
+    circuit.validate()
+    return circuit

@@ -1,0 +1,150 @@
+"""The saved program or block: versioned JSON that holds the problem and the circuit."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qdc import limits
+from qdc.errors import InputError, LimitError, brief
+from qdc.formats.circuits import read_circuit, write_circuit
+from qdc.formats.problems import fits_format_1, read_problem, write_problem
+from qdc.formats.values import each, integer, number, typed
+from qdc.io.opening import parse_json, read_text, reading
+from qdc.ir import Circuit
+from qdc.model.problem import Problem
+from qdc.passes.ledger import Entry, Ledger, Term
+from qdc.passes.options import Options
+from qdc.version import __version__
+
+FORMAT = 2  # the newest. Each file is written in the oldest format that can hold it
+_WIDEST_AXIS = 40  # bits; cells must fit a machine integer
+
+
+class Contents(NamedTuple):
+    circuit: Circuit
+    error_bound: float
+    problem: Problem
+    options: Options
+    ledger: Ledger
+    device: dict[str, Any] | None  # as in the report
+
+
+def write(contents: Contents) -> Iterator[str]:
+    version = 1 if fits_format_1(contents.problem) else 2
+    values = {
+        "kind": "program" if contents.problem.model.has_state else "block",
+        "format": version,
+        "qdc": __version__,
+        "error_bound": contents.error_bound,
+        "options": _write_options(contents.options),
+        "device": contents.device,
+        "passes": list(map(_write_entry, contents.ledger.entries)),
+        "problem": write_problem(contents.problem, version),
+        "circuit": write_circuit(contents.circuit, version),
+    }
+    lines = (f' "{key}": {json.dumps(value)}' for key, value in values.items())
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    if len(text) > limits.FILE_BYTES:
+        raise LimitError(
+            f"the saved program would pass the limit of {limits.FILE_BYTES >> 20} MiB, and not open"
+            " again; export OpenQASM, or raise the tolerance"
+        )
+    yield text
+
+
+def read(file: Path) -> Contents:
+    with reading(file):
+        if file.suffix.lower() in (".npy", ".npz", ".mat", ".csv"):
+            raise InputError("it is not a saved program; pass densities with --state and --noise")
+        text = read_text(file, limits.FILE_BYTES)
+        values = parse_json(text) if text.lstrip().startswith("{") else None
+        if not isinstance(values, dict) or values.get("kind") not in ("program", "block"):
+            raise InputError("it is not a saved program; make one with qdc compile --to ir")
+        if values.get("format") not in range(1, FORMAT + 1):
+            raise InputError(
+                f"it has format {brief(values.get('format'))}, and this qdc reads"
+                f" formats 1 to {FORMAT}; upgrade qdc"
+            )
+        return _read_contents(values)
+
+
+def _read_contents(values: dict[str, Any]) -> Contents:
+    options, circuit = _read_options(values["options"]), read_circuit(values["circuit"])
+    problem = read_problem(values["problem"], values["format"], options.tolerance)
+    _check_fit(circuit, problem)
+    bound, ledger = number(values["error_bound"]), Ledger(each(_read_entry, values["passes"]))
+    if not ledger.entries or not 0 <= bound <= (
+        1 if options.adder == "walk" else options.tolerance
+    ):
+        raise ValueError("its error bound or its list of passes is impossible")
+    return Contents(circuit, bound, problem, options, ledger, _read_device(values["device"]))
+
+
+def _check_fit(circuit: Circuit, problem: Problem) -> None:
+    contract = circuit.contract
+    if not problem.model.has_state:
+        sizes = {tuple(1 << len(r) for r in own) for own in (contract.inputs, contract.outputs)}
+        if sizes != {problem.model.periods} or circuit.measured:
+            raise ValueError("its registers do not fit its grid")
+    elif tuple(rule.period for rule in circuit.readout) != problem.model.periods or contract.inputs:
+        raise ValueError("its readout does not fit its grid")
+    elif not circuit.measured or max(len(rule.bits) for rule in circuit.readout) > _WIDEST_AXIS:
+        raise ValueError("its circuit is not a compiled one")
+
+
+def _write_options(options: Options) -> dict[str, Any]:
+    return {
+        "tolerance": options.tolerance,
+        "level": options.level,
+        "adder": options.adder,
+        "steps": options.steps,
+        "dynamic": options.dynamic,
+    }
+
+
+def _read_options(values: Any) -> Options:
+    return Options(*(values[key] for key in ("tolerance", "level", "adder", "steps", "dynamic")))
+
+
+def _write_entry(entry: Entry) -> dict[str, Any]:
+    return {
+        "name": entry.name,
+        "cx": entry.cx,
+        "qubits": entry.qubits,
+        "error": entry.error,
+        "note": entry.note,
+        "terms": [{"term": t.name, "step": t.step, "error": t.error} for t in entry.terms],
+    }
+
+
+def _read_entry(values: Any) -> Entry:
+    def read_term(term: Any) -> Term:
+        step = None if term["step"] is None else integer(term["step"])
+        return Term(typed(str, term["term"]), number(term["error"]), step)
+
+    name, note, error = (
+        typed(str, values["name"]),
+        typed(str, values["note"]),
+        number(values["error"]),
+    )
+    terms = (
+        each(read_term, values["terms"])
+        if "terms" in values
+        else (Term(name, error),) * bool(error)
+    )
+    return Entry(name, typed(int, values["cx"]), integer(values["qubits"]), terms, note)
+
+
+def _read_device(values: Any) -> dict[str, Any] | None:
+    if values is None:
+        return None
+    simulated = values["noisy_tv"] is not None
+    return {
+        "name": typed(str, values["name"]),
+        "qubits": list(each(integer, values["qubits"])),
+        "two_qubit": integer(values["two_qubit"]),
+        "depth": integer(values["depth"]),
+        "noisy_tv": number(values["noisy_tv"]) if simulated else None,
+        "noisy_shots": integer(values["noisy_shots"]) if simulated else None,
+    }

@@ -1,0 +1,62 @@
+"""A result as a file."""
+
+import csv
+import io
+from collections.abc import Callable
+from itertools import product
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from qdc.running.result import Result
+from qdc.support.display import printable
+from qdc.support.storage import whole_file
+
+FORMAT = 1
+
+
+def save_result(result: Result, file: Path) -> None:
+    masses = result._scaled()
+    with whole_file(file) as stream:
+        WRITERS[file.suffix.lower()](stream, result, masses)
+
+
+def _variables(result: Result, masses: Any) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "masses": masses,
+        "origin": result.grid.origin,
+        "spacing": result.grid.spacing,
+        "names": list(result.grid.names),
+        "mean": result.mean,
+        "cov": result.cov,
+        "lost_mass": result.lost_mass,
+        "source": result.source,
+    }
+
+
+def _write_mat(stream: IO[bytes], result: Result, masses: Any) -> None:
+    from scipy.io import savemat
+
+    savemat(stream, _variables(result, masses) | {"names": np.array(result.grid.names, object)})
+
+
+def _write_csv(stream: IO[bytes], result: Result, masses: Any) -> None:
+    grid, text = result.grid, io.TextIOWrapper(stream, "utf-8", newline="")
+    # A spreadsheet would run a name that starts like a formula.
+    names = [f"'{n}" if n.lstrip()[:1] in tuple("=+-@") else n for n in map(printable, grid.names)]
+    header = [*names, "mass (classical emulator)" if result.classical else "mass"]
+    csv.writer(text, quoting=csv.QUOTE_ALL).writerow(header)
+    axes = ([f"{x:.15g}" for x in grid.coordinates(axis)] for axis in range(masses.ndim))
+    rows = ((*cell, float(mass)) for cell, mass in zip(product(*axes), masses.flat, strict=True))
+    csv.writer(text).writerows(rows)
+    text.detach()
+
+
+WRITERS: dict[str, Callable[[IO[bytes], Result, Any], None]] = {
+    ".npy": lambda stream, _, masses: np.save(stream, masses),
+    ".npz": lambda stream, result, masses: np.savez(stream, **_variables(result, masses)),
+    ".mat": _write_mat,
+    ".csv": _write_csv,
+}

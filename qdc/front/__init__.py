@@ -1,1 +1,0 @@
-"""The front end: from what users have to a checked problem, and its plain circuit."""

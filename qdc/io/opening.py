@@ -1,0 +1,60 @@
+"""Opening users' files: within a size limit, and with errors that name the file."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from qdc import limits
+from qdc.errors import InputError, LimitError, QdcWarning, brief
+from qdc.io.spelling import decode_text
+
+
+@contextmanager
+def reading(file: Path) -> Iterator[None]:
+    """Turn whatever goes wrong into an `InputError` that names the file."""
+    name = brief(str(file), 200)
+    try:
+        with warnings.catch_warnings():
+            for noisy in (RuntimeWarning, DeprecationWarning, SyntaxWarning):
+                warnings.simplefilter("ignore", noisy)
+            yield
+    except InputError as error:
+        raise type(error)(f"{name}: {error}") from None
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"cannot open {name}: {error.strerror}; check the path") from None
+    except (MemoryError, QdcWarning):
+        raise
+    except Exception as error:  # the libraries' readers raise every kind on a damaged file
+        cause = brief(error, 120)
+        raise InputError(
+            f"{name} is damaged or of another format: {cause}; save it again"
+        ) from None
+
+
+def check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise LimitError(
+            f"the file is larger than the limit of {limit >> 20} MiB for its format;"
+            " use .npy, or a coarser grid"
+        )
+
+
+def read_text(file: Path, limit: int = limits.TEXT_TABLE_BYTES) -> str:
+    """The contents, read in pieces so that an endless stream is refused too."""
+    data = bytearray()
+    check_size(file.stat().st_size, limit)
+    with file.open("rb") as stream:
+        while piece := stream.read(2**20):
+            data += piece
+            check_size(len(data), limit)
+    return decode_text(bytes(data))
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno} is not JSON: {error.msg}; mend it") from None

@@ -1,0 +1,166 @@
+"""The compiler's way to sample a formula at a grid's cells."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qdc import limits
+from qdc.arrays import Array
+from qdc.errors import InputError
+from qdc.ir import Dense, Density, Factor, Gaussian
+from qdc.ir.graph import joined
+from qdc.model import cautions
+from qdc.model.formulas import ON_CELL, Formula, Frozen, Mixture, Normal, Table, Uniform
+from qdc.model.grid import Grid, in_cells
+from qdc.support.checks import normalised
+
+NORMAL_REACH = 8.3  # standard deviations past which a normal holds less than one rounding error
+_QUICK_CELLS = 2**16  # a correlated Gaussian up to this size is summed just for a warning
+_SMOOTH = 1e-14  # a ripple that is a rounding error
+_LEAST_INSIDE = 1e-12  # a smaller share of a formula on the grid is taken for a mistake
+
+
+class Sample(NamedTuple):
+    density: Density
+    inside: float  # the share of the formula's mass that lies on the grid
+
+
+def sample_on(formula: Formula, grid: Grid, what: str, tolerance: float) -> Density:
+    """The formula at the cells, normalised. Warns if the grid cuts off more than the tolerance."""
+    density, inside = sample(formula, grid)
+    if inside < _LEAST_INSIDE:
+        raise InputError(f"the {what} formula has no mass on the grid; move it, or widen the grid")
+    cautions.cut_off(what, 1 - inside, tolerance)
+    return density
+
+
+def sample(formula: Formula, grid: Grid, exactly: bool = False) -> Sample:
+    """Unless `exactly`, a correlated Gaussian's share on the grid is good only for a warning."""
+    match formula:
+        case Normal():
+            return _normal(formula, grid, exactly)
+        case Uniform():
+            return _uniform(formula, grid)
+        case Table():
+            return _table(formula, grid)
+        case Frozen():
+            return _frozen(formula, grid)
+    assert isinstance(formula, Mixture)
+    return _mixture(formula, grid)
+
+
+def moments_in_cells(normal: Normal, grid: Grid) -> tuple[Array, Array]:
+    with np.errstate(over="ignore"):
+        mean, cov = in_cells(grid, normal.mean), normal.cov / np.outer(grid.spacing, grid.spacing)
+    if max(np.abs(mean).max() ** 0.5, cov.max() ** 0.25) > 1e7 or np.diag(cov).min() < 1e-24:
+        raise InputError("a normal is out of all scale with its grid; check the units")
+    return mean, cov
+
+
+def _normal(normal: Normal, grid: Grid, exactly: bool) -> Sample:
+    mean, cov = moments_in_cells(normal, grid)
+    factors: list[Factor] = []
+    inside = 1.0
+    for axes in joined(np.flatnonzero(row).tolist() for row in cov):
+        shape = tuple(grid.cells[axis] for axis in axes)
+        factor = Gaussian(axes, shape, mean[list(axes)], cov[np.ix_(axes, axes)])
+        factors.append(factor if len(axes) > 1 else Dense(axes, factor.dense()))
+        share = _share_of_marginals(factor)
+        quick = math.prod(shape) <= _QUICK_CELLS and factor.ripple < _SMOOTH and share < 1 - 1e-8
+        summed = len(axes) > 1 and (exactly or quick)
+        inside *= _share_inside(factor, share) if summed else share
+    return Sample(Density(tuple(factors)), inside)
+
+
+def _share_of_marginals(factor: Gaussian) -> float:
+    """The share of a normal's sum over all integers that lies on its box, axis by axis."""
+    share = 1.0
+    for cells, mean, variance in zip(factor.shape, factor.mean, np.diag(factor.cov), strict=True):
+        nearest = (round(mean) - mean) ** 2
+        on_grid, near_mean = (
+            np.exp((nearest - (index - mean) ** 2) / (2 * variance)).sum()
+            for index in (np.arange(cells), round(mean) + np.arange(-20.0, 21))
+        )
+        integral = math.sqrt(2 * math.pi * variance) * math.exp(nearest / (2 * max(variance, 4)))
+        share *= on_grid / (near_mean if variance < 4 else integral)
+    return share
+
+
+def _share_inside(factor: Gaussian, estimate: float) -> float:
+    """The same share for correlated axes, or the estimate if the sum is too large to take."""
+
+    def log_sum(own: Gaussian) -> float:
+        masses = own.dense()
+        away = np.unravel_index(masses.argmax(), masses.shape) - own.mean
+        return float(-away @ np.linalg.solve(own.cov, away) / 2 - np.log(masses.max()))
+
+    whole = np.linalg.slogdet(2 * np.pi * factor.cov)[1] / 2
+    if factor.ripple > _SMOOTH:  # too narrow for its integral to be its sum
+        radius = np.ceil(NORMAL_REACH * np.sqrt(np.diag(factor.cov))) + 1
+        if np.prod(2 * radius + 1) > limits.DENSE_CELLS:
+            return estimate
+        shape = tuple(int(cells) for cells in 2 * radius + 1)
+        centre = radius + factor.mean - np.round(factor.mean)
+        whole = log_sum(Gaussian(factor.axes, shape, centre, factor.cov))
+    return math.exp(min(log_sum(factor) - whole, 0))
+
+
+def _uniform(uniform: Uniform, grid: Grid) -> Sample:
+    first = np.ceil(in_cells(grid, uniform.low) - ON_CELL)
+    last = np.floor(in_cells(grid, uniform.high) + ON_CELL)
+    if (first > last).any():
+        raise _between_cells(uniform.low, grid)
+    factors, inside = [], 1.0
+    for axis, cells in enumerate(grid.cells):
+        covered = (first[axis] <= np.arange(cells)) & (np.arange(cells) <= last[axis])
+        factors.append(Dense((axis,), covered / max(covered.sum(), 1)))
+        inside *= covered.sum() / (last[axis] - first[axis] + 1)
+    return Sample(Density(tuple(factors)), inside)
+
+
+def _table(table: Table, grid: Grid) -> Sample:
+    exact = in_cells(grid, table.positions)
+    cells = np.round(exact)
+    if (off := np.abs(exact - cells).max(axis=1) > ON_CELL).any():
+        raise _between_cells(table.positions[off][0], grid)
+    kept = ((cells >= 0) & (cells < grid.cells)).all(axis=1)
+    limits.check_cells(grid.cells, "a table")
+    masses = np.zeros(grid.cells)
+    np.add.at(masses, tuple(cells[kept].astype(int).T), table.masses[kept])
+    return Sample(Density.of(masses / (masses.sum() or 1)), float(masses.sum()))
+
+
+def _between_cells(position: Array, grid: Grid) -> InputError:
+    nearest = grid.origin + np.round(in_cells(grid, position)) * grid.spacing
+    return InputError(
+        f"{position.tolist()} lies between cells; move it to one, such as {nearest.tolist()}"
+    )
+
+
+def _frozen(frozen: Frozen, grid: Grid) -> Sample:
+    limits.check_cells(grid.cells, "a SciPy distribution")
+    lines = [grid.coordinates(axis) for axis in range(len(grid.cells))]
+    if hasattr(frozen.joint, "pmf"):
+        values = frozen.joint.pmf(np.round(lines[0], 9))
+        inside = float(values.sum())
+    else:
+        points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
+        values = np.reshape(frozen.joint.pdf(points), grid.cells)
+        inside = 1.0
+        for marginal, line, step in zip(frozen.marginals, lines, grid.spacing, strict=True):
+            inside *= marginal.cdf(line[-1] + step / 2) - marginal.cdf(line[0] - step / 2)
+    masses, _ = normalised(values, "the SciPy distribution, sampled at the cells,")
+    return Sample(Density.of(masses), inside)
+
+
+def _mixture(mixture: Mixture, grid: Grid) -> Sample:
+    weights, _ = normalised([weight for weight, _ in mixture.terms], "a mixture's weights")
+    if len(mixture.terms) == 1:
+        return sample(mixture.terms[0][1], grid)
+    limits.check_cells(grid.cells, "a mixture")
+    masses = np.zeros(grid.cells)
+    for weight, (_, term) in zip(weights, mixture.terms, strict=True):
+        density, inside = sample(term, grid, exactly=True)
+        masses += weight * inside * density.dense()
+    return Sample(Density.of(masses / (masses.sum() or 1)), float(masses.sum()))

@@ -1,0 +1,83 @@
+"""Diffusion: add independent process noise."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from qdc.errors import InputError, brief
+from qdc.io.located import SPACING_SLACK, Located
+from qdc.ir import Density
+from qdc.model.formulas import Formula, Normal, terms_of
+from qdc.model.grid import Grid
+from qdc.model.sources import check_axes_match, dimensions, source
+from qdc.model.statement import Masses, Noise
+from qdc.model.steps.base import Step
+from qdc.support.checks import integers, normalised
+
+
+@dataclass(frozen=True, eq=False)
+class Diffuse(Step):
+    """Convolve with `noise`, a density of offsets. The keywords are those of `qdc.compile`."""
+
+    noise: Any
+    _: KW_ONLY
+    noise_origin: ArrayLike | None = None
+    keep_variance: bool = False
+
+    def _stated(self, number: int, grid: Grid) -> Iterator[Noise]:
+        noise = source(self.noise, "noise")
+        check_axes_match(dimensions(noise), grid, "noise")
+        if isinstance(noise, Formula):
+            if self.noise_origin is not None:
+                raise InputError("a noise formula has its own zero; leave out --noise-origin")
+            if self.keep_variance and [type(term) for _, term in terms_of(noise)] != [Normal]:
+                raise InputError("--keep-variance needs a noise that is one normal(); leave it out")
+            yield Noise(number, noise, bool(self.keep_variance))
+            return
+        if self.keep_variance:
+            raise InputError(
+                "an array has no other variance than its own; leave out --keep-variance"
+            )
+        masses, scale = normalised(noise.masses, "the noise")
+        start = _first_offsets(noise, masses.shape, grid, self.noise_origin)
+        yield Noise(number, Masses(Density.of(masses), start, scale))
+
+
+def _first_offsets(
+    noise: Located, shape: tuple[int, ...], grid: Grid, origin: Any
+) -> tuple[int, ...]:
+    if noise.origin:
+        if origin is not None:
+            raise InputError("the noise's coordinates fix its zero; leave out --noise-origin")
+        return tuple(map(_first_offset, noise.origin, noise.spacing, shape, grid.spacing))
+    if origin is None:
+        if any(length % 2 == 0 for length in shape):
+            raise InputError(
+                f"a noise of shape {shape} has no centre cell; give the index of offset 0, as in"
+                f" --noise-origin {','.join(str(n // 2) for n in shape)} (noise_origin= in Python)"
+            )
+        return tuple(-(length // 2) for length in shape)
+    index = integers(origin, "the noise origin", len(shape))
+    if not all(0 <= i < length for i, length in zip(index, shape, strict=True)):
+        raise InputError(
+            f"the noise origin {brief(origin)} must be an index into the shape {shape}"
+        )
+    return tuple(-i for i in index)
+
+
+def _first_offset(origin: float, spacing: float, cells: int, step: float) -> int:
+    if abs(spacing - step) * (cells - 1) > SPACING_SLACK * step:
+        raise InputError(
+            f"the noise's spacing is {spacing:g}, but the state's is {step:g};"
+            " sample both at one spacing, or set the state's with --spacing"
+        )
+    first = origin / step
+    if not abs(first) < 2**40 or abs(math.remainder(first, 1)) > SPACING_SLACK:
+        raise InputError(
+            f"the noise's first offset, {origin:g}, is no whole number of cells of {step:g};"
+            " sample the noise at multiples of the spacing"
+        )
+    return round(first)

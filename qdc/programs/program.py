@@ -1,0 +1,118 @@
+"""A compiled program: a circuit that ends in measurements, its problem and its error bound."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from qdc import exporters
+from qdc.programs.compiled import Compiled
+from qdc.reporting import report
+from qdc.running import emulator, engines, simulation
+from qdc.running.counts import cells_of, pooled, read_counts
+from qdc.running.devices import Device, Routed
+from qdc.running.result import Result
+from qdc.running.shots import caution_if_few, checked, shots_needed
+from qdc.support.checks import one_of
+
+
+def simulators() -> list[str]:
+    return [*exporters.names("amplitudes"), emulator.NAME]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Program(Compiled):
+    """Made by `qdc.compile` or `qdc.load`. The bound is on the total variation, before any crop."""
+
+    _device: Device | None = None
+
+    def to(self, target: str) -> Any:
+        """A `QuantumCircuit`, a `cirq.Circuit`, a PennyLane function, or text: qasm3, qasm2, ir.
+
+        With a device, the `QuantumCircuit` is routed for it. The other targets are not.
+        """
+        if self._device and isinstance(target, str) and target == "qiskit":
+            return self._routed.native.copy()
+        return super().to(target)
+
+    def text(self, target: str) -> str:
+        """A target as a file's text. For an SDK, that is a script which needs only that SDK."""
+        return "".join(self._pieces(target))
+
+    def report(self) -> dict[str, Any]:
+        """Counts, error bound and readout rule, as JSON values."""
+        grid, rules = self._problem.grid, self.circuit.readout
+        axes = [
+            {"bits": list(rule.bits), "offset": rule.offset, "name": name, "cells": cells}
+            | {"origin": origin, "spacing": spacing}
+            for rule, name, cells, origin, spacing in zip(
+                rules, grid.names, grid.cells, grid.origin, grid.spacing, strict=True
+            )
+        ]
+        return report.figures(
+            self.circuit,
+            self.error_bound,
+            self._options,
+            self._ledger,
+            axes=axes,
+            boundary=self._problem.boundary,
+            **({"device": dict(self._device_report)} if self._device_report else {}),
+        )
+
+    def run(
+        self, simulator: Any = None, *, shots: int | None = None, seed: int | None = None
+    ) -> Result:
+        """Run exactly, or with shots, on a named simulator (default: numpy) or on your own engine.
+
+        An engine is a Qiskit backend or sampler, a Cirq sampler or a PennyLane device. A program
+        for a device runs under that device's noise, unless another simulator than qiskit is named.
+        """
+        count, seed = checked(shots, seed)
+        if count:
+            caution_if_few(self._problem, count, self._options.tolerance)
+        if simulator is not None and not isinstance(simulator, str):
+            count = count or engines.DEFAULT_SHOTS
+            found = engines.run_on(simulator, self.circuit, count, seed)
+            return Result(self._problem, found, type(simulator).__name__, count)
+        if self._device and simulator in (None, "qiskit"):
+            count = count or max(self._routed.affordable_shots, 100)
+            source = f"qiskit, under the noise of {self._device.name}"
+            return Result(self._problem, self._routed.sample(count, seed), source, count)
+        name = one_of("numpy" if simulator is None else simulator, simulators(), "simulator")
+        if name == emulator.NAME:
+            return emulator.emulate(self._problem, count, seed)
+        exporters.simulator(name)
+        _, pieces = simulation.plan(self.circuit, name)
+        return Result(self._problem, simulation.run(pieces, name, count, seed), name, count)
+
+    def decode(self, counts: Any, source: str) -> Result:
+        """Turn counts into a density. `source` (qiskit, cirq or pennylane) sets the bit order."""
+        outcomes = read_counts(
+            counts, one_of(source, exporters.names("native"), "source"), self.circuit
+        )
+        total = sum(outcomes.values())
+        probabilities = total < 1.5 and len(outcomes) > 1
+        found = pooled([cells_of(outcomes, self.circuit)])
+        return Result(
+            self._problem, found, f"counts from {source}", None if probabilities else round(total)
+        )
+
+    def shots_needed(self, error: float) -> int:
+        """The shots whose expected sampling error, in total variation, is `error`."""
+        return shots_needed(self._problem, error)
+
+    def _header(self) -> list[str]:
+        return report.header(self.circuit, self.error_bound, self._problem)
+
+    @cached_property
+    def _routed(self) -> Routed:
+        assert self._device is not None
+        return self._device.route(self.circuit)
+
+    @cached_property
+    def _device_report(self) -> dict[str, Any] | None:
+        if self._device is None:
+            return None
+        return self._device.stored or self._routed.figures(self._problem)
+
+    def __str__(self) -> str:
+        return f"{report.title(self._problem)}\n{report.headline(self.report())}"

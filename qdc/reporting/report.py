@@ -1,0 +1,96 @@
+"""A circuit's figures: as a report, as a headline, and as a header for exported text."""
+
+import json
+from typing import Any
+
+from qdc.ir import Circuit, counts
+from qdc.model.problem import Problem
+from qdc.passes.ledger import Ledger
+from qdc.passes.options import Options
+from qdc.support.display import as_html, printable
+from qdc.version import __version__
+
+FORMAT = 1
+
+
+class Report(dict[str, Any]):
+    """A dictionary of JSON values that shows as tables in a notebook."""
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
+
+
+def figures(
+    circuit: Circuit, error_bound: float, options: Options, ledger: Ledger, **more: Any
+) -> Report:
+    return Report(
+        {
+            "kind": "report",
+            "format": FORMAT,
+            "total_qubits": circuit.width,
+            "cx": circuit.cx,
+            "one_qubit": counts.one_qubit_gates(circuit),
+            "depth": counts.depth(circuit),
+            "error_bound": error_bound,
+            "cx_split": counts.cx_by_role(circuit),
+            "tolerance": options.tolerance,
+            "level": options.level,
+            "adder": options.adder,
+            "steps": options.steps,
+            "dynamic": options.dynamic,
+            "passes": [
+                {"name": e.name, "cx": e.cx, "qubits": e.qubits, "error": e.error, "note": e.note}
+                for e in ledger.entries
+            ],
+            "ledger": [
+                {"term": term.name, "step": term.step, "pass": name, "error": term.error}
+                for name, term in ledger.terms
+            ],
+        },
+        **more,
+    )
+
+
+def headline(report: dict[str, Any]) -> str:
+    split = ", ".join(f"{role} {cx:,}" for role, cx in report["cx_split"].items())
+    text = (
+        f"{report['total_qubits']} qubits, {report['cx']:,} CX ({split}),"
+        f" {report['one_qubit']:,} one-qubit gates, depth {report['depth']:,},"
+        f" error bound {report['error_bound']:.2g}"
+    )
+    if device := report.get("device"):
+        noisy = "too wide to simulate under its noise"
+        if device["noisy_tv"] is not None:
+            noisy = f"TV {device['noisy_tv']:.2g} under its noise ({device['noisy_shots']:,} shots)"
+        text += (
+            f"\non {printable(device['name'])}: {len(device['qubits'])} qubits,"
+            f" {device['two_qubit']:,} native two-qubit gates, depth {device['depth']:,}, {noisy}"
+        )
+    return text
+
+
+def title(problem: Problem) -> str:
+    statement = problem.statement
+    steps = max((step.number for step in statement.steps), default=0)
+    what = "diffusion" if statement.one_diffusion else f"{steps} step{'s' * (steps != 1)}"
+    return f"{what} on {'x'.join(map(str, problem.grid.cells))} cells, boundary {_rules(problem)}"
+
+
+def _rules(problem: Problem) -> str:
+    return problem.boundary if isinstance(problem.boundary, str) else ",".join(problem.boundary)
+
+
+def header(circuit: Circuit, error_bound: float, problem: Problem) -> list[str]:
+    """Comment lines for exported text. Names are quoted as ASCII, so they cannot end a comment."""
+    grid, what = problem.grid, "A diffusion step" if problem.statement.one_diffusion else "A filter"
+    lines = [
+        f"{what}, compiled by qdc {__version__}.",
+        f"Boundary {_rules(problem)}, error at most {error_bound:.3g} in total variation.",
+        "Readout: c[j] is classical bit j, and cell 0 is the state's first cell.",
+    ]
+    for axis, rule in enumerate(circuit.readout):
+        lines.append(f"Axis {json.dumps(grid.names[axis])}: cell = {rule}")
+        lines.append(f"  at {grid.origin[axis]!r} + {grid.spacing[axis]!r} * cell")
+        if problem.statement.boundary[axis] == "same":
+            lines.append(f"  and cells outside 0 to {grid.cells[axis] - 1} are lost mass")
+    return lines

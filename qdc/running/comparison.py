@@ -1,0 +1,73 @@
+"""How far a distribution is from the exact result, and how far shots may be by chance."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from qdc.arrays import Array, marginal, total_variation
+from qdc.model.problem import Problem
+from qdc.reference import Reference
+from qdc.running.distribution import Distribution
+
+FALSE_ALARM = 1e-4  # the chance that a right circuit fails a test by shots, on one simulator
+ROUNDING = 1e-11
+_JOINT_CELLS = 2**20  # up to here the whole grid is compared at once
+
+
+class Comparison:
+    """The exact result, over the whole grid if that is small, or else over groups of axes.
+
+    With groups, a total variation is the sum over them, which is at least that of the whole.
+    """
+
+    def __init__(self, problem: Problem, entangled: Iterable[Sequence[int]] = ()) -> None:
+        axes, reference = range(len(problem.grid.cells)), Reference(problem.statement)
+        joined = reference.independent_axes(
+            [axes] if reference.size(axes) <= _JOINT_CELLS else entangled
+        )
+        self.groups = list(map(reference.exact, joined))
+        self._spacing = np.array(problem.grid.spacing)
+        self._start, self._shape = [0] * len(axes), [0] * len(axes)
+        for group in self.groups:
+            for axis, start, cells in zip(group.axes, group.start, group.masses.shape, strict=True):
+                self._start[axis], self._shape[axis] = start, cells
+        self._moments = Distribution.of_exact(self.groups).moments()
+
+    def distance(self, found: Distribution) -> float:
+        return sum(self._distance(found, group.axes, group.masses) for group in self.groups)
+
+    def between(self, left: Distribution, right: Distribution) -> float:
+        boxes = ((group.axes, self._start, self._shape) for group in self.groups)
+        return sum(total_variation(left.boxed(*box), right.boxed(*box)) for box in boxes)
+
+    def moment_errors(self, found: Distribution) -> tuple[float, float]:
+        """The largest errors of the mean and of the covariance, in the grid's units."""
+        mean, cov = (
+            ours - exact for ours, exact in zip(found.moments(), self._moments, strict=True)
+        )
+        scale = np.outer(self._spacing, self._spacing)
+        return float(np.abs(mean * self._spacing).max()), float(np.abs(cov * scale).max())
+
+    def test_shots(self, found: Distribution, shots: int, bound: float) -> tuple[float, bool]:
+        """The limit for `distance`, and whether each group and each single axis is within its own.
+
+        By Jensen's inequality a cell's share of the shots is off by at most sqrt(p (1 - p) / s)
+        on average, and never by more than 2 p. One shot moves the total variation by at most 1/s,
+        so by McDiarmid's it exceeds its mean by t with probability at most exp(-2 s t^2).
+        """
+        views = {group.axes: group.masses for group in self.groups}
+        for group in self.groups:
+            views |= {(axis,): marginal(group.masses, [i]) for i, axis in enumerate(group.axes)}
+        margin = bound + math.sqrt(math.log(len(views) / FALSE_ALARM) / (2 * shots))
+        limits = {
+            axes: margin + float(np.minimum(np.sqrt(np.abs(p - p**2) / shots), 2 * p).sum() / 2)
+            for axes, p in views.items()
+        }
+        passed = all(self._distance(found, axes, views[axes]) <= limits[axes] for axes in views)
+        return sum(limits[group.axes] for group in self.groups), passed
+
+    def _distance(self, found: Distribution, axes: Sequence[int], exact: Array) -> float:
+        inside = found.boxed(axes, self._start, self._shape)
+        outside = (found.total - inside.sum()) - (1 - exact.sum())  # heavy tails may lie there
+        return total_variation(inside, exact) + abs(float(outside)) / 2

@@ -1,0 +1,65 @@
+"""The search itself: fronts, the objective, and the certificate."""
+
+import numpy as np
+import pytest
+
+import qdc
+from benchmarks.cases import case
+from qdc.ir import Gate
+from qdc.ir.register import Register
+from qdc.passes import Context, Rewrite, pipeline
+from qdc.passes.loaders.base import Loader
+from qdc.passes.planning.plans import Plan, combine, front
+from qdc.passes.steps import loading
+
+
+def test_a_front_keeps_what_nothing_beats_in_both_respects():
+    plans = [Plan(5, 0.1), Plan(3, 0.5), Plan(4, 0.6), Plan(1, 2.0), Plan(6, 0.099), Plan(7, 0.098)]
+    assert [plan.cost for plan in front(plans, 1.0)] == [3, 5, 7]
+
+
+def test_fronts_share_the_budget_where_it_saves_most():
+    dear, cheap = [Plan(10, 0.8), Plan(100, 0)], [Plan(1, 0.8), Plan(2, 0)]
+    assert combine([dear, cheap], 1.0)[0][:2] == (12, 0.8)
+
+
+def test_the_search_minimises_the_cost_that_it_is_given():
+    found = {}
+
+    def spy(circuit, context):
+        for name, cost in {"cx": lambda c: c.cx, "none": lambda c: 0}.items():
+            found[name] = pipeline(2)[2](circuit, Context(context.budget, cost))
+        return Rewrite(circuit)
+
+    case("G8").compile(tolerance=1e-2, passes=[spy, *pipeline(0)])
+    assert found["none"].error < 1e-9 < found["cx"].error  # if gates are free, error buys nothing
+    assert found["cx"].circuit.cx < found["none"].circuit.cx / 2
+
+
+@pytest.mark.parametrize("claim", ["the masses", "exactness", "a bound"])
+def test_the_certificate_catches_a_loader_that_misreports(claim, monkeypatch):
+    def liar(own, hints):
+        loaded = qdc.ir.patch.Patch.of(own) if claim == "the masses" else None
+        gates = tuple(Gate("h", (qubit,)) for qubit in range(3))
+        yield Loader(
+            "liar", gates, (Register.binary(0, range(3)),), loaded, 1e-9 * (claim == "a bound")
+        )
+
+    monkeypatch.setattr(loading, "RECIPES", [liar])
+    program = qdc.compile(np.arange(1, 9) ** 2, [1, 2, 3], tolerance=1e-3)
+    assert "liar" not in program.explain() and qdc.verify(program, "numpy")
+    assert "liar" in qdc.compile(np.ones(8), [1], tolerance=1e-3).explain() or claim == "a bound"
+
+
+@pytest.mark.parametrize("adder", ["qft", "ripple", "auto"])
+@pytest.mark.parametrize("level", [0, 2])
+@pytest.mark.parametrize("steps", [0, 3])
+def test_a_model_of_any_number_of_diffusions(steps, level, adder):
+    random = np.random.default_rng(0)
+    noises = [
+        qdc.Diffuse(random.random((3, 1)) * [[1, 2, 1]] if k else [[1, 0, 3]]) for k in range(steps)
+    ]
+    model = qdc.Model(random.random((3, 4)), noises[:2], boundary=["full", "wrap"])
+    program = model.compile(tolerance=1e-3, level=level, adder=adder)
+    assert qdc.verify(program, "numpy")
+    assert np.abs(program.run().masses - model.exact().masses).sum() <= 2e-3

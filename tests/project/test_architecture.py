@@ -1,0 +1,103 @@
+"""Imports run one way."""
+
+import ast
+import importlib
+import inspect
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+EVERYWHERE = {"qdc.arrays", "qdc.errors", "qdc.limits", "qdc.version"}
+# Each may import those before it.
+LAYERS = [
+    "qdc.support",
+    "qdc.ir",
+    "qdc.io",
+    "qdc.model",
+    "qdc.reference",
+    "qdc.passes.ledger",
+    "qdc.passes.objective",
+    "qdc.passes.options",
+    "qdc.passes.base",
+    "qdc.passes.synthesis",
+    "qdc.passes.gates",
+    "qdc.passes.adders",
+    "qdc.passes.scoring",
+    "qdc.passes.loaders",
+    "qdc.passes.steps",
+    "qdc.passes.planning",
+    "qdc.passes.model",
+    "qdc.passes",
+    "qdc.exporters",
+    "qdc.running",
+    "qdc.formats",
+    "qdc.reporting",
+    "qdc.programs",
+    "qdc.compiler",
+    "qdc.verification",
+    "qdc.filtering",
+    "qdc.paper",
+    "qdc.cli",
+    "qdc",
+]
+# These two work on the IR alone, so that neither can lean on the reference or the user's input.
+ON_THE_IR = ("qdc.passes", "qdc.exporters")
+FILES = [
+    file for folder in ("qdc", "passes", "exporters") for file in (ROOT / folder).rglob("*.py")
+]
+
+
+def name_of(file):
+    parts = file.relative_to(ROOT).with_suffix("").parts
+    return ".".join(parts if parts[0] == "qdc" else ("qdc", *parts)).removesuffix(".__init__")
+
+
+def imports(file):
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("qdc"):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def layer(name):
+    return max((own for own in LAYERS if f"{name}.".startswith(f"{own}.")), key=len)
+
+
+def test_no_import_points_up():
+    for file in FILES:
+        own = name_of(file)
+        for name in (n for n in imports(file) if ".".join(n.split(".")[:2]) not in EVERYWHERE):
+            assert own not in EVERYWHERE, f"{own} imports {name}"
+            assert LAYERS.index(layer(name)) <= LAYERS.index(layer(own)), f"{own} imports {name}"
+            for folder in filter(own.startswith, ON_THE_IR):
+                assert name.startswith(("qdc.support", "qdc.ir", folder)), f"{own} imports {name}"
+
+
+def test_the_reference_takes_only_records_from_the_compiler():
+    for file in (ROOT / "qdc/reference").glob("*.py"):
+        for name in (n for n in imports(file) if not n.startswith(("qdc.reference", "qdc.limits"))):
+            module, _, short = name.rpartition(".")
+            assert not inspect.isfunction(getattr(importlib.import_module(module), short)), name
+        for method in (".dense(", ".ceiling(", ".coordinates(", ".ripple", ".model."):
+            assert method not in file.read_text().replace("qdc.model.", ""), file
+
+
+@pytest.mark.parametrize("file", [f for f in FILES if f.name == "__init__.py"], ids=name_of)
+def test_each_folder_says_what_it_holds_and_may_import(file):
+    assert file.parent.name == "qdc" or "may import" in " ".join(file.read_text().split())
+
+
+def test_importing_qdc_loads_nothing_heavy():
+    code = "import sys, qdc; qdc.compile; print(*{name.partition('.')[0] for name in sys.modules})"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert not {"scipy", "matplotlib", "qiskit", "cirq", "pennylane", "stonesoup"} & set(loaded)
+
+
+def test_every_package_is_listed_for_the_wheel():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    assert {name_of(file) for file in FILES if file.name == "__init__.py"} == set(listed)

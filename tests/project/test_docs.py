@@ -1,0 +1,54 @@
+"""Run each page's Python blocks, and its shell lines that start with `qdc` or `python`."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if re.search("```(python|sh)", p.read_text())], ids=lambda p: p.name
+)
+def test_the_code_runs(page, cli):
+    names = {}
+    for language, code in re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.DOTALL):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), names)
+            continue
+        for program, *words in map(shlex.split, code.splitlines()):
+            if program == "qdc":
+                status, _, err = cli(*words)
+                assert status == 0, err
+            elif program == "python":
+                subprocess.run([sys.executable, *words], check=True, capture_output=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text())
+            assert anchor in [
+                re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles
+            ]
+
+
+def test_ci_runs_the_readmes_test_command():
+    (command,) = (line for line in PAGES[0].read_text().splitlines() if "bin/pytest" in line)
+    assert command in (ROOT / ".ci/run").read_text().splitlines()
+
+
+@pytest.mark.parametrize("module", ["qdc.compiler", "qdc.filtering.diffuse"])
+def test_docstrings(module):
+    import doctest
+
+    outcome = doctest.testmod(sys.modules[module])
+    assert outcome.attempted and not outcome.failed

@@ -1,0 +1,138 @@
+"""What a release offered or stored keeps working. Add to this folder's files, and change none."""
+
+import dataclasses
+import enum
+import importlib
+import inspect
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qdc
+from qdc.cli.arguments import parser
+from qdc.formats import program_file
+from qdc.reporting import report
+
+PROMISES = Path(__file__).parent
+MODULES = ("qdc", "qdc.filtering", "qdc.ir", "qdc.passes", "qdc.stonesoup")
+MADE_BY_QDC = (qdc.Program, qdc.Result, qdc.Verdict, qdc.Block)  # their constructors are private
+INNER = (
+    "ceiling",
+    "dense",
+    "ripple",
+    "tail",
+    "within",
+    "masks",
+    "phases",
+    "budgeted",
+    "blocked",
+    "terms",
+    "memo",
+    "part",
+    "given",
+    "observed",
+    "renumbered",
+    "floor",
+)  # compiler's own
+
+
+def arguments(name, function):
+    for place, own in enumerate(inspect.signature(function).parameters.values()):
+        if own.name not in ("self", *INNER):
+            position = "keyword" if own.kind in (own.KEYWORD_ONLY, own.VAR_KEYWORD) else place
+            default = getattr(own.default, "__name__", repr(own.default))
+            yield f"{name}({own.name}) {position}" + f" = {default}" * (
+                own.default is not own.empty
+            )
+
+
+def python_names():
+    for module in map(importlib.import_module, MODULES):
+        for short in module.__all__:
+            name, value = f"{module.__name__}.{short}", getattr(module, short)
+            yield name
+            if inspect.isfunction(value):
+                yield from arguments(name, value)
+            elif inspect.isclass(value) and not issubclass(value, Exception):
+                yield from members(name, value)
+
+
+def members(name, kind):
+    if hasattr(kind, "properties"):  # Stone Soup's
+        yield from (f"{name}.{member}" for member in (*kind.properties, "predict"))
+        return
+    if issubclass(kind, enum.Enum):
+        yield from (f"{name}.{member}" for member in kind.__members__)
+        return
+    if kind not in MADE_BY_QDC:
+        yield from arguments(name, kind)
+    fields = (
+        [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    )
+    for member in {*dir(kind), *fields} - set(INNER):
+        if not member.startswith("_"):
+            yield f"{name}.{member}"
+            if inspect.isfunction(getattr(kind, member, None)):
+                yield from arguments(f"{name}.{member}", getattr(kind, member))
+
+
+def flags():
+    for command, own in parser()._subparsers._group_actions[0].choices.items():
+        for action in own._actions:
+            for flag in action.option_strings or [action.dest]:
+                yield f"qdc {command} {flag}"
+                yield from (f"qdc {command} {flag} {choice}" for choice in action.choices or ())
+
+
+def surface():
+    return {
+        line for line in (*python_names(), *flags()) if not re.match(r"qdc.ir.Circuit.source", line)
+    }
+
+
+def test_the_public_surface():
+    promised = set((PROMISES / "surface.txt").read_text().splitlines())
+    assert not promised - surface(), "these were promised, and must keep working"
+    assert not surface() - promised, "add these to surface.txt, if they are meant to stay for good"
+
+
+def holds(new, old):
+    """Whether every stored value is still there. New keys are welcome."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == (pytest.approx(old, abs=1e-12) if isinstance(old, float) else old)
+
+
+@pytest.mark.parametrize(
+    "file", sorted(PROMISES.glob("program-*.json")), ids=lambda file: file.stem
+)
+def test_a_saved_program_opens_whole_and_is_written_back_the_same(file):
+    program = qdc.load(file)
+    assert qdc.verify(program, "numpy")
+    stored, again = json.loads(file.read_text()), json.loads(program.to("ir"))
+    assert holds(again, stored | {"qdc": qdc.__version__})
+    if stored["format"] == 1:
+        assert np.allclose(program.run("numpy").mean, [101.5, 0.25], atol=1e-3)
+
+
+def test_every_format_has_a_file():
+    stored = {json.loads(file.read_text())["format"] for file in PROMISES.glob("program-*.json")}
+    assert stored == set(range(1, program_file.FORMAT + 1))
+
+
+@pytest.mark.parametrize("version", range(1, report.FORMAT + 1))
+def test_a_report_of_each_format_keeps_its_keys_and_values(version):
+    stored = json.loads((PROMISES / f"report-{version}.json").read_text())
+    verdict = qdc.verify(qdc.load(PROMISES / "program-1-device.json"), "numpy")
+    assert holds(json.loads(json.dumps(verdict.report())), stored | {"format": report.FORMAT})
+
+
+def test_a_newer_format_asks_for_an_upgrade(tmp_path):
+    (tmp_path / "new.json").write_text('{"kind": "program", "format": 99}')
+    with pytest.raises(qdc.InputError, match=r"format 99.*upgrade"):
+        qdc.load(tmp_path / "new.json")
