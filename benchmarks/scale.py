@@ -13,12 +13,12 @@ from benchmarks.pages import apart, publish, timed
 GRIDS = [(100, 1), (100, 2), (100, 3), (100, 4), (1000, 2), (1000, 4), (100, 6), (1000, 6)]
 
 
-def correlated(cells: int, axes: int) -> qdc.Program:
+def correlated(cells: int, axes: int, **options: Any) -> qdc.Program:
     """Standard deviations of 10% and 2% of the grid. Every pair of axes correlates by 0.5."""
     shape = 0.5 + 0.5 * np.eye(axes)
     state = qdc.normal([(cells - 1) / 2] * axes, cov=(cells / 10) ** 2 * shape)
     noise = qdc.normal([0] * axes, cov=(cells / 50) ** 2 * shape)
-    return qdc.compile(state, noise, cells=cells, tolerance=1e-3)
+    return qdc.compile(state, noise, cells=cells, **{"tolerance": 1e-3} | options)
 
 
 def warm_up() -> None:

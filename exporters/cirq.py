@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import re
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.errors import require
+from qdc.errors import InputError, brief, require
 from qdc.exporters.common import Counts, arguments, script, tally
 from qdc.exporters.instructions import Instruction
 from qdc.ir import Circuit, Gate, Measure
@@ -122,7 +123,7 @@ def read(built: Any) -> Iterator[Instruction]:
 
     ops = list(built.all_operations())
     sizes = {cirq.measurement_key_name(op): len(op.qubits) for op in ops if cirq.is_measurement(op)}
-    keys = sorted(sizes, key=lambda key: (len(key), key))
+    keys = sorted(sizes, key=_in_order)
     first_bit = dict(zip(keys, accumulate((sizes[key] for key in keys), initial=0), strict=False))
     for op in ops:
         on = tuple(qubit.x for qubit in op.qubits)
@@ -136,8 +137,20 @@ def read(built: Any) -> Iterator[Instruction]:
 
 
 def run_on(engine: Any, circuit: Circuit, shots: int, seed: int) -> Counts:
-    return from_result(engine.run(native(circuit), repetitions=shots), circuit)
+    counts: Counts = counts_of(engine.run(native(circuit), repetitions=shots))
+    return counts
 
 
-def from_result(result: Any, circuit: Circuit) -> Counts:
-    return tally(np.hstack([result.measurements[key] for key in _keys(circuit)]))
+def counts_of(result: Any) -> Any:
+    """Of a result of our circuit, or of our OpenQASM, whose keys are c_0, c_1, and so on."""
+    if not hasattr(result, "measurements"):
+        return result
+    keys = sorted(result.measurements, key=_in_order)
+    if not keys or not all(re.fullmatch(r"c\d*(_\d+)?", key) for key in keys):
+        raise InputError(f"the result has the keys {brief(keys)}; run this program's circuit")
+    return tally(np.hstack([result.measurements[key] for key in keys]))
+
+
+def _in_order(key: str) -> tuple[int, str]:
+    """So that c10 comes after c2."""
+    return len(key), key

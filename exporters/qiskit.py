@@ -106,14 +106,30 @@ def run_on(engine: Any, circuit: Circuit, shots: int, seed: int) -> Counts:
     from qiskit.providers import Backend
 
     backend = engine if isinstance(engine, Backend) else getattr(engine, "backend", None)
+    backend = backend or getattr(engine, "_backend", None)  # Aer's sampler does not show its own
     backend = backend() if callable(backend) else backend
     built = native(circuit)
     if backend is not None:  # level 1, since higher ones drop small angles
         built = transpile(built, backend, optimization_level=1, seed_transpiler=seed)
     if not isinstance(engine, Backend):
-        return _from_counts(engine.run([built], shots=shots).result()[0].join_data().get_counts())
+        return _from_counts(counts_of(engine.run([built], shots=shots).result()))
     seeded = {"seed_simulator": seed} if hasattr(engine.options, "seed_simulator") else {}
     return _from_counts(engine.run(built, shots=shots, **seeded).result().get_counts())
+
+
+def counts_of(result: Any) -> Any:
+    """Of a backend's or a sampler's result, or of any part of one down to its `BitArray`."""
+    kinds = {kind.__name__ for kind in type(result).__mro__}
+    if "PrimitiveResult" in kinds:
+        if len(result) != 1:
+            raise InputError(f"the result is of {len(result)} circuits; pick one, as in result[0]")
+        return counts_of(result[0])
+    if "PubResult" in kinds:
+        return counts_of(result.data)
+    if "DataBin" in kinds:
+        registers = list(result.values())
+        return type(registers[0]).concatenate_bits(registers).get_counts()
+    return result.get_counts() if hasattr(result, "get_counts") else result
 
 
 def _from_counts(counts: Mapping[str, int]) -> Counts:

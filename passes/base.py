@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass, field
 from functools import wraps
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 from qdc.errors import InputError, brief
 from qdc.ir import Circuit, Equivalence
@@ -14,11 +14,20 @@ from qdc.passes.objective import Cost, count_cx
 Memo: TypeAlias = dict[Hashable, Any]
 
 
+class Accuracy(NamedTuple):
+    """For the planner, which scores on the final distribution, and so may spend more."""
+
+    budget: float
+    moment_tolerance: float | None = None
+
+
 @dataclass(frozen=True)
 class Context:
     budget: float = 0.0  # the total variation that is still unspent
     cost: Cost = count_cx
-    memo: Memo = field(default_factory=dict, kw_only=True, compare=False, repr=False)
+    _: KW_ONLY
+    accuracy: Accuracy | None = field(default=None, repr=False)
+    memo: Memo = field(default_factory=dict, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,7 @@ class Rewrite:
     budgeted: bool = True  # False for a baseline, whose error counts but is not held to a budget
     _: KW_ONLY
     terms: tuple[Term, ...] = ()  # the error by name, if the pass can tell its sources apart
+    planned: bool = False  # whether its error was held to `Context.accuracy`
     blocked: bool = False  # whether an earlier pass left it nothing to work from
 
 

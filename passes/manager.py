@@ -1,11 +1,12 @@
 """Run passes in order, under one error budget, and keep the ledger."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from qdc.errors import InputError, LimitError, warn
 from qdc.ir import Circuit, Contract
-from qdc.passes.base import Context, Memo, Pass, Rewrite, check_keeps, name_of
+from qdc.passes.base import Accuracy, Context, Memo, Pass, Rewrite, check_keeps, name_of
 from qdc.passes.ledger import Entry, Ledger, Term
 from qdc.passes.objective import CX, Cost
 from qdc.support.progress import announce
@@ -13,20 +14,27 @@ from qdc.support.progress import announce
 _HEADROOM = 1 - 1e-12  # so that rounding cannot lift the ledger's sum above the tolerance
 
 
+@dataclass(frozen=True)
+class Budget:
+    tolerance: float
+    spent: tuple[Term, ...] = ()  # what the first circuit is off by already
+    moment_tolerance: float | None = None
+    blind: float = math.inf  # the most for all the passes that cannot see what they do to moments
+
+
 def run(
     circuit: Circuit,
     passes: Sequence[Pass],
-    tolerance: float,
+    allowed: Budget,
     cost: Cost = CX,
-    spent: tuple[Term, ...] = (),
     memo: Memo | None = None,
 ) -> tuple[Circuit, Ledger]:
-    """The final circuit and its ledger. `spent` is what the first circuit is off by already."""
+    """The final circuit and its ledger."""
     circuit.validate()
     for step in passes:  # before any work is done
         check_keeps(step, circuit)
-    entries = [Entry("input", circuit.cx, circuit.width, spent)]
-    budget = tolerance * _HEADROOM - entries[0].error
+    entries = [Entry("input", circuit.cx, circuit.width, allowed.spent)]
+    budget, blind = allowed.tolerance * _HEADROOM - entries[0].error, allowed.blind
     if budget < 0:
         raise LimitError(
             f"the noise's tails, where they had to be cut, hold {entries[0].error:.2g} of its mass;"
@@ -36,8 +44,11 @@ def run(
     for step in passes:
         name = name_of(step)
         announce(f"compiling: {name}")
-        rewrite = _checked(name, step(circuit, Context(budget, cost, memo=memo)), budget)
-        budget -= rewrite.error if rewrite.budgeted else 0
+        accuracy = Accuracy(budget, allowed.moment_tolerance)
+        context = Context(min(budget, blind), cost, accuracy=accuracy, memo=memo)
+        rewrite = _checked(name, step(circuit, context), context.budget, budget)
+        budget -= rewrite.error * rewrite.budgeted
+        blind -= rewrite.error * (rewrite.budgeted and not rewrite.planned)
         if rewrite.blocked:
             blocked.append(name)
         elif rewrite.circuit is not circuit:
@@ -58,9 +69,10 @@ def run(
     return replace(circuit, source=None), Ledger(tuple(entries))
 
 
-def _checked(name: str, rewrite: object, budget: float) -> Rewrite:
+def _checked(name: str, rewrite: object, budget: float, for_plans: float) -> Rewrite:
     if not isinstance(rewrite, Rewrite):
         raise InputError(f"the pass {name} must return a qdc.passes.Rewrite")
+    budget = for_plans if rewrite.planned else budget
     if not 0 <= rewrite.error <= (budget if rewrite.budgeted else 1):
         raise InputError(
             f"the pass {name} spent {rewrite.error:g} of a budget of {budget:g};"

@@ -20,6 +20,7 @@ class Options:
     adder: str = "qft"
     steps: int | None = None
     dynamic: bool = False
+    moment_tolerance: float | None = None
 
     def __post_init__(self) -> None:
         one_of(self.adder, ADDERS, "adder")
@@ -27,6 +28,10 @@ class Options:
             raise InputError("only the walk takes steps; add --adder walk, or leave out --steps")
         if not isinstance(self.dynamic, bool | np.bool_):
             raise InputError(f"dynamic must be True or False, not {brief(self.dynamic)}")
+        if self.moment_tolerance is not None:
+            if self.adder == "walk":
+                raise InputError("the walk keeps no tolerance; leave out --moment-tolerance")
+            vars(self).update(moment_tolerance=fraction(self.moment_tolerance, "moment tolerance"))
         vars(self).update(
             tolerance=fraction(self.tolerance, "tolerance"),
             level=whole(self.level, "level", LEVELS[0], LEVELS[-1]),

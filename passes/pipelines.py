@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any, cast
 
 from qdc.errors import InputError
 from qdc.passes.adders.fourier import shorten_transforms
@@ -55,6 +56,15 @@ def pipeline(
         prune_unmeasured,
         fuse_gates,
         *early,
+    ]
+
+
+def sparing(passes: Sequence[Pass], share: float) -> list[Pass]:
+    """The same passes, with a planner that aims to spend only a share of the budget."""
+    planners = (getattr(step, "func", None) is choose_loaders for step in passes)
+    return [
+        partial(cast(Any, step), share=share) if plans else step
+        for step, plans in zip(passes, planners, strict=True)
     ]
 
 

@@ -1,14 +1,16 @@
 """The one path from a model to a circuit, and the functions that users enter it by."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from qdc import limits
 from qdc.errors import InputError, warn
 from qdc.ir import Circuit, Equivalence
+from qdc.ir.counts import cx_by_role
 from qdc.model import cautions
 from qdc.model.grid import Grid
 from qdc.model.posing import Units, pose, pose_block
@@ -18,17 +20,24 @@ from qdc.model.statement import Statement
 from qdc.model.steps import Diffuse, Step
 from qdc.passes import Pass, manager, pipeline
 from qdc.passes.base import Memo, kept_by
-from qdc.passes.ledger import Ledger, Term
+from qdc.passes.gates.truncation import truncate_phases
+from qdc.passes.ledger import Ledger, Term, total
+from qdc.passes.manager import Budget
 from qdc.passes.model.walk import substitute_walk
 from qdc.passes.objective import CX, Objective
 from qdc.passes.options import TOLERANCE, Options
-from qdc.passes.pipelines import options_of
+from qdc.passes.pipelines import options_of, sparing
 from qdc.passes.planning.plain import plain_circuit, with_noise_on_rings
 from qdc.programs import Block, Program
 from qdc.running.devices import Device
+from qdc.running.moments import leverage
 from qdc.running.result import Result, exact_result
 
 _DEVICE_SEEDS = 3  # fits from other starts couple other pairs of qubits, and route differently
+_MOMENT_SHARES = (1, 0.5, 0.15, 0.03)  # of both tolerances, in turn, until the moments are kept
+_LOOSE = 1e-3  # up to this tolerance, truncation drops only a few phases
+_MOSTLY_ADDER = 0.3  # of the CX
+_PLANNER_SHARES = (0.6, 0.25)
 _ROUNDING = 1e-15  # tails lighter than this are a rounding error, and not charged
 
 
@@ -60,6 +69,7 @@ class Model:
         adder: str = "qft",
         steps: int | None = None,
         dynamic: bool = False,
+        moment_tolerance: float | None = None,
         device: Any = None,
         passes: Sequence[Pass] | None = None,
     ) -> Program:
@@ -68,7 +78,7 @@ class Model:
         `tolerance` is the most total variation allowed from the exact result. `passes` replaces
         the level's own list. The other keywords are the flags of `qdc compile --help`.
         """
-        options = Options(tolerance, level, adder, steps, dynamic)
+        options = Options(tolerance, level, adder, steps, dynamic, moment_tolerance)
         return compile_program(self._statement, options, device, passes)
 
     def exact(self) -> Result:
@@ -91,6 +101,7 @@ def compile(
     adder: str = "qft",
     steps: int | None = None,
     dynamic: bool = False,
+    moment_tolerance: float | None = None,
     device: Any = None,
     passes: Sequence[Pass] | None = None,
 ) -> Program:
@@ -99,7 +110,7 @@ def compile(
     >>> compile("normal(7, 1)", "normal(0, 1)", qubits=4, boundary="wrap", level=0).report()["cx"]
     66
     """
-    options = Options(tolerance, level, adder, steps, dynamic)
+    options = Options(tolerance, level, adder, steps, dynamic, moment_tolerance)
     diffuse = Diffuse(noise, noise_origin=noise_origin, keep_variance=keep_variance)
     return compile_program(
         pose(state, [diffuse], grid, qubits, cells, boundary), options, device, passes
@@ -134,10 +145,18 @@ def compile_program(
     problem = Problem.of(statement, options.tolerance)
     cautions.mass_at_edges(statement, problem.model, options.tolerance)
     device = None if device is None else Device(device)
-    circuit, ledger, ran = _compiled(
-        problem, options, Equivalence.DISTRIBUTION_FROM_ZEROS, passes, device
+
+    def attempt(budget: Budget) -> Program:
+        keeps = Equivalence.DISTRIBUTION_FROM_ZEROS
+        circuit, ledger, ran = _compiled(problem, options, budget, keeps, passes, device)
+        return Program(circuit, ledger.bound, problem, ran, ledger, device)
+
+    budget, wanted = _budget(problem, options.tolerance), options.moment_tolerance
+    program = (
+        attempt(budget)
+        if wanted is None
+        else _keeping_moments(attempt, budget, wanted, leverage(problem))
     )
-    program = Program(circuit, ledger.bound, problem, ran, ledger, device)
     if device:
         _ = program._routed  # a circuit that the device cannot take is refused now
     return program
@@ -147,13 +166,45 @@ def compile_block(
     statement: Statement, options: Options, keeps: Equivalence, passes: Sequence[Pass] | None = None
 ) -> Block:
     problem = Problem.of(statement, options.tolerance)
-    circuit, ledger, ran = _compiled(problem, options, keeps, passes)
+    circuit, ledger, ran = _compiled(
+        problem, options, _budget(problem, options.tolerance), keeps, passes
+    )
     return Block(circuit, ledger.bound, problem, ran, ledger)
+
+
+def _keeping_moments(
+    attempt: Callable[[Budget], Program], budget: Budget, wanted: float, leverage: float
+) -> Program:
+    """The search only estimates moments, so simulate its circuit, and tighten it if need be.
+
+    A total variation of `safe` keeps them whatever it does, and needs no simulation.
+    """
+    safe, cut = wanted / leverage, total(budget.spent)
+    for share in _MOMENT_SHARES:
+        tolerance = cut + share * (budget.tolerance - cut)
+        program = attempt(
+            replace(budget, tolerance=tolerance, moment_tolerance=share * wanted, blind=safe)
+        )
+        if program.error_bound <= cut + safe:
+            return program
+        if (errors := program._moment_errors(limits.SIMULATED_QUBITS)) is None:
+            break
+        if errors.worst <= wanted:
+            return program
+    return attempt(replace(budget, tolerance=min(budget.tolerance, cut + safe)))
+
+
+def _budget(problem: Problem, tolerance: float) -> Budget:
+    cuts = (step for step in problem.model.convolutions if step.cut > _ROUNDING)
+    return Budget(
+        tolerance, tuple(Term("the noise's tails, cut off", s.cut, s.number) for s in cuts)
+    )
 
 
 def _compiled(
     problem: Problem,
     options: Options,
+    budget: Budget,
     keeps: Equivalence,
     passes: Sequence[Pass] | None,
     device: Device | None = None,
@@ -161,22 +212,20 @@ def _compiled(
     """Run each pipeline that the options allow, and keep the cheapest circuit."""
     model = problem.model
     plain = plain_circuit(with_noise_on_rings(model, as_drawn=options.level < 2), keeps)
-    cuts = (step for step in model.convolutions if step.cut > _ROUNDING)
-    spent = tuple(Term("the noise's tails, cut off", step.cut, step.number) for step in cuts)
     objective = Objective(device.cost, CX.rates) if device else CX
     walk = [partial(substitute_walk, original=model, steps=options.steps)] * (
         options.adder == "walk"
     )
-    if passes is None:
-        lists = _pipelines(options, keeps, _DEVICE_SEEDS if device else 1)
-    else:
-        lists, options = iter([list(passes)]), _as_run(passes, options)
     memo: Memo = {}
-    runs = (
-        manager.run(plain, [*walk, *own], options.tolerance, objective, spent, memo)
-        for own in lists
-    )
-    circuit, ledger = min(runs, key=lambda run: objective(run[0]))
+
+    def run(listed: Sequence[Pass]) -> tuple[Circuit, Ledger]:
+        return manager.run(plain, [*walk, *listed], budget, objective, memo)
+
+    if passes is None:
+        runs = _runs(run, options, keeps, _DEVICE_SEEDS if device else 1)
+    else:
+        runs, options = iter([run(passes)]), _as_run(passes, options)
+    circuit, ledger = min(runs, key=lambda own: objective(own[0]))
     if not circuit.lowered:
         raise InputError("the passes left high operations in the circuit; keep the pass 'lower'")
     if circuit.measured:  # nothing can observe it
@@ -184,15 +233,28 @@ def _compiled(
     return circuit, ledger, options
 
 
-def _pipelines(options: Options, keeps: Equivalence, seeds: int) -> Iterator[list[Pass]]:
-    """Prices are estimates, so beside the adder that mixes both kinds, each is tried alone."""
+def _runs(
+    run: Callable[[Sequence[Pass]], tuple[Circuit, Ledger]],
+    options: Options,
+    keeps: Equivalence,
+    seeds: int,
+) -> Iterator[tuple[Circuit, Ledger]]:
+    """The planner's prices are estimates, so several pipelines run to the end and are compared.
+
+    Beside the adder that mixes both kinds, each is tried alone. And the planner cannot see what
+    truncating a QFT adder would buy, so where that may be much, it also leaves some budget to it.
+    """
     adders = {"auto": ("qft", "ripple", "auto"), "walk": ("qft",)}.get(
         options.adder, (options.adder,)
     )
     for adder in adders:
-        for seed in range(seeds if options.level == 2 else 1):
+        for seed in range(seeds if options.level >= 2 else 1):
             listed = pipeline(options.level, adder=adder, dynamic=options.dynamic, seed=seed)
-            yield [step for step in listed if kept_by(step) >= keeps]
+            listed = [step for step in listed if kept_by(step) >= keeps]
+            yield (first := run(listed))
+            truncates = adder == "qft" and truncate_phases in listed and options.tolerance > _LOOSE
+            if truncates and cx_by_role(first[0])["adder"] > _MOSTLY_ADDER * first[0].cx:
+                yield from (run(sparing(listed, share)) for share in _PLANNER_SHARES)
 
 
 def _as_run(passes: Sequence[Pass], options: Options) -> Options:

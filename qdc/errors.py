@@ -14,7 +14,7 @@ class LimitError(InputError):
 
 
 class MissingExtraError(InputError, ImportError):
-    """An optional package is not installed."""
+    """An optional package is not installed, or is broken."""
 
 
 class QdcWarning(UserWarning):
@@ -29,10 +29,14 @@ def require(module: str, extra: str) -> ModuleType:
     """Import an optional package, or say which extra brings it."""
     try:
         return importlib.import_module(module)
-    except ImportError as error:
+    except Exception as error:  # a broken package may raise anything
+        if isinstance(error, ModuleNotFoundError) and f"{module}.".startswith(f"{error.name}."):
+            raise MissingExtraError(
+                f"{module} is not installed; run pip install '.[{extra}]' in qdc's checkout"
+                f" to add the extra quantum-diffusion-compiler[{extra}]"
+            ) from error
         raise MissingExtraError(
-            f"{module} is not installed; run pip install '.[{extra}]' in qdc's checkout"
-            f" to add the extra quantum-diffusion-compiler[{extra}]"
+            f"{module} is installed, but importing it fails with {brief(error, 200)}; reinstall it"
         ) from error
 
 

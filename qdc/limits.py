@@ -1,7 +1,9 @@
 """The stated limits. Each is checked before the memory it guards is taken."""
 
+import ctypes
 import math
 import os
+import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -43,12 +45,22 @@ def check_axes(shape: tuple[int, ...], what: str) -> None:
 def memory() -> float:
     """The bytes this process may use: the least of the machine's, its cgroup's and its ulimit."""
     caps = [math.inf]
-    with suppress(AttributeError, ValueError, OSError):
+    with suppress(AttributeError, ValueError, OSError):  # Linux and macOS
         caps.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(ValueError, OSError):
-        caps.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if sys.platform == "win32":
+        caps.append(_windows_memory())
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(ValueError, OSError):
+            caps.append(int(Path("/sys/fs/cgroup", name).read_text()))
     with suppress(ImportError):
         import resource
 
         caps.append(resource.getrlimit(resource.RLIMIT_AS)[0])
     return min(cap for cap in caps if cap > 0)
+
+
+def _windows_memory() -> int:
+    """From MEMORYSTATUSEX: eight 64-bit words, which start with their size in bytes."""
+    status = (ctypes.c_uint64 * 8)(64)
+    succeeded = vars(ctypes)["windll"].kernel32.GlobalMemoryStatusEx(status)
+    return int(status[1]) if succeeded else 0

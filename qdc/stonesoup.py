@@ -9,6 +9,7 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.errors import InputError, require
 from qdc.filtering import circuit_diffusion
+from qdc.filtering.diffusions import MOMENT_TOLERANCE
 from qdc.passes.options import TOLERANCE
 from qdc.support.checks import one_of
 
@@ -18,6 +19,7 @@ from scipy.interpolate import interpn  # noqa: E402
 from stonesoup.base import Property  # noqa: E402
 from stonesoup.functions import grid_creation  # noqa: E402
 from stonesoup.predictor.pointmass import PointMassPredictor  # noqa: E402
+from stonesoup.serialise import YAML, yaml_tag  # noqa: E402
 from stonesoup.types.array import StateVectors  # noqa: E402
 from stonesoup.types.state import PointMassState  # noqa: E402
 
@@ -28,6 +30,9 @@ class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
     """Replaces `PointMassPredictor`. Its further properties are those of `qdc.diffuse`."""
 
     tolerance: float = Property(default=TOLERANCE, doc="The most total variation for each step")
+    moment_tolerance: float = Property(
+        default=MOMENT_TOLERANCE, doc="For each step; None lets the moments drift"
+    )
     level: int = Property(default=2, doc="The optimisation level")
     adder: str = Property(default="qft", doc="qft, ripple, walk or auto")
     steps: int = Property(default=None, doc="Of the walk")
@@ -84,6 +89,22 @@ class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
         one_of(self.boundary, ("same", "wrap"), "a filter's boundary")
         names = QuantumPointMassPredictor.properties.keys() - PointMassPredictor.properties.keys()
         options = {name: getattr(self, name) for name in names}
+        if self.adder == "walk":  # it keeps no tolerance
+            del options["moment_tolerance"]
         return circuit_diffusion(**options | {"seed": int(self._random.integers(2**63))})(
             masses, kernel
         )
+
+
+def register_yaml(yaml: Any) -> None:
+    """Stone Soup's YAML dumps any component, but loads only its own unless it is told of others."""
+
+    def construct(constructor: Any, node: Any) -> QuantumPointMassPredictor:
+        constructor.deep_construct = True
+        (properties,) = constructor.construct_yaml_omap(node)
+        return QuantumPointMassPredictor(**properties)
+
+    yaml.constructor.add_constructor(yaml_tag(QuantumPointMassPredictor), construct)
+
+
+register_yaml(YAML())  # for a checkout that was not installed, and so has no entry points

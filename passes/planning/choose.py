@@ -9,7 +9,7 @@ from qdc.errors import LimitError
 from qdc.ir import Circuit, Dense, Equivalence
 from qdc.ir.graph import independent_axes
 from qdc.ir.model import CellModel
-from qdc.passes.base import Context, Rewrite, keeps
+from qdc.passes.base import Accuracy, Context, Rewrite, keeps
 from qdc.passes.ledger import Term, total
 from qdc.passes.objective import Objective
 from qdc.passes.planning.fronts import Group
@@ -28,16 +28,24 @@ _SMALL = 2**16  # cells; a Gaussian up to this size is also tried as an array
 
 @keeps(Equivalence.CHANNEL)
 def choose_loaders(
-    circuit: Circuit, context: Context, *, adder: str = "qft", dynamic: bool = False, seed: int = 0
+    circuit: Circuit,
+    context: Context,
+    *,
+    adder: str = "qft",
+    dynamic: bool = False,
+    seed: int = 0,
+    share: float = 1.0,
 ) -> Rewrite:
     """Replace a model's plain circuit by the cheapest one found whose certificate fits the budget.
 
     `adder` is qft, ripple, or auto to choose for each sum. `dynamic` says that phases will be
     conditioned, so that they can be priced. `seed` sets where the numerical fits start.
+    It aims to spend only `share` of the budget.
     """
     if (model := model_of(circuit)) is None:
         return Rewrite(circuit, blocked=True)
     objective, contract = Objective.of(context.cost), circuit.contract
+    accuracy = context.accuracy or Accuracy(context.budget)
     adders = ("qft", "ripple") if adder == "auto" else (adder,)
     for held_cells in _sizes_to_hold(model):
         with one_thread():
@@ -47,7 +55,8 @@ def choose_loaders(
                 settings = Settings(
                     model,
                     forecast,
-                    context.budget,
+                    accuracy.budget,
+                    accuracy.moment_tolerance,
                     objective,
                     contract.keeps,
                     adders,
@@ -56,7 +65,7 @@ def choose_loaders(
                     context.memo,
                 )
                 groups.append(Group(settings, axes))
-            certified = search(groups, context.budget)
+            certified = search(groups, accuracy.budget, share * accuracy.budget)
         if certified is not None:
             return _assembled(certified, Assembly(model, contract.keeps))
     raise _refusal(model)
@@ -87,7 +96,11 @@ def _assembled(certified: list[tuple[Pick, float]], assembly: Assembly) -> Rewri
         terms.append(Term(stage.describe(candidate), error, stage.step))
         notes += [terms[-1].name] * isinstance(stage, Load)
     return Rewrite(
-        assembly.circuit(), total(terms), "; ".join(dict.fromkeys(notes)), terms=tuple(terms)
+        assembly.circuit(),
+        total(terms),
+        "; ".join(dict.fromkeys(notes)),
+        terms=tuple(terms),
+        planned=True,
     )
 
 

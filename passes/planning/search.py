@@ -10,13 +10,15 @@ _WORTH_BUILDING = 4  # a part this many times cheaper than the dearest unbuilt o
 _TIGHTENING = 0.95  # of the plans' allowance, after each certificate that fails for no known cause
 
 
-def search(groups: Sequence[Group], budget: float) -> list[tuple[Pick, float]] | None:
+def search(groups: Sequence[Group], budget: float, aim: float) -> list[tuple[Pick, float]] | None:
     """Each stage's pick with its certified error, or None if the budget allows no plan.
+
+    A plan within `aim` is preferred, which leaves the rest of the budget to later passes.
 
     The cheapest plan is taken with optimistic estimates for the parts not yet built. Those are
     then built, and so on until the cheapest plan is all real. A stage allows only so many builds.
     """
-    allowance = budget
+    allowance = aim
     while plans := combine((group.plans() for group in groups), budget):
         plan = next((plan for plan in plans if plan.error <= allowance), plans[-1])
         picks = list(plan.picks())

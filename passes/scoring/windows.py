@@ -4,13 +4,15 @@ from itertools import count
 
 import numpy as np
 
-from qdc.arrays import Array, wrapped
+from qdc.arrays import Array, mean_and_sd, wrapped
+from qdc.passes.scoring.moments import LEAST_SD
 
 
 class Windows:
     """From upper bounds on the masses of the cells from `start` on. `modulus` makes it a ring."""
 
     def __init__(self, masses: Array, start: int, modulus: int) -> None:
+        self.sd = max(mean_and_sd(masses)[1], LEAST_SD)
         masses = wrapped(masses, 0, modulus) if modulus else masses
         self._start, self._modulus = start, modulus
         self._cells, self._total = len(masses), masses.sum()

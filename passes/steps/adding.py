@@ -131,7 +131,11 @@ class Sum(Stage):
 
     def _error(self, way: Addition) -> float:
         wrapped = self.effect(way)
-        return self.settings.forecast.overflow(wrapped) if isinstance(wrapped, Wrapped) else 0.0
+        if not isinstance(wrapped, Wrapped):
+            return 0.0
+        error = self.settings.forecast.overflow(wrapped)
+        jump = (1 << way.width) / self._windows.sd  # how far the mass that overflows is moved
+        return max(error, self.settings.charge(error * jump * max(1, jump / 4)))
 
     def _ways(self, operands: list[Register]) -> Iterator[Addition]:
         start = sum(operand.offset for operand in operands)

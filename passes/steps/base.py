@@ -21,12 +21,19 @@ class Settings:
     model: CellModel
     forecast: Forecast
     budget: float
+    moment_tolerance: float | None
     objective: Objective
     keeps: Equivalence
     adders: tuple[str, ...]
     dynamic: bool
     seed: int
     memo: Memo
+
+    def charge(self, moment_error: float) -> float:
+        """What the search counts against the budget for an error in the moments."""
+        if self.moment_tolerance is None:
+            return 0.0
+        return self.budget * moment_error / max(self.moment_tolerance, 1e-300)
 
 
 class Layout(NamedTuple):

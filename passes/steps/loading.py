@@ -21,6 +21,7 @@ from qdc.passes.loaders.base import (
 from qdc.passes.loaders.simulation import loaded_by
 from qdc.passes.objective import Resources
 from qdc.passes.scoring.base import Effect, Loaded, Rough, Site
+from qdc.passes.scoring.moments import moment_change
 from qdc.passes.steps.assembly import Assembly
 from qdc.passes.steps.base import Candidate, Layout, Offer, Settings, Stage
 
@@ -49,9 +50,8 @@ class Catalogue:
     def __init__(self, settings: Settings, site: Site, factor: Factor) -> None:
         forecast, budget = settings.forecast, settings.budget
         self.original, self._budget = forecast.original(site), budget
-        self._scorer: Callable[[Rough], Callable[[Patch], float]] = cache(
-            lambda rough: forecast.scorer(site, rough)
-        )
+        self._settings, self._site = settings, site
+        self._scorer = cache(self._new_scorer)
         self.score = cache(lambda loaded, rough: self._scorer(rough)(loaded))
         self.build = cache(self._build)
         summed = [forecast.windows(_first_sum(settings, site.position), a) for a in site.axes]
@@ -62,6 +62,7 @@ class Catalogue:
             moduli=tuple(settings.model.moduli[axis] for axis in site.axes),
             widths=tuple(dict.fromkeys(widths)),
         )
+        self._blur = hints.blur
         own = Dense(site.axes, self.original.masses) if self.original else factor
         self.loaders = [loader for recipe in RECIPES for loader in recipe(own, hints)]
         sketches = [s for make in SKETCHERS if self.original for s in make(self.original, hints)]
@@ -71,6 +72,15 @@ class Catalogue:
             for builder in BUILDERS
             if (cx := builder.estimate(sketch, budget)) is not None
         ]
+
+    def _new_scorer(self, rough: Rough) -> Callable[[Patch], float]:
+        settings, original = self._settings, self.original
+        score = settings.forecast.scorer(self._site, rough)
+        if settings.moment_tolerance is None or original is None:
+            return score
+        return lambda loaded: max(
+            score(loaded), settings.charge(moment_change(loaded, original, self._blur))
+        )
 
     def _build(self, sketch: Sketch, builder: Builder, rough: Rough, seed: int) -> list[Loader]:
         return list(builder.build(sketch, Goal(self._budget, self._scorer(rough), seed)))
@@ -89,7 +99,7 @@ class Load(Stage):
         self._site, self._factor = Site(position, factor.axes), factor
         self._role: Role = "noise" if self.step else "state"
         self._start = [settings.model.steps[position].start[axis] for axis in factor.axes]
-        key = (settings.forecast, self._site, settings.budget)
+        key = (settings.forecast, self._site, settings.budget, settings.moment_tolerance)
         if key not in settings.memo:
             settings.memo[key] = Catalogue(settings, self._site, factor)
         self._catalogue: Catalogue = settings.memo[key]

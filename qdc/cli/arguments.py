@@ -183,6 +183,12 @@ def _add_compiler(own: argparse.ArgumentParser) -> None:
         help="the most total variation allowed; default 1e-9. 1e-3 gives far smaller circuits",
     )
     add(
+        "--moment-tolerance",
+        type=float,
+        metavar="R",
+        help="keep the mean within R standard deviations, and each variance within the share R",
+    )
+    add(
         "-O",
         dest="level",
         type=int,

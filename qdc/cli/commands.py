@@ -13,7 +13,6 @@ from qdc.formats.results import save_result
 from qdc.io.count_files import read_count_file
 from qdc.paper.write import write_paper
 from qdc.reporting import pictures
-from qdc.reporting.report import headline
 from qdc.running import emulator
 from qdc.running.result import Result
 from qdc.running.shots import checked, shots_needed
@@ -23,11 +22,10 @@ from qdc.verification.verify import verify
 
 def compile_command(args: Namespace) -> int:
     program = inputs.compiled(args)
-    report = program.report()
     with ExitStack() as files:  # neither file appears unless both can be written
         if args.report:
             stream = files.enter_context(whole_file(args.report))
-            stream.write(json.dumps(report, indent=2).encode() + b"\n")
+            stream.write(json.dumps(program.report(), indent=2).encode() + b"\n")
             stream.flush()
         stream = files.enter_context(whole_file(args.output)) if args.output else sys.stdout.buffer
         stream.writelines(piece.encode() for piece in program._pieces(args.to))
@@ -43,7 +41,7 @@ def compile_command(args: Namespace) -> int:
     if args.explain:
         print(program.explain(), file=sys.stdout if args.output else sys.stderr)
     if args.explain or args.output:
-        print(headline(report), file=sys.stderr)
+        print(str(program).split("\n", 1)[1], file=sys.stderr)
     return 0
 
 

@@ -35,8 +35,10 @@ def compiled(args: Namespace) -> Program | Block:
     if isinstance(saved, Program):
         device = device or (saved._device.name if saved._device else None)
         return compile_program(statement, replace(stored, **options), device)
-    if device or options.get("dynamic"):
-        raise InputError("a block is gates alone; leave out --device and --dynamic")
+    if device or options.keys() & {"dynamic", "moment_tolerance"}:
+        raise InputError(
+            "a block has no result; leave out --device, --dynamic and --moment-tolerance"
+        )
     return compile_block(statement, replace(stored, **options), saved.circuit.contract.keeps)
 
 

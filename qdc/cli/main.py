@@ -1,5 +1,6 @@
 """The entry point. Whatever happens ends as one line on standard error and an exit status."""
 
+import io
 import os
 import signal
 import sys
@@ -8,16 +9,19 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from qdc.cli.arguments import parser
-from qdc.cli.commands import COMMANDS
-from qdc.cli.outputs import check_paths
-from qdc.cli.ticker import ticker
 from qdc.errors import InputError, QdcWarning
 from qdc.support.display import printable
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     try:
+        _prepare_streams()
+        # Imported here, so that Ctrl-C during the imports is caught too.
+        from qdc.cli.arguments import parser
+        from qdc.cli.commands import COMMANDS
+        from qdc.cli.outputs import check_paths
+        from qdc.cli.ticker import ticker
+
         args = parser().parse_args(argv)
         check_paths(args)
         with ticker(), _warnings_at_the_end(), _terminate_as_interrupt():
@@ -26,6 +30,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return status
     except InputError as error:
         return _fail(str(error))
+    except ImportError as error:  # a compiled module turns Ctrl-C during its import into this
+        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+            return _fail("interrupted", 130)
+        return _fail(f"a package that qdc needs is broken: {error!r}; reinstall it")
     except MemoryError:
         return _fail("out of memory; use a coarser grid, or raise the tolerance")
     except KeyboardInterrupt:
@@ -36,6 +44,23 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(error, BrokenPipeError):
             return 141
         return _fail(f"{error.strerror or error}; check the output's folder and free space")
+
+
+class _Closed(io.RawIOBase):
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: object) -> int:
+        raise InputError("standard output is closed; open it, or write to a file with -o")
+
+
+def _prepare_streams() -> None:
+    """Python gives None for a closed stream. A console may lack the letters of a user's name."""
+    sys.stdout = sys.stdout or io.TextIOWrapper(_Closed(), write_through=True)
+    sys.stderr = sys.stderr or io.StringIO()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _fail(message: str, status: int = 2) -> int:

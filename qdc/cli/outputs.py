@@ -6,6 +6,7 @@ from argparse import Namespace
 from qdc.errors import InputError, brief
 from qdc.formats.results import WRITERS
 from qdc.reporting import pictures
+from qdc.support.storage import check_writable
 
 
 def check_paths(args: Namespace) -> None:
@@ -20,6 +21,7 @@ def check_paths(args: Namespace) -> None:
             raise InputError(f"cannot write {name}; name a file in a folder that exists")
         if real in taken and (os.path.isfile(real) or not os.path.exists(real)):
             raise InputError(f"{name} is already an input or an output; pick another name")
+        check_writable(file)
         taken.add(real)
     if given.get("plot"):
         pictures.check_format(args.plot)

@@ -4,7 +4,8 @@ It may import the compiler and all that it may.
 """
 
 from qdc.filtering.belief import Belief
-from qdc.filtering.diffusions import circuit_diffusion, fft_diffusion, gaussian_kernel
+from qdc.filtering.diffusions import circuit_diffusion, fft_diffusion
+from qdc.filtering.kernels import gaussian_kernel
 from qdc.filtering.point_mass import PointMassFilter
 
 __all__ = ["Belief", "PointMassFilter", "circuit_diffusion", "fft_diffusion", "gaussian_kernel"]

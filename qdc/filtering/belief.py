@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -11,11 +12,15 @@ from qdc.model.kernels import moments
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """The cell with index i lies at `origin + basis @ i`. The masses sum to 1."""
+    """The cell with index i lies at `origin + basis @ i`. The masses sum to 1.
+
+    `error_bound` is the total variation that circuits may have added, against an exact diffusion.
+    """
 
     origin: Array
     basis: Array
     masses: Array
+    error_bound: float = 0.0
 
     @cached_property
     def points(self) -> Array:
@@ -37,5 +42,17 @@ def in_cells(belief: Belief, points: Array) -> Array:
     return np.linalg.solve(belief.basis, (points - belief.origin).T)
 
 
-def with_masses(belief: Belief, masses: Array) -> Belief:
-    return Belief(belief.origin, belief.basis, masses.reshape(belief.masses.shape) / masses.sum())
+def with_masses(belief: Belief, masses: Array, error_bound: float = 0.0) -> Belief:
+    masses = masses.reshape(belief.masses.shape) / masses.sum()
+    return Belief(belief.origin, belief.basis, masses, min(1.0, error_bound))
+
+
+def deposited(shape: tuple[int, ...], index: Array, weights: Array) -> Array:
+    """Share each weight among the cells around its row of indices, which keeps the mean."""
+    masses = np.zeros(shape)
+    for corner in product((0, 1), repeat=len(shape)):
+        cells = np.floor(index).astype(int) + corner
+        shares = weights * (1 - np.abs(index - cells)).prod(axis=1)
+        inside = ((cells >= 0) & (cells < shape)).all(axis=1)
+        np.add.at(masses, tuple(cells[inside].T), shares[inside])
+    return masses

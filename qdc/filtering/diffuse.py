@@ -30,6 +30,18 @@ def diffuse(
     >>> diffuse([0, 4, 0], [1, 2, 1], boundary="same").round(6).tolist()
     [4.0, 8.0, 4.0]
     """
+    return diffused(state, noise, simulator, shots, seed, **options)[0]
+
+
+def diffused(
+    state: Any,
+    noise: Any,
+    simulator: Any = None,
+    shots: Any = None,
+    seed: Any = None,
+    **options: Any,
+) -> tuple[Array, float]:
+    """As `diffuse`, with the circuit's error bound."""
     shots, seed = checked(shots, seed)
     if isinstance(simulator, str) and simulator == emulator.NAME:
         warn("the emulator is classical: this array did not come from a circuit")
@@ -40,5 +52,6 @@ def diffuse(
         step = Diffuse(noise, **given("noise_origin", "keep_variance"))
         statement = pose(state, [step], **given("grid", "qubits", "cells", "boundary"))
         problem = Problem.of(statement, options.get("tolerance", TOLERANCE))
-        return emulator.emulate(problem, shots, seed)._scaled()
-    return compile(state, noise, **options).run(simulator, shots=shots, seed=seed)._scaled()
+        return emulator.emulate(problem, shots, seed)._scaled(), 0.0
+    program = compile(state, noise, **options)
+    return program.run(simulator, shots=shots, seed=seed)._scaled(), program.error_bound

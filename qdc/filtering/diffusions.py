@@ -1,21 +1,19 @@
-"""The filter's diffusion step: its kernel, and the two ways to convolve with it."""
+"""The filter's diffusion step: the two ways to convolve with a kernel."""
 
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from qdc import limits
-from qdc.arrays import Array, outer
-from qdc.errors import InputError, brief
-from qdc.filtering.diffuse import diffuse
-from qdc.ir.graph import joined
-from qdc.model.kernels import matched_kernel
-from qdc.support.checks import reals
+from qdc.arrays import Array
+from qdc.filtering.diffuse import diffused
 
 Diffusion: TypeAlias = Callable[[Array, Array], Array]
+
+# A variance's errors add up, so thirty steps stay within 3% even if all err the same way.
+MOMENT_TOLERANCE = 1e-3
 
 
 def fft_diffusion(masses: Array, kernel: Array) -> Array:
@@ -26,48 +24,24 @@ def fft_diffusion(masses: Array, kernel: Array) -> Array:
 
 
 def circuit_diffusion(*, seed: int | None = None, **options: Any) -> Diffusion:
-    """The step through `qdc.diffuse`, with its keywords. Each call draws fresh shots."""
-    random = np.random.default_rng(seed)
-    options.setdefault("boundary", "same")
+    """The step through `qdc.diffuse`, with its keywords. Each call draws fresh shots.
 
-    def step(masses: Array, kernel: Array) -> Array:
+    It keeps the moments, unless `moment_tolerance` is None.
+    """
+    keeps = None if options.get("adder") == "walk" else MOMENT_TOLERANCE
+    options = {"boundary": "same", "moment_tolerance": keeps} | options
+    return CircuitDiffusion(np.random.default_rng(seed), options)
+
+
+@dataclass
+class CircuitDiffusion:
+    random: np.random.Generator
+    options: dict[str, Any]
+    error_bound: float = 0.0  # of the last call, without the error of sampling
+
+    def __call__(self, masses: Array, kernel: Array) -> Array:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*cropped at the edges")  # a filter always crops
-            fresh = int(random.integers(2**63))
-            return diffuse(masses, kernel, seed=fresh, **options)
-
-    return step
-
-
-def gaussian_kernel(cov: ArrayLike, basis: ArrayLike) -> Array:
-    """The centred kernel of a noise covariance, on a grid whose steps are the columns of `basis`.
-
-    It has that covariance even if it is far narrower than a cell.
-    """
-    steps = np.atleast_2d(reals(basis, "basis"))
-    if steps.shape != (len(steps),) * 2 or not 0 < abs(np.linalg.det(steps)) < np.inf:
-        raise InputError(f"basis must be an invertible matrix, not {brief(basis)}")
-    to_cells = np.linalg.inv(steps)
-    own = to_cells @ semidefinite(cov, len(steps), "the noise's covariance") @ to_cells.T
-    own += 1e-12 * np.eye(len(own))
-    sd = np.sqrt(np.diag(own))
-    shape = 2 * (np.ceil(6 * sd).astype(int) + 1) + 1
-    limits.check_cells(shape.tolist(), "the kernel")
-    linked = np.abs(own) > 1e-9 * np.outer(sd, sd) + 1e-13
-    factors = []
-    for axes in joined(np.flatnonzero(row).tolist() for row in linked):
-        cells = shape[list(axes)]
-        factors.append(
-            (axes, matched_kernel(tuple(cells.tolist()), cells // 2, own[np.ix_(axes, axes)]))
-        )
-    return outer(factors, range(len(own)))
-
-
-def semidefinite(values: ArrayLike, axes: int, what: str) -> Array:
-    cov = np.atleast_2d(reals(values, what))
-    valid = cov.shape == (axes, axes) and np.isfinite(cov).all() and np.allclose(cov, cov.T)
-    if not valid or np.linalg.eigvalsh(cov)[0] < -1e-12 * np.abs(cov).max():
-        raise InputError(
-            f"{what} must be a symmetric {axes}x{axes} covariance, not {brief(values)}"
-        )
-    return cov
+            fresh = int(self.random.integers(2**63))
+            result, self.error_bound = diffused(masses, kernel, seed=fresh, **self.options)
+        return result

@@ -1,7 +1,7 @@
 """The filter's cycle for x' = f(x, u) + w: update, advect, diffuse."""
 
 from collections.abc import Callable
-from itertools import product
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,13 +9,21 @@ from numpy.typing import ArrayLike
 
 from qdc import limits
 from qdc.arrays import Array
-from qdc.errors import InputError
-from qdc.filtering.belief import Belief, in_cells, with_masses
-from qdc.filtering.diffusions import Diffusion, circuit_diffusion, gaussian_kernel, semidefinite
+from qdc.errors import InputError, warn
+from qdc.filtering.belief import Belief, deposited, in_cells, with_masses
+from qdc.filtering.diffusions import Diffusion, circuit_diffusion
+from qdc.filtering.kernels import Noise
 from qdc.model.formulas import covariance
+from qdc.model.kernels import tilted
 from qdc.support.checks import integers, vector
 
 Motion: TypeAlias = Callable[[Array, Any], Array]  # rows of states and a control, to rows of states
+
+_WORRYING_BOUND = 0.1
+_LARGEST_EXPONENT = 700  # of a float
+_RESOLVED = 0.5  # a variance, in cells; a narrower belief could slip between a grid's points
+_FINER = 4  # a belief that is pushed forward is first interpolated to cells this many times finer
+_MOST_POINTS = 2**20
 
 
 class PointMassFilter:
@@ -42,37 +50,55 @@ class PointMassFilter:
 
     def update(self, belief: Belief, log_likelihood: Callable[[Array], Array]) -> Belief:
         """Weigh by a measurement. `log_likelihood` maps rows of states to one number each."""
+        weights = np.ravel(log_likelihood(belief.points))
         with np.errstate(divide="ignore"):
-            logs = np.log(belief.masses.ravel()) + np.ravel(log_likelihood(belief.points))
+            logs = np.log(belief.masses.ravel()) + weights
         if not np.isfinite(logs.max()):
             raise InputError(
                 "the likelihood is NaN, or zero on every cell with mass; check the measurement"
             )
-        return with_masses(belief, np.exp(logs - logs.max()))
+        # Misplaced mass may lie at the likelihood's peak, and is then weighed against the evidence.
+        gain = np.exp(min(weights.max() - np.logaddexp.reduce(logs), _LARGEST_EXPONENT))
+        updated = with_masses(belief, np.exp(logs - logs.max()), float(belief.error_bound * gain))
+        if updated.error_bound > max(_WORRYING_BOUND, 1.001 * belief.error_bound):
+            warn(
+                f"this update has outgrown the error bound, from {belief.error_bound:.2g} to"
+                f" {updated.error_bound:.2g}, so the posterior may be wrong; lower the tolerance"
+            )
+        return updated
 
     def predict(
-        self, belief: Belief, f: Motion, inverse: Motion, noise_cov: ArrayLike, control: Any = None
+        self, belief: Belief, f: Motion, inverse: Motion | None, noise_cov: Any, control: Any = None
     ) -> Belief:
-        """Move through `f(states, control)`, whose inverse is `inverse`, and add Gaussian noise."""
-        noise = semidefinite(noise_cov, len(self._cells), "the noise's covariance")
-        moved, weights = f(belief.points, control), belief.masses.ravel()
-        if np.shape(moved) != belief.points.shape or not np.isfinite(moved).all():
-            raise InputError("f must map rows of states to as many finite rows; check its shapes")
+        """Move through `f(states, control)`, whose inverse is `inverse` or None, and add noise.
+
+        `noise_cov` is a covariance matrix, or any density of offsets in the state's units.
+        """
+        noise = Noise.of(noise_cov, len(self._cells))
+        moved, weights = _moved(f, belief.points, control), belief.masses.ravel()
         mean = weights @ moved
         spread = (weights * (moved - mean).T) @ (moved - mean)
         # A belief that has collapsed onto one cell is still as wide as that cell.
         cell = np.atleast_2d(np.cov(moved.T)) / max(self._cells) ** 2
-        grid = self._design(mean, spread + cell + noise, noise)
+        grid = self._design(mean, spread + cell + noise.cov, noise.cov)
 
         to_cells = np.linalg.inv(grid.basis)
-        if np.linalg.eigvalsh(to_cells @ spread @ to_cells.T)[0] > 0.5:
+        resolved = np.linalg.eigvalsh(to_cells @ spread @ to_cells.T)[0] > _RESOLVED
+        if resolved and inverse is not None:
             masses = _interpolated(belief, inverse(grid.points, control), self._cells)
-        else:  # so narrow that it could slip between the new grid's points
-            masses = _deposited(grid, moved, weights)
-        return with_masses(grid, self._diffusion(masses, gaussian_kernel(noise, grid.basis)))
+        else:
+            finer = _refined(belief) if inverse is None else belief
+            index = in_cells(grid, _moved(f, finer.points, control)).T
+            masses = deposited(self._cells, index, finer.masses.ravel())
+            masses = _with_moments(masses, index, finer.masses.ravel()) if resolved else masses
+        masses = self._diffusion(masses, noise.kernel(grid.basis, self._cells))
+        bound = belief.error_bound + getattr(self._diffusion, "error_bound", 0.0)
+        return with_masses(replace(grid, origin=grid.origin + noise.mean), masses, bound)
 
     def _design(self, mean: Array, cov: Array, noise: Array) -> Belief:
         """A grid whose axes make both covariances diagonal, so that the kernel is a product."""
+        if np.linalg.eigvalsh(cov)[0] <= 0:
+            raise InputError("the prediction has no spread in some direction; add some noise there")
         root = np.linalg.cholesky(cov)
         white_noise = np.linalg.solve(root, np.linalg.solve(root, noise).T)
         half = (np.array(self._cells) - 1) / 2
@@ -92,12 +118,28 @@ def _interpolated(belief: Belief, sources: Array, cells: tuple[int, ...]) -> Arr
     return np.asarray(np.nan_to_num(values * volumes))
 
 
-def _deposited(grid: Belief, points: Array, weights: Array) -> Array:
-    """Share each weight among the cells around its point, which keeps the mean."""
-    masses, index = np.zeros(grid.masses.shape), in_cells(grid, points).T
-    for corner in product((0, 1), repeat=masses.ndim):
-        cells = np.floor(index).astype(int) + corner
-        shares = weights * (1 - np.abs(index - cells)).prod(axis=1)
-        inside = ((cells >= 0) & (cells < masses.shape)).all(axis=1)
-        np.add.at(masses, tuple(cells[inside].T), shares[inside])
-    return masses
+def _moved(f: Motion, points: Array, control: Any) -> Array:
+    moved = f(points, control)
+    if np.shape(moved) != points.shape or not np.isfinite(moved).all():
+        raise InputError("f must map rows of states to as many finite rows; check its shapes")
+    return moved
+
+
+def _refined(belief: Belief) -> Belief:
+    """On finer cells, so that a map which stretches them leaves no gaps."""
+    from scipy.ndimage import map_coordinates
+
+    shape = np.array(belief.masses.shape)
+    times = int(np.clip((_MOST_POINTS / shape.prod()) ** (1 / len(shape)), 1, _FINER))
+    index = np.indices((shape - 1) * times + 1) / times
+    masses = np.maximum(map_coordinates(belief.masses, index, order=3, mode="grid-constant"), 0)
+    return Belief(belief.origin, belief.basis / times, masses / masses.sum())
+
+
+def _with_moments(masses: Array, index: Array, weights: Array) -> Array:
+    """Take back the variance that sharing points between cells has added."""
+    inside = ((index >= 0) & (index <= np.subtract(masses.shape, 1))).all(axis=1)
+    index, weights = index[inside], weights[inside]
+    cov = np.atleast_2d(np.cov(index.T, aweights=weights, bias=True))
+    with np.errstate(divide="ignore"):
+        return tilted(np.log(masses), np.average(index, 0, weights), cov)

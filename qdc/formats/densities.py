@@ -10,10 +10,11 @@ from qdc.errors import brief
 from qdc.formats.values import array, each, indices, integer, number
 from qdc.ir import Dense, Density, Factor, Gaussian
 from qdc.model import formulas
-from qdc.model.formulas import Formula, Mixture, Normal, Table, Uniform
+from qdc.model.formulas import Formula, Mixture, Normal, Product, Table, Uniform
+from qdc.model.sources import density
 
 
-def write_density(density: Density) -> list[dict[str, Any]]:
+def write_density(stored: Density) -> list[dict[str, Any]]:
     def values(factor: Factor) -> dict[str, Any]:
         if isinstance(factor, Dense):
             return {"kind": "dense", "masses": factor.masses.ravel().tolist()}
@@ -23,7 +24,7 @@ def write_density(density: Density) -> list[dict[str, Any]]:
             "cov": factor.cov.ravel().tolist(),
         }
 
-    return [{"axes": list(f.axes), "shape": list(f.shape), **values(f)} for f in density.factors]
+    return [{"axes": list(f.axes), "shape": list(f.shape), **values(f)} for f in stored.factors]
 
 
 def read_density(saved: Any) -> Density:
@@ -65,6 +66,9 @@ def write_formula(formula: object) -> dict[str, Any] | None:
         case Table():
             positions, masses = formula.positions.tolist(), formula.masses.tolist()
             return {"kind": "table", "positions": positions, "masses": masses}
+        case Product():
+            factors = list(map(write_formula, formula.factors))
+            return {"kind": "product", "factors": factors} if all(factors) else None
         case Mixture():
             weights = [weight for weight, _ in formula.terms]
             terms = [write_formula(term) for _, term in formula.terms]
@@ -83,6 +87,8 @@ def read_formula(saved: Any) -> Formula:
             checked = formulas.table(dict(zip(positions, masses, strict=True)))
             assert isinstance(checked, Table)
             return Table(checked.positions, masses) if math.isclose(masses.sum(), 1) else checked
+        case "product":
+            return density(list(each(read_formula, saved["factors"])))
         case "mixture":
             weighted = zip(
                 each(number, saved["weights"]), each(read_formula, saved["terms"]), strict=True

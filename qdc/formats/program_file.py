@@ -31,13 +31,14 @@ class Contents(NamedTuple):
 
 
 def write(contents: Contents) -> Iterator[str]:
-    version = 1 if fits_format_1(contents.problem) else 2
+    newer = _write_newer_options(contents.options)
+    version = 1 if fits_format_1(contents.problem) and not newer else 2
     values = {
         "kind": "program" if contents.problem.model.has_state else "block",
         "format": version,
         "qdc": __version__,
         "error_bound": contents.error_bound,
-        "options": _write_options(contents.options),
+        "options": _write_options(contents.options) | newer,
         "device": contents.device,
         "passes": list(map(_write_entry, contents.ledger.entries)),
         "problem": write_problem(contents.problem, version),
@@ -103,8 +104,21 @@ def _write_options(options: Options) -> dict[str, Any]:
     }
 
 
+def _write_newer_options(options: Options) -> dict[str, Any]:
+    """Those that format 1 has no room for, where they are not the defaults."""
+    values = {"moment_tolerance": options.moment_tolerance}
+    return {key: value for key, value in values.items() if value is not None}
+
+
 def _read_options(values: Any) -> Options:
-    return Options(*(values[key] for key in ("tolerance", "level", "adder", "steps", "dynamic")))
+    return Options(
+        tolerance=values["tolerance"],
+        level=values["level"],
+        adder=values["adder"],
+        steps=values["steps"],
+        dynamic=values["dynamic"],
+        moment_tolerance=values.get("moment_tolerance"),
+    )
 
 
 def _write_entry(entry: Entry) -> dict[str, Any]:

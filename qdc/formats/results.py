@@ -46,7 +46,7 @@ def _write_csv(stream: IO[bytes], result: Result, masses: Any) -> None:
     grid, text = result.grid, io.TextIOWrapper(stream, "utf-8", newline="")
     # A spreadsheet would run a name that starts like a formula.
     names = [f"'{n}" if n.lstrip()[:1] in tuple("=+-@") else n for n in map(printable, grid.names)]
-    header = [*names, "mass (classical emulator)" if result.classical else "mass"]
+    header = [*names, result._label]
     csv.writer(text, quoting=csv.QUOTE_ALL).writerow(header)
     axes = ([f"{x:.15g}" for x in grid.coordinates(axis)] for axis in range(masses.ndim))
     rows = ((*cell, float(mass)) for cell, mass in zip(product(*axes), masses.flat, strict=True))

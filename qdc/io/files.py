@@ -1,8 +1,9 @@
 """Densities from files. A binary file's header is checked before its data is read."""
 
+import math
 import re
 import zipfile
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike, fspath, path
 from pathlib import Path
@@ -15,23 +16,28 @@ from qdc.arrays import Array
 from qdc.errors import InputError, brief
 from qdc.io.layouts import LAYOUTS, interpret
 from qdc.io.located import Located, locate
+from qdc.io.matlab import read_mat
+from qdc.io.octave import is_octave, read_octave
 from qdc.io.opening import check_size, parse_json, read_text, reading
+from qdc.io.rows import split_rows
 from qdc.io.spelling import number, plain
+from qdc.io.spreadsheets import read_sheet
 from qdc.io.tables import read_table
-from qdc.support.checks import one_of, reals, vector
+from qdc.io.variables import from_variables
+from qdc.support.checks import one_of, reals
 
-_NAMED = re.compile(r"(.+\.(?:npz|mat|json)):([^:]+)", re.IGNORECASE | re.DOTALL)
-_MATLAB_NUMBERS = re.compile(r"double|single|logical|sparse|u?int\d+")
+_NAMED = re.compile(r"(.+\.[A-Za-z]{3,4}):([^:]+)", re.DOTALL)
+_LONGEST_NAMES = 2**16  # bytes, of the axes' names in a result file
 
 
 def looks_like_file(text: str) -> bool:
     """Tell a file's name from a formula."""
-    ending = re.search(r"\.[A-Za-z]{3,4}(:\w+)?$", text)
+    ending = re.search(r"\.[A-Za-z]{3,4}(:[^:]+)?$", text)
     return path.exists(text) or bool(ending) or bool(re.fullmatch(r"[\w./\\~:-]+", text))
 
 
 def read(file: str | PathLike[str], *, layout: str | None = None) -> Located:
-    """A density from a file, to hand to `qdc.compile`. `file.mat:name` picks a variable.
+    """A density from a file, to hand to `qdc.compile`. `file:name` picks an array or a column.
 
     `layout` (matrix, coordinates or column) settles a table that could be read in two ways.
     """
@@ -48,39 +54,25 @@ def read_density(file: str | PathLike[str], layout: str | None, flag: str) -> Lo
     source = Path(name)
     with reading(source):
         reader = _READERS.get(source.suffix.lower())
-        if reader and not (reader is _read_mat and _saved_as_ascii(source)):
+        if reader and not (reader is read_mat and _saved_as_text(source)):
             return reader(source, variable)
-        return interpret(read_table(read_text(source), layout, flag), layout, flag)
+        if source.suffix.lower() in (".xlsx", ".xlsm"):
+            (rows, variable), separator = read_sheet(source, variable), ","
+        elif is_octave(text := read_text(source)):
+            return read_octave(text, variable)
+        else:
+            rows, separator = split_rows(text, layout, flag)
+        return interpret(read_table(rows, separator), layout, flag, variable)
 
 
-def _from_variables(
-    names: Collection[str], get: Callable[[str], Array], picked: str | None
-) -> Located:
-    """One of a file's arrays. The one named `masses` takes its grid from `origin` and `spacing`."""
-    if picked is None:
-        picked = next(iter(names)) if len(names) == 1 else "masses" if "origin" in names else None
-    if picked is None or picked not in names:
-        if not names:
-            raise InputError(
-                "it holds no numeric array; save the masses as one, outside any struct"
-            )
-        raise InputError(f"it holds {brief(list(names), 200)}; pick one array, as in FILE:NAME")
-    masses = np.atleast_1d(get(picked))
-    if picked != "masses" or not ("origin" in names or "spacing" in names):
-        return Located(masses)
-    if "origin" not in names:
-        raise InputError("it has a spacing but no origin; add the first cell's position as origin")
-    origin = vector(get("origin"), "origin", masses.ndim)
-    spacing = vector(get("spacing") if "spacing" in names else 1, "spacing", masses.ndim)
-    return Located(masses, tuple(origin.tolist()), tuple(spacing.tolist()))
-
-
-def _read_array(stream: IO[bytes]) -> Array:
+def _read_array(stream: IO[bytes], kinds: str = "biuf") -> Array:
     formats = np.lib.format
     older = formats.read_magic(stream) == (1, 0)
     header = formats.read_array_header_1_0 if older else formats.read_array_header_2_0
     shape, _, dtype = header(stream)
-    if dtype.kind not in "biuf":
+    if dtype.kind not in kinds or (
+        dtype.kind == "U" and dtype.itemsize * math.prod(shape) > _LONGEST_NAMES
+    ):
         raise InputError(f"it holds the type {brief(str(dtype))}; save an array of real numbers")
     limits.check_cells(shape, "it")
     stream.seek(0)
@@ -96,39 +88,19 @@ def _read_npz(file: Path, variable: str | None) -> Located:
     check_size(file.stat().st_size, limits.FILE_BYTES)
     with zipfile.ZipFile(file) as archive:
 
-        def get(name: str) -> Array:
+        def get(name: str, kinds: str = "biuf") -> Array:
             with archive.open(f"{name}.npy") as stream:
-                return _read_array(stream)
+                return _read_array(stream, kinds)
 
         names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
-        return _from_variables(names, get, variable)
+        found = from_variables(names, get, variable)
+        ours = found.origin and {"names", "format"} <= set(names)
+        return replace(found, names=tuple(get("names", "U").tolist())) if ours else found
 
 
-def _saved_as_ascii(file: Path) -> bool:
+def _saved_as_text(file: Path) -> bool:
     with file.open("rb") as stream:
-        return bool(re.fullmatch(rb"[-+.\deE\s]+", stream.read(128)))
-
-
-def _read_mat(file: Path, variable: str | None) -> Located:
-    from scipy.io import loadmat, whosmat
-    from scipy.sparse import issparse
-
-    check_size(file.stat().st_size, limits.FILE_BYTES)
-    with file.open("rb") as stream:
-        if stream.read(10).startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created")):
-            raise InputError(
-                "it is a v7.3 (HDF5) or Octave text file; save it again with"
-                " save('file.mat', 'name', '-v7')"
-            )
-        shapes = {n: shape for n, shape, kind in whosmat(stream) if _MATLAB_NUMBERS.fullmatch(kind)}
-
-        def get(name: str) -> Array:
-            limits.check_cells(shapes[name], "it")
-            stored = loadmat(stream, variable_names=[name])[name]
-            array = np.asarray(stored.toarray() if issparse(stored) else stored)
-            return array.ravel() if array.ndim == 2 and 1 in array.shape else array
-
-        return _from_variables(shapes, get, variable)
+        return bool(re.fullmatch(rb"[-+.\deE\s]+|[#%] .*", stream.read(128), re.DOTALL))
 
 
 def _numbers(value: Any) -> Array:
@@ -151,13 +123,13 @@ def _read_json(file: Path, variable: str | None) -> Located:
         return locate(points, _numbers(list(value.values())), [f"key {key}" for key in value])
     known = "masses" in value and value.keys() <= {"masses", "origin", "spacing", "names"}
     picked = variable or ("masses" if known else None)
-    found = _from_variables(value, lambda key: _numbers(value[key]), picked)
+    found = from_variables(value, lambda key: _numbers(value[key]), picked)
     return replace(found, names=value.get("names")) if known else found
 
 
 _READERS: dict[str, Callable[[Path, str | None], Located]] = {
     ".npy": _read_npy,
     ".npz": _read_npz,
-    ".mat": _read_mat,
+    ".mat": read_mat,
     ".json": _read_json,
 }

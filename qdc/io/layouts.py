@@ -1,89 +1,130 @@
-"""What a rectangle of numbers means: masses alone, or coordinates with masses."""
-
-import math
-import re
+"""What a rectangle of numbers means. The manual states these rules, in this order."""
 
 import numpy as np
 
 from qdc.arrays import Array
 from qdc.errors import InputError, warn
-from qdc.io.located import Located, evenly_spaced, locate
+from qdc.io import names
+from qdc.io.lists import check_masses, counts, listed
+from qdc.io.located import (
+    Located,
+    are_distinct,
+    could_be_coordinates,
+    evenly_spaced,
+    fill_a_grid,
+    locate,
+)
 from qdc.io.tables import NumberTable
 
 LAYOUTS = ("matrix", "coordinates", "column")
 
+_ROUNDING = 1e-9  # of the largest number; a negative above this is no coordinate
+_WIDEST_LIST = 8  # columns; a wider table without a header is a matrix
+_MOST_OTHERS = 2  # columns of a list that are neither masses nor coordinates
 
-def interpret(table: NumberTable, layout: str | None, flag: str) -> Located:
-    values, header = table.values, table.header
-    places = [f"line {line}" for line in table.lines]
-    numbered = len(header) > 1 and not header[0] and _counts(values[:, 0])  # by a data frame
+
+def interpret(
+    table: NumberTable, layout: str | None, flag: str, picked: str | None = None
+) -> Located:
+    values, header, places = table.values, table.header, table.places
+    numbered = len(header) > 1 and not header[0] and counts(values[:, 0])  # by a data frame
     if table.column_labels is not None:
-        if layout == "coordinates" or not (numbered and _counts(table.column_labels)):
+        if layout == "coordinates" or not (numbered and counts(table.column_labels)):
             return _labelled(values, table.column_labels, places)
-        layout = "matrix"
-    if numbered:
-        values, header = values[:, 1:], header[1:]
-    if len(header) > 1 and len({re.sub(r"\d+$", "#", name) for name in header}) == 1:
-        header = []  # V1, V2, ... say nothing about the columns
-    layout = layout or _guess(values, bool(header), places[0], flag)
-
-    if layout == "coordinates":
-        return _listed(values, header, places, flag)
-    if layout == "column" and values.shape[1] > 1:
+        return _matrix(values[:, 1:], table, numbered=True)
+    of_array = names.only_count(header[numbered:]) and picked is None
+    if of_array:
+        values, header = values[:, numbered:], []
+    if layout == "column" and values.shape[1] - numbered > 1:
         raise InputError(f"{places[0]} holds more than one number; leave out {flag}")
-    if values.shape[1] == 1 and len(set(gaps := np.diff(table.lines))) > 1:
-        warn(
-            f"the blank lines before {places[gaps.argmax() + 1]} of a column are skipped;"
-            " if they stand for cells, write 0 there"
-        )
-    _check_masses(values, places)
-    return Located(values.ravel() if 1 in values.shape else values)
+    if layout in ("matrix", "column") or values.shape[1] == 1 > (layout == "coordinates"):
+        return _matrix(values[:, 1:] if numbered and header else values, table, numbered)
+    try:
+        if header and (len(values) > 1 or len(header) == 2 or any(map(names.is_known, header))):
+            return listed(values, header, places, picked)
+        if picked is not None:
+            raise InputError(f"it has no column named {picked!r}; leave out the name")
+        if layout == "coordinates" or _is_list(values, places[0], flag, of_array):
+            return _unnamed_list(values, places, flag)
+    except InputError as error:
+        cure = "" if flag in str(error) else f" (if all of it is masses, pass {flag} matrix)"
+        raise type(error)(f"{error}{cure}") from None
+    return _matrix(values, table, numbered)
 
 
-def _guess(values: Array, headed: bool, place: str, flag: str) -> str:
+def _matrix(values: Array, table: NumberTable, numbered: bool) -> Located:
+    check_masses(values, table.places)
+    if values.shape[1] == 1 and table.doubt:
+        warn(table.doubt)
+    return Located(values.ravel() if 1 in values.shape else values, _numbered=numbered)
+
+
+def _is_list(values: Array, place: str, flag: str, of_array: bool) -> bool:
+    """Without names, only a negative number shows coordinates. If there may be some, ask."""
     rows, columns = values.shape
-    if columns == 1 or (rows == 1 and not (headed and columns == 2)):
-        return "matrix"
-    in_rows = rows == 2 < columns and not headed and _like_an_axis(values[0])
-    if in_rows or _has_coordinates(values[:, :-1], headed) or _framed(values):
-        offsets = values[0] if in_rows else values[:, :-1]
-        if headed or offsets.min() < -1e-9 * np.abs(values).max():
-            return "coordinates"
+    if rows == 1:
+        return False
+    in_rows = rows == 2 < columns and _like_an_axis(values[0]) and not of_array
+    negative = values < -_ROUNDING * np.abs(values).max()
+    if (negative[0] if in_rows else negative[:, :-1]).any():
+        if in_rows or _framed(values) or _is_plain_list(values):
+            return True
         raise InputError(
-            f"from {place} it could be a {rows}x{columns} matrix of masses, or coordinates with"
-            f" masses; settle it with {flag} matrix or {flag} coordinates"
+            f"from {place} it has negative numbers, but is no plain list of coordinates and then"
+            " masses; name the columns"
         )
-    cure = f"pass {flag} matrix if all of it is masses"
-    if columns > 2 and _has_coordinates(values[:, 1:], headed=False):
-        raise InputError(
-            f"from {place} it looks like masses and then coordinates; put the masses last,"
-            f" or {cure}"
-        )
-    for name, lines in (("row", values), ("column", values.T)):
-        edge, rest = lines[0], lines[1:]
-        suspect = _counts(edge) or len(edge) > 3 or (headed and name == "column")
-        if len(edge) > 2 and suspect and _like_an_axis(edge) and not all(map(_like_an_axis, rest)):
-            doubt = f"from {place} the first {name} runs {edge[0]:g}, {edge[1]:g}, ... like labels"
-            if headed or not np.array_equal(rest, np.round(rest)):
-                raise InputError(
-                    f"{doubt}; delete it, keep one column of masses beside it, or {cure}"
-                )
-            warn(f"{doubt}, but is read as masses; delete it, or {cure}")
-    return "matrix"
+    doubt = (
+        f"from {place} it could be a {rows}x{columns} matrix of masses, or coordinates with masses;"
+        f" settle it with {flag} matrix or {flag} coordinates, or name the columns"
+    )
+    whole = np.flatnonzero((values == np.round(values)).all(axis=0)).tolist()
+    even = [c for c in range(min(columns, _WIDEST_LIST)) if could_be_coordinates(values[:, c])]
+    listable = (
+        columns - len(even) <= 1 + _MOST_OTHERS
+        and columns <= _WIDEST_LIST
+        and _tell_apart(values, even)
+    )
+    mixed = len(whole) < columns and _tell_apart(values, whole)
+    likely = (listable and rows > columns) or (columns == 2 and _ordered(values[:, 0]))
+    if in_rows or _framed(values) or (listable and mixed) or (likely and not of_array):
+        raise InputError(doubt)
+    if not _has_labels(values, place, flag) and listable and not of_array:
+        warn(f"{doubt}. It is read as the matrix")
+    return False
 
 
-def _has_coordinates(points: Array, headed: bool) -> bool:
-    """Whether columns look like coordinates, be they uneven or incomplete."""
-    rows, axes = points.shape
-    levels = [len(np.unique(column)) for column in points.T]
-    if axes == 1:
-        return headed or _ordered(points[:, 0]) or (levels == [rows] and evenly_spaced(points))
-    distinct = len(np.unique(points, axis=0)) == rows
-    if distinct and rows > 2 and math.prod(levels) == rows and (headed or rows > axes):
+def _has_labels(values: Array, place: str, flag: str) -> bool:
+    """A first row or column that runs like an axis is refused, or among whole numbers warned of."""
+    for name, (edge, *rest) in (("row", values), ("column", values.T)):
+        suspect = len(edge) > 2 and (counts(edge) or len(edge) > 3) and _like_an_axis(edge)
+        if suspect and not all(map(_like_an_axis, rest)):
+            labels = f"from {place} the first {name} runs {edge[0]:g}, {edge[1]:g}, ... like labels"
+            if not np.array_equal(rest, np.round(rest)):
+                raise InputError(f"{labels}; delete it, name the columns, or pass {flag} matrix")
+            warn(f"{labels}, but is read as masses; delete it, or pass {flag} matrix")
+            return True
+    return False
+
+
+def _tell_apart(values: Array, columns: list[int]) -> bool:
+    """Whether these columns, less one for the masses if need be, give each row its own cell."""
+    if len(columns) < values.shape[1]:
+        return are_distinct(values[:, columns])
+    return any(are_distinct(np.delete(values, mass, axis=1)) for mass in columns)
+
+
+def _is_plain_list(values: Array) -> bool:
+    """Whether no column but the last could be the masses, and none before it anything else."""
+    points = values[:, :-1]
+    if points.shape[1] == 1:
         return True
-    if headed:
-        return bool(rows > axes + 1 and 2 * max(levels) <= rows)
-    return distinct and rows > axes + 1 and min(levels) > 1 and all(map(evenly_spaced, points.T))
+    if not all(map(could_be_coordinates, points.T)):
+        return False
+    others = values if could_be_coordinates(values[:, -1]) else points
+    needed = (
+        c.min() < 0 or not are_distinct(np.delete(others, i, 1)) for i, c in enumerate(points.T)
+    )
+    return fill_a_grid(points) or all(needed)
 
 
 def _framed(values: Array) -> bool:
@@ -102,40 +143,23 @@ def _like_an_axis(values: Array) -> bool:
     return _ordered(values) and evenly_spaced(values)
 
 
-def _counts(values: Array) -> bool:
-    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
-
-
-def _listed(values: Array, header: list[str], places: list[str], flag: str) -> Located:
-    """Coordinates with masses, in whichever of the three forms the table has."""
-    if _framed(values) and not header:
+def _unnamed_list(values: Array, places: list[str], flag: str) -> Located:
+    """Coordinates and then masses, in whichever of the three forms the table has."""
+    if _framed(values):
         return _labelled(values[1:], values[0, 1:], places[1:])
-    if len(values) == 2 < values.shape[1] and not header:
+    if len(values) == 2 < values.shape[1] and _like_an_axis(values[0]):
         values, places = values.T, places[1:] * values.shape[1]
     if values.shape[1] < 2:
         raise InputError(f"{places[0]} has no coordinates before its mass; leave out {flag}")
-    _check_masses(values[:, -1:], places)
-    try:
-        return locate(values[:, :-1], values[:, -1], places, header[:-1])
-    except InputError as error:
-        raise type(error)(f"{error} (if all of it is masses, pass {flag} matrix)") from None
+    check_masses(values[:, -1:], places)
+    return locate(values[:, :-1], values[:, -1], places)
 
 
 def _labelled(values: Array, columns: Array, places: list[str]) -> Located:
     """A matrix with the coordinates of its rows down the side, and of its columns on top."""
     masses = values[:, 1:]
-    _check_masses(masses, places)
+    check_masses(masses, places)
     if len(columns) == 1:
         return locate(values[:, :1], masses[:, 0], places)
     points = np.stack(np.meshgrid(values[:, 0], columns, indexing="ij"), axis=-1).reshape(-1, 2)
     return locate(points, masses.ravel(), [place for place in places for _ in columns])
-
-
-def _check_masses(masses: Array, places: list[str]) -> None:
-    negative = (masses < -1e-12 * max(masses.max(), 0)).any(axis=1)
-    if negative.any():
-        row = int(negative.argmax())
-        raise InputError(
-            f"{places[row]}: the mass {masses[row].min():g} is negative; clip it at 0,"
-            " or if it is a coordinate, put the masses in the last column"
-        )

@@ -9,6 +9,7 @@ from qdc.errors import InputError, brief
 NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?%?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?!\d)") for mark in ".,"}
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'\N{RIGHT SINGLE QUOTATION MARK}](?=\d{3}(?!\d))")
+_ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")  # two ways to write a negative
 _PLAIN = str.maketrans(
     {chr(wide): chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
     | dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}", "-")
@@ -21,7 +22,7 @@ def decode_text(data: bytes) -> str:
     if data.startswith(
         (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x93NUMPY", b"MATLAB 5", b"\x1f\x8b")
     ):
-        raise InputError("it is a binary file; name it by its format, or save a sheet as CSV")
+        raise InputError("it is a binary file; name it by its format, such as .npy, .mat or .xlsx")
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return data.decode("utf-32")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -41,10 +42,12 @@ def plain(text: str) -> str:
 
 
 def bare(field: str) -> str:
-    return _SPACED_THOUSANDS.sub("", field.strip().strip("'"))
+    digits = _SPACED_THOUSANDS.sub("", field.strip().strip("'"))
+    owed = _ACCOUNTING.fullmatch(digits) if digits[-1:] in (")", "-") else None
+    return f"-{owed[1] or owed[2]}" if owed else digits
 
 
-def decimal_mark(columns: Sequence[Sequence[tuple[int, str]]]) -> str:
+def decimal_mark(columns: Sequence[Sequence[tuple[int, str]]], separator: str) -> str:
     """A point or a comma, from a number in which the mark cannot be grouping thousands.
 
     Each column lists its fields with their lines.
@@ -54,13 +57,15 @@ def decimal_mark(columns: Sequence[Sequence[tuple[int, str]]]) -> str:
         mark = max(".,", key=field.rfind)
         if field.count(mark) == 1 and not _GROUPED[mark].fullmatch(field):
             return mark
-    # Every mark has three digits after it. Beside whole numbers, 1,234 and 1.500 are in doubt.
+    # Every mark has three digits after it. Beside whole numbers, that leaves it in doubt. But
+    # where commas separate, points group nothing, unless zeros are padded to three digits.
+    marked = r",|\.\d\d0$" if separator == "," else r"[,.]"
     for column in numbers:
-        doubtful = [(line, f) for line, f in column if re.search(r",|\.\d\d0$", f)]
+        doubtful = [(line, f) for line, f in column if re.search(marked, f)]
         if doubtful and any(field.lstrip("+-").isdigit() for _, field in column):
             raise InputError(
                 f"line {doubtful[0][0]}: the mark in {brief(doubtful[0][1])} could be for decimals"
-                " or for thousands; save the numbers with a decimal point and no grouping"
+                " or for thousands; save every number with a decimal point, and no grouping"
             )
     return "," if any("," in field for column in numbers for _, field in column) else "."
 

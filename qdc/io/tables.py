@@ -2,39 +2,44 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from qdc.arrays import Array
 from qdc.errors import InputError, brief
-from qdc.io.rows import Row, numeric, split_rows
+from qdc.io import names
+from qdc.io.rows import Row, numeric
 from qdc.io.spelling import NUMBER, decimal_mark, number
 
 
 @dataclass(frozen=True, eq=False)
 class NumberTable:
     values: Array
-    lines: list[int]  # the line on which each row stood
+    places: list[str]  # the line on which each row stood
     header: list[str]  # the words over the columns, if any
     column_labels: Array | None  # numbers over all columns but the first, if any
+    doubt: str  # what could shift a lone column's masses, if anything
 
 
-def read_table(text: str, layout: str | None, flag: str) -> NumberTable:
-    rows, separator = split_rows(text, layout, flag)
-    rows = _upright(rows)
+def read_table(rows: list[Row], separator: str) -> NumberTable:
+    rows = _without_notes(_without_units(_upright(rows)))
     start = _first_data_row(rows, spaced=separator == " ")
-    labelled = len(rows) > start + 1 and _labels_columns(rows[start].fields, rows[start + 1].fields)
-    body = rows[start + labelled :]
-    above = rows[start + labelled - 1].fields if start + labelled else []
-    if len(above) == len(body[0].fields) - 1 > 0 and re.match(r'"1"\s', body[0].text):
+    first, below = rows[start].fields, [row.fields for row in rows[start + 1 :]]
+    labelled = bool(below) and _labels_columns(first, below[0])
+    headed = labelled or _is_header(first, below)
+    body = rows[start + headed :]
+    above = rows[start + headed - 1].fields if start + headed else []
+    if len(above) == len(body[0].fields) - 1 > 0 and re.match(r'"\d+"\s', body[0].text):
         above = ["", *above]  # R writes no name over its column of row numbers
 
     margin = min(next((i for i, field in enumerate(r.fields) if field), 0) for r in body)
-    margin *= len(body) > 1  # in a lone row, an empty cell may be a missing mass
+    margin *= len(body) > 1 or (
+        not any(above[:margin]) and bool(above)
+    )  # else a mass may be missing
     columns = range(margin, len(body[0].fields))
-    decimal = decimal_mark(
-        [[(r.line, f) for r in body for f in r.fields[i : i + 1]] for i in columns]
-    )
+    fields = [[(r.line, f) for r in body for f in r.fields[i : i + 1]] for i in columns]
+    decimal = decimal_mark(fields, separator)
     values = [[number(f, decimal, f"line {r.line}") for f in r.fields[margin:]] for r in body]
     for row in body:
         if len(row.fields) != columns.stop:
@@ -45,11 +50,89 @@ def read_table(text: str, layout: str | None, flag: str) -> NumberTable:
     if columns.stop < len(above) <= body[0].cells and separator != " ":
         raise InputError(f"line {body[0].line}: the column {brief(above[-1])} is empty; fill it")
     header = above[margin:] if len(above) == columns.stop else []
-    place = f"line {rows[start].line}"
-    labels = (
-        np.array([number(f, decimal, place) for f in above[margin + 1 :]]) if labelled else None
+    labels = [
+        number(f, decimal, f"line {rows[start].line}") for f in above[margin + 1 :] if labelled
+    ]
+    places = [f"line {row.line}" for row in body]
+    return NumberTable(
+        np.array(values), places, header, np.array(labels) if labels else None, _doubt(body)
     )
-    return NumberTable(np.array(values), [row.line for row in body], header, labels)
+
+
+def _without_units(rows: list[Row]) -> list[Row]:
+    """Drop a row of units, such as `m,-`, between a header of known names and the numbers."""
+    for place, (header, units) in enumerate(pairwise(rows), 1):
+        if any(map(NUMBER.fullmatch, header.fields + units.fields)):
+            break
+        words = [field for field in units.fields if field not in ("", "-")]
+        named = len(header.fields) > 1 and any(map(names.is_known, header.fields))
+        if named and not any(numeric(word) or names.is_known(word) for word in words):
+            return rows[:place] + rows[place + 1 :]
+    return rows
+
+
+def _without_notes(rows: list[Row]) -> list[Row]:
+    """Drop each column that is named, and has no number under its name."""
+    for place, row in enumerate(rows[:-1]):
+        if any(map(NUMBER.fullmatch, row.fields)):
+            break
+        body = rows[place + 1 :]
+        if len(row.fields) < 2 or not any(map(NUMBER.fullmatch, body[0].fields)):
+            continue
+        notes = {
+            column
+            for column, name in enumerate(row.fields)
+            if _is_note(name, [field for own in body for field in own.fields[column : column + 1]])
+        }
+        if notes and len(notes) < len(row.fields):
+            kept = ([f for i, f in enumerate(own.fields) if i not in notes] for own in (row, *body))
+            return [
+                own._replace(fields=f, cells=len(f))
+                for own, f in zip((row, *body), kept, strict=True)
+            ]
+    return rows
+
+
+def _is_note(name: str, fields: list[str]) -> bool:
+    """Text under the name of masses or of a coordinate is damage, and must be reported."""
+    wanted = names.mass_rank(name) < names.NO_MASS or names.is_coordinate(name)
+    numbers = sum(bool(NUMBER.fullmatch(field)) for field in fields)
+    words = sum(bool(field) and not numeric(field) for field in fields)
+    return not wanted and (numbers < words or (not numbers and bool(name)))
+
+
+def _is_header(first: list[str], below: list[list[str]]) -> bool:
+    """Whether a row with numbers in it is a header: one of known names, or pandas' 0, 1, ..."""
+    if not below or len(first) != len(below[0]) or len(first) < 2:
+        return False
+    if any(names.is_known(field) for field in first if not numeric(field)):
+        return True
+    if first[-1] == "0" and not any(map(numeric, first[:-1])):
+        return True
+    return first == list(map(str, range(len(first)))) and len(below) > 1 and _have_decimals(below)
+
+
+def _have_decimals(rows: list[list[str]]) -> bool:
+    return not any(field.lstrip("+-").isdigit() for row in rows for field in row)
+
+
+def _doubt(body: list[Row]) -> str:
+    gaps = np.diff([row.line for row in body])
+    if len(set(gaps)) > 1:
+        return (
+            f"the blank lines before line {body[gaps.argmax() + 1].line} of a column are skipped;"
+            " if they stand for cells, write 0 there"
+        )
+    if (
+        body[0].fields == ["0"]
+        and body[0].line == 1 < len(body)
+        and _have_decimals([r.fields for r in body[1:]])
+    ):
+        return (
+            "the 0 on line 1 is read as a mass, but may be the header that pandas gives a Series;"
+            " delete it if so, or else write it as 0.0"
+        )
+    return ""
 
 
 def _upright(rows: list[Row]) -> list[Row]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -25,6 +26,21 @@ class Patch:
     def profiles(self) -> list[Array]:
         """The marginal along each axis."""
         return [marginal(self.masses, [position]) for position in range(len(self.axes))]
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and the covariance."""
+        away = [s + np.arange(n) for s, n in zip(self.start, self.masses.shape, strict=True)]
+        mean = np.array(
+            [cells @ profile for cells, profile in zip(away, self.profiles, strict=True)]
+        )
+        away = [cells - centre for cells, centre in zip(away, mean, strict=True)]
+        cov = np.diag(
+            [cells**2 @ profile for cells, profile in zip(away, self.profiles, strict=True)]
+        )
+        for i, j in combinations(range(len(away)), 2):
+            cov[i, j] = cov[j, i] = away[i] @ marginal(self.masses, (i, j)) @ away[j]
+        return mean, cov
 
     def minus(self, other: "Patch") -> "Patch":
         """The difference, on the box that holds both."""

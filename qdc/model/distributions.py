@@ -1,32 +1,37 @@
-"""Frozen `scipy.stats` distributions as formulas."""
+"""`scipy.stats` distributions as formulas."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from qdc.errors import InputError
-from qdc.model.formulas import Formula, Frozen, normal
+from qdc.model.formulas import Formula, Frozen, normal, table
+from qdc.model.univariate import Univariate
 
 
 def from_scipy(value: Any) -> Formula | None:
-    """The formula for a frozen distribution; None for anything else."""
-    if not type(value).__module__.startswith("scipy.stats"):
+    """The formula for a distribution; None for anything else."""
+    if not any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__):
         return None
-    kind = type(value).__name__
+    kind, family = type(value).__name__, getattr(value, "dist", value)
     if kind == "multivariate_normal_frozen":
         return normal(value.mean, cov=value.cov)
     if kind == "multivariate_t_frozen":
         from scipy.stats import t
 
-        scales = np.sqrt(np.diag(value.shape))
-        return Frozen(value, tuple(t(value.df, *at) for at in zip(value.loc, scales, strict=True)))
-    if getattr(getattr(value, "dist", None), "name", None) == "norm":
-        return normal(value.mean(), value.std())
-    try:
-        if np.ndim(value.ppf(0.5)) == 0 and np.isfinite(value.ppf(0.5)):
-            return Frozen(value, (value,))
-    except (AttributeError, TypeError):
-        pass
+        placed = zip(value.loc, np.sqrt(np.diag(value.shape)), strict=True)
+        return Frozen(tuple(Univariate(t(value.df, *own)) for own in placed), value)
+    if hasattr(family, "xk"):
+        atoms = family.xk + (value.support()[0] - family.xk.min())
+        return table(dict(zip(atoms.tolist(), family.pk.tolist(), strict=True)))
+    with suppress(AttributeError, TypeError):
+        own = Univariate(value)
+        if np.ndim(value.median()) == 0 and np.isfinite(own.ppf(0.5)):
+            if kind in ("Normal", "StandardNormal"):
+                return normal(value.mean(), value.standard_deviation())
+            is_normal = getattr(family, "name", None) == "norm"
+            return normal(value.mean(), value.std()) if is_normal else Frozen((own,))
     raise InputError(
         f"this {kind} cannot be sampled; freeze one valid distribution, as in scipy.stats.t(5),"
         " or evaluate it on the grid and pass the array"

@@ -2,7 +2,7 @@
 them with code of their own."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qdc.arrays import Array
-from qdc.errors import InputError, brief
+from qdc.errors import InputError, LimitError, brief
+from qdc.model.univariate import ON_CELL as ON_CELL
+from qdc.model.univariate import Univariate
 from qdc.support.checks import normalised, reals, vector
 
-ON_CELL = 1e-6  # how far from a cell, in cells, a position may lie and still name it
+EXPLAINED = 1e-12  # an axis with no more of its variance left, given others, is their function
 
 
 class Formula(ABC):
@@ -33,7 +35,9 @@ class Formula(ABC):
     __rmul__ = __mul__
 
     def __add__(self, other: "Formula") -> "Formula":
-        if not isinstance(other, Formula) or other._axes != self._axes:
+        if not isinstance(other, Formula):
+            raise InputError(f"{brief(other)} is no formula; wrap a distribution in qdc.density()")
+        if other._axes != self._axes:
             raise InputError("only formulas with the same number of axes can be added")
         return Mixture(terms_of(self) + terms_of(other))
 
@@ -70,14 +74,30 @@ class Table(Formula):
 
 @dataclass(frozen=True, eq=False)
 class Frozen(Formula):
-    """A SciPy distribution, with its marginal along each axis."""
+    """A SciPy distribution: its marginal along each axis, and if there are several, itself."""
 
-    joint: Any
-    marginals: tuple[Any, ...]
+    marginals: tuple[Univariate, ...]
+    joint: Any = None
+
+    def _at(self, lines: Sequence[Array], spacing: Sequence[float]) -> Array:
+        """Its density at the cells of a box, or the masses of its atoms there."""
+        if self.joint is None:
+            return self.marginals[0].at(lines[0], spacing[0])
+        points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
+        return np.reshape(self.joint.pdf(points), points.shape[:-1])
 
     @property
     def _axes(self) -> int:
         return len(self.marginals)
+
+
+@dataclass(frozen=True, eq=False)
+class Product(Formula):
+    factors: tuple[Formula, ...]  # independent, each of one axis
+
+    @property
+    def _axes(self) -> int:
+        return len(self.factors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,42 +113,55 @@ def terms_of(formula: Formula) -> tuple[tuple[float, Formula], ...]:
     return formula.terms if isinstance(formula, Mixture) else ((1.0, formula),)
 
 
-def has_ends(formula: Formula) -> bool:
-    """Whether all its mass lies within some box."""
-    return all(
-        all(np.isfinite(marginal.support()).all() for marginal in term.marginals)
-        if isinstance(term, Frozen)
-        else not isinstance(term, Normal)
-        for _, term in terms_of(formula)
-    )
+def has_ends(formula: Formula) -> list[bool]:
+    """For each axis, whether all the mass lies between two ends."""
+    match formula:
+        case Normal():
+            return [not variance for variance in np.diag(formula.cov)]
+        case Frozen():
+            return [bool(np.isfinite(marginal.support()).all()) for marginal in formula.marginals]
+        case Product():
+            return [has_ends(factor)[0] for factor in formula.factors]
+        case Mixture():
+            return list(map(all, zip(*(has_ends(term) for _, term in formula.terms), strict=True)))
+    return [True] * formula._axes
 
 
 def normal(
     mean: ArrayLike, sd: ArrayLike | None = None, *, cov: ArrayLike | None = None
 ) -> Formula:
-    """A normal density, from standard deviations (independent axes) or a covariance matrix."""
+    """A normal density, from standard deviations (independent axes) or a covariance matrix.
+
+    It may be singular, as the noise of a motion model often is.
+    """
     centre = vector(mean, "normal's mean")
     if (sd is None) == (cov is None):
         raise InputError("normal takes either sd or cov, as in normal(7, 1)")
     if cov is not None:
-        return Normal(centre, covariance(cov, len(centre), "normal's cov"))
+        return Normal(centre, covariance(cov, len(centre), "normal's cov", singular=True))
     centre = np.resize(centre, len(vector(sd, "normal's sd"))) if len(centre) == 1 else centre
     widths = vector(sd, "normal's sd", len(centre))
-    if widths.min() <= 0:
+    if widths.min() < 0 or not widths.any():
         raise InputError(f"normal's sd must be positive, not {brief(sd)}; for none, use point()")
     return Normal(centre, np.diag(widths**2))
 
 
-def covariance(values: ArrayLike, axes: int, what: str) -> Array:
-    """A checked, exactly symmetric, positive definite matrix."""
+def covariance(values: ArrayLike, axes: int, what: str, singular: bool = False) -> Array:
+    """A checked, exactly symmetric matrix that is positive definite, or if allowed semidefinite."""
     cov = np.atleast_2d(reals(values, what))
-    if cov.shape != (axes, axes) or not (np.abs(cov) < 1e200).all():
+    if cov.shape != (axes, axes) or not np.isfinite(cov).all():
         raise InputError(f"{what} must be a finite {axes}x{axes} matrix, not {brief(values)}")
-    if np.diag(cov).min() > 1e-100:
-        correlation = cov / np.outer(np.sqrt(np.diag(cov)), np.sqrt(np.diag(cov)))
-        if np.allclose(correlation, correlation.T) and np.linalg.eigvalsh(correlation)[0] > 1e-12:
+    varies = np.diag(cov) > 0
+    if np.abs(cov).max() >= 1e200 or (varies & (np.diag(cov) <= 1e-100)).any():
+        raise LimitError(f"{what} must have variances from 1e-100 to 1e200; change the units")
+    if varies.any() and not cov[~varies].any() and not cov[:, ~varies].any():
+        sd = np.sqrt(np.where(varies, np.diag(cov), 1))
+        correlation = cov / np.outer(sd, sd)
+        least = -EXPLAINED if singular else EXPLAINED
+        if np.allclose(correlation, correlation.T) and np.linalg.eigvalsh(correlation)[0] > least:
             return np.asarray((cov + cov.T) / 2)
-    raise InputError(f"{what} must be symmetric and positive definite, not {brief(values)}")
+    kind = "semidefinite, and not 0" if singular else "definite"
+    raise InputError(f"{what} must be symmetric and positive {kind}, not {brief(values)}")
 
 
 def point(position: ArrayLike, *more: float) -> Formula:

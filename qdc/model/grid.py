@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qdc.arrays import Array
-from qdc.errors import InputError, brief
+from qdc.errors import InputError, LimitError, brief
 from qdc.support.checks import integers, vector
+
+_FINEST = 1e-100  # spacing, so that its square is still a number
 
 
 @dataclass(frozen=True, init=False)
@@ -31,8 +33,12 @@ class Grid:
         if min(counts) < 1:
             raise InputError(f"each axis needs at least 1 cell, not {brief(cells)}")
         steps = vector(spacing, "spacing", len(counts))
-        if steps.min() < 1e-100:
+        if steps.min() <= 0:
             raise InputError(f"spacing must be positive, not {brief(spacing)}")
+        if steps.min() < _FINEST:
+            raise LimitError(
+                f"spacing must be at least {_FINEST:g}, not {brief(spacing)}; change the units"
+            )
         vars(self).update(
             cells=counts,
             origin=tuple(vector(origin, "origin", len(counts)).tolist()),
@@ -63,3 +69,7 @@ def in_cells(grid: Grid, position: Array) -> Array:
 def box(grid: Grid, start: Sequence[int], cells: Sequence[int]) -> Grid:
     """The grid with the same spacing whose first cell is cell `start` of `grid`."""
     return Grid(cells, grid.origin + np.multiply(start, grid.spacing), grid.spacing, grid.names)
+
+
+def along(grid: Grid, axis: int) -> Grid:
+    return Grid(grid.cells[axis], grid.origin[axis], grid.spacing[axis])

@@ -1,4 +1,4 @@
-"""Gaussian kernels that keep their variance, however narrow."""
+"""Kernels that keep their variance, however narrow."""
 
 import numpy as np
 
@@ -21,19 +21,28 @@ def moments(masses: Array) -> tuple[Array, Array]:
 def matched_kernel(shape: tuple[int, ...], mean: Array, cov: Array) -> Array:
     """The masses of greatest entropy on a box that have this mean and covariance, in cells.
 
-    They are a sampled Gaussian with other parameters, found by Newton's method on the convex
-    dual. Moments that no masses on the box can have, such as a tiny variance about a point
-    between cells, are approached as far as the box allows.
+    They are a sampled Gaussian with other parameters.
     """
+    limits.check_cells(
+        (*shape, len(shape) * (len(shape) + 1) // 2), "a kernel that keeps its variance"
+    )
+    away = np.indices(shape).reshape(len(shape), -1).T - mean
+    wider = np.linalg.inv(cov + 0.1 * np.eye(len(shape)))
+    return tilted(-0.5 * np.einsum("ni,ij,nj->n", away, wider, away).reshape(shape), mean, cov)
+
+
+def tilted(logarithms: Array, mean: Array, cov: Array) -> Array:
+    """The masses nearest to these, in relative entropy, that have this mean and covariance.
+
+    They are found by Newton's method on the convex dual. Moments that no masses on the box can
+    have, such as a tiny variance about a point between cells, are approached as far as it allows.
+    """
+    shape, sd = logarithms.shape, np.sqrt(np.diag(cov))
     rows, columns = np.triu_indices(len(shape))
-    limits.check_cells((*shape, len(rows)), "a kernel that keeps its variance")
-    sd = np.sqrt(np.diag(cov))
     away = np.indices(shape).reshape(len(shape), -1).T - mean
     excess = np.hstack([away, away[:, rows] * away[:, columns] - cov[rows, columns]])
     excess /= np.concatenate([sd, sd[rows] * sd[columns]])
-    wider = np.linalg.inv(cov + 0.1 * np.eye(len(shape)))
-    log_masses = -0.5 * np.einsum("ni,ij,nj->n", away, wider, away)
-    log_masses -= np.logaddexp.reduce(log_masses)
+    log_masses = logarithms.ravel() - np.logaddexp.reduce(logarithms.ravel())
     for _ in range(_MOST_ROUNDS):
         masses = np.exp(log_masses)
         gradient = masses @ excess

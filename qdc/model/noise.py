@@ -1,20 +1,34 @@
 """Sampling a noise formula on the offsets that it needs, with a bound on the tails left out."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array
 from qdc.errors import LimitError, warn
-from qdc.ir import Dense, Density
+from qdc.ir import Dense, Factor, Gaussian
 from qdc.ir.model import Convolution
 from qdc.model import cautions
-from qdc.model.formulas import ON_CELL, Formula, Frozen, Normal, Table, Uniform, has_ends, terms_of
-from qdc.model.grid import Grid, box, in_cells
+from qdc.model.formulas import (
+    ON_CELL,
+    Formula,
+    Frozen,
+    Mixture,
+    Normal,
+    Product,
+    Table,
+    Uniform,
+    has_ends,
+    terms_of,
+)
+from qdc.model.grid import Grid, along, box, in_cells
 from qdc.model.kernels import has_moments, matched_kernel, moments
-from qdc.model.sampling import NORMAL_REACH, moments_in_cells, sample_on
+from qdc.model.sampling import NORMAL_REACH, moments_in_cells, sample_normal, sample_on
+from qdc.model.singular import free_axes
 from qdc.model.statement import Masses, Noise, Statement
 
 _USUAL_TAIL = 1e-12  # on each side of a SciPy distribution, unless the tolerance is finer still
@@ -34,17 +48,36 @@ def sample_noise(noise: Noise, statement: Statement, allowance: float) -> tuple[
     if isinstance(formula, Masses):
         return noise, Convolution(noise.number, formula.density, formula.start, formula.cut)
     zero = replace(statement.grid, origin=(0.0,))
-    rings = np.array(statement.periods) * (not has_ends(formula))
+    rings = np.where(has_ends(formula), 0, statement.periods)
     offsets = _offsets(formula, zero, rings, noise.keep_variance, allowance)
     start = tuple(round(first) for first in in_cells(zero, np.array(offsets.origin)).tolist())
-    density = sample_on(formula, offsets, "noise", allowance)
-    for _, term in terms_of(formula):
-        if isinstance(term, Normal) and noise.keep_variance:
-            density, reached = _matched(density, *moments_in_cells(term, offsets))
-            noise = noise if reached else Noise(noise.number, Masses(density, start))
-        elif isinstance(term, Normal):
-            cautions.narrow_kernel(*moments_in_cells(term, offsets))
+    missed: list[Factor] = []
+    if noise.keep_variance:
+        ((_, normal),) = terms_of(formula)
+        assert isinstance(normal, Normal)
+        density = sample_normal(normal, offsets, adjust=partial(_matched, missed=missed)).density
+    else:
+        density = sample_on(formula, offsets, "noise", allowance)
+        for normal, own in _normals(formula, offsets):
+            mean, cov = moments_in_cells(normal, own)
+            free = free_axes(cov)
+            cautions.narrow_kernel(mean[free], cov[np.ix_(free, free)])
+    noise = Noise(noise.number, Masses(density, start)) if missed else noise
     return noise, Convolution(noise.number, density, start, _cut(formula, offsets, rings))
+
+
+def _leaves(formula: Formula, grid: Grid) -> Iterator[tuple[Formula, Grid]]:
+    """The formulas that mixtures and products are made of, each with its own grid."""
+    for _, term in terms_of(formula):
+        if isinstance(term, Product):
+            for axis, factor in enumerate(term.factors):
+                yield from _leaves(factor, along(grid, axis))
+        else:
+            yield term, grid
+
+
+def _normals(formula: Formula, grid: Grid) -> Iterator[tuple[Normal, Grid]]:
+    return ((leaf, own) for leaf, own in _leaves(formula, grid) if isinstance(leaf, Normal))
 
 
 def _offsets(
@@ -55,8 +88,9 @@ def _offsets(
     usual = float(np.clip(_TAIL_SHARES[0] * allowance / sides, _FAINTEST_TAIL, _USUAL_TAIL))
     heavy = [max(usual, share * allowance / sides) for share in _TAIL_SHARES]
     margin = 2 * keep_variance  # a matched kernel reaches further than a sampled one
-    held = any(isinstance(term, Frozen) for _, term in terms_of(formula))
+    held = any(isinstance(leaf, Frozen) for leaf, _ in _leaves(formula, zero))
     attempts = [(usual, limits.DENSE_CELLS), *((tail, _QUICK_CELLS) for tail in heavy)]
+    size = np.max if isinstance(formula, Product) else np.prod
     for tail, most in (*attempts, (heavy[-1], math.inf)):
         low, high = _extent(formula, tail)
         first = np.floor(np.minimum(low / zero.spacing, 0) + ON_CELL) - margin
@@ -65,7 +99,7 @@ def _offsets(
             np.where(rings, -(rings // 2), first),
             np.where(rings, rings, last - first + 1),
         )
-        if (cells <= limits.AXIS_CELLS).all() and (not held or cells.prod() <= most):
+        if (cells <= limits.AXIS_CELLS).all() and (not held or size(cells) <= most):
             return box(zero, [int(cell) for cell in first], [int(count) for count in cells])
     raise LimitError(
         f"the noise spans {cells.max():.3g} cells, over the limit of {limits.AXIS_CELLS:,};"
@@ -86,6 +120,9 @@ def _extent(formula: Formula, tail: float) -> tuple[Array, Array]:
         case Frozen(marginals=marginals):
             ends = np.array([[m.ppf(tail), m.isf(tail)] for m in marginals], float)
             return ends[:, 0], ends[:, 1]
+        case Product(factors):
+            lows, highs = zip(*(_extent(factor, tail) for factor in factors), strict=True)
+            return np.concatenate(lows), np.concatenate(highs)
     lows, highs = zip(*(_extent(term, tail) for _, term in terms_of(formula)), strict=True)
     return np.min(lows, axis=0), np.max(highs, axis=0)
 
@@ -96,40 +133,45 @@ def _cut(formula: Formula, offsets: Grid, rings: Array) -> float:
     Where a density falls, its samples past a cell sum to less than its integral past that cell.
     A normal's tails are below a rounding error.
     """
-    terms, cut = terms_of(formula), 0.0
-    for weight, term in terms:
-        if not isinstance(term, Frozen):
-            continue
-        beyond = 0.0
-        for axis in np.flatnonzero(rings == 0).tolist():
-            marginal, (first, last) = term.marginals[axis], offsets.coordinates(axis)[[0, -1]]
-            beyond += marginal.cdf(first - ON_CELL * offsets.spacing[axis]) + marginal.sf(last)
-        cut += weight * beyond / _sampled_mass(term, offsets) if beyond else 0.0
-    return min(1.0, float(cut / sum(weight for weight, _ in terms)))
-
-
-def _sampled_mass(frozen: Frozen, offsets: Grid) -> float:
-    """What the samples sum to before they are normalised: under 1 if they miss a narrow peak."""
-    if hasattr(frozen.joint, "pmf"):
-        return 1.0
-    lines = (offsets.coordinates(axis) for axis in range(len(offsets.cells)))
-    points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
-    return min(1.0, float(frozen.joint.pdf(points).sum() * np.prod(offsets.spacing)))
-
-
-def _matched(density: Density, mean: Array, cov: Array) -> tuple[Density, bool]:
-    """The kernel that keeps the moments, and whether any masses on the cells can."""
-    factors, reached = list(density.factors), True
-    for place, factor in enumerate(factors):
-        own = mean[list(factor.axes)], cov[np.ix_(factor.axes, factor.axes)]
-        if np.linalg.eigvalsh(own[1])[0] < _WIDE_VARIANCE:
-            masses = matched_kernel(factor.shape, *own)
-            factors[place] = Dense(factor.axes, masses)
-            if not has_moments(masses, *own):
-                reached = False
-                warn(
-                    "no masses on these cells have the noise's mean and covariance, so it is"
-                    f" replaced by the nearest found, whose covariance in cells is"
-                    f" {moments(masses)[1].round(6).tolist()}; refine the grid to keep it"
+    match formula:
+        case Mixture(terms):
+            return float(
+                np.average(
+                    [_cut(term, offsets, rings) for _, term in terms], weights=[w for w, _ in terms]
                 )
-    return Density(tuple(factors)), reached
+            )
+        case Product(factors):
+            return min(
+                1.0, sum(_cut(own, along(offsets, a), rings[[a]]) for a, own in enumerate(factors))
+            )
+        case Frozen(marginals):
+            lines, beyond = list(map(offsets.coordinates, range(len(rings)))), 0.0
+            for marginal, line, step, ring in zip(
+                marginals, lines, offsets.spacing, rings, strict=True
+            ):
+                slack = ON_CELL * step
+                beyond += (
+                    0 if ring else marginal.cdf(line[0] - slack) + marginal.sf(line[-1] + slack)
+                )
+            if beyond and not marginals[0].discrete:  # samples that miss a narrow peak sum to less
+                beyond /= (
+                    min(1.0, formula._at(lines, offsets.spacing).sum() * np.prod(offsets.spacing))
+                    or beyond
+                )
+            return min(1.0, float(beyond))
+    return 0.0
+
+
+def _matched(bell: Gaussian, missed: list[Factor]) -> Factor:
+    """The kernel that keeps the moments. If no masses on the cells can, it is added to `missed`."""
+    if np.linalg.eigvalsh(bell.cov)[0] >= _WIDE_VARIANCE:
+        return bell
+    kernel = Dense(bell.axes, matched_kernel(bell.shape, bell.mean, bell.cov))
+    if not has_moments(kernel.masses, bell.mean, bell.cov):
+        missed.append(kernel)
+        warn(
+            "no masses on these cells have the noise's mean and covariance, so it is replaced by"
+            f" the nearest found, whose covariance in cells is"
+            f" {moments(kernel.masses)[1].round(6).tolist()}; refine the grid to keep it"
+        )
+    return kernel

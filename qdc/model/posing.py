@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from qdc import limits
 from qdc.errors import InputError, LimitError, brief
-from qdc.io.located import SPACING_SLACK, Located
+from qdc.io.located import SPACING_SLACK, Located, in_order_of
 from qdc.ir import Density
 from qdc.model.formulas import Formula
 from qdc.model.grid import Grid, in_cells
@@ -45,6 +45,8 @@ def pose(
         check_axes_match(dimensions(state), grid, "state")
         given = state
     else:
+        if grid is not None and isinstance(grid.names, list | tuple):
+            state = in_order_of(state, grid.names, "state")
         masses, scale = normalised(state.masses, "the state")
         if qubits is not None or cells is not None or isinstance(grid, Grid):
             _check_shape(masses.shape, _cells(grid, qubits, cells, masses.ndim))
@@ -119,6 +121,8 @@ def _grid(given: Grid | Units | None, cells: tuple[int, ...], state: Located) ->
     """The grid, from what the user gave and from the coordinates in the state's file."""
     found = Grid(cells, state.origin or 0, [s or 1 for s in state.spacing] or 1, state.names)
     parts = {name: value for name, value in vars(given or Units()).items() if value is not None}
+    if parts.get("names") == Grid(cells).names:  # a grid that was given no names
+        del parts["names"]
     grid = replace(found, **parts)
     limits.check_axes(grid.cells, "the grid")
     if state.origin:

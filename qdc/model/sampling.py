@@ -1,6 +1,7 @@
 """The compiler's way to sample a formula at a grid's cells."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ from qdc.errors import InputError
 from qdc.ir import Dense, Density, Factor, Gaussian
 from qdc.ir.graph import joined
 from qdc.model import cautions
-from qdc.model.formulas import ON_CELL, Formula, Frozen, Mixture, Normal, Table, Uniform
-from qdc.model.grid import Grid, in_cells
+from qdc.model.formulas import ON_CELL, Formula, Frozen, Mixture, Normal, Product, Table, Uniform
+from qdc.model.grid import Grid, along, in_cells
+from qdc.model.singular import free_axes, spread_from
+from qdc.model.univariate import Univariate
 from qdc.support.checks import normalised
 
 NORMAL_REACH = 8.3  # standard deviations past which a normal holds less than one rounding error
@@ -39,13 +42,17 @@ def sample(formula: Formula, grid: Grid, exactly: bool = False) -> Sample:
     """Unless `exactly`, a correlated Gaussian's share on the grid is good only for a warning."""
     match formula:
         case Normal():
-            return _normal(formula, grid, exactly)
+            return sample_normal(formula, grid, exactly)
         case Uniform():
             return _uniform(formula, grid)
         case Table():
             return _table(formula, grid)
         case Frozen():
             return _frozen(formula, grid)
+        case Product():
+            parts = [sample(own, along(grid, axis)) for axis, own in enumerate(formula.factors)]
+            factors = (Dense((axis,), own.density.dense()) for axis, own in enumerate(parts))
+            return Sample(Density(tuple(factors)), math.prod(own.inside for own in parts))
     assert isinstance(formula, Mixture)
     return _mixture(formula, grid)
 
@@ -53,23 +60,41 @@ def sample(formula: Formula, grid: Grid, exactly: bool = False) -> Sample:
 def moments_in_cells(normal: Normal, grid: Grid) -> tuple[Array, Array]:
     with np.errstate(over="ignore"):
         mean, cov = in_cells(grid, normal.mean), normal.cov / np.outer(grid.spacing, grid.spacing)
-    if max(np.abs(mean).max() ** 0.5, cov.max() ** 0.25) > 1e7 or np.diag(cov).min() < 1e-24:
+    varies = np.diag(normal.cov) > 0
+    if (
+        max(np.abs(mean).max() ** 0.5, cov.max() ** 0.25) > 1e7
+        or (varies & (np.diag(cov) < 1e-24)).any()
+    ):
         raise InputError("a normal is out of all scale with its grid; check the units")
     return mean, cov
 
 
-def _normal(normal: Normal, grid: Grid, exactly: bool) -> Sample:
+def sample_normal(
+    normal: Normal,
+    grid: Grid,
+    exactly: bool = False,
+    adjust: Callable[[Gaussian], Factor] | None = None,
+) -> Sample:
+    """`adjust` may replace the sampled bell of each group of axes that vary freely."""
     mean, cov = moments_in_cells(normal, grid)
     factors: list[Factor] = []
     inside = 1.0
-    for axes in joined(np.flatnonzero(row).tolist() for row in cov):
-        shape = tuple(grid.cells[axis] for axis in axes)
-        factor = Gaussian(axes, shape, mean[list(axes)], cov[np.ix_(axes, axes)])
+    for axes in joined([axis, *np.flatnonzero(row).tolist()] for axis, row in enumerate(cov)):
+        shape, own = tuple(grid.cells[axis] for axis in axes), cov[np.ix_(axes, axes)]
+        free = free_axes(own)
+        factor: Factor = Dense((), np.ones(()))
+        if kept := [axes[place] for place in free]:
+            bell = Gaussian(
+                tuple(kept), tuple(shape[p] for p in free), mean[kept], cov[np.ix_(kept, kept)]
+            )
+            share = _share_of_marginals(bell)
+            quick = math.prod(shape) <= _QUICK_CELLS and bell.ripple < _SMOOTH and share < 1 - 1e-8
+            inside *= _share_inside(bell, share) if len(kept) > 1 and (exactly or quick) else share
+            factor = adjust(bell) if adjust else bell
+        if len(free) < len(axes):
+            masses = spread_from(factor.dense(), free, shape, mean[list(axes)], own)
+            factor, inside = Dense(axes, masses / (masses.sum() or 1)), inside * masses.sum()
         factors.append(factor if len(axes) > 1 else Dense(axes, factor.dense()))
-        share = _share_of_marginals(factor)
-        quick = math.prod(shape) <= _QUICK_CELLS and factor.ripple < _SMOOTH and share < 1 - 1e-8
-        summed = len(axes) > 1 and (exactly or quick)
-        inside *= _share_inside(factor, share) if summed else share
     return Sample(Density(tuple(factors)), inside)
 
 
@@ -141,15 +166,11 @@ def _between_cells(position: Array, grid: Grid) -> InputError:
 def _frozen(frozen: Frozen, grid: Grid) -> Sample:
     limits.check_cells(grid.cells, "a SciPy distribution")
     lines = [grid.coordinates(axis) for axis in range(len(grid.cells))]
-    if hasattr(frozen.joint, "pmf"):
-        values = frozen.joint.pmf(np.round(lines[0], 9))
-        inside = float(values.sum())
-    else:
-        points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
-        values = np.reshape(frozen.joint.pdf(points), grid.cells)
-        inside = 1.0
-        for marginal, line, step in zip(frozen.marginals, lines, grid.spacing, strict=True):
-            inside *= marginal.cdf(line[-1] + step / 2) - marginal.cdf(line[0] - step / 2)
+    values = frozen._at(lines, grid.spacing)
+    shares = map(Univariate.share, frozen.marginals, lines, grid.spacing)
+    inside = float(values.sum()) if frozen.marginals[0].discrete else math.prod(shares)
+    if not values.any():
+        return Sample(Density.of(values), 0.0)
     masses, _ = normalised(values, "the SciPy distribution, sampled at the cells,")
     return Sample(Density.of(masses), inside)
 

@@ -1,13 +1,16 @@
 """Densities in every form that users hand them over."""
 
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any, TypeAlias
 
-from qdc.errors import InputError
+from qdc import limits
+from qdc.errors import InputError, brief
 from qdc.io.files import looks_like_file, read_density
+from qdc.io.labelled import from_labelled
 from qdc.io.located import Located
 from qdc.model.distributions import from_scipy
-from qdc.model.formulas import Formula
+from qdc.model.formulas import Formula, Product
 from qdc.model.grid import Grid
 from qdc.model.parser import parse
 from qdc.support.checks import reals
@@ -25,7 +28,35 @@ def source(density: Any, what: str, layout: str | None = None) -> Source:
         return density
     if density is None:
         raise InputError(f"the {what} is missing; give an array, a file or a formula")
-    return from_scipy(density) or Located(density)
+    if isinstance(density, list | tuple) and any(map(_is_formula, density[: limits.AXES])):
+        return _product(density)
+    return from_scipy(density) or from_labelled(density) or Located(density)
+
+
+def density(distribution: Any) -> Formula:
+    """A SciPy distribution, or a list with one for each axis, as a formula to weight and mix."""
+    found = (
+        parse(distribution) if isinstance(distribution, str) else source(distribution, "density")
+    )
+    if not isinstance(found, Formula):
+        raise InputError(f"{brief(distribution)} is no distribution; for masses, use qdc.table")
+    return found
+
+
+def _is_formula(value: Any) -> bool:
+    if isinstance(value, str):
+        return "(" in value
+    return isinstance(value, Formula) or (
+        not isinstance(value, int | float | list) and bool(from_scipy(value))
+    )
+
+
+def _product(factors: Sequence[Any]) -> Formula:
+    limits.check_axes((1,) * len(factors), "a list of distributions")
+    formulas = tuple(map(density, factors))
+    if any(formula._axes != 1 for formula in formulas):
+        raise InputError("in a list with a distribution for each axis, each must have one axis")
+    return Product(formulas) if len(formulas) > 1 else formulas[0]
 
 
 def dimensions(density: Source) -> int:

@@ -1,18 +1,25 @@
 """A compiled program: a circuit that ends in measurements, its problem and its error bound."""
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from qdc import exporters
+from qdc import exporters, limits
+from qdc.errors import LimitError
 from qdc.programs.compiled import Compiled
 from qdc.reporting import report
 from qdc.running import emulator, engines, simulation
 from qdc.running.counts import cells_of, pooled, read_counts
 from qdc.running.devices import Device, Routed
+from qdc.running.moments import MomentErrors
 from qdc.running.result import Result
 from qdc.running.shots import caution_if_few, checked, shots_needed
+from qdc.running.stages import NotAnAdderError
 from qdc.support.checks import one_of
+
+_QUICKLY_SIMULATED = 20  # qubits in one state vector
 
 
 def simulators() -> list[str]:
@@ -39,7 +46,19 @@ class Program(Compiled):
         return "".join(self._pieces(target))
 
     def report(self) -> dict[str, Any]:
-        """Counts, error bound and readout rule, as JSON values."""
+        """Counts, error bound, errors of the moments and readout rule, as JSON values."""
+        widest = (
+            _QUICKLY_SIMULATED
+            if self._options.moment_tolerance is None
+            else limits.SIMULATED_QUBITS
+        )
+        figures, errors = self._figures(), self._moment_errors(widest)
+        known = errors is not None and errors.worst < math.inf
+        figures["mean_error"] = errors.mean.tolist() if errors and known else None
+        figures["variance_error"] = errors.variance.tolist() if errors and known else None
+        return figures
+
+    def _figures(self) -> dict[str, Any]:
         grid, rules = self._problem.grid, self.circuit.readout
         axes = [
             {"bits": list(rule.bits), "offset": rule.offset, "name": name, "cells": cells}
@@ -80,6 +99,8 @@ class Program(Compiled):
         name = one_of("numpy" if simulator is None else simulator, simulators(), "simulator")
         if name == emulator.NAME:
             return emulator.emulate(self._problem, count, seed)
+        if name == "numpy" and count is None:
+            return self._simulated
         exporters.simulator(name)
         _, pieces = simulation.plan(self.circuit, name)
         return Result(self._problem, simulation.run(pieces, name, count, seed), name, count)
@@ -100,6 +121,18 @@ class Program(Compiled):
         """The shots whose expected sampling error, in total variation, is `error`."""
         return shots_needed(self._problem, error)
 
+    @cached_property
+    def _simulated(self) -> Result:
+        _, components = simulation.plan(self.circuit, "numpy")
+        return Result(self._problem, simulation.run(components, "numpy", None, None), "numpy")
+
+    def _moment_errors(self, widest: int) -> MomentErrors | None:
+        """From the simulated gates. None if that takes a state vector wider than `widest`."""
+        with suppress(LimitError, NotAnAdderError):
+            if max(own.width for own in simulation.plan(self.circuit, "numpy")[1]) <= widest:
+                return MomentErrors.of(self._simulated)
+        return None
+
     def _header(self) -> list[str]:
         return report.header(self.circuit, self.error_bound, self._problem)
 
@@ -115,4 +148,4 @@ class Program(Compiled):
         return self._device.stored or self._routed.figures(self._problem)
 
     def __str__(self) -> str:
-        return f"{report.title(self._problem)}\n{report.headline(self.report())}"
+        return f"{report.title(self._problem)}\n{report.headline(self._figures())}"

@@ -3,14 +3,24 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array
 from qdc.ir import Dense
-from qdc.model.formulas import ON_CELL, Formula, Frozen, Mixture, Normal, Table, Uniform
+from qdc.model.formulas import (
+    EXPLAINED,
+    ON_CELL,
+    Formula,
+    Frozen,
+    Mixture,
+    Normal,
+    Product,
+    Table,
+    Uniform,
+)
 from qdc.model.grid import Grid
 from qdc.model.statement import Given, Masses
 
@@ -26,6 +36,7 @@ class Term:
     shape: tuple[int, ...]
     compute: Callable[[], Array]
     bell: tuple[Array, Array] | None = None  # the mean and covariance, if it is a sampled normal
+    singular: tuple[Array, Array] | None = None  # the same, if it is a singular one
     beyond: float = 0.0  # the share of the density that lies outside the box
 
     @cached_property
@@ -56,7 +67,16 @@ def terms(given: Given, grid: Grid, start: Sequence[int], shape: Sequence[int]) 
     if isinstance(given, Normal):
         mean, cov = in_cells(given, grid)
         bells = ((axes, mean[axes], cov[np.ix_(axes, axes)]) for axes in correlated(cov))
-        return [term(axes, partial(_bell, m, c), bell=(m, c)) for axes, m, c in bells]
+        return [
+            term(axes, partial(_bell, m, c), bell=(m, c))
+            if len(free_axes(c)) == len(axes)
+            else term(axes, partial(singular, m, c, _bell), singular=(m, c))
+            for axes, m, c in bells
+        ]
+    if isinstance(given, Product):
+        return [
+            term([a], partial(shares, own, line_of(grid, a))) for a, own in enumerate(given.factors)
+        ]
     if isinstance(given, Uniform):
         ends = zip(*_covered(given, grid), strict=True)
         return [
@@ -95,7 +115,10 @@ def shares(formula: Formula, grid: Grid, lines: list[Array]) -> Array:
     match formula:
         case Normal():
             mean, cov = in_cells(formula, grid)
-            return np.asarray(np.exp(log_bell(mean, cov, lines) - _log_sum(mean, cov)))
+            return singular(mean, cov, _bell_shares, lines)
+        case Product():
+            own = (shares(f, line_of(grid, a), [lines[a]]) for a, f in enumerate(formula.factors))
+            return np.asarray(reduce(np.multiply.outer, own))
         case Uniform():
             return _flat(*_covered(formula, grid), lines)
         case Table():
@@ -107,6 +130,44 @@ def shares(formula: Formula, grid: Grid, lines: list[Array]) -> Array:
     assert isinstance(formula, Mixture)
     total = sum(weight for weight, _ in formula.terms)
     return np.asarray(sum(w / total * shares(term, grid, lines) for w, term in formula.terms))
+
+
+def line_of(grid: Grid, axis: int) -> Grid:
+    return Grid(1, grid.origin[axis], grid.spacing[axis])
+
+
+def free_axes(cov: Array) -> list[int]:
+    """Take the axis with the most variance given those taken, until the others have none."""
+    free: list[int] = []
+    while True:
+        given = cov[free].T @ np.linalg.solve(cov[np.ix_(free, free)], cov[free])
+        left = np.diag(cov - given) * (np.diag(cov - given) > EXPLAINED * np.diag(cov))
+        left[free] = 0
+        if not left.any():
+            return sorted(free)
+        free.append(next(i for i, own in enumerate(left) if own >= (1 - ON_CELL) * left.max()))
+
+
+def singular(
+    mean: Array, cov: Array, bell: Callable[[Array, Array, list[Array]], Array], lines: list[Array]
+) -> Array:
+    """A `bell` over the free axes. Each other axis has a tent, one cell wide, about its value."""
+    free, cells = free_axes(cov), np.ix_(*lines)
+    own = cov[np.ix_(free, free)]
+    masses = bell(mean[free], own, [lines[axis] for axis in free]) if free else np.ones(())
+    masses = masses.reshape([len(line) if axis in free else 1 for axis, line in enumerate(lines)])
+    for axis in sorted(set(range(len(mean))) - set(free)):
+        slopes = np.linalg.solve(own, cov[free, axis])
+        value = mean[axis] + sum(
+            s * (cells[a] - mean[a]) for s, a in zip(slopes, free, strict=True)
+        )
+        value = np.where(np.isclose(value, np.rint(value), 0, ON_CELL), np.rint(value), value)
+        masses = masses * np.maximum(0, 1 - np.abs(cells[axis] - value))
+    return masses
+
+
+def _bell_shares(mean: Array, cov: Array, lines: list[Array]) -> Array:
+    return np.asarray(np.exp(log_bell(mean, cov, lines) - _log_sum(mean, cov)))
 
 
 def log_bell(mean: Array, cov: Array, lines: Sequence[Array]) -> Array:
@@ -154,11 +215,10 @@ def _flat(
 
 def _frozen(frozen: Frozen, grid: Grid, lines: list[Array]) -> Array:
     places = [o + h * line for o, h, line in zip(grid.origin, grid.spacing, lines, strict=True)]
-    if hasattr(frozen.joint, "pmf"):
-        return np.asarray(frozen.joint.pmf(np.round(places[0], 9)))
-    values = frozen.joint.pdf(np.stack(np.broadcast_arrays(*np.ix_(*places)), axis=-1))
-    on_box = math.prod(
-        np.diff(marginal.cdf([line[0] - width / 2, line[-1] + width / 2]))[0]
-        for marginal, line, width in zip(frozen.marginals, places, grid.spacing, strict=True)
+    values = frozen._at(places, grid.spacing)
+    if frozen.marginals[0].discrete or not values.any():
+        return values
+    sides = zip(frozen.marginals, places, grid.spacing, strict=True)
+    return np.asarray(
+        values * math.prod(own.share(line, h) for own, line, h in sides) / values.sum()
     )
-    return np.asarray(np.reshape(values, list(map(len, lines))) * on_box / np.sum(values))

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Table, Uniform
+from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product, Table, Uniform
 from qdc.model.grid import Grid
 from qdc.model.statement import Masses, Noise, Statement
-from qdc.reference.densities import REACH, Term, terms
+from qdc.reference.densities import REACH, Term, log_bell, singular, terms
 
 _TAILS = [10.0**-power for power in range(15, 0, -1)]  # the faintest whose box fits is taken
 _MOST_CELLS = 2**21  # for a SciPy distribution
@@ -20,59 +20,84 @@ def noise_terms(noise: Noise, statement: Statement) -> list[Term]:
     zero = Grid(statement.grid.cells, 0, statement.grid.spacing)
     if isinstance(noise.density, Masses):
         return terms(noise.density, zero, (), ())
-    parts = noise.density.terms if isinstance(noise.density, Mixture) else ((1.0, noise.density),)
-    endless = not np.isfinite([_ends(part, 0.0) for _, part in parts]).all()
-    rings = np.multiply(statement.periods, endless)
+    rings = np.where(np.isfinite(_ends(noise.density, 0.0)).all(axis=0), 0, statement.periods)
+    size = np.max if isinstance(noise.density, Product) else np.prod
     for tail in _TAILS:
-        ends = np.array([_ends(part, tail) for _, part in parts]) / zero.spacing
-        first = np.floor(ends[:, 0].min(axis=0)) - 2 * noise.keep_variance
-        last = np.ceil(ends[:, 1].max(axis=0)) + 2 * noise.keep_variance
+        low, high = _ends(noise.density, tail) / zero.spacing
+        first, last = (
+            np.floor(low) - 2 * noise.keep_variance,
+            np.ceil(high) + 2 * noise.keep_variance,
+        )
         if noise.keep_variance:  # its box takes in offset 0, and is part of its definition
             first, last = np.minimum(first, -2), np.maximum(last, 2)
         first, last = np.where(rings, -(rings // 2), first), np.where(rings, (rings - 1) // 2, last)
-        if np.prod(last - first + 1) <= _MOST_CELLS:
+        if size(last - first + 1) <= _MOST_CELLS:
             break
     found = terms(noise.density, zero, *np.array([first, last - first + 1], int).tolist())
     if noise.keep_variance:
         return list(map(_keeping_variance, found))
-    edges = np.array([first - 0.5, last + 0.5]) * zero.spacing
-    beyond = sum(
-        weight * (marginal.cdf(low) + marginal.sf(high))
-        for weight, part in parts
-        if isinstance(part, Frozen)
-        for marginal, low, high, ring in zip(part.marginals, *edges, rings, strict=True)
-        if not ring
-    ) / sum(weight for weight, _ in parts)
-    return [replace(found[0], beyond=float(beyond)), *found[1:]]
+    edges = np.where(rings, [[-np.inf], [np.inf]], [first - 0.5, last + 0.5]) * zero.spacing
+    if isinstance(noise.density, Product):
+        parts = zip(found, noise.density.factors, strict=True)
+        return [replace(term, beyond=_beyond(own, edges[:, term.axes])) for term, own in parts]
+    return [replace(found[0], beyond=_beyond(noise.density, edges)), *found[1:]]
 
 
-def _ends(formula: Formula, tail: float) -> tuple[Array, Array]:
-    """Corners past which each tail holds at most `tail`."""
-    if isinstance(formula, Normal):
-        reach = (REACH if tail else np.inf) * np.sqrt(np.diag(formula.cov))
-        return formula.mean - reach, formula.mean + reach
-    if isinstance(formula, Uniform):
-        return formula.low, formula.high
-    if isinstance(formula, Table):
-        return np.min(formula.positions, axis=0), np.max(formula.positions, axis=0)
-    assert isinstance(formula, Frozen)
-    lows, highs = np.transpose([(m.ppf(tail), m.isf(tail)) for m in formula.marginals])
-    return lows, highs
+def _ends(formula: Formula, tail: float) -> Array:
+    """The low and the high corner past which each tail holds at most `tail`."""
+    match formula:
+        case Normal(mean, cov):
+            sd = np.sqrt(np.diag(cov))
+            reach = REACH * sd if tail else np.where(sd, np.inf, 0)
+            return np.array([mean - reach, mean + reach])
+        case Uniform(low, high):
+            return np.array([low, high])
+        case Table(positions):
+            return np.array([positions.min(axis=0), positions.max(axis=0)])
+        case Frozen(marginals):
+            return np.transpose(
+                [(marginal.ppf(tail), marginal.isf(tail)) for marginal in marginals]
+            )
+        case Product(factors):
+            return np.hstack([_ends(factor, tail) for factor in factors])
+    assert isinstance(formula, Mixture)
+    corners = np.array([_ends(term, tail) for _, term in formula.terms])
+    return np.array([corners[:, 0].min(axis=0), corners[:, 1].max(axis=0)])
+
+
+def _beyond(formula: Formula, edges: Array) -> float:
+    """The mass outside a box, which only SciPy's distributions have."""
+    match formula:
+        case Frozen(marginals):
+            sides = zip(marginals, *edges, strict=True)
+            return float(sum(own.cdf(a) + own.sf(b) for own, a, b in sides if np.isfinite(a)))
+        case Product(factors):
+            return sum(_beyond(factor, edges[:, [axis]]) for axis, factor in enumerate(factors))
+        case Mixture(parts):
+            return sum(w * _beyond(part, edges) for w, part in parts) / sum(w for w, _ in parts)
+    return 0.0
 
 
 def _keeping_variance(term: Term) -> Term:
-    assert term.bell is not None
-    if np.linalg.eigvalsh(term.bell[1])[0] >= _WIDE_VARIANCE:
+    moments = term.bell or term.singular
+    assert moments is not None
+    mean, cov = moments
+    if term.bell and np.linalg.eigvalsh(cov)[0] >= _WIDE_VARIANCE:
         return term
-    return replace(term, compute=partial(_of_greatest_entropy, term, *term.bell), bell=None)
+    lines = [first + np.arange(cells) for first, cells in zip(term.start, term.shape, strict=True)]
+    return replace(
+        term, compute=partial(singular, mean, cov, _of_greatest_entropy, lines), bell=None
+    )
 
 
-def _of_greatest_entropy(box: Term, mean: Array, cov: Array) -> Array:
+def _of_greatest_entropy(mean: Array, cov: Array, lines: list[Array]) -> Array:
     """Such masses are the exponential of a quadratic. Solve for the one with these moments."""
     from scipy.optimize import least_squares
     from scipy.special import softmax
 
-    away = np.indices(box.shape).reshape(len(mean), -1) + (box.start - mean)[:, None]
+    if np.linalg.eigvalsh(cov)[0] >= _WIDE_VARIANCE:
+        return np.exp(log_bell(mean, cov, lines))
+    away = np.reshape(np.meshgrid(*lines, indexing="ij"), (len(mean), -1)) - mean[:, None]
     pairs = [(i, j) for i in range(len(mean)) for j in range(i + 1)]
     features = np.vstack([away, *(away[i] * away[j] - cov[i, j] for i, j in pairs)])
 
@@ -87,4 +112,4 @@ def _of_greatest_entropy(box: Term, mean: Array, cov: Array) -> Array:
     guess = [0.0] * len(mean) + [-precision[i, j] / (1 + (i == j)) for i, j in pairs]
     exactly = dict.fromkeys(("xtol", "ftol", "gtol"), 3e-16)
     solved = least_squares(misses, guess, slopes, method="lm", max_nfev=2000, **exactly)
-    return np.asarray(softmax(solved.x @ features).reshape(box.shape))
+    return np.asarray(softmax(solved.x @ features).reshape(list(map(len, lines))))

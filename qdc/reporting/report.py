@@ -34,6 +34,7 @@ def figures(
             "error_bound": error_bound,
             "cx_split": counts.cx_by_role(circuit),
             "tolerance": options.tolerance,
+            "moment_tolerance": options.moment_tolerance,
             "level": options.level,
             "adder": options.adder,
             "steps": options.steps,

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from qdc import exporters
 from qdc.arrays import Array
-from qdc.errors import InputError, brief
-from qdc.exporters import cirq
+from qdc.errors import InputError, brief, warn
 from qdc.exporters.common import Counts, tally
 from qdc.ir import Circuit
 from qdc.running.distribution import Distribution, Marginal, to_cells
@@ -17,16 +17,13 @@ from qdc.support.checks import normalised, reals
 
 
 def read_counts(counts: Any, source: str, circuit: Circuit) -> Counts:
-    """Take a mapping of outcomes, a vector of probabilities, a matrix of shots or a Cirq result.
+    """Take a mapping of outcomes, a vector of probabilities, a matrix of shots or an SDK's result.
 
-    Qiskit writes classical bit 0 last, as the lowest bit. Cirq and PennyLane write it first.
+    Qiskit writes classical bit 0 last, as the lowest bit. The others write it first.
     """
     bits = len(circuit.measured)
-    if source == "cirq" and hasattr(counts, "measurements"):
-        try:
-            counts = cirq.from_result(counts, circuit)
-        except KeyError as lost:
-            raise InputError(f"the result has no key {lost}; run this program's circuit") from None
+    if not isinstance(counts, dict | list | np.ndarray):
+        counts = getattr(exporters.exporter(source), "counts_of", lambda own: own)(counts)
     if not isinstance(counts, Mapping):
         array = reals(counts, "the counts")
         if (
@@ -35,6 +32,8 @@ def read_counts(counts: Any, source: str, circuit: Circuit) -> Counts:
             and np.isin(array, (0, 1)).all()
             and array.size
         ):
+            if source == "qiskit":
+                _doubt_order(np.asarray(counts))
             return tally(array)
         if array.shape != (1 << bits,):
             raise InputError(
@@ -44,11 +43,26 @@ def read_counts(counts: Any, source: str, circuit: Circuit) -> Counts:
     weights, total = normalised(list(counts.values()), "the list of counts")
     if weights.ndim > 1:
         raise InputError("counts must give one number for each outcome, not a list")
+    # JSON turns integer keys into text. Qiskit's could also be bits that lost their leading zeros.
+    digits = any(re.fullmatch(r"\d*[2-9]\d*", str(key)) for key in counts)
+    decimal = source == "cirq" or (source == "qiskit" and (digits or set(counts) <= {"0", "1"}))
     found: Counter[str] = Counter()
     for key, weight in zip(counts, (weights * total).tolist(), strict=True):
-        written = _bit_string(key, bits, decimal=source == "cirq")
+        written = _bit_string(key, bits, decimal)
         found[written[::-1] if source == "qiskit" else written] += weight
     return dict(found)
+
+
+def _doubt_order(shots: Array) -> None:
+    """Qiskit gives its matrices with either end first, and by default the highest bit."""
+    cure = "pass the BitArray itself, or its get_counts()"
+    if shots.dtype == bool and not np.array_equal(shots, shots[:, ::-1]):
+        raise InputError(f"to_bool_array() may have its bits in either order; {cure}")
+    if shots.dtype != bool:
+        warn(
+            f"column j of the shots is read as bit j, but Qiskit's default order is the reverse;"
+            f" {cure}"
+        )
 
 
 def _bit_string(key: Any, bits: int, decimal: bool) -> str:
@@ -56,13 +70,12 @@ def _bit_string(key: Any, bits: int, decimal: bool) -> str:
     whole = isinstance(key, int | np.integer)
     if not whole and re.fullmatch(f"[01]{{{bits}}}", text):
         return text
-    # JSON turns Cirq's integer keys into text.
     number = re.fullmatch(r"0x[0-9a-f]{1,256}" + r"|0|[1-9][0-9]{0,300}" * (whole or decimal), text)
     if number and int(text, 0) < 1 << bits:
         return f"{int(text, 0):0{bits}b}"
     raise InputError(
         f"the outcome {brief(key)} is not one of this program's, which have {bits} bits;"
-        " keep leading zeros, and decode with the program that made the counts"
+        " keep leading zeros, write numbers as 0x5, and decode with the program that made them"
     )
 
 

@@ -81,9 +81,20 @@ class Device:
             )
         except TranspilerError as error:
             raise InputError(
-                f"Qiskit cannot compile this for {self.name}: {brief(str(error), 120)};"
-                " pick another device, or leave out --dynamic"
+                f"Qiskit cannot compile this for {self.name}: {self._obstacle(circuit, error)}"
             ) from None
+
+    def _obstacle(self, circuit: Circuit, error: Exception) -> str:
+        offered = self.backend.target.operation_names
+        kinds = sorted({"cx", "cz", "ecr"}.intersection(offered))
+        if circuit.dynamic and "if_else" not in offered:
+            return "it has no conditioned gates; pick another device, or leave out --dynamic"
+        if len(kinds) > 1 and "direction" in str(error):
+            return (
+                f"its couplings mix {' and '.join(kinds)}, each in one direction, which Qiskit"
+                " cannot turn round; pick another device"
+            )
+        return f"{brief(str(error), 200)}; pick another device"
 
 
 @dataclass(frozen=True)

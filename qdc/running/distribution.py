@@ -107,3 +107,22 @@ class Distribution:
                 for other in away:
                     cov[axis, other] = cov[other, axis] = (weights * away[axis] * away[other]).sum()
         return mean, cov
+
+    def circular_moments(self, periods: Sequence[int]) -> tuple[Array, Array]:
+        """As `moments`, with each ring cut open opposite the direction of its mass."""
+        centres, parts = {}, []
+        for part in self.parts:
+            cells = list(part.cells)
+            for place, axis in enumerate(part.axes):
+                if period := periods[axis]:
+                    turn = np.angle(
+                        (part.weights * np.exp(2j * np.pi * cells[place] / period)).sum()
+                    )
+                    centres[axis] = round(turn / (2 * np.pi) * period, 9) % period
+                    cells[place] = (cells[place] - centres[axis] + period / 2) % period - period / 2
+            parts.append(replace(part, cells=tuple(cells)))
+        mean, cov = Distribution(tuple(parts)).moments()
+        rings = np.array(periods) > 0
+        cov += np.outer(mean * rings, mean * rings)
+        mean[list(centres)] = list(centres.values())
+        return mean, cov

@@ -25,7 +25,16 @@ def run_on(engine: Any, circuit: Circuit, shots: int, seed: int | None) -> Distr
     for base in type(engine).__mro__:
         if runner := _RUNNERS.get((base.__module__.partition(".")[0], base.__name__)):
             spaced = int(np.random.default_rng(seed).integers(2**31))
-            return pooled([cells_of(runner(engine, circuit, shots, spaced), circuit)])
+            try:
+                counts = runner(engine, circuit, shots, spaced)
+            except (InputError, MemoryError):
+                raise
+            except Exception as error:  # an engine may raise anything
+                raise InputError(
+                    f"{type(engine).__name__} failed with {brief(error, 300)}; check that it takes"
+                    f" {circuit.width} qubits{' and conditions' * circuit.dynamic}"
+                ) from error
+            return pooled([cells_of(counts, circuit)])
     raise InputError(
         f"cannot run on {brief(engine)}; give one of {', '.join(names('amplitudes'))}, a Qiskit"
         " backend or version 2 sampler, a Cirq sampler or a PennyLane device"

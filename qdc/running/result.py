@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from qdc.model.grid import Grid
 from qdc.model.problem import Problem
 from qdc.reference import Reference
 from qdc.running.distribution import Distribution
+from qdc.running.labelled import as_data_array, as_series
 from qdc.support.display import Displayed, numbers, printable, table
+
+_APART = 0.1  # cells; a circular mean this far from the plain one is shown too
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +54,28 @@ class Result(Displayed):
     @property
     def cov(self) -> Array:
         return np.asarray(self._moments[1] * np.outer(self.grid.spacing, self.grid.spacing))
+
+    @property
+    def circular_mean(self) -> Array:
+        """As `mean`, but along an axis that wraps, the direction of the mass on its ring."""
+        return np.asarray(self._problem.grid.origin + self._circular[0] * self.grid.spacing)
+
+    @property
+    def circular_cov(self) -> Array:
+        """As `cov`, but along an axis that wraps, of the shorter way from `circular_mean`."""
+        return np.asarray(self._circular[1] * np.outer(self.grid.spacing, self.grid.spacing))
+
+    def to_pandas(self) -> Any:
+        """The masses as a Series, with a level of its index for each axis."""
+        return as_series(self.masses, self.grid, self._label)
+
+    def to_xarray(self) -> Any:
+        """The masses as a DataArray, with the grid's names and coordinates."""
+        return as_data_array(self.masses, self.grid, self._label)
+
+    @property
+    def _label(self) -> str:
+        return "mass (classical emulator)" if self.classical else "mass"
 
     @property
     def lost_mass(self) -> float:
@@ -91,6 +117,10 @@ class Result(Displayed):
     def _moments(self) -> tuple[Array, Array]:
         return self._kept.moments()
 
+    @cached_property
+    def _circular(self) -> tuple[Array, Array]:
+        return self._kept.circular_moments(self._problem.statement.periods)
+
     def __str__(self) -> str:
         shots = "exact" if self.shots is None else f"{self.shots:,} shots"
         rows = [
@@ -100,6 +130,9 @@ class Result(Displayed):
             )
         ]
         body = table(["axis", "cells", "mean", "covariance"], rows)
+        if np.abs(self._circular[0] - self._moments[0]).max() > _APART:
+            body += f"\nround the ring, the mean is {numbers(self.circular_mean)}"
+            body += f" and the variance {numbers(np.diag(self.circular_cov))}"
         return f"{self.source}, {shots}\n{body}\nlost mass {self.lost_mass:.2g}"
 
 

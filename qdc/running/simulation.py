@@ -37,6 +37,11 @@ class Piece:
     circuit: Circuit
     stages: Stages | None = None
 
+    @property
+    def width(self) -> float:
+        """Of the widest state vector that it takes."""
+        return self.stages.width if self.stages else self.circuit.width
+
 
 def plan(circuit: Circuit, simulator: str) -> tuple[str, list[Piece]]:
     """The method and the pieces to simulate. Refuses what would not fit, before it starts."""

@@ -7,10 +7,12 @@ import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array
-from qdc.errors import InputError, brief
+from qdc.errors import InputError, LimitError, brief
 
 T = TypeVar("T")
 _LARGEST = 1e100  # so that squares and ratios stay finite
+NEGATIVE_ROUNDING = 1e-12  # of the peak; an FFT leaves negatives up to this size
+_SINGLE_ROUNDING = 1e-6  # the same in single precision
 
 
 def reals(values: Any, what: str) -> Array:
@@ -32,8 +34,12 @@ def reals(values: Any, what: str) -> Array:
 def vector(values: Any, what: str, length: int | None = None) -> Array:
     """Finite numbers, one to an axis. With a `length`, a single one stands for every axis."""
     array = np.atleast_1d(reals(values, what))
-    if array.ndim > 1 or not array.size or not (np.abs(array) < _LARGEST).all():
+    if array.ndim > 1 or not array.size or not np.isfinite(array).all():
         raise InputError(f"{what} must be a finite number or a list of them, not {brief(values)}")
+    if np.abs(array).max() >= _LARGEST:
+        raise LimitError(
+            f"{what} must be below {_LARGEST:g}, not {brief(values)}; change the units"
+        )
     if length is None:
         limits.check_axes((1,) * len(array), what)
         return array
@@ -80,7 +86,8 @@ def normalised(values: Any, what: str) -> tuple[Array, float]:
         raise InputError(f"{what} is empty; give at least one mass")
     _refuse(~np.isfinite(masses), masses, what, "replace NaN and infinity with finite masses")
     peak = max(float(masses.max()), 0.0)
-    rounding = 1e-6 if getattr(values, "dtype", None) == np.float32 else 1e-12
+    single = np.asarray(values).dtype.str[1:] == "f4"  # in either byte order
+    rounding = _SINGLE_ROUNDING if single else NEGATIVE_ROUNDING
     _refuse(masses < -rounding * peak, masses, what, "masses cannot be negative, so clip them at 0")
     if peak == 0:
         raise InputError(f"{what} is zero everywhere; give at least one cell a positive mass")

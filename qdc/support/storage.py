@@ -4,16 +4,26 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 from qdc.errors import InputError, brief
 
 
+def check_writable(file: Path) -> None:
+    """A draft could take a read-only file's place, since only the folder is asked."""
+    with suppress(OSError):
+        if file.is_file() and not (os.access(file, os.W_OK) and file.stat().st_mode & 0o222):
+            raise InputError(
+                f"{brief(str(file), 200)} is read-only; make it writable, or pick another name"
+            )
+
+
 @contextmanager
 def whole_file(file: Path) -> Iterator[IO[bytes]]:
     """A stream that takes the file's place only once it has been written and flushed."""
+    check_writable(file)
     try:
         if file.exists() and not file.is_file():  # a pipe or a device cannot be replaced
             with file.open("wb") as stream:

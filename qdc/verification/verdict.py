@@ -55,8 +55,15 @@ class Verdict(Displayed):
             disagreement=self._disagreement,
             mass_off_grid=self._off_grid,
             tv_of_doing_nothing=self._unchanged,
+            tells_from_nothing=self._tells_from_nothing,
             not_covered=self._not_covered(),
         )
+
+    @property
+    def _tells_from_nothing(self) -> bool:
+        """Whether a circuit that skipped the steps would fail, unless it would be right."""
+        limits = [check.limit for check in self.results if check.limit is not None]
+        return self._unchanged <= ROUNDING or all(limit < self._unchanged for limit in limits)
 
     def _not_covered(self) -> list[str]:
         notes = [
@@ -98,4 +105,11 @@ class Verdict(Displayed):
             lines.append(f"simulators differ by at most {self._disagreement:.1e}")
         lines.append(f"mass {fate}: {self._off_grid:.2g}")
         lines.append(f"doing nothing would be off by {self._unchanged:.2g} in total variation (TV)")
-        return "\n".join([*lines, *self._not_covered(), "verified" if self else "NOT VERIFIED"])
+        last = "verified" if self else "NOT VERIFIED"
+        if self and not self._tells_from_nothing:
+            last = (
+                "within its limit, but this test cannot tell the circuit from doing nothing;"
+                f" {'take more shots, or ' * bool(self._shots)}compile with a tolerance well below"
+                f" {self._unchanged:.2g}"
+            )
+        return "\n".join([*lines, *self._not_covered(), last])

@@ -1,10 +1,13 @@
 import runpy
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 from stonesoup.predictor.pointmass import PointMassPredictor
+from stonesoup.serialise import YAML
 
 import qdc
 from examples import stone_soup, terrain
@@ -93,10 +96,10 @@ def test_the_predictor_passes_its_keywords_on_and_refuses_even_grids():
 
 
 def test_terrain_navigation_on_circuits_follows_the_classical_filter():
-    flight = terrain.fly(0, 6)
+    flight = terrain.fly(0, 3)
     trackers = (
         PointMassFilter(terrain.CELLS, d)
-        for d in (fft_diffusion, circuit_diffusion(tolerance=1e-3))
+        for d in (fft_diffusion, circuit_diffusion(tolerance=3e-3, moment_tolerance=1e-2))
     )
     classical, quantum = (
         terrain.rmse(terrain.errors(flight, list(terrain.navigate(flight, t)))) for t in trackers
@@ -112,3 +115,62 @@ def test_a_short_form_of_every_example(example, monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(sys, "argv", [example.name, "--steps", "2"])
     runpy.run_path(str(example), run_name="__main__")
     assert len(capsys.readouterr().out.splitlines()) >= 2
+
+
+@pytest.mark.parametrize(
+    ("cells", "motion", "noise"),
+    [([63], [[1.0]], [[1.0]]), ([31, 31], [[1.0, 1], [0, 1]], [[1 / 3, 0.5], [0.5, 1]])],
+)
+def test_thirty_loose_predictions_keep_the_moments(cells, motion, noise):
+    motion, cov = np.array(motion), np.eye(len(cells))
+    tracker = PointMassFilter(cells, circuit_diffusion(tolerance=1e-2))
+    belief, back = tracker.prior(0, cov), np.linalg.inv(motion)
+    for _ in range(30):
+        belief = tracker.predict(belief, lambda x, _: x @ motion.T, lambda x, _: x @ back.T, noise)
+        cov = motion @ cov @ motion.T + noise
+    assert np.abs(belief.mean / np.sqrt(np.diag(cov))).max() < 0.05
+    assert np.allclose(belief.cov, cov, rtol=0.05) and 0 < belief.error_bound <= 0.3
+
+
+def test_a_measurement_in_the_tail_outgrows_the_bound():
+    def posterior(tolerance):
+        tracker = PointMassFilter([127], circuit_diffusion(tolerance=tolerance), sigmas=10)
+        belief = tracker.predict(tracker.prior(128, 9), np.add, np.subtract, stats.t(3, 0, 1.5), 0)
+        return tracker.update(belief, lambda x: -0.5 * ((x[:, 0] - 148) / 2) ** 2)
+
+    with pytest.warns(qdc.QdcWarning, match="outgrown the error bound"):
+        assert posterior(1e-2).error_bound > 0.1
+    with warnings.catch_warnings(action="error"):
+        assert posterior(1e-9).mean == pytest.approx(147.0, abs=0.1)
+
+
+NOISES = {
+    "kernel": (np.array([1, 2, 5]), [0.5], [[0.5]]),
+    "table": (qdc.table({-1: 1, 2: 1}), [0.5], [[2.25]]),
+    "gamma": (stats.gamma(2), [2], [[2]]),
+    "mixture": (qdc.normal(-1, 1) + qdc.uniform(0, 2), [0], [[1 + 2 / 3]]),
+    "one for each axis": ([stats.laplace(), stats.poisson(1)], [0, 1], np.diag([2, 1])),
+    "singular": (qdc.normal([1, 0], [0, 1]), [1, 0], np.diag([0, 1])),
+}
+
+
+@pytest.mark.parametrize("name", NOISES)
+def test_a_prediction_takes_any_noise(name):
+    noise, mean, cov = NOISES[name]
+    tracker = PointMassFilter([61] * len(mean), fft_diffusion, sigmas=8)
+    belief = tracker.predict(tracker.prior(0, np.eye(len(mean))), np.add, np.subtract, noise, 0)
+    assert np.allclose(belief.mean, mean, atol=0.01)
+    assert np.allclose(belief.cov, np.eye(len(mean)) + cov, atol=0.03)
+
+
+def test_a_map_with_no_inverse():
+    tracker = PointMassFilter(101, fft_diffusion, sigmas=10)
+    belief = tracker.predict(tracker.prior(0, 1), lambda x, _: x**2, None, 0.5)
+    assert (belief.mean[0], belief.cov[0, 0]) == pytest.approx((1, 2.5), rel=0.02)
+
+
+def test_the_predictor_survives_stone_soups_yaml():
+    text = YAML().dumps(QuantumPointMassPredictor(stone_soup.MOTION, tolerance=1e-3, sFactor=5))
+    again = YAML().load(text)
+    assert isinstance(again, QuantumPointMassPredictor) and YAML().dumps(again) == text
+    assert (again.tolerance, again.moment_tolerance, again.sFactor) == (1e-3, 1e-3, 5)

@@ -24,9 +24,9 @@ def test_it_is_written_in_the_oldest_format_that_holds_it_and_read_back_whole(na
     made.save(tmp_path / "p.json")
     again = qdc.load(tmp_path / "p.json")
     assert json.loads(made.to("ir"))["format"] == version
-    assert (type(again), again.report(), again.to("ir")) == (
-        type(made),
-        made.report(),
+    assert (str(again), again.explain(), again.to("ir")) == (
+        str(made),
+        made.explain(),
         made.to("ir"),
     )
     assert again.to("qasm3") == made.to("qasm3") and qdc.verify(again, "numpy")

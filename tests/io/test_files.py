@@ -45,6 +45,9 @@ HABITS = {
     "quoted": lambda t: re.sub(r"[^,\n]+", r'"\g<0>"', t),
     "exponents": lambda t: t.replace("0.001", "1E-3").replace("0.003", "3.0e-003"),
     "Unicode minus": lambda t: t.replace("0.001", "1e-3").replace("-", "\N{MINUS SIGN}"),
+    "units": lambda t: t.replace("mass\n", "mass\nm,-\n"),
+    "fenced": lambda t: f"```csv\n{t}```\n",
+    "brackets for negatives": lambda t: re.sub(r"-([\d.]+)", r"(\1)", t),
     "no last newline": str.rstrip,
 }
 
@@ -95,12 +98,11 @@ def test_other_shapes_of_table(text, masses, tmp_path):
         ("0,0.2\n1,0.5\n2,0.3\n", "layout matrix or layout coordinates"),
         ("0,0,0.2\n0,1,0.5\n1,0,0.3\n1,1,0.1\n", "layout matrix or layout coordinates"),
         ("1,5\n7,25\n3,5\n", "line 1.*layout column"),
-        ("0,1,2\n0.1,0.2,0.3\n0.3,0.1,0.2\n", "first row runs"),
-        ("x,prior,posterior\n100,0.25,0.1\n105,0.5,0.6\n110,0.25,0.3\n", "first column runs"),
+        ("5,6,7,8\n0.1,0.2,0.3,0.1\n0.3,0.1,0.2,0.1\n0.3,0.2,0.2,0.1\n", "first row runs"),
+        ("x,prior,posterior\n100,0.25,0.1\n105,0.5,0.6\n110,0.25,0.3\n", "any of the columns"),
         (FRAMED, "layout matrix or layout coordinates"),
         ("p\n1,5\n2,5\n3,25\n", "layout column"),
-        ("p,x,y\n0.2,0,0\n0.5,0,1\n0.3,1,0\n0.1,1,1\n", "put the masses last"),
-        ("x,p\n0,0.2\n1,0.5\n2,0.1\n4,0.3\n", "line 5: uneven spacing"),
+        ("x,p\n0,0.2\n1,0.5\n2,0.1\n4.1371,0.3\n", "line 5: uneven spacing"),
         ("x,p\n0,0.2\n1,0.5\n1,0.3\n", "line 4: these coordinates came before"),
         ("x,p\n,0.2\n1,0.5\n2,0.3\n", "line 2: a cell is empty"),
         ("x,p\n0,\n1,\n", "the column 'p' is empty"),
@@ -200,8 +202,8 @@ def test_files_that_cannot_be_read_say_why(tmp_path):
     causes = {
         "pickled.npy": "object",
         "cut.npy": "damaged",
-        "new.mat": "'-v7'",
-        "book.xlsx": "as CSV",
+        "new.mat": "damaged",
+        "book.xlsx": "damaged",
         "no.csv": "No such",
     }
     for name, message in causes.items():

@@ -31,6 +31,8 @@ INNER = (
     "blocked",
     "terms",
     "memo",
+    "accuracy",
+    "planned",
     "part",
     "given",
     "observed",

@@ -1,9 +1,12 @@
 """Results, decoding, shots, the emulator, other people's engines, and devices."""
 
+import json
+
 import cirq
 import numpy as np
 import pennylane as qml
 import pytest
+from cirq.contrib.qasm_import import circuit_from_qasm
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
@@ -143,3 +146,25 @@ def test_a_backend_object_is_a_device():
         case("G8").compile(level=0, device=backend)
     with pytest.raises(qdc.InputError, match="try fake_fez"):
         qdc.compile(STATE, NOISE, device="fake_fezz")
+
+
+def test_counts_as_the_sdks_hand_them_over(program):
+    result = StatevectorSampler(seed=1).run([program.to("qiskit")], shots=8000).result()
+    bits = result[0].data.c
+    from_text = cirq.Simulator(seed=1).run(circuit_from_qasm(program.to("qasm2")), repetitions=8000)
+    after_json = json.loads(json.dumps(bits.get_int_counts()))
+    for counts in (result, result[0], result[0].data, bits, after_json):
+        assert tv(program.decode(counts, "qiskit").masses, EXACT) < 0.03
+    assert tv(program.decode(from_text, "cirq").masses, EXACT) < 0.03
+    with pytest.raises(qdc.InputError, match="either order"):
+        program.decode(bits.to_bool_array(), "qiskit")
+    with pytest.raises(qdc.InputError, match="leading zeros"):
+        program.decode({"1": 3, "10": 4}, "qiskit")
+
+
+def test_an_engine_that_fails_names_its_cause(program):
+    assert program.run(SamplerV2.from_backend(GenericBackendV2(6, seed=1)), shots=50).shots == 50
+    with pytest.raises(qdc.InputError, match=r"GenericBackendV2 failed with .*qubits"):
+        program.run(GenericBackendV2(2))
+    with pytest.raises(qdc.InputError, match="mix cx and ecr"):
+        case("P1").compile(level=0, device="fake_cairo")

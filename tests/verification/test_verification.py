@@ -190,3 +190,10 @@ def test_a_native_object_that_measures_wrongly_fails(sdk, monkeypatch):
     monkeypatch.setattr(module, "native", wrong)
     (check,) = qdc.verify(case("P1").compile(), sdk).results
     assert check.status == "FAILED" and "into bit" in check.note
+
+
+def test_a_bound_above_the_error_of_doing_nothing_is_said_to_prove_nothing():
+    loose, tight = (case("G8").compile(tolerance=tolerance) for tolerance in (0.2, 1e-3))
+    assert "cannot tell the circuit from doing nothing" in str(qdc.verify(loose, "numpy"))
+    assert not qdc.verify(loose, "numpy").report()["tells_from_nothing"]
+    assert str(qdc.verify(tight, "numpy")).endswith("\nverified")

@@ -7,8 +7,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from qdc.errors import InputError, brief
-from qdc.io.located import SPACING_SLACK, Located
+from qdc.errors import InputError, brief, warn
+from qdc.io.located import SPACING_SLACK, Located, in_order_of
 from qdc.ir import Density
 from qdc.model.formulas import Formula, Normal, terms_of
 from qdc.model.grid import Grid
@@ -41,6 +41,7 @@ class Diffuse(Step):
             raise InputError(
                 "an array has no other variance than its own; leave out --keep-variance"
             )
+        noise = in_order_of(noise, grid.names, "noise")
         masses, scale = normalised(noise.masses, "the noise")
         start = _first_offsets(noise, masses.shape, grid, self.noise_origin)
         yield Noise(number, Masses(Density.of(masses), start, scale))
@@ -58,6 +59,11 @@ def _first_offsets(
             raise InputError(
                 f"a noise of shape {shape} has no centre cell; give the index of offset 0, as in"
                 f" --noise-origin {','.join(str(n // 2) for n in shape)} (noise_origin= in Python)"
+            )
+        if noise._numbered:
+            warn(
+                "the noise's row labels only count the rows, so they were not taken as offsets, and"
+                " its centre is offset 0; give --noise-origin to say which row is"
             )
         return tuple(-(length // 2) for length in shape)
     index = integers(origin, "the noise origin", len(shape))

@@ -1,0 +1,37 @@
+"""An .xlsx workbook's sheet as rows of fields, which are then read like any table's."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from qdc import limits
+from qdc.errors import InputError, brief, require
+from qdc.io.opening import check_size
+from qdc.io.rows import Row, tidied
+
+
+def read_sheet(file: Path, name: str | None) -> tuple[list[Row], str | None]:
+    """The rows, and the name again if it was no sheet's, since it may be a column's."""
+    with zipfile.ZipFile(file) as archive:
+        check_size(sum(member.file_size for member in archive.infolist()), limits.TEXT_TABLE_BYTES)
+    openpyxl = require("openpyxl", "excel")
+    with file.open("rb") as stream:
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+        sheets = {sheet.title: _rows(sheet) for sheet in book.worksheets}
+    if name in sheets:
+        return sheets[name], None
+    filled = [title for title, rows in sheets.items() if rows]
+    if len(filled) > 1:
+        raise InputError(f"it has the sheets {brief(filled, 200)}; pick one, as in FILE:NAME")
+    return sheets[filled[0]] if filled else [], name
+
+
+def _rows(sheet: Any) -> list[Row]:
+    sheet.reset_dimensions()  # the stated size may be wrong, or vast
+    cells = (list(map(_field, row)) for row in sheet.iter_rows(values_only=True))
+    return tidied(Row(line, own, len(own), "") for line, own in enumerate(cells, 1))
+
+
+def _field(value: object) -> str:
+    """A number's exponent shows that its point is no thousands mark."""
+    return "" if value is None else f"{value:.17e}" if isinstance(value, float) else str(value)

@@ -1,0 +1,44 @@
+"""The public names of `qdc`."""
+
+from qdc import filtering, passes
+from qdc.compiler import Model, compile, diffusion_block
+from qdc.errors import InputError, QdcWarning
+from qdc.filtering.diffuse import diffuse
+from qdc.io.files import read
+from qdc.model.formulas import normal, point, table, uniform
+from qdc.model.grid import Grid
+from qdc.model.sources import density
+from qdc.model.steps import Diffuse
+from qdc.programs import Block, Program, load
+from qdc.reporting.pictures import plot
+from qdc.running.result import Result
+from qdc.verification.verdict import Verdict
+from qdc.verification.verify import verify
+from qdc.version import __version__
+
+__all__ = [
+    "Block",
+    "Diffuse",
+    "Grid",
+    "InputError",
+    "Model",
+    "Program",
+    "QdcWarning",
+    "Result",
+    "Verdict",
+    "__version__",
+    "compile",
+    "density",
+    "diffuse",
+    "diffusion_block",
+    "filtering",
+    "load",
+    "normal",
+    "passes",
+    "plot",
+    "point",
+    "read",
+    "table",
+    "uniform",
+    "verify",
+]
