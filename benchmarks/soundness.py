@@ -1,4 +1,4 @@
-"""Is the real error ever above the bound? Random problems, checked against SciPy."""
+"""Is the real error ever above the bound? Random diffusions, checked against SciPy."""
 
 import argparse
 import warnings
@@ -115,8 +115,13 @@ def main() -> int:
         trials.append(trial(seed))
         if not trials[-1].sound or seed % 100 == 0:
             print(f"seed {seed}: {trials[-1]}", flush=True)
+    return summarise("soundness", "state", trials, write=cases >= 2000)
+
+
+def summarise(name: str, kinds: str, trials: list[Trial], write: bool) -> int:
+    """Publish a row for each kind, and give the exit status."""
     rows = []
-    for kind in KINDS:
+    for kind in sorted({t.kind for t in trials}):
         own = [t for t in trials if t.kind == kind]
         ratios = [t.real / t.bound for t in own if t.bound > 1e-10 and t.tolerance < 1] or [np.nan]
         rows.append(
@@ -128,8 +133,8 @@ def main() -> int:
                 f"{max(ratios):.4f}",
             ]
         )
-    header = ["state", "cases", "bound broken", "median real / bound", "largest"]
-    publish("soundness", header, rows, write=cases >= 2000)
+    header = [kinds, "cases", "bound broken", "median real / bound", "largest"]
+    publish(name, header, rows, write)
     return 0 if all(t.sound for t in trials) else 1
 
 

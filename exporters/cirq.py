@@ -13,7 +13,7 @@ from qdc.arrays import Array
 from qdc.errors import InputError, brief, require
 from qdc.exporters.common import Counts, arguments, script, tally
 from qdc.exporters.instructions import Instruction
-from qdc.ir import Circuit, Gate, Measure
+from qdc.ir import Circuit, Gate, Reset
 from qdc.ir.gates import phase_between
 
 NEEDS = ("cirq",)
@@ -27,8 +27,10 @@ _RUN = """\
 """
 
 
-def _spelling(gate: Gate) -> tuple[str, dict[str, float]]:
+def _spelling(gate: Gate | Reset) -> tuple[str, dict[str, float]]:
     """The name in `cirq`, and the keywords to call it with if it is no constant."""
+    if isinstance(gate, Reset):
+        return "ResetChannel", {"dimension": 2}
     turns = [angle / math.pi for angle in gate.angles]
     if gate.name in _FIXED:
         return _FIXED[gate.name], {}
@@ -46,11 +48,13 @@ def _keys(circuit: Circuit) -> list[str]:
     return [f"c{bit}" for bit in range(len(circuit.measured))] if circuit.dynamic else ["c"]
 
 
-def _steps(circuit: Circuit) -> Iterator[tuple[Gate | None, Sequence[int], str | None]]:
+def _steps(circuit: Circuit) -> Iterator[tuple[Gate | Reset | None, Sequence[int], str | None]]:
     """Each gate with its qubits and its condition's key, or None with the qubits to measure."""
     dynamic = circuit.dynamic
     for op in circuit.flat():
-        if not isinstance(op, Measure):
+        if isinstance(op, Reset):
+            yield op, op.qubits, None
+        elif isinstance(op, Gate):
             yield op, op.qubits, None if op.condition is None else f"c{op.condition}"
         elif dynamic:
             yield None, op.qubits, f"c{op.bit}"
@@ -130,6 +134,8 @@ def read(built: Any) -> Iterator[Instruction]:
         if cirq.is_measurement(op):
             first = first_bit[cirq.measurement_key_name(op)]
             yield from (Instruction("measure", (q,), bit=first + j) for j, q in enumerate(on))
+        elif isinstance(op.gate, cirq.ResetChannel):
+            yield Instruction("reset", on)
         elif on:
             bit = next((first_bit[str(control.key)] for control in op.classical_controls), None)
             plain = op.without_classical_controls()

@@ -25,9 +25,12 @@ def cell(bits):
 if __name__ == "__main__":
     cells = Counter()
     for bits, count in run():
-        cells[cell(bits)] += count
+        if all(int(bits[bit]) for bit in ACCEPT):
+            cells[cell(bits)] += count
     for index, count in sorted(cells.items()):
-        print(*index, count / SHOTS)
+        print(*index, count / cells.total())
+    if not cells:
+        raise SystemExit("no shot was accepted; raise SHOTS")
 '''
 
 
@@ -45,7 +48,8 @@ def script(
     yield from (f"# {line}\n" for line in header)
     axes = [(axis.offset, list(axis.bits), axis.period) for axis in circuit.readout]
     yield f"\nfrom collections import Counter\n\n{imports}\n\nSHOTS = 4096\n"
-    yield f"AXES = {axes}  # offset, bits, period\n\n"
+    yield f"AXES = {axes}  # offset, bits, period\n"
+    yield f"ACCEPT = {list(circuit.contract.accept)}  # a shot counts if these bits are all 1\n\n"
     yield from (f"{line}\n" for line in body)
     yield f"\n\ndef run():\n{run}{_REPORT}"
 

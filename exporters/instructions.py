@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.ir import Circuit, Measure
+from qdc.ir import Circuit, Measure, Reset
 
 _ROUNDING = 1e-13  # in a matrix's entries, for each radian of its angles
 
 
 class Instruction(NamedTuple):
-    """A gate if it has a matrix, whose highest bit is the first qubit. Else a measurement."""
+    """A measurement, a reset, or a gate, whose matrix has the first qubit as its highest bit."""
 
     name: str
     qubits: tuple[int, ...]
@@ -33,6 +33,8 @@ def instructions(circuit: Circuit) -> Iterator[Instruction]:
     for op in circuit.flat():
         if isinstance(op, Measure):
             yield Instruction("measure", op.qubits, bit=op.bit)
+        elif isinstance(op, Reset):
+            yield Instruction("reset", op.qubits)
         else:
             matrix = np.eye(2**op.kind.arity, dtype=complex)
             matrix[-2:, -2:] = op.kind.matrix(*op.angles)

@@ -10,6 +10,7 @@ __all__ = ["amplitudes", "sample"]
 
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
+    circuit = circuit.deferred()
     masses = probabilities(amplitudes(circuit), circuit.measured)
     counts = np.random.default_rng(seed).multinomial(shots, masses / masses.sum())
     bits = len(circuit.measured)

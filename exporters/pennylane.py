@@ -9,7 +9,7 @@ from qdc.arrays import Array
 from qdc.errors import InputError, require
 from qdc.exporters.common import Counts, arguments, script, tally
 from qdc.exporters.instructions import Instruction
-from qdc.ir import Circuit, Measure
+from qdc.ir import Circuit, Measure, Reset
 
 NEEDS = ("pennylane",)
 
@@ -40,7 +40,9 @@ def native(circuit: Circuit) -> Callable[..., Any]:
         if len(line) < circuit.width:
             raise InputError(f"the circuit needs {circuit.width} wires, not {len(line)}; add some")
         for op in circuit.flat():
-            if not isinstance(op, Measure):
+            if isinstance(op, Reset):
+                qml.measure(line[op.qubit], reset=True)
+            elif not isinstance(op, Measure):
                 kind = getattr(qml, _CLASSES[op.name])
                 kind = kind if op.condition is None else qml.cond(bits[op.condition], kind)
                 kind(*op.angles, wires=[line[qubit] for qubit in op.qubits])
@@ -63,7 +65,9 @@ def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
     def body() -> Iterator[str]:
         yield "\ndef circuit():"
         for op in circuit.flat():
-            if not isinstance(op, Measure):
+            if isinstance(op, Reset):
+                yield f"    qml.measure({op.qubit}, reset=True)"
+            elif not isinstance(op, Measure):
                 kind = f"qml.{_CLASSES[op.name]}"
                 kind = kind if op.condition is None else f"qml.cond(c{op.condition}, {kind})"
                 yield f"    {kind}({arguments(*op.angles, f'wires={list(op.qubits)}')})"
@@ -106,6 +110,8 @@ def read(function: Callable[..., Any]) -> Iterator[Instruction]:
     for op in tape.operations:
         if id(op) in bits:
             yield Instruction("measure", tuple(op.wires), bit=bits[id(op)])
+        elif getattr(op, "reset", False):
+            yield Instruction("reset", tuple(op.wires))
         elif isinstance(op, qml.ops.Conditional):
             (tested,) = op.meas_val.measurements
             yield Instruction(op.base.name, tuple(op.wires), op.base.matrix(), bits[id(tested)])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from qdc.ir import Circuit, Measure, Multiplexor
+from qdc.ir import Circuit, Measure, Multiplexor, Reset
 
 _CHUNK = 2**14
 
@@ -43,7 +43,9 @@ def write(circuit: Circuit, header: Sequence[str], dialect: Dialect) -> Iterator
             yield from _multiplexor(op, wires)
             continue
         for gate in circuit.with_ops([op]).flat():
-            if not isinstance(gate, Measure):
+            if isinstance(gate, Reset):
+                yield f"reset {wires[gate.qubit]};\n"
+            elif not isinstance(gate, Measure):
                 guard = "" if gate.condition is None else f"if (c{gate.condition} == 1) "
                 name = dialect.names.get(gate.name, gate.name)
                 angles = f"({', '.join(number(float(a)) for a in gate.angles)})" * bool(gate.angles)

@@ -10,7 +10,7 @@ from qdc.arrays import Array
 from qdc.errors import InputError, LimitError, brief, require
 from qdc.exporters.common import Counts, arguments, script
 from qdc.exporters.instructions import Instruction
-from qdc.ir import Circuit, Gate, Measure
+from qdc.ir import Circuit, Gate, Measure, Reset
 
 NEEDS = ("qiskit", "qiskit_aer")
 
@@ -23,9 +23,11 @@ _RUN = """\
 """
 
 
-def _call(op: Gate | Measure) -> tuple[str, tuple[float, ...], int | None]:
+def _call(op: Gate | Measure | Reset) -> tuple[str, tuple[float, ...], int | None]:
     if isinstance(op, Measure):
         return "measure", (op.qubit, op.bit), None
+    if isinstance(op, Reset):
+        return "reset", op.qubits, None
     return _METHODS.get(op.name, op.name), op.angles + op.qubits, op.condition
 
 
@@ -67,6 +69,8 @@ def read(built: Any) -> Iterator[Instruction]:
         on = tuple(qubits[qubit] for qubit in item.qubits)
         if item.name == "measure":
             yield Instruction("measure", on, bit=bits[item.clbits[0]])
+        elif item.name == "reset":
+            yield Instruction("reset", on)
         elif item.name == "if_else":
             (tested, value), (body, *otherwise) = item.operation.condition, item.operation.blocks
             tested = list(tested) if tested not in bits else [tested]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from qdc.errors import InputError, LimitError, warn
 from qdc.ir import Circuit, Contract
 from qdc.passes.base import Accuracy, Context, Memo, Pass, Rewrite, check_keeps, name_of
-from qdc.passes.ledger import Entry, Ledger, Term
+from qdc.passes.ledger import Entry, Ledger, Term, total
 from qdc.passes.objective import CX, Cost
 from qdc.support.progress import announce
 
@@ -33,7 +33,8 @@ def run(
     circuit.validate()
     for step in passes:  # before any work is done
         check_keeps(step, circuit)
-    entries = [Entry("input", circuit.cx, circuit.width, allowed.spent)]
+    acceptance = circuit.contract.acceptance  # at least
+    entries = [Entry("input", circuit.cx, circuit.width, _magnified(allowed.spent, acceptance))]
     budget, blind = allowed.tolerance * _HEADROOM - entries[0].error, allowed.blind
     if budget < 0:
         raise LimitError(
@@ -45,10 +46,16 @@ def run(
         name = name_of(step)
         announce(f"compiling: {name}")
         accuracy = Accuracy(budget, allowed.moment_tolerance)
-        context = Context(min(budget, blind), cost, accuracy=accuracy, memo=memo)
+        context = Context(min(budget, blind) * acceptance, cost, accuracy=accuracy, memo=memo)
         rewrite = _checked(name, step(circuit, context), context.budget, budget)
-        budget -= rewrite.error * rewrite.budgeted
-        blind -= rewrite.error * (rewrite.budgeted and not rewrite.planned)
+        terms = rewrite.terms or (Term(rewrite.note or name, float(rewrite.error)),)
+        if rewrite.planned:
+            acceptance = rewrite.circuit.contract.acceptance
+        else:
+            terms = _magnified(terms, acceptance)
+            acceptance -= rewrite.error * bool(circuit.contract.accept)
+        budget = max(0.0, budget - total(terms) * rewrite.budgeted)
+        blind = max(0.0, blind - total(terms) * (rewrite.budgeted and not rewrite.planned))
         if rewrite.blocked:
             blocked.append(name)
         elif rewrite.circuit is not circuit:
@@ -58,7 +65,6 @@ def run(
                 if not blocked:  # a baseline is meant to replace the model
                     culprit = name if rewrite.budgeted else ""
             circuit = after
-        terms = rewrite.terms or (Term(rewrite.note or name, float(rewrite.error)),)
         spending = tuple(term for term in terms if term.error)
         entries.append(Entry(name, circuit.cx, circuit.width, spending, rewrite.note))
     if blocked and culprit:
@@ -67,6 +73,11 @@ def run(
             f" {', '.join(blocked)}, and may cost many CX; put it after those passes"
         )
     return replace(circuit, source=None), Ledger(tuple(entries))
+
+
+def _magnified(terms: Sequence[Term], acceptance: float) -> tuple[Term, ...]:
+    """An error over all the shots weighs more among those that are accepted."""
+    return tuple(term._replace(error=term.error / acceptance) for term in terms)
 
 
 def _checked(name: str, rewrite: object, budget: float, for_plans: float) -> Rewrite:

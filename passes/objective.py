@@ -13,10 +13,11 @@ class Resources(NamedTuple):
     """What a part of a circuit takes, counted or estimated. Parts add up."""
 
     cx: float = 0.0
+    qubits: float = 0.0  # fresh ones
 
     @classmethod
-    def of(cls, ops: Iterable[Operation]) -> "Resources":
-        return cls(sum(op.cx for op in ops))
+    def of(cls, ops: Iterable[Operation], qubits: int = 0) -> "Resources":
+        return cls(sum(op.cx for op in ops), qubits)
 
 
 def count_cx(circuit: Circuit) -> float:

@@ -21,6 +21,7 @@ class Options:
     steps: int | None = None
     dynamic: bool = False
     moment_tolerance: float | None = None
+    max_qubits: int | None = None
 
     def __post_init__(self) -> None:
         one_of(self.adder, ADDERS, "adder")
@@ -32,6 +33,8 @@ class Options:
             if self.adder == "walk":
                 raise InputError("the walk keeps no tolerance; leave out --moment-tolerance")
             vars(self).update(moment_tolerance=fraction(self.moment_tolerance, "moment tolerance"))
+        if self.max_qubits is not None:
+            vars(self).update(max_qubits=whole(self.max_qubits, "max qubits", 1, limits.QUBITS))
         vars(self).update(
             tolerance=fraction(self.tolerance, "tolerance"),
             level=whole(self.level, "level", LEVELS[0], LEVELS[-1]),

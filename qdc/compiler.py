@@ -1,33 +1,31 @@
 """The one path from a model to a circuit, and the functions that users enter it by."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from qdc import limits
-from qdc.errors import InputError, warn
-from qdc.ir import Circuit, Equivalence
-from qdc.ir.counts import cx_by_role
+from qdc.errors import warn
+from qdc.ir import Equivalence
 from qdc.model import cautions
 from qdc.model.grid import Grid
+from qdc.model.model_file import read_model
 from qdc.model.posing import Units, pose, pose_block
 from qdc.model.problem import Problem
 from qdc.model.sources import dimensions, source
 from qdc.model.statement import Statement
 from qdc.model.steps import Diffuse, Step
-from qdc.passes import Pass, manager, pipeline
-from qdc.passes.base import Memo, kept_by
-from qdc.passes.gates.truncation import truncate_phases
-from qdc.passes.ledger import Ledger, Term, total
+from qdc.passes import Pass
+from qdc.passes.ledger import Term, total
 from qdc.passes.manager import Budget
-from qdc.passes.model.walk import substitute_walk
 from qdc.passes.objective import CX, Objective
 from qdc.passes.options import TOLERANCE, Options
-from qdc.passes.pipelines import options_of, sparing
-from qdc.passes.planning.plain import plain_circuit, with_noise_on_rings
+from qdc.passes.pipelines import options_of
+from qdc.passes.portfolio import Portfolio
 from qdc.programs import Block, Program
 from qdc.running.devices import Device
 from qdc.running.moments import leverage
@@ -35,9 +33,6 @@ from qdc.running.result import Result, exact_result
 
 _DEVICE_SEEDS = 3  # fits from other starts couple other pairs of qubits, and route differently
 _MOMENT_SHARES = (1, 0.5, 0.15, 0.03)  # of both tolerances, in turn, until the moments are kept
-_LOOSE = 1e-3  # up to this tolerance, truncation drops only a few phases
-_MOSTLY_ADDER = 0.3  # of the CX
-_PLANNER_SHARES = (0.6, 0.25)
 _ROUNDING = 1e-15  # tails lighter than this are a rounding error, and not charged
 
 
@@ -61,6 +56,13 @@ class Model:
     ) -> None:
         self._statement = pose(state, steps, grid, qubits, cells, boundary)
 
+    @classmethod
+    def read(cls, file: str | PathLike[str]) -> "Model":
+        """From a model's TOML file."""
+        model = cls.__new__(cls)
+        model._statement = read_model(Path(file))
+        return model
+
     def compile(
         self,
         *,
@@ -70,6 +72,7 @@ class Model:
         steps: int | None = None,
         dynamic: bool = False,
         moment_tolerance: float | None = None,
+        max_qubits: int | None = None,
         device: Any = None,
         passes: Sequence[Pass] | None = None,
     ) -> Program:
@@ -78,7 +81,7 @@ class Model:
         `tolerance` is the most total variation allowed from the exact result. `passes` replaces
         the level's own list. The other keywords are the flags of `qdc compile --help`.
         """
-        options = Options(tolerance, level, adder, steps, dynamic, moment_tolerance)
+        options = Options(tolerance, level, adder, steps, dynamic, moment_tolerance, max_qubits)
         return compile_program(self._statement, options, device, passes)
 
     def exact(self) -> Result:
@@ -102,6 +105,7 @@ def compile(
     steps: int | None = None,
     dynamic: bool = False,
     moment_tolerance: float | None = None,
+    max_qubits: int | None = None,
     device: Any = None,
     passes: Sequence[Pass] | None = None,
 ) -> Program:
@@ -110,11 +114,33 @@ def compile(
     >>> compile("normal(7, 1)", "normal(0, 1)", qubits=4, boundary="wrap", level=0).report()["cx"]
     66
     """
-    options = Options(tolerance, level, adder, steps, dynamic, moment_tolerance)
+    options = Options(tolerance, level, adder, steps, dynamic, moment_tolerance, max_qubits)
     diffuse = Diffuse(noise, noise_origin=noise_origin, keep_variance=keep_variance)
     return compile_program(
         pose(state, [diffuse], grid, qubits, cells, boundary), options, device, passes
     )
+
+
+def block(
+    steps: Iterable[Step],
+    qubits: ArrayLike,
+    *,
+    origin: ArrayLike | None = None,
+    spacing: ArrayLike | None = None,
+    tolerance: float = TOLERANCE,
+    level: int = 2,
+    adder: str = "qft",
+    max_qubits: int | None = None,
+    passes: Sequence[Pass] | None = None,
+) -> Block:
+    """Steps as gates on a state that your own circuit prepares, with `qubits` on each axis.
+
+    Every axis wraps. For every input state, the accepted probabilities of the cells, not
+    normalised, are within the bound of the model's, with each likelihood scaled to a peak of 1.
+    """
+    options = Options(tolerance, level, adder, max_qubits=max_qubits)
+    statement = pose_block(steps, qubits, None, Units(origin, spacing))
+    return compile_block(statement, options, Equivalence.DISTRIBUTION, passes)
 
 
 def diffusion_block(
@@ -142,13 +168,15 @@ def diffusion_block(
 def compile_program(
     statement: Statement, options: Options, device: Any = None, passes: Sequence[Pass] | None = None
 ) -> Program:
-    problem = Problem.of(statement, options.tolerance)
-    cautions.mass_at_edges(statement, problem.model, options.tolerance)
+    problem, ran = _posed(statement, options), _as_run(passes, options)
     device = None if device is None else Device(device)
+    objective, seeds = (Objective(device.cost, CX.rates), _DEVICE_SEEDS) if device else (CX, 1)
 
     def attempt(budget: Budget) -> Program:
         keeps = Equivalence.DISTRIBUTION_FROM_ZEROS
-        circuit, ledger, ran = _compiled(problem, options, budget, keeps, passes, device)
+        circuit, ledger = Portfolio(problem.model, keeps, options, budget, objective, seeds).best(
+            passes
+        )
         return Program(circuit, ledger.bound, problem, ran, ledger, device)
 
     budget, wanted = _budget(problem, options.tolerance), options.moment_tolerance
@@ -165,11 +193,10 @@ def compile_program(
 def compile_block(
     statement: Statement, options: Options, keeps: Equivalence, passes: Sequence[Pass] | None = None
 ) -> Block:
-    problem = Problem.of(statement, options.tolerance)
-    circuit, ledger, ran = _compiled(
-        problem, options, _budget(problem, options.tolerance), keeps, passes
-    )
-    return Block(circuit, ledger.bound, problem, ran, ledger)
+    problem = _posed(statement, options)
+    budget = _budget(problem, options.tolerance)
+    circuit, ledger = Portfolio(problem.model, keeps, options, budget, CX).best(passes)
+    return Block(circuit, ledger.bound, problem, _as_run(passes, options), ledger)
 
 
 def _keeping_moments(
@@ -201,63 +228,16 @@ def _budget(problem: Problem, tolerance: float) -> Budget:
     )
 
 
-def _compiled(
-    problem: Problem,
-    options: Options,
-    budget: Budget,
-    keeps: Equivalence,
-    passes: Sequence[Pass] | None,
-    device: Device | None = None,
-) -> tuple[Circuit, Ledger, Options]:
-    """Run each pipeline that the options allow, and keep the cheapest circuit."""
-    model = problem.model
-    plain = plain_circuit(with_noise_on_rings(model, as_drawn=options.level < 2), keeps)
-    objective = Objective(device.cost, CX.rates) if device else CX
-    walk = [partial(substitute_walk, original=model, steps=options.steps)] * (
-        options.adder == "walk"
-    )
-    memo: Memo = {}
+def _posed(statement: Statement, options: Options) -> Problem:
+    problem = Problem.of(statement, options.tolerance)
+    cautions.mass_at_edges(statement, problem.model, options.tolerance)
+    cautions.check_acceptance(problem.accepted)
+    return problem
 
-    def run(listed: Sequence[Pass]) -> tuple[Circuit, Ledger]:
-        return manager.run(plain, [*walk, *listed], budget, objective, memo)
 
+def _as_run(passes: Sequence[Pass] | None, options: Options) -> Options:
     if passes is None:
-        runs = _runs(run, options, keeps, _DEVICE_SEEDS if device else 1)
-    else:
-        runs, options = iter([run(passes)]), _as_run(passes, options)
-    circuit, ledger = min(runs, key=lambda own: objective(own[0]))
-    if not circuit.lowered:
-        raise InputError("the passes left high operations in the circuit; keep the pass 'lower'")
-    if circuit.measured:  # nothing can observe it
-        circuit = replace(circuit, phase=0.0)
-    return circuit, ledger, options
-
-
-def _runs(
-    run: Callable[[Sequence[Pass]], tuple[Circuit, Ledger]],
-    options: Options,
-    keeps: Equivalence,
-    seeds: int,
-) -> Iterator[tuple[Circuit, Ledger]]:
-    """The planner's prices are estimates, so several pipelines run to the end and are compared.
-
-    Beside the adder that mixes both kinds, each is tried alone. And the planner cannot see what
-    truncating a QFT adder would buy, so where that may be much, it also leaves some budget to it.
-    """
-    adders = {"auto": ("qft", "ripple", "auto"), "walk": ("qft",)}.get(
-        options.adder, (options.adder,)
-    )
-    for adder in adders:
-        for seed in range(seeds if options.level >= 2 else 1):
-            listed = pipeline(options.level, adder=adder, dynamic=options.dynamic, seed=seed)
-            listed = [step for step in listed if kept_by(step) >= keeps]
-            yield (first := run(listed))
-            truncates = adder == "qft" and truncate_phases in listed and options.tolerance > _LOOSE
-            if truncates and cx_by_role(first[0])["adder"] > _MOSTLY_ADDER * first[0].cx:
-                yield from (run(sparing(listed, share)) for share in _PLANNER_SHARES)
-
-
-def _as_run(passes: Sequence[Pass], options: Options) -> Options:
+        return options
     ran, defaults = options_of(passes, options), Options()
     for name in ("adder", "dynamic"):
         if getattr(options, name) not in (getattr(ran, name), getattr(defaults, name)):

@@ -14,7 +14,13 @@ AXES = 12
 AXIS_CELLS = 2**22
 DENSE_CELLS = 2**24
 SCORED_CELLS = 2**22  # the compiler scores on arrays up to this size, which take under a second
-QUBITS = 1024
+TABLE_CELLS = 2**20  # in the table of a move or a likelihood, which may take a CX for each
+QUBITS = 2**16
+STEPS = 1000
+FOLLOWED_CELLS = 2**27  # over all steps, in the arrays that follow a model's mass
+LEAST_ACCEPTANCE = 1e-6  # of one update
+LEAST_SUCCESS = 1e-15  # of all updates together; past that, rounding would swamp the posterior
+MODEL_FILE_BYTES = 2**22
 SHOTS = 10**9
 WALK_STEPS = 256
 FILE_BYTES = 2**29
@@ -22,14 +28,17 @@ TEXT_TABLE_BYTES = 2**26
 FORMULA_LENGTH = 20_000
 FORMULA_NESTING = 20
 SIMULATED_QUBITS = 28
+SIMULATED_VALUES = 2**25  # of the qubits in use, when a model is simulated step by step
 
 
-def check_cells(shape: Iterable[int], what: str, cure: str = "use a coarser grid") -> None:
+def check_cells(
+    shape: Iterable[int], what: str, cure: str = "use a coarser grid", most: int | None = None
+) -> None:
     """Refuse an array of this shape if it is too large to hold."""
-    cells = math.prod(shape)
-    if cells > DENSE_CELLS:
+    cells, most = math.prod(shape), most or DENSE_CELLS
+    if cells > most:
         raise LimitError(
-            f"{what} needs an array of {cells:,} cells, over the limit of {DENSE_CELLS:,}; {cure}"
+            f"{what} needs an array of {cells:,} cells, over the limit of {most:,}; {cure}"
         )
 
 

@@ -1,14 +1,14 @@
 """The public names of `qdc`."""
 
 from qdc import filtering, passes
-from qdc.compiler import Model, compile, diffusion_block
+from qdc.compiler import Model, block, compile, diffusion_block
 from qdc.errors import InputError, QdcWarning
 from qdc.filtering.diffuse import diffuse
 from qdc.io.files import read
 from qdc.model.formulas import normal, point, table, uniform
 from qdc.model.grid import Grid
 from qdc.model.sources import density
-from qdc.model.steps import Diffuse
+from qdc.model.steps import Advect, Diffuse, Update
 from qdc.programs import Block, Program, load
 from qdc.reporting.pictures import plot
 from qdc.running.result import Result
@@ -17,6 +17,7 @@ from qdc.verification.verify import verify
 from qdc.version import __version__
 
 __all__ = [
+    "Advect",
     "Block",
     "Diffuse",
     "Grid",
@@ -25,8 +26,10 @@ __all__ = [
     "Program",
     "QdcWarning",
     "Result",
+    "Update",
     "Verdict",
     "__version__",
+    "block",
     "compile",
     "density",
     "diffuse",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdc.ir import Add, Circuit, Equivalence, Gate, Operation
-from qdc.ir.operations import inverse
+from qdc.ir.operations import Qubits, inverse
 from qdc.passes.adders.additions import Pieces, phase_free_additions, rewrite_additions
 from qdc.passes.base import Context, Rewrite, keeps
 from qdc.passes.synthesis.rotations import chain
@@ -56,6 +56,23 @@ def clean_ripple(add: Add, spare: Iterator[int]) -> list[Operation]:
     ]:
         ops += [*map(inverse, reversed(column)), *_parity(bits, one, target)]
     return ops
+
+
+def at_least(register: Qubits, threshold: int, spare: Iterator[int]) -> tuple[Pieces, int]:
+    """Gates that set a qubit if a register has reached a threshold above 0, and that qubit."""
+    lowest = (threshold & -threshold).bit_length() - 1
+    pieces: Pieces = []
+    result = register[lowest]
+    for place in range(lowest + 1, len(register)):
+        # A 1 of the threshold needs this bit and the bits below. A 0 needs either.
+        either, inputs, result = not threshold >> place & 1, [result, register[place]], next(spare)
+        negate = [Gate("x", (qubit,)) for qubit in inputs] * either
+        pieces.append(
+            [*negate, chain(result, inputs, *_HALF), *negate, *[Gate("x", (result,))] * either]
+        )
+    if not pieces:
+        pieces.append([Gate("cx", (result, result := next(spare)))])
+    return pieces, result
 
 
 def _columns(

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from qdc import limits
 from qdc.arrays import padded
-from qdc.ir import IQFT, QFT, Add, Circuit, Equivalence, Gate, Operation, PhaseAdd, Prepare
+from qdc.ir import IQFT, QFT, Add, Circuit, Coin, Equivalence, Gate, Operation, PhaseAdd, Prepare
 from qdc.ir.operations import Qubits, labelled
 from qdc.passes.base import Context, Rewrite, keeps
-from qdc.passes.synthesis.rotations import load_exactly
+from qdc.passes.synthesis.rotations import load_exactly, multiplexed
 
 
 @keeps(Equivalence.UNITARY)
@@ -21,6 +23,8 @@ def lowered(op: Operation) -> Iterator[Operation]:
     match op:
         case Prepare():
             yield from prepare(op, sparse=False)
+        case Coin():
+            yield from toss(op, sparse=False)
         case Add():
             phases = PhaseAdd(op.source, op.weights, op.target, op.constant)
             for stage in (QFT(op.target), phases, IQFT(op.target)):
@@ -40,6 +44,14 @@ def prepare(op: Prepare, *, sparse: bool) -> Iterator[Operation]:
         order = [qubit for register in registers for qubit in reversed(register)]
         amplitudes = padded(factor.dense(), shape).ravel() ** 0.5
         yield from labelled(load_exactly(amplitudes, order, sparse), op.role, op.part)
+
+
+def toss(op: Coin, *, sparse: bool) -> Iterator[Operation]:
+    """One multiplexed rotation."""
+    limits.check_cells([1 << len(op.controls)], f"the table of step {op.part.step}", "use -O 2")
+    angles = 2 * np.arcsin(np.sqrt(op.chances()))
+    turns = multiplexed(op.target, list(op.controls), np.ones(len(angles), bool), angles, sparse)
+    yield from labelled(turns, op.role, op.part)
 
 
 def phase(number: int, wire: int) -> float:

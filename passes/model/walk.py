@@ -28,11 +28,7 @@ def substitute_walk(
     A step is 2 * coin - 1. Shifts are diagonal in Fourier space, so all steps share one QFT, and
     the constants go to the readout. The error is the true one wherever the grid can be convolved.
     """
-    if (
-        not original.has_state
-        or len(original.convolutions) != len(original.steps)
-        or len(original.steps) != 2
-    ):
+    if not original.is_lone_diffusion or len(original.steps) != 2:
         raise InputError("the walk is a baseline for a state and one noise; use another adder")
     state, noise = original.convolutions
     walk = _walk(noise, steps)

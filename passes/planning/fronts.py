@@ -7,7 +7,7 @@ from itertools import islice
 from typing import TypeAlias
 
 from qdc.arrays import bits_for
-from qdc.ir.register import Register
+from qdc.ir.register import NOTHING, Register
 from qdc.passes.planning.plans import Pick, Plan, front, pairs
 from qdc.passes.planning.schedule import schedule
 from qdc.passes.steps.base import Layout, Settings, Stage
@@ -27,7 +27,9 @@ class Group:
         self._rounds = schedule(settings, axes)
         self._round_of = {stage: n for n, stages in enumerate(self._rounds) for stage in stages}
         self._known: list[dict[Layout, Fronts]] = [{} for _ in self._rounds]
-        self._beam = min(_WIDEST_BEAM, max(_NARROWEST_BEAM, _BEAM_EFFORT // len(self._rounds)))
+        self._beam = min(
+            _WIDEST_BEAM, max(_NARROWEST_BEAM, _BEAM_EFFORT // (len(self._rounds) or 1))
+        )
         self._plans: list[Plan] | None = None
 
     def __contains__(self, stage: Stage) -> bool:
@@ -49,8 +51,10 @@ class Group:
 
     def _first_layout(self) -> Layout:
         model = self.settings.model
-        inputs = (Register.binary(0, range(bits_for(period))) for period in model.periods)
-        return Layout(tuple(() if model.has_state else (register,) for register in inputs))
+        if model.has_state:
+            return Layout(((),) * len(model.periods), (NOTHING,) * len(model.periods))
+        inputs = tuple(Register.binary(0, range(bits_for(period))) for period in model.periods)
+        return Layout(tuple((register,) for register in inputs), inputs)
 
     def _round(self, number: int, layout: Layout) -> Fronts:
         if layout not in self._known[number]:

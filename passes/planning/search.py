@@ -1,6 +1,7 @@
 """Best-first search for the cheapest plan that has a certificate."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from qdc.passes.planning.fronts import Group
 from qdc.passes.planning.plans import Pick, combine
@@ -10,7 +11,16 @@ _WORTH_BUILDING = 4  # a part this many times cheaper than the dearest unbuilt o
 _TIGHTENING = 0.95  # of the plans' allowance, after each certificate that fails for no known cause
 
 
-def search(groups: Sequence[Group], budget: float, aim: float) -> list[tuple[Pick, float]] | None:
+class Certified(NamedTuple):
+    picks: list[list[tuple[Pick, float]]]  # for each group, in order, each with its error
+    acceptance: float
+
+    @property
+    def all(self) -> list[tuple[Pick, float]]:
+        return [pair for own in self.picks for pair in own]
+
+
+def search(groups: Sequence[Group], budget: float, aim: float) -> Certified | None:
     """Each stage's pick with its certified error, or None if the budget allows no plan.
 
     A plan within `aim` is preferred, which leaves the rest of the budget to later passes.
@@ -26,14 +36,14 @@ def search(groups: Sequence[Group], budget: float, aim: float) -> list[tuple[Pic
             _forget(groups, changed)
             continue
         certified = certify(groups, picks)
-        if sum(error for _, error in certified) <= budget:
+        if sum(error for _, error in certified.all) <= budget:
             return certified
         # Each part was scored as if the others were exact, and that was too kind.
         changed = [pick for pick in picks if pick.stage.reconsider(pick.candidate)]
         if not changed:
             allowance *= _TIGHTENING
-            changed = [pick for pick, error in certified if error > pick.error]
-            for pick, error in certified:
+            changed = [pick for pick, error in certified.all if error > pick.error]
+            for pick, error in certified.all:
                 pick.candidate.least_error = max(pick.candidate.least_error, error)
         if not changed:
             break
@@ -41,14 +51,15 @@ def search(groups: Sequence[Group], budget: float, aim: float) -> list[tuple[Pic
     return None
 
 
-def certify(groups: Sequence[Group], picks: Sequence[Pick]) -> list[tuple[Pick, float]]:
+def certify(groups: Sequence[Group], picks: Sequence[Pick]) -> Certified:
     """The groups are independent, so their errors add."""
-    certified: list[tuple[Pick, float]] = []
+    certified, acceptance = [], 1.0
     for group in groups:
         own = [pick for pick in picks if pick.stage in group]
-        errors = group.settings.forecast.certify([p.stage.effect(p.candidate) for p in own])
-        certified += zip(own, errors, strict=True)
-    return certified
+        found = group.settings.forecast.certify([p.stage.effect(p.candidate) for p in own])
+        certified.append(list(zip(own, found.terms, strict=True)))
+        acceptance *= found.acceptance
+    return Certified(certified, acceptance)
 
 
 def _build(picks: Sequence[Pick]) -> list[Pick]:

@@ -4,6 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
+from qdc.arrays import Array
+from qdc.ir.evolution import Outcomes
+from qdc.ir.model import Cells
 from qdc.ir.patch import Patch
 from qdc.passes.scoring.windows import Windows
 
@@ -25,6 +28,36 @@ class Loaded(NamedTuple):
     masses: Patch | None
     bound: float = 0.0
 
+    @property
+    def position(self) -> int:
+        return self.site.position
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        return self.site.axes
+
+
+class Moved(NamedTuple):
+    """Along one axis, a move sends cells to these. No cell's mass is off by more than `worst`."""
+
+    position: int
+    axis: int
+    outcomes: Callable[[Cells], Outcomes]
+    worst: float
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        return (self.axis,)
+
+
+class Weighed(NamedTuple):
+    """A flag stands for this likelihood, in its factor's scale, which is off by at most `worst`."""
+
+    position: int
+    axes: tuple[int, ...]
+    likelihood: Callable[[Cells], Array]
+    worst: float
+
 
 class Wrapped(NamedTuple):
     """After a step, a register holds an axis's cells from `offset` on, modulo its size."""
@@ -35,7 +68,13 @@ class Wrapped(NamedTuple):
     offset: int
 
 
-Effect: TypeAlias = Loaded | Wrapped | None  # None for a part that is exact
+Inexact: TypeAlias = Loaded | Moved | Weighed | Wrapped
+Effect: TypeAlias = Inexact | None  # None for a part that is exact
+
+
+class Certificate(NamedTuple):
+    terms: list[float]  # for each effect
+    acceptance: float = 1.0  # of the parts as built, in the likelihoods' scale
 
 
 class Forecast(ABC):
@@ -57,10 +96,14 @@ class Forecast(ABC):
     def windows(self, position: int, axis: int) -> Windows:
         """Where the mass lies along an axis after a step."""
 
-    def overflow(self, wrapped: Wrapped) -> float:
-        """The error of a register that is too narrow, if all else is exact."""
-        return self.windows(wrapped.position, wrapped.axis).outside(wrapped.width, wrapped.offset)
+    def weights(self, position: int, axes: tuple[int, ...]) -> Patch | None:
+        """What each cell before a step counts for in the end. None if any may hold all the mass."""
+        return None
 
     @abstractmethod
-    def certify(self, effects: Sequence[Effect]) -> list[float]:
+    def error(self, effect: Effect) -> float:
+        """Of one part that is no loader, if all else is exact."""
+
+    @abstractmethod
+    def certify(self, effects: Sequence[Effect]) -> Certificate:
         """Swap in one part at a time, and bound what each swap changes in the final density."""

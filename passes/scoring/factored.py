@@ -1,4 +1,8 @@
-"""A forecast that holds no array of the grid: only the factors, and marginals of their sum."""
+"""A forecast that holds no array of the grid: only the factors, and bounds on marginals.
+
+It serves a lone diffusion, a model without updates on a huge grid, and a block. Moves and flags
+are charged for their worst cell.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +15,9 @@ from qdc.arrays import Array, bits_for, mean_and_sd
 from qdc.ir import Dense
 from qdc.ir.model import CellModel, Convolution
 from qdc.ir.patch import Patch
-from qdc.passes.scoring.base import Effect, Forecast, Loaded, Rough, Site
+from qdc.passes.scoring.base import Certificate, Effect, Forecast, Loaded, Rough, Site, Wrapped
 from qdc.passes.scoring.smoothing import Scorer
+from qdc.passes.scoring.tails import tail_bounds
 from qdc.passes.scoring.windows import Windows
 
 
@@ -35,24 +40,30 @@ class FactoredForecast(Forecast):
         return self._scorer(site, self._originals | {Site(0, p.axes): p for p in rough})
 
     def blur(self, position: int, axis: int) -> float:
-        others = (self._model.steps[other] for other in self._smoothing(position) - {position})
+        others = (self._model.convolutions[own] for own in self._smoothing(position) - {position})
         return math.hypot(*(mean_and_sd(step.density.ceiling(axis))[1] for step in others))
 
     def windows(self, position: int, axis: int) -> Windows:
         return self._windows(position, axis)
 
-    def certify(self, effects: Sequence[Effect]) -> list[float]:
+    def error(self, effect: Effect) -> float:
+        if isinstance(effect, Wrapped):
+            return self.windows(effect.position, effect.axis).outside(effect.width, effect.offset)
+        assert not isinstance(effect, Loaded)
+        return effect.worst if effect else 0.0
+
+    def certify(self, effects: Sequence[Effect]) -> Certificate:
         """Registers go first, on the exact densities. Factors with only a bound go last."""
         current, terms = dict(self._originals), []
         for effect in effects:
             if not isinstance(effect, Loaded):
-                terms.append(self.overflow(effect) if effect else 0.0)
+                terms.append(self.error(effect))
             elif effect.masses is None:
                 terms.append(effect.bound)
             else:
                 terms.append(self._scorer(effect.site, current)(effect.masses))
                 current[effect.site] = effect.masses
-        return terms
+        return Certificate(terms)
 
     def _smoothing(self, position: int) -> set[int]:
         """The steps whose densities are added to this one's before any register can overflow."""
@@ -69,7 +80,10 @@ class FactoredForecast(Forecast):
         modulus = self._model.moduli[axis]
         if not self._model.has_state:  # any cell may hold all the mass
             return Windows(np.ones(modulus), 0, modulus)
-        steps = self._model.steps[: position + 1]
+        earlier = [step for step in self._model.steps[: position + 1] if axis in step.changes]
+        steps = [step for step in earlier if isinstance(step, Convolution)]
+        if steps != earlier:
+            return Windows(*tail_bounds(self._model, position, axis), modulus)
         masses = reduce(_convolved, (np.minimum(step.density.ceiling(axis), 1) for step in steps))
         return Windows(masses, sum(step.start[axis] for step in steps), modulus)
 

@@ -13,6 +13,8 @@ from qdc.passes.objective import Objective
 from qdc.passes.scoring.base import Effect, Forecast, Rough
 from qdc.passes.steps.assembly import Assembly
 
+_GREEDY_STEPS = 6  # up to so many steps, any one may take the whole budget
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -29,6 +31,11 @@ class Settings:
     seed: int
     memo: Memo
 
+    @property
+    def allowance(self) -> float:
+        """The most that one part may spend. In a long model, fits aim well below the budget."""
+        return self.budget * min(1, _GREEDY_STEPS / len(self.model.steps))
+
     def charge(self, moment_error: float) -> float:
         """What the search counts against the budget for an error in the moments."""
         if self.moment_tolerance is None:
@@ -40,10 +47,14 @@ class Layout(NamedTuple):
     """All that later stages need to know of the earlier ones' choices."""
 
     operands: tuple[tuple[Register, ...], ...]  # for each axis, registers that sum to its cell
+    held: tuple[Register, ...]  # for each axis, its last sum, which steps read
     rough: Rough = ()
 
     def with_axis(self, axis: int, *operands: Register) -> "Layout":
-        return Layout((*self.operands[:axis], operands, *self.operands[axis + 1 :]), self.rough)
+        return self._replace(operands=(*self.operands[:axis], operands, *self.operands[axis + 1 :]))
+
+    def holding(self, axis: int, register: Register) -> "Layout":
+        return self._replace(held=(*self.held[:axis], register, *self.held[axis + 1 :]))
 
 
 @dataclass(eq=False, kw_only=True)
@@ -66,11 +77,7 @@ class Stage(ABC):
 
     def __init__(self, settings: Settings, position: int) -> None:
         self.settings, self.position = settings, position
-
-    @property
-    def step(self) -> int:
-        """The number of the user's step."""
-        return self.settings.model.steps[self.position].number
+        self.step = settings.model.steps[position].number  # as the user counts them
 
     @abstractmethod
     def offers(self, layout: Layout) -> Iterable[Offer]:

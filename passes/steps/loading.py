@@ -1,6 +1,6 @@
 """Loading one factor of the state or of a noise. Gates are found only when the search asks."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -47,14 +47,14 @@ class Loading(Candidate):
 class Catalogue:
     """What the techniques offer for one factor. Searches with other adders share it."""
 
-    def __init__(self, settings: Settings, site: Site, factor: Factor) -> None:
-        forecast, budget = settings.forecast, settings.budget
+    def __init__(self, settings: Settings, site: Site, factor: Factor, sums: Sequence[int]) -> None:
+        forecast, budget = settings.forecast, settings.allowance
         self.original, self._budget = forecast.original(site), budget
         self._settings, self._site = settings, site
         self._scorer = cache(self._new_scorer)
         self.score = cache(lambda loaded, rough: self._scorer(rough)(loaded))
         self.build = cache(self._build)
-        summed = [forecast.windows(_first_sum(settings, site.position), a) for a in site.axes]
+        summed = list(map(forecast.windows, sums, site.axes))
         widths = (tuple(w.narrowest(share * budget) for w in summed) for share in _OVERFLOW_SHARES)
         hints = Hints(
             budget,
@@ -86,22 +86,20 @@ class Catalogue:
         return list(builder.build(sketch, Goal(self._budget, self._scorer(rough), seed)))
 
 
-def _first_sum(settings: Settings, position: int) -> int:
-    """The step after which a loader's registers are added up. The state waits for a noise."""
-    steps = settings.model.steps
-    waits = steps[position].number == 0 and len(steps) > 1 and isinstance(steps[1], Convolution)
-    return position + waits
-
-
 class Load(Stage):
-    def __init__(self, settings: Settings, position: int, factor: Factor) -> None:
+    def __init__(
+        self, settings: Settings, position: int, factor: Factor, sums: Sequence[int]
+    ) -> None:
+        """`sums` has, for each of its axes, the step after which its register is added up."""
         super().__init__(settings, position)
         self._site, self._factor = Site(position, factor.axes), factor
         self._role: Role = "noise" if self.step else "state"
-        self._start = [settings.model.steps[position].start[axis] for axis in factor.axes]
+        step = settings.model.steps[position]
+        assert isinstance(step, Convolution)
+        self._start = [step.start[axis] for axis in factor.axes]
         key = (settings.forecast, self._site, settings.budget, settings.moment_tolerance)
         if key not in settings.memo:
-            settings.memo[key] = Catalogue(settings, self._site, factor)
+            settings.memo[key] = Catalogue(settings, self._site, factor, sums)
         self._catalogue: Catalogue = settings.memo[key]
         self._built: list[int] = []  # the width of each build so far
         self._candidates: list[Loading] = []
@@ -115,7 +113,7 @@ class Load(Stage):
                 operands = list(layout.operands)
                 for axis, register in zip(self._site.axes, candidate.registers, strict=True):
                     operands[axis] += (register,)
-                after[key] = Layout(tuple(operands), layout.rough + candidate.rough)
+                after[key] = Layout(tuple(operands), layout.held, layout.rough + candidate.rough)
             yield Offer(candidate, self._error(candidate, layout), after[key])
 
     def build(self, candidate: Candidate, layout: Layout) -> None:
@@ -150,9 +148,13 @@ class Load(Stage):
     def emit(self, candidate: Candidate, assembly: Assembly) -> None:
         assert isinstance(candidate, Loading) and candidate.loader
         place = assembly.fresh(candidate.loader.width)
-        assembly.append((op.on(place) for op in candidate.loader.ops), self._role, self.step)
+        piece = assembly.append(
+            (op.on(place) for op in candidate.loader.ops), self._role, self.step
+        )
         placed = zip(self._site.axes, candidate.loader.registers, self._start, strict=True)
         for axis, register, start in placed:
+            if register.spectrum:
+                assembly.coherent[axis] = piece
             assembly.operands[axis].append(
                 register.on(place)._replace(offset=register.offset + start)
             )
@@ -165,7 +167,7 @@ class Load(Stage):
 
     def _finished(self, loader: Loader, rough: Rough = ()) -> Loading:
         return Loading(
-            cost=self.settings.objective.price(Resources.of(loader.ops)),
+            cost=self.settings.objective.price(Resources.of(loader.ops, loader.width)),
             registers=self._shifted(loader.registers),
             loaded=loader.loaded,
             bound=loader.bound,
@@ -177,7 +179,7 @@ class Load(Stage):
         loaded = None if sketch.exact else sketch.ideal
         coarse = any(r.weights and r.weights[0] > 1 for r in sketch.registers) and not self.step
         return Loading(
-            cost=self.settings.objective.price(Resources(cx)),
+            cost=self.settings.objective.price(Resources(cx, sketch.width)),
             built=False,
             registers=self._shifted(sketch.registers),
             loaded=loaded,
@@ -194,7 +196,7 @@ class Load(Stage):
             usable = not spectral or (
                 "qft" in self.settings.adders and self.settings.model.has_state
             )
-            if usable and self._error(candidate, Layout(())) <= self.settings.budget:
+            if usable and self._error(candidate, Layout((), ())) <= self.settings.budget:
                 self._candidates.append(candidate)
 
     def _under(self, layout: Layout) -> Rough:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import Protocol, TypeVar
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -91,7 +91,15 @@ class FreeVector:
         return FreeVector(moved / np.linalg.norm(moved))
 
 
-M = TypeVar("M", Ansatz, FreeVector)
+class Variable(Protocol):
+    def state(self) -> Array: ...
+
+    def derivatives(self) -> Array: ...
+
+    def varied(self, step: Array) -> Self: ...
+
+
+M = TypeVar("M", bound=Variable)
 
 
 def refit(model: M, wanted: Misfit, goal: float, rounds: int = 25) -> tuple[M, float]:
@@ -136,20 +144,25 @@ def grow(width: int, wanted: Misfit, goal: float, seed: int) -> Iterator[tuple[A
             ansatz = ansatz.with_first(pair, random.normal(0, min(0.1, 10 * misfit), (2, 2)))
 
 
+def promise(model: Variable, wanted: Misfit, derivatives: Array) -> Array:
+    """What each new derivative would take off the squared residual, beyond what the old can."""
+    state = model.state()
+    residual, new = wanted.residual(state), wanted.jacobian(state, derivatives)
+    old = wanted.jacobian(state, model.derivatives()).astype(float)
+    normal = old.T @ old
+    ridge = (1e-4 * np.trace(normal) / len(normal) + 1e-12) * np.eye(len(normal))
+    new = new - old @ np.linalg.solve(normal + ridge, old.T @ new)
+    return np.asarray((residual @ new[: len(residual)]) ** 2 / ((new**2).sum(0) + 1e-30))
+
+
 def _best_pairs(ansatz: Ansatz, wanted: Misfit, count: int) -> list[Pair]:
     """Disjoint pairs for which a CZ in front promises most beyond what the gates can do already.
 
     To first order, such a CZ adds any multiple of the image of |11> on that pair.
     """
     pairs = list(combinations(range(ansatz.width), 2))
-    images = ansatz.images([0, *((1 << a) | (1 << b) for a, b in pairs)])
-    state, residual = images[:, 0], wanted.residual(images[:, 0])
-    new = wanted.jacobian(state, np.hstack([images[:, 1:], 1j * images[:, 1:]]))
-    old = wanted.jacobian(state, ansatz.derivatives()).astype(float)
-    normal = old.T @ old
-    ridge = (1e-4 * np.trace(normal) / len(normal) + 1e-12) * np.eye(len(normal))
-    new = new - old @ np.linalg.solve(normal + ridge, old.T @ new)
-    gains = (residual @ new[: len(residual)]) ** 2 / ((new**2).sum(0) + 1e-30)
+    images = ansatz.images([(1 << a) | (1 << b) for a, b in pairs])
+    gains = promise(ansatz, wanted, np.hstack([images, 1j * images]))
     chosen: list[Pair] = []
     for place in np.argsort(-gains.reshape(2, -1).sum(0)):
         pair = pairs[place]

@@ -89,15 +89,21 @@ def load_exactly(
 ) -> Iterator[Gate | Multiplexor]:
     """Load with 2^n - n - 1 CX; with `sparse`, less what empty or equal branches make needless."""
     for depth, (masses, angles) in enumerate(levels(amplitudes)):
-        controls = list(order[:depth])[::-1]
-        if sparse:
-            controls, occupied, angles = _needed_controls(controls, masses > 0, angles)
-        masks, terms = needed_terms(occupied, angles) if sparse else all_terms(angles)
-        if terms.any():
-            yield chain(order[depth], controls, masks, terms)
+        yield from multiplexed(order[depth], list(order[:depth])[::-1], masses > 0, angles, sparse)
 
 
-def _needed_controls(
+def multiplexed(
+    target: int, controls: list[int], occupied: Array, angles: Array, sparse: bool
+) -> Iterator[Gate | Multiplexor]:
+    """Turn a fresh qubit by each branch's angle, or with `sparse` each occupied branch's."""
+    if sparse:
+        controls, occupied, angles = needed_controls(controls, occupied, angles)
+    masks, terms = needed_terms(occupied, angles) if sparse else all_terms(angles)
+    if terms.any():
+        yield chain(target, controls, masks, terms)
+
+
+def needed_controls(
     controls: list[int], occupied: Array, angles: Array
 ) -> tuple[list[int], Array, Array]:
     """Drop each control whose value changes no occupied branch's angle."""

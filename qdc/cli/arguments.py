@@ -65,7 +65,7 @@ def _whole(text: str) -> int:
 def parser() -> argparse.ArgumentParser:
     top = _Parser(
         prog="qdc",
-        description="Compile the diffusion step of a grid-based filter to a quantum circuit.",
+        description="Compile a grid-based Bayesian filter to a quantum circuit.",
         epilog="exit status: 0 for success, 1 for a failed verification, 2 for bad input",
     )
     top.add_argument("--version", action="version", version=f"qdc {__version__}")
@@ -73,7 +73,11 @@ def parser() -> argparse.ArgumentParser:
 
     def command(name: str, purpose: str, problem: bool = True) -> Any:
         epilog = _DENSITIES % name if problem else None
-        usage = "%(prog)s (PROGRAM.json | --state D --noise D) [options]" if problem else None
+        usage = (
+            "%(prog)s (MODEL.toml | PROGRAM.json | --state D --noise D) [options]"
+            if problem
+            else None
+        )
         own = commands.add_parser(
             name, help=purpose, description=purpose, epilog=epilog, usage=usage
         )
@@ -95,7 +99,7 @@ def parser() -> argparse.ArgumentParser:
     add("--report", type=Path, metavar="FILE.json", help="write counts, bound and readout rule")
     add("--explain", action="store_true", help="show what each pass saved, and the bound's ledger")
 
-    add = command("verify", "check the circuit against the exact convolution")
+    add = command("verify", "check the circuit against the exact classical result")
     add(
         "--on",
         metavar="SIMULATORS",
@@ -104,7 +108,7 @@ def parser() -> argparse.ArgumentParser:
     _add_sampling(add)
     add("--json", action="store_true", help="print the report as JSON")
 
-    add = command("run", "simulate the circuit, and give the diffused density")
+    add = command("run", "simulate the circuit, and give the final density")
     add(
         "--on",
         choices=simulators(),
@@ -117,6 +121,9 @@ def parser() -> argparse.ArgumentParser:
     add = command("shots", "say how many shots a wanted error takes")
     add("--error", type=float, default=0.01, metavar="E", help="total variation; default 0.01")
 
+    add = command("draw", "show the circuit's blocks, with their costs and errors")
+    add("-o", "--output", type=Path, metavar="FILE", help="also as .png, .pdf, .svg or .txt")
+
     add = command("decode", "turn counts from a saved program's circuit into a density", False)
     add("program", type=Path, metavar="PROGRAM.json", help="from qdc compile --to ir")
     add("counts", type=Path, metavar="COUNTS", help="JSON of outcome: count, or a line for each")
@@ -127,7 +134,7 @@ def parser() -> argparse.ArgumentParser:
         help="settles the order of the bits",
     )
     add("-o", "--output", type=Path, metavar="FILE", help=_RESULT_FILE)
-    add("--plot", type=Path, metavar="FILE", help=_PLOT)
+    _add_plot(add)
 
     add = command("paper", "reproduce the paper's table and figures", False)
     add("--out", type=Path, default=Path("paper"), metavar="DIR", help="default: paper")
@@ -140,8 +147,8 @@ def _add_problem(own: argparse.ArgumentParser) -> None:
         "program",
         nargs="?",
         type=Path,
-        metavar="PROGRAM.json",
-        help="a saved program; with a flag for the compiler, it is compiled again",
+        metavar="FILE",
+        help="a model (.toml), or a saved program, which a flag for the compiler compiles again",
     )
     add("--state", metavar="D", help="the state's density: a file or a formula")
     add("--noise", metavar="D", help="the process noise's density")
@@ -197,11 +204,22 @@ def _add_compiler(own: argparse.ArgumentParser) -> None:
     )
     add("--adder", choices=ADDERS, help="default qft; auto takes the cheaper of qft and ripple")
     add("--steps", type=_whole, metavar="K", help="of the walk; default: the noise's variance")
-    add("--dynamic", action="store_true", default=None, help="measure early, and condition gates")
+    add(
+        "--dynamic",
+        action="store_true",
+        default=None,
+        help="measure early, condition gates, and reuse spent qubits",
+    )
+    add("--max-qubits", type=_whole, metavar="N", help="the widest circuit allowed")
     add("--device", metavar="NAME", help="route for a Qiskit fake backend, such as fake_fez")
 
 
 def _add_sampling(add: Any) -> None:
     add("--shots", type=_whole, metavar="N", help="sample; default: exact probabilities")
     add("--seed", type=_whole, metavar="K", help="makes the shots repeatable")
+    _add_plot(add)
+
+
+def _add_plot(add: Any) -> None:
     add("--plot", type=Path, metavar="FILE", help=_PLOT)
+    add("--each-step", action="store_true", help="make --plot show the density after each step")

@@ -50,7 +50,7 @@ def verify_command(args: Namespace) -> int:
     verdict = verify(inputs.compiled(args), args.on, shots=args.shots, seed=args.seed)
     print(json.dumps(verdict.report(), indent=2) if args.json else verdict)
     if args.plot and verdict._shown:
-        pictures.plot(verdict, args.plot)
+        pictures.plot(verdict, args.plot, each_step=args.each_step)
     return 0 if verdict else 1
 
 
@@ -63,7 +63,16 @@ def run_command(args: Namespace) -> int:
 
 
 def shots_command(args: Namespace) -> int:
-    print(shots_needed(inputs.problem(args), args.error))
+    problem = inputs.problem(args)
+    if problem.statement.has_updates:  # the share that is accepted depends on the circuit
+        print(inputs.program(args).shots_needed(args.error))
+    else:
+        print(shots_needed(problem, args.error, 1.0))
+    return 0
+
+
+def draw_command(args: Namespace) -> int:
+    print(inputs.compiled(args).draw(args.output))
     return 0
 
 
@@ -81,13 +90,14 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "verify": verify_command,
     "run": run_command,
     "shots": shots_command,
+    "draw": draw_command,
     "decode": decode_command,
     "paper": paper_command,
 }
 
 
 def _deliver(result: Result, args: Namespace) -> int:
-    figure = pictures.plot(result) if args.plot else None
+    figure = pictures.plot(result, each_step=args.each_step) if args.plot else None
     if args.output:
         save_result(result, args.output)
     if figure is not None:

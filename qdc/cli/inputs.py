@@ -7,6 +7,7 @@ from typing import Any
 from qdc.compiler import compile_block, compile_program
 from qdc.errors import InputError
 from qdc.model import cautions
+from qdc.model.model_file import is_model_file, read_model
 from qdc.model.posing import Units, pose
 from qdc.model.problem import Problem
 from qdc.model.sources import source
@@ -23,7 +24,7 @@ _OTHERS = ("state", "noise", "state_layout", "noise_layout", "origin", "spacing"
 def compiled(args: Namespace) -> Program | Block:
     """A saved one is used as it is, unless a flag for the compiler is given."""
     options, device = _options(args), getattr(args, "device", None)
-    if not args.program:
+    if not _is_saved(args):
         return compile_program(_statement(args), Options(**options), device)
     saved = _saved(args)
     statement = saved._problem.statement
@@ -47,7 +48,7 @@ def program(args: Namespace) -> Program:
 
 
 def problem(args: Namespace) -> Problem:
-    if args.program:
+    if _is_saved(args):
         return _with_state(_saved(args))._problem
     return Problem.of(_statement(args), Options(**_options(args)).tolerance)
 
@@ -66,16 +67,29 @@ def _options(args: Namespace) -> dict[str, Any]:
     return _given(args, tuple(field.name for field in fields(Options)))
 
 
+def _is_saved(args: Namespace) -> bool:
+    return bool(args.program) and not is_model_file(args.program)
+
+
 def _saved(args: Namespace) -> Program | Block:
-    if clashes := _given(args, _OTHERS + _GRID + _NOISE):
-        flag = next(iter(clashes)).replace("_", "-")
-        raise InputError(f"a saved program brings its own problem; leave out --{flag}, or the file")
+    _check_alone(args, "a saved program")
     return load(args.program)
 
 
+def _check_alone(args: Namespace, what: str) -> None:
+    if clashes := _given(args, _OTHERS + _GRID + _NOISE):
+        flag = next(iter(clashes)).replace("_", "-")
+        raise InputError(f"{what} brings its own problem; leave out --{flag}, or the file")
+
+
 def _statement(args: Namespace) -> Statement:
+    if args.program:
+        _check_alone(args, "a model's file")
+        if args.command == "decode":
+            raise InputError("counts belong to one circuit; decode with the program from --to ir")
+        return read_model(args.program)
     if args.state is None or args.noise is None:
-        raise InputError("no problem is given; pass --state and --noise, or a saved program's file")
+        raise InputError("no problem is given; pass --state and --noise, or a file")
     state = source(args.state, "state", args.state_layout)
     diffuse = Diffuse(source(args.noise, "noise", args.noise_layout), **_given(args, _NOISE))
     return pose(

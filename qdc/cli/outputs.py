@@ -5,6 +5,7 @@ from argparse import Namespace
 
 from qdc.errors import InputError, brief
 from qdc.formats.results import WRITERS
+from qdc.model.model_file import is_model_file, named_files
 from qdc.reporting import pictures
 from qdc.support.storage import check_writable
 
@@ -12,7 +13,9 @@ from qdc.support.storage import check_writable
 def check_paths(args: Namespace) -> None:
     given = vars(args)
     inputs = [str(given.get(name) or "") for name in ("state", "noise", "counts", "program")]
-    if given.get("to") == "ir":  # a program may replace the one it was compiled from
+    if given.get("program") and is_model_file(args.program):
+        inputs += named_files(args.program)
+    elif given.get("to") == "ir":  # a program may replace the one it was compiled from
         inputs.pop()
     taken = {os.path.realpath(n) for name in inputs for n in (name, name.rpartition(":")[0]) if n}
     for file in filter(None, map(given.get, ("output", "report", "plot"))):
@@ -25,8 +28,12 @@ def check_paths(args: Namespace) -> None:
         taken.add(real)
     if given.get("plot"):
         pictures.check_format(args.plot)
+    if given.get("each_step") and not args.plot:
+        raise InputError("--each-step is about a picture; add --plot FILE")
+    if args.command == "draw" and args.output and args.output.suffix.lower() != ".txt":
+        pictures.check_format(args.output)
     if (
-        args.command != "compile"
+        args.command not in ("compile", "draw")
         and given.get("output")
         and args.output.suffix.lower() not in WRITERS
     ):

@@ -5,8 +5,18 @@ from typing import Any
 import numpy as np
 
 from qdc.errors import InputError, brief
-from qdc.formats.values import array, each, indices, integer, number, typed
-from qdc.ir import Circuit, Contract, Equivalence, Gate, Measure, Multiplexor, Operation, Readout
+from qdc.formats.values import array, each, indices, integer, number, share, typed
+from qdc.ir import (
+    Circuit,
+    Contract,
+    Equivalence,
+    Gate,
+    Measure,
+    Multiplexor,
+    Operation,
+    Readout,
+    Reset,
+)
 from qdc.ir.operations import Part
 from qdc.ir.text import describe
 
@@ -29,6 +39,8 @@ def _write_operation(op: Operation, version: int) -> dict[str, Any]:
             values |= {"controls": op.controls.tolist(), "angles": op.angles.tolist()}
         case Measure():
             values = {"op": "measure", "qubit": op.qubit, "bit": op.bit}
+        case Reset():
+            values = {"op": "reset", "qubit": op.qubit}
         case _:
             raise InputError(f"'{describe(op)}' is not a gate; run the pass 'lower' first")
     values["role"] = op.role
@@ -52,6 +64,8 @@ def _read_operation(saved: Any) -> Operation:
             return Multiplexor(integer(saved["target"]), controls, turns, **labels)
         case "measure":
             return Measure(integer(saved["qubit"]), integer(saved["bit"]), **labels)
+        case "reset":
+            return Reset(integer(saved["qubit"]), **labels)
     raise ValueError(f"{brief(saved['op'])} is no operation of a compiled circuit")
 
 
@@ -71,6 +85,10 @@ def write_circuit(circuit: Circuit, version: int) -> dict[str, Any]:
             "keeps": keeps,
             "inputs": contract.inputs,
             "outputs": contract.outputs,
+            "accept": contract.accept,
+            "flags": contract.flags,
+            "acceptance": contract.acceptance,
+            "log_scale": contract.log_scale,
         }
         values["phase"] = circuit.phase
     return values
@@ -78,7 +96,15 @@ def write_circuit(circuit: Circuit, version: int) -> dict[str, Any]:
 
 def _read_contract(saved: Any) -> Contract:
     inputs, outputs = each(indices, saved["inputs"]), each(indices, saved["outputs"])
-    return Contract(_EQUIVALENCES[saved["keeps"]], inputs, outputs)
+    return Contract(
+        _EQUIVALENCES[saved["keeps"]],
+        inputs,
+        outputs,
+        accept=indices(saved["accept"]),
+        flags=indices(saved["flags"]),
+        acceptance=share(saved["acceptance"]),
+        log_scale=number(saved["log_scale"]),
+    )
 
 
 def read_circuit(saved: Any) -> Circuit:

@@ -7,14 +7,15 @@ Format 2 holds the statement itself: any steps, and no state for a block.
 import warnings
 from typing import Any
 
-from qdc.errors import QdcWarning, brief
+from qdc.errors import QdcWarning
 from qdc.formats.densities import read_density, read_formula, write_density, write_formula
-from qdc.formats.values import each, integer, number, typed
-from qdc.ir.model import CellModel, CellStep, Convolution
+from qdc.formats.steps import read_given, read_steps, write_given, write_steps
+from qdc.formats.values import each, integer, number, share, typed
+from qdc.ir.model import CellModel, Convolution
 from qdc.model.formulas import Formula, Normal, terms_of
 from qdc.model.grid import Grid
 from qdc.model.problem import Problem
-from qdc.model.statement import BOUNDARIES, Given, Masses, Noise, Stated, Statement
+from qdc.model.statement import BOUNDARIES, Masses, Noise, Statement
 from qdc.support.checks import one_of
 
 
@@ -23,7 +24,7 @@ def fits_format_1(problem: Problem) -> bool:
 
 
 def write_problem(problem: Problem, version: int) -> dict[str, Any]:
-    grid, statement, steps = problem.grid, problem.statement, list(problem.model.steps)
+    grid, statement, steps = problem.grid, problem.statement, problem.model.steps
     values: dict[str, Any] = {
         "grid": {
             "cells": grid.cells,
@@ -36,8 +37,8 @@ def write_problem(problem: Problem, version: int) -> dict[str, Any]:
         return values | _write_diffusion(problem)
     return values | {
         "boundary": statement.boundary,
-        "state": None if statement.state is None else _write_given(statement.state, steps.pop(0)),
-        "steps": [_write_step(*pair) for pair in zip(statement.steps, steps, strict=True)],
+        "state": None if statement.state is None else write_given(statement.state, steps[0]),
+        "steps": list(write_steps(problem)),
     }
 
 
@@ -46,8 +47,10 @@ def read_problem(values: Any, version: int, tolerance: float) -> Problem:
     if version == 1:
         return _read_diffusion(values, grid)
     boundary = each(lambda rule: one_of(rule, BOUNDARIES, "boundary"), values["boundary"])
-    state = None if values["state"] is None else _read_given(values["state"])
-    statement = _checked(Statement(grid, boundary, state, each(_read_step, values["steps"])))
+    state = None if values["state"] is None else read_given(values["state"])
+    statement = _checked(
+        Statement(grid, boundary, state, read_steps(values["steps"], len(grid.cells)))
+    )
     with warnings.catch_warnings(
         action="ignore", category=QdcWarning
     ):  # given when it was compiled
@@ -79,7 +82,7 @@ def _read_diffusion(values: Any, grid: Grid) -> Problem:
     boundary = (one_of(values["boundary"], BOUNDARIES, "boundary"),) * len(grid.cells)
     state_scale, noise_scale = each(number, values["scales"])
     state = Masses(read_density(values["state"]), (0,) * len(grid.cells), state_scale)
-    start, cut = each(integer, values["noise_start"]), _share(values.get("noise_cut", 0))
+    start, cut = each(integer, values["noise_start"]), share(values.get("noise_cut", 0))
     noise = Masses(read_density(values["noise"]), start, noise_scale, cut)
     stored = _checked(Statement(grid, boundary, state, (Noise(1, noise),)))
     steps = Convolution(0, state.density, state.start), Convolution(1, noise.density, start, cut)
@@ -89,49 +92,7 @@ def _read_diffusion(values: Any, grid: Grid) -> Problem:
     }
     stated = Noise(1, formulas.get("noise", noise), typed(bool, values.get("keep_variance", False)))
     statement = _checked(Statement(grid, boundary, formulas.get("state", state), (stated,)))
-    return Problem(statement, CellModel(steps, stored.periods))
-
-
-def _write_given(given: Given, sampled: CellStep) -> dict[str, Any]:
-    """What cannot be written as it was given is written as the compiler sampled it."""
-    assert isinstance(sampled, Convolution)
-    return write_formula(given) or {
-        "kind": "masses",
-        "factors": write_density(sampled.density),
-        "start": sampled.start,
-        "scale": given.scale if isinstance(given, Masses) else 1.0,
-        "cut": sampled.cut,
-    }
-
-
-def _read_given(saved: Any) -> Given:
-    if saved["kind"] != "masses":
-        return read_formula(saved)
-    density, start = read_density(saved["factors"]), each(integer, saved["start"])
-    return Masses(density, start, number(saved["scale"]), _share(saved["cut"]))
-
-
-def _write_step(step: Stated, sampled: CellStep) -> dict[str, Any]:
-    return {
-        "kind": "diffuse",
-        "number": step.number,
-        "noise": _write_given(step.density, sampled),
-        "keep_variance": step.keep_variance,
-    }
-
-
-def _read_step(saved: Any) -> Stated:
-    if (step := integer(saved["number"])) < 1:
-        raise ValueError(f"steps count from 1, not {step}")
-    if saved["kind"] != "diffuse":
-        raise ValueError(f"{brief(saved['kind'])} is no kind of step")
-    return Noise(step, _read_given(saved["noise"]), typed(bool, saved["keep_variance"]))
-
-
-def _share(value: Any) -> float:
-    if not 0 <= number(value) <= 1:
-        raise ValueError(f"{brief(value)} is no share of a density")
-    return float(value)
+    return Problem(statement, CellModel(steps, stored.periods), (None,))
 
 
 def _checked(statement: Statement) -> Statement:

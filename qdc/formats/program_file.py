@@ -11,7 +11,7 @@ from qdc.formats.circuits import read_circuit, write_circuit
 from qdc.formats.problems import fits_format_1, read_problem, write_problem
 from qdc.formats.values import each, integer, number, typed
 from qdc.io.opening import parse_json, read_text, reading
-from qdc.ir import Circuit
+from qdc.ir import Circuit, Reset
 from qdc.model.problem import Problem
 from qdc.passes.ledger import Entry, Ledger, Term
 from qdc.passes.options import Options
@@ -32,7 +32,8 @@ class Contents(NamedTuple):
 
 def write(contents: Contents) -> Iterator[str]:
     newer = _write_newer_options(contents.options)
-    version = 1 if fits_format_1(contents.problem) and not newer else 2
+    resets = any(isinstance(op, Reset) for op in contents.circuit.ops)
+    version = 1 if fits_format_1(contents.problem) and not (newer or resets) else 2
     values = {
         "kind": "program" if contents.problem.model.has_state else "block",
         "format": version,
@@ -106,7 +107,7 @@ def _write_options(options: Options) -> dict[str, Any]:
 
 def _write_newer_options(options: Options) -> dict[str, Any]:
     """Those that format 1 has no room for, where they are not the defaults."""
-    values = {"moment_tolerance": options.moment_tolerance}
+    values = {"moment_tolerance": options.moment_tolerance, "max_qubits": options.max_qubits}
     return {key: value for key, value in values.items() if value is not None}
 
 
@@ -118,6 +119,7 @@ def _read_options(values: Any) -> Options:
         steps=values["steps"],
         dynamic=values["dynamic"],
         moment_tolerance=values.get("moment_tolerance"),
+        max_qubits=values.get("max_qubits"),
     )
 
 

@@ -33,7 +33,7 @@ def _variables(result: Result, masses: Any) -> dict[str, Any]:
         "cov": result.cov,
         "lost_mass": result.lost_mass,
         "source": result.source,
-    }
+    } | ({"accepted": result.accepted, "evidence": result.evidence} if result._updated else {})
 
 
 def _write_mat(stream: IO[bytes], result: Result, masses: Any) -> None:

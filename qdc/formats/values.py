@@ -30,6 +30,12 @@ def number(value: Any) -> float:
     return float(value)
 
 
+def share(value: Any) -> float:
+    if not 0 <= number(value) <= 1:
+        raise ValueError(f"{brief(value)} is no share, from 0 to 1")
+    return float(value)
+
+
 def each(read: Callable[[Any], T], values: Any) -> tuple[T, ...]:
     return tuple(map(read, typed(list, values)))
 

@@ -11,12 +11,14 @@ from qdc.ir.operations import (
     IQFT,
     QFT,
     Add,
+    Coin,
     Gate,
     Measure,
     Multiplexor,
     Operation,
     PhaseAdd,
     Prepare,
+    Reset,
     Role,
 )
 
@@ -26,6 +28,7 @@ __all__ = [
     "QFT",
     "Add",
     "Circuit",
+    "Coin",
     "Contract",
     "Dense",
     "Density",
@@ -39,5 +42,6 @@ __all__ = [
     "PhaseAdd",
     "Prepare",
     "Readout",
+    "Reset",
     "Role",
 ]

@@ -14,12 +14,14 @@ from qdc.ir.gates import CONTROLLED, GATES
 from qdc.ir.model import CellModel
 from qdc.ir.operations import (
     Add,
+    Coin,
     Gate,
     Measure,
     Multiplexor,
     Operation,
     PhaseAdd,
     Prepare,
+    Reset,
     Role,
     inverse,
 )
@@ -79,38 +81,49 @@ class Circuit:
 
     @property
     def observed(self) -> tuple[int, ...]:
-        """The qubits that matter at the end: those measured, and the contract's outputs."""
-        return sum(self.contract.outputs, self.measured)
+        """The qubits that matter at the end: those measured, and the contract's."""
+        return sum(self.contract.outputs, self.measured) + self.contract.flags
 
     @property
     def dynamic(self) -> bool:
-        return any(isinstance(op, Gate) and op.condition is not None for op in self.ops)
+        """Whether any gate waits for a measurement, or any qubit is reset."""
+        return any(
+            isinstance(op, Reset) or getattr(op, "condition", None) is not None for op in self.ops
+        )
 
     @property
     def lowered(self) -> bool:
-        return all(isinstance(op, Gate | Multiplexor | Measure) for op in self.ops)
+        return all(isinstance(op, Gate | Multiplexor | Measure | Reset) for op in self.ops)
 
-    def flat(self) -> Iterator[Gate | Measure]:
+    def flat(self) -> Iterator[Gate | Measure | Reset]:
         """The gates and measurements one by one. The circuit must be lowered."""
         for op in self.ops:
             if isinstance(op, Multiplexor):
                 yield from op.gates()
-            elif isinstance(op, Gate | Measure):
+            elif isinstance(op, Gate | Measure | Reset):
                 yield op
             else:
                 raise InputError(f"'{describe(op)}' is not a gate; run the pass 'lower' first")
 
     def deferred(self) -> "Circuit":
-        """The same distribution, with conditions turned into controls and measurements last."""
-        measured = self.measured
+        """The same distribution, with controls for conditions, new qubits for resets, and
+        measurements last."""
+        wire, width, measured = list(range(self.width)), self.width, {}
         body: list[Operation] = []
         for op in self.ops:
-            if isinstance(op, Gate) and op.condition is not None:
+            if isinstance(op, Reset):
+                wire[op.qubit], width = width, width + 1
+                continue
+            op = op.on(wire) if width > self.width else op
+            if isinstance(op, Measure):
+                measured[op.bit] = op.qubit
+            elif isinstance(op, Gate) and op.condition is not None:
                 qubits = (measured[op.condition], *op.qubits)
                 body.append(replace(op, name=CONTROLLED[op.name], qubits=qubits, condition=None))
-            elif not isinstance(op, Measure):
+            else:
                 body.append(op)
-        return self.with_ops([*body, *(Measure(q, bit) for bit, q in enumerate(measured))])
+        body += [Measure(qubit, bit) for bit, qubit in sorted(measured.items())]
+        return replace(self, width=width, ops=tuple(body))
 
     def adjoint(self) -> "Circuit":
         """The gates that undo a lowered circuit without measurements."""
@@ -129,34 +142,40 @@ class Circuit:
         if not 1 <= self.width <= limits.QUBITS:
             raise LimitError(
                 f"a circuit has 1 to {limits.QUBITS} qubits, not {self.width};"
-                " use fewer axes, cells or walk steps"
+                " use fewer axes, cells or steps, or --adder qft"
             )
         used = self.given
         if not all(
             0 <= qubit < self.width for qubit in used.union(self.observed[len(self.measured) :])
         ):
             raise InputError(f"the contract names a qubit that is not below {self.width}")
-        measured: dict[int, int] = {}
+        bits, measured = set[int](), set[int]()
         for place, op in enumerate(self.ops):
-            if fault := _fault(op, self.width, used, measured):
+            if isinstance(op, Reset):
+                measured.discard(op.qubit)
+            if fault := _fault(op, self.width, used, measured, bits):
                 raise InputError(f"operation {place} of the circuit is invalid: {fault}")
-            used.update(op.qubits)
+            (used.difference_update if isinstance(op, Reset) else used.update)(op.qubits)
             if isinstance(op, Measure):
-                measured[op.bit] = op.qubit
-        if sorted(measured) != list(range(len(measured))):
-            raise InputError(f"classical bits must count from 0, not {brief(sorted(measured))}")
-        read = [bit for axis in self.readout for bit in axis.bits]
-        if len(set(read)) < len(read) or not set(read) <= measured.keys():
+                bits.add(op.bit)
+                measured.add(op.qubit)
+        if sorted(bits) != list(range(len(bits))):
+            raise InputError(f"classical bits must count from 0, not {brief(sorted(bits))}")
+        read = [*(bit for axis in self.readout for bit in axis.bits), *self.contract.accept]
+        if len(set(read)) < len(read) or not set(read) <= bits:
             raise InputError(f"the readout needs distinct measured bits, not {brief(read)}")
 
     def __str__(self) -> str:
         lines = [f"circuit on {self.width} qubits"]
         lines += [f"  {op.role:<5}  {describe(op)}" for op in self.ops]
         lines += [f"  axis {axis}: cell = {rule}" for axis, rule in enumerate(self.readout)]
+        lines += [f"  accept if c{list(self.contract.accept)} are 1"] * bool(self.contract.accept)
         return "\n".join(lines)
 
 
-def _fault(op: Operation, width: int, used: set[int], measured: dict[int, int]) -> str | None:
+def _fault(
+    op: Operation, width: int, used: set[int], measured: set[int], bits: set[int]
+) -> str | None:
     qubits = set(op.qubits)
     if op.role not in _ROLES:
         return f"its role {brief(op.role)} is unknown"
@@ -165,16 +184,16 @@ def _fault(op: Operation, width: int, used: set[int], measured: dict[int, int]) 
         or not 0 <= min(qubits, default=0) <= max(qubits, default=0) < width
     ):
         return f"its qubits {brief(op.qubits)} must be distinct and below {width}"
-    if not qubits.isdisjoint(measured.values()):
+    if not qubits.isdisjoint(measured):
         return "it acts on a qubit that has been measured"
     match op:
         case Gate():
-            return _gate_fault(op, measured)
+            return _gate_fault(op, bits)
         case Multiplexor() if len(op.angles) != op.cx + 1 or not np.isfinite(op.angles).all():
             return "it needs finite angles, one more than it has controls"
-        case Measure() if op.bit in measured:
+        case Measure() if op.bit in bits:
             return f"bit {op.bit} is written twice"
-        case Prepare() if qubits & used:
+        case Prepare() | Coin() if not used.isdisjoint(qubits - set(getattr(op, "controls", ()))):
             return "it prepares a qubit that is not fresh"
         case Prepare() if len(op.registers) != len(op.density.shape) or any(
             cells > 1 << len(r) for cells, r in zip(op.density.shape, op.registers, strict=True)
@@ -185,7 +204,7 @@ def _fault(op: Operation, width: int, used: set[int], measured: dict[int, int]) 
     return None
 
 
-def _gate_fault(gate: Gate, measured: dict[int, int]) -> str | None:
+def _gate_fault(gate: Gate, bits: set[int]) -> str | None:
     if gate.name not in GATES:
         return f"{brief(gate.name)} is not one of {', '.join(GATES)}"
     kind = gate.kind
@@ -193,7 +212,7 @@ def _gate_fault(gate: Gate, measured: dict[int, int]) -> str | None:
         return f"{gate.name} takes {kind.arity} qubits and {kind.angles} angles"
     if not all(map(math.isfinite, gate.angles)):
         return f"its angles {gate.angles} must be finite"
-    if gate.condition is not None and gate.condition not in measured:
+    if gate.condition is not None and gate.condition not in bits:
         return f"its condition reads bit {gate.condition} before that is measured"
     if gate.condition is not None and gate.name not in CONTROLLED:
         return f"only {' and '.join(CONTROLLED)} can be conditioned"

@@ -1,6 +1,6 @@
 """What a circuit takes, what it gives, and what a pass must keep of it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from enum import IntEnum
 
 from qdc.ir.operations import Placement, Qubits, moved
@@ -25,10 +25,16 @@ class Contract:
     keeps: Equivalence = Equivalence.DISTRIBUTION_FROM_ZEROS
     inputs: tuple[Qubits, ...] = ()  # for each axis, the qubits that arrive holding a state
     outputs: tuple[Qubits, ...] = ()  # for each axis, those that leave holding it, unmeasured
+    _: KW_ONLY
+    accept: tuple[int, ...] = ()  # classical bits that must all read 1 for a shot to count
+    flags: Qubits = ()  # the same as qubits, in a circuit that measures nothing
+    acceptance: float = 1.0  # the chance of that, where the circuit has no inputs
+    log_scale: float = 0.0  # what turns the acceptance's logarithm into that of the evidence
 
     def on(self, to: Placement) -> "Contract":
         return replace(
             self,
             inputs=tuple(moved(register, to) for register in self.inputs),
             outputs=tuple(moved(register, to) for register in self.outputs),
+            flags=moved(self.flags, to),
         )

@@ -7,7 +7,7 @@ import networkx as nx
 
 from qdc.ir.circuit import Circuit
 from qdc.ir.model import CellModel
-from qdc.ir.operations import Gate, Measure, Multiplexor, Operation, PhaseAdd
+from qdc.ir.operations import Coin, Gate, Measure, Multiplexor, Operation, PhaseAdd
 
 if TYPE_CHECKING:
     Graph = nx.DiGraph[int]
@@ -18,7 +18,7 @@ def bases(op: Operation) -> str:
     match op:
         case Gate():
             return op.kind.bases
-        case Multiplexor():
+        case Multiplexor() | Coin():
             return "z" * (len(op.qubits) - 1) + "-"
         case Measure() | PhaseAdd():
             return "z" * len(op.qubits)
@@ -61,9 +61,10 @@ def independent_axes(model: CellModel) -> list[tuple[int, ...]]:
 
 def components(circuit: Circuit) -> list[tuple[int, ...]]:
     """The groups of qubits that no gate, condition or axis of the readout joins."""
+    circuit = circuit.deferred()
     measured = circuit.measured
     axes = ([measured[bit] for bit in axis.bits] for axis in circuit.readout)
-    return joined([*(op.qubits for op in circuit.deferred().ops), *axes])
+    return joined([*(op.qubits for op in circuit.ops), *axes])
 
 
 def restricted(ops: Iterable[Operation], qubits: Sequence[int]) -> Circuit:

@@ -1,6 +1,6 @@
 """The operations. Registers list their qubits from the least significant bit up."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, Self, TypeAlias, TypeVar
@@ -11,7 +11,7 @@ from qdc.arrays import Array
 from qdc.ir.densities import Density
 from qdc.ir.gates import GATES, GateKind
 
-Role: TypeAlias = Literal["state", "noise", "adder"]
+Role: TypeAlias = Literal["state", "noise", "adder", "move", "update"]
 Qubits: TypeAlias = tuple[int, ...]
 Placement: TypeAlias = Mapping[int, int] | Sequence[int]
 
@@ -110,6 +110,44 @@ class Measure(_Labelled):
 
 
 @dataclass(frozen=True)
+class Reset(_Labelled):
+    """Discard a qubit, and start it again at 0."""
+
+    qubit: int
+    cx = 0
+
+    @property
+    def qubits(self) -> Qubits:
+        return (self.qubit,)
+
+    def on(self, to: Placement) -> Self:
+        return replace(self, qubit=to[self.qubit])
+
+
+@dataclass(frozen=True)
+class Coin(_Labelled):
+    """Rotate a fresh qubit so that it reads 1 with a chance that depends on the controls.
+
+    `chances()` gives an entry for each of their values, and is called only if gates are needed.
+    """
+
+    target: int
+    controls: Qubits
+    chances: Callable[[], Array] = field(compare=False)
+
+    @property
+    def qubits(self) -> Qubits:
+        return (*self.controls, self.target)
+
+    @property
+    def cx(self) -> int:
+        return (1 << len(self.controls)) - 1
+
+    def on(self, to: Placement) -> Self:
+        return replace(self, target=to[self.target], controls=moved(self.controls, to))
+
+
+@dataclass(frozen=True)
 class Prepare(_Labelled):
     """Load the square root of a density on fresh qubits, one register to an axis."""
 
@@ -187,7 +225,9 @@ class PhaseAdd(_Sum):
         return 2 * self.phases
 
 
-Operation: TypeAlias = Gate | Multiplexor | Measure | Prepare | QFT | IQFT | Add | PhaseAdd
+Operation: TypeAlias = (
+    Gate | Multiplexor | Measure | Reset | Prepare | Coin | QFT | IQFT | Add | PhaseAdd
+)
 
 Op = TypeVar("Op", bound=Operation)
 

@@ -37,3 +37,6 @@ class Register(NamedTuple):
     def unplaced(self, shift: int = 0) -> "Register":
         """The same form on qubits from 0, so that equal forms compare equal."""
         return self._replace(offset=self.offset + shift, qubits=tuple(range(len(self.qubits))))
+
+
+NOTHING = Register(0, (), ())

@@ -11,7 +11,18 @@ import numpy as np
 from qdc.arrays import Array, padded
 from qdc.ir import walsh
 from qdc.ir.circuit import Circuit
-from qdc.ir.operations import IQFT, QFT, Add, Gate, Measure, Multiplexor, Operation, Prepare
+from qdc.ir.operations import (
+    IQFT,
+    QFT,
+    Add,
+    Coin,
+    Gate,
+    Measure,
+    Multiplexor,
+    Operation,
+    Prepare,
+    Reset,
+)
 
 
 @dataclass(eq=False)
@@ -24,8 +35,9 @@ class _Cluster:
 
 def amplitudes(circuit: Circuit) -> Array:
     """The final state vector, with conditions taken as controls and measurements left out."""
+    circuit = circuit.deferred()
     clusters = {q: _Cluster([q], np.array([1, 0], complex)) for q in range(circuit.width)}
-    for op in circuit.deferred().ops:
+    for op in circuit.ops:
         if op.qubits and not isinstance(op, Measure):
             cluster = _join(clusters, op.qubits)
             cluster.vector = apply(op, cluster.vector, [cluster.qubits.index(q) for q in op.qubits])
@@ -92,6 +104,9 @@ def _apply_to_columns(op: Operation, matrix: Array) -> Array:
     match op:
         case Multiplexor():
             return _multiplex(op, matrix)
+        case Coin():
+            zero, chances = matrix[:, : size // 2], op.chances()
+            return np.hstack([zero * np.sqrt(1 - chances), zero * np.sqrt(chances)])
         case Prepare():
             masses = padded(op.density.dense(), [1 << len(r) for r in op.registers])
             return np.outer(matrix[:, 0], np.sqrt(masses).ravel(order="F"))
@@ -99,7 +114,7 @@ def _apply_to_columns(op: Operation, matrix: Array) -> Array:
             return np.fft.ifft(matrix, norm="ortho")[:, _bit_reversal(size)]
         case IQFT():
             return np.fft.fft(matrix[:, _bit_reversal(size)], norm="ortho")
-    assert not isinstance(op, Gate | Measure)
+    assert not isinstance(op, Gate | Measure | Reset)
     modulus, sources = 1 << len(op.target), np.arange(1 << len(op.source))
     addend = np.full(len(sources), op.constant % modulus)
     for j, weight in enumerate(op.weights):

@@ -1,6 +1,16 @@
 """Operations as text for people."""
 
-from qdc.ir.operations import Add, Gate, Measure, Multiplexor, Operation, PhaseAdd, Prepare, Qubits
+from qdc.ir.operations import (
+    Add,
+    Coin,
+    Gate,
+    Measure,
+    Multiplexor,
+    Operation,
+    PhaseAdd,
+    Prepare,
+    Qubits,
+)
 
 
 def describe(op: Operation) -> str:
@@ -14,6 +24,8 @@ def describe(op: Operation) -> str:
             return f"multiplexed ry q[{op.target}], {op.cx} cx from {controls}"
         case Measure():
             return f"c[{op.bit}] = measure q[{op.qubit}]"
+        case Coin():
+            return f"coin q[{op.target}], biased by {_register(op.controls)}"
         case Prepare():
             return f"prepare {op.density} on {', '.join(map(_register, op.registers))}"
         case Add() | PhaseAdd():

@@ -1,13 +1,18 @@
 """Warnings about problems that are valid, but easy to pose by mistake."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from qdc import limits
 from qdc.arrays import Array
-from qdc.errors import warn
+from qdc.errors import LimitError, warn
 from qdc.ir import Gaussian
 from qdc.ir.model import CellModel
 from qdc.model.kernels import NARROW, moments
 from qdc.model.statement import Statement
+
+_RARE = 1e-3  # a chance of acceptance that is worth a warning
 
 
 def cut_off(what: str, share: float, tolerance: float) -> None:
@@ -61,4 +66,29 @@ def mass_at_edges(statement: Statement, model: CellModel, tolerance: float) -> N
             warn(
                 f"up to {min(share, 1):.2g} of the mass {fate}, more than the tolerance;"
                 " widen the grid or use the boundary 'full' to keep it in place"
+            )
+
+
+def check_acceptance(accepted: Sequence[tuple[int, float]]) -> None:
+    """`accepted` has each update's number, and the share of the shots before it that it accepts."""
+    success, warned = 1.0, False
+    for number, share in accepted:
+        success *= share
+        if share < limits.LEAST_ACCEPTANCE:
+            raise LimitError(
+                f"step {number}: this update accepts almost nothing, {share:.2g} of the shots that"
+                f" reach it, under the limit of {limits.LEAST_ACCEPTANCE:g}; check the measurement"
+                " and its units, or widen the likelihood"
+            )
+        if success < limits.LEAST_SUCCESS:
+            raise LimitError(
+                f"step {number}: the updates so far accept almost nothing, {success:.2g} of the"
+                f" shots, under the limit of {limits.LEAST_SUCCESS:g}; end the model"
+                " before this step"
+            )
+        if success < _RARE and not warned:
+            warned = True
+            warn(
+                f"by step {number} the updates accept only {success:.2g} of the shots, and each"
+                " further one accepts fewer; expect to need many shots"
             )

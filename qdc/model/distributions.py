@@ -10,9 +10,13 @@ from qdc.model.formulas import Formula, Frozen, normal, table
 from qdc.model.univariate import Univariate
 
 
+def is_scipys(value: Any) -> bool:
+    return any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__)
+
+
 def from_scipy(value: Any) -> Formula | None:
     """The formula for a distribution; None for anything else."""
-    if not any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__):
+    if not is_scipys(value):
         return None
     kind, family = type(value).__name__, getattr(value, "dist", value)
     if kind == "multivariate_normal_frozen":

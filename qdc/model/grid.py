@@ -73,3 +73,9 @@ def box(grid: Grid, start: Sequence[int], cells: Sequence[int]) -> Grid:
 
 def along(grid: Grid, axis: int) -> Grid:
     return Grid(grid.cells[axis], grid.origin[axis], grid.spacing[axis])
+
+
+def positions(grid: Grid, start: Sequence[int], cells: Sequence[int]) -> Array:
+    """A row for each cell of a box, in C order."""
+    index = np.indices(cells).reshape(len(cells), -1).T + start
+    return np.asarray(grid.origin + index * grid.spacing)

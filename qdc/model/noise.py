@@ -33,6 +33,9 @@ from qdc.model.statement import Masses, Noise, Statement
 
 _USUAL_TAIL = 1e-12  # on each side of a SciPy distribution, unless the tolerance is finer still
 _FAINTEST_TAIL = 1e-17  # below a rounding error
+_MAGNIFIED_TAILS = (1e-33, 1e-20)  # tried first where updates can magnify what is cut
+_SMALL_CELLS = 2**10  # the most that those are worth
+_FAR_REACH = 12  # standard deviations past which a normal holds the first of them
 _TAIL_SHARES = (0.01, 0.05, 0.25)  # of the allowance, for tails too heavy for the usual cut
 _QUICK_CELLS = 2**18  # a heavy tail is cut closer, if it may be, to stay within this size
 _WIDE_VARIANCE = 1.5  # in cells; a wider Gaussian loses no variance to sampling
@@ -49,7 +52,7 @@ def sample_noise(noise: Noise, statement: Statement, allowance: float) -> tuple[
         return noise, Convolution(noise.number, formula.density, formula.start, formula.cut)
     zero = replace(statement.grid, origin=(0.0,))
     rings = np.where(has_ends(formula), 0, statement.periods)
-    offsets = _offsets(formula, zero, rings, noise.keep_variance, allowance)
+    offsets = _offsets(noise, zero, rings, allowance, statement.has_updates)
     start = tuple(round(first) for first in in_cells(zero, np.array(offsets.origin)).tolist())
     missed: list[Factor] = []
     if noise.keep_variance:
@@ -80,16 +83,17 @@ def _normals(formula: Formula, grid: Grid) -> Iterator[tuple[Normal, Grid]]:
     return ((leaf, own) for leaf, own in _leaves(formula, grid) if isinstance(leaf, Normal))
 
 
-def _offsets(
-    formula: Formula, zero: Grid, rings: Array, keep_variance: bool, allowance: float
-) -> Grid:
+def _offsets(noise: Noise, zero: Grid, rings: Array, allowance: float, magnified: bool) -> Grid:
     """The box of offsets, which reaches as far into the tails as the limits allow."""
+    formula = noise.density
+    assert isinstance(formula, Formula)
     sides = 2 * len(rings)
     usual = float(np.clip(_TAIL_SHARES[0] * allowance / sides, _FAINTEST_TAIL, _USUAL_TAIL))
     heavy = [max(usual, share * allowance / sides) for share in _TAIL_SHARES]
-    margin = 2 * keep_variance  # a matched kernel reaches further than a sampled one
+    margin = 2 * noise.keep_variance  # a matched kernel reaches further than a sampled one
     held = any(isinstance(leaf, Frozen) for leaf, _ in _leaves(formula, zero))
     attempts = [(usual, limits.DENSE_CELLS), *((tail, _QUICK_CELLS) for tail in heavy)]
+    attempts = [(tail, _SMALL_CELLS) for tail in _MAGNIFIED_TAILS * magnified] + attempts
     size = np.max if isinstance(formula, Product) else np.prod
     for tail, most in (*attempts, (heavy[-1], math.inf)):
         low, high = _extent(formula, tail)
@@ -111,7 +115,7 @@ def _extent(formula: Formula, tail: float) -> tuple[Array, Array]:
     """The corners of a box that leaves out at most `tail` on each side."""
     match formula:
         case Normal(mean, cov):
-            reach = NORMAL_REACH * np.sqrt(np.diag(cov))
+            reach = (_FAR_REACH if tail < _FAINTEST_TAIL else NORMAL_REACH) * np.sqrt(np.diag(cov))
             return mean - reach, mean + reach
         case Uniform(low, high):
             return low, high

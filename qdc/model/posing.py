@@ -1,7 +1,8 @@
 """From a state and steps in any accepted form to a checked statement."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from qdc.ir import Density
 from qdc.model.formulas import Formula
 from qdc.model.grid import Grid, in_cells
 from qdc.model.sources import check_axes_match, dimensions, source
-from qdc.model.statement import BOUNDARIES, Given, Masses, Stated, Statement
-from qdc.model.steps import Step
+from qdc.model.statement import BOUNDARIES, Given, Masses, Stated, Statement, naming_step
+from qdc.model.steps import Diffuse, Step
 from qdc.support.checks import integers, normalised, one_of
 
 
@@ -67,17 +68,18 @@ def pose_block(
 def _stated(steps: Iterable[Step], grid: Grid) -> tuple[Stated, ...]:
     if not isinstance(steps, Iterable) or isinstance(steps, str):
         raise InputError(f"the steps must be a list, not {brief(steps)}; try [qdc.Diffuse(noise)]")
-    listed = list(steps)
-
-    def one_by_one() -> Iterator[Stated]:
-        for number, step in enumerate(listed, 1):
-            if not isinstance(step, Step):
-                raise InputError(
-                    f"step {number} is {brief(step)}; wrap it, as in qdc.Diffuse(noise)"
-                )
-            yield from step._stated(number, grid)
-
-    return tuple(one_by_one())
+    listed, stated = list(islice(steps, limits.STEPS + 1)), list[Stated]()
+    known: dict[int, list[Stated]] = {}  # a step that comes again is checked once
+    for number, step in enumerate(listed, 1):
+        if not isinstance(step, Step):
+            raise InputError(f"step {number} is {brief(step)}; wrap it, as in qdc.Diffuse(noise)")
+        with naming_step(number, len(listed) > 1 or not isinstance(step, Diffuse)):
+            if id(step) not in known:
+                known[id(step)] = list(step._stated(number, grid))
+        stated += [replace(own, number=number) for own in known[id(step)]]
+        if len(stated) > limits.STEPS:
+            raise LimitError(f"the model has over {limits.STEPS:,} steps, the limit; split it up")
+    return tuple(stated)
 
 
 def _boundary(boundary: Any, axes: int) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from qdc.errors import InputError, brief
 from qdc.io.files import looks_like_file, read_density
 from qdc.io.labelled import from_labelled
 from qdc.io.located import Located
-from qdc.model.distributions import from_scipy
+from qdc.model.distributions import from_scipy, is_scipys
 from qdc.model.formulas import Formula, Product
 from qdc.model.grid import Grid
 from qdc.model.parser import parse
@@ -46,9 +46,7 @@ def density(distribution: Any) -> Formula:
 def _is_formula(value: Any) -> bool:
     if isinstance(value, str):
         return "(" in value
-    return isinstance(value, Formula) or (
-        not isinstance(value, int | float | list) and bool(from_scipy(value))
-    )
+    return isinstance(value, Formula) or is_scipys(value)
 
 
 def _product(factors: Sequence[Any]) -> Formula:

@@ -1,8 +1,12 @@
 """The user's input, checked, with no arithmetic done on it. The reference starts from here."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from qdc.arrays import Array
+from qdc.errors import InputError
 from qdc.ir import Density
 from qdc.model.formulas import Formula
 from qdc.model.grid import Grid
@@ -28,9 +32,39 @@ class Noise:
     number: int  # of the user's step, from 1
     density: Given
     keep_variance: bool = False
+    kind = "diffuse"
 
 
-Stated: TypeAlias = Noise
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """Values at a box of cells. Moves have a first axis more, for the axis that each is along."""
+
+    start: tuple[int, ...]
+    values: Array
+
+
+Function: TypeAlias = Callable[[Array], Array]  # of a row for each point, with its result checked
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """x goes to `matrix @ x + offset + moves`, in the grid's units."""
+
+    number: int
+    matrix: Array
+    offset: Array
+    moves: Tabulated | Function | None = None  # off a table, the nearest cell's move holds
+    kind = "advect"
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    number: int
+    values: Tabulated | Function | Formula  # off a table it is 0
+    kind = "update"
+
+
+Stated: TypeAlias = Noise | Motion | Likelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,3 +83,19 @@ class Statement:
     def one_diffusion(self) -> bool:
         """Whether it is a state and a noise, and nothing else."""
         return self.state is not None and [type(step) for step in self.steps] == [Noise]
+
+    @property
+    def has_updates(self) -> bool:
+        return any(isinstance(step, Likelihood) for step in self.steps)
+
+
+@contextmanager
+def naming_step(number: int, named: bool = True, table: int = 0) -> Iterator[None]:
+    """Put the step's number in front of any complaint, and its table's if that differs."""
+    try:
+        yield
+    except InputError as error:
+        if not named:
+            raise
+        where = f" ([[step]] number {table})" * (table not in (0, number))
+        raise type(error)(f"step {number}{where}: {error}") from error.__cause__

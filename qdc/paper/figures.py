@@ -7,7 +7,8 @@ from qdc.ir import Add, Equivalence, Gate, PhaseAdd
 from qdc.ir.operations import Qubits
 from qdc.paper.cases import CASES
 from qdc.passes.gates.lowering import lowered
-from qdc.passes.planning.plain import plain_circuit, with_noise_on_rings
+from qdc.passes.planning.folds import with_noise_on_rings
+from qdc.passes.planning.plain import plain_circuit
 from qdc.reporting.pictures import exact_density, histogram, new_figure
 
 SHOTS = 8192

@@ -20,18 +20,31 @@ class Block(Compiled):
         return self.circuit.contract.inputs
 
     @property
+    def output_qubits(self) -> tuple[tuple[int, ...], ...]:
+        """Where the state is afterwards. A map that is not one to one moves it to other qubits."""
+        return self.circuit.contract.outputs
+
+    @property
+    def accept_qubits(self) -> tuple[int, ...]:
+        """A shot counts only if each of these reads 1."""
+        return self.circuit.contract.flags
+
+    @property
     def noise_qubits(self) -> tuple[int, ...]:
-        """All the others. They must start at 0, and be left alone afterwards."""
+        """All but the state's. They must start at 0. Afterwards, leave alone all that are spent."""
         return tuple(sorted(set(range(self.circuit.width)) - self.circuit.given))
 
-    def report(self) -> dict[str, Any]:
+    def _figures(self) -> dict[str, Any]:
         return report.figures(
             self.circuit,
             self.error_bound,
             self._options,
             self._ledger,
+            self._problem.statement,
             state_qubits=[list(register) for register in self.state_qubits],
             noise_qubits=list(self.noise_qubits),
+            output_qubits=[list(register) for register in self.output_qubits],
+            accept_qubits=list(self.accept_qubits),
         )
 
     def _pieces(self, target: str) -> Iterator[str]:
@@ -46,8 +59,15 @@ class Block(Compiled):
         return str(self).splitlines()
 
     def __str__(self) -> str:
-        figures = self.report()
-        return (
-            f"diffusion block on the state qubits {figures['state_qubits']} (lowest bit first)"
-            f" and the fresh qubits {figures['noise_qubits']}\n{report.headline(figures)}"
-        )
+        figures = self._figures()
+        lines = [
+            f"{'diffusion ' * self._problem.model.is_lone_diffusion}block on the state qubits"
+            f" {figures['state_qubits']} (lowest bit first) and the fresh qubits"
+            f" {figures['noise_qubits']}",
+            report.headline(figures),
+        ]
+        if self.output_qubits != self.state_qubits:
+            lines.append(f"the state leaves on the qubits {figures['output_qubits']}")
+        if self.accept_qubits:
+            lines.append(f"a shot counts if the qubits {figures['accept_qubits']} all read 1")
+        return "\n".join(lines)

@@ -14,6 +14,7 @@ from qdc.ir import Circuit
 from qdc.model.problem import Problem
 from qdc.passes.ledger import Ledger
 from qdc.passes.options import Options
+from qdc.reporting import drawing
 from qdc.reporting.explanation import explain
 from qdc.support.checks import one_of
 from qdc.support.display import Displayed
@@ -48,8 +49,17 @@ class Compiled(Displayed, ABC):
         """What each pass saved, and the ledger: the terms that add up to the error bound."""
         return explain(self._ledger)
 
+    def draw(self, file: str | PathLike[str] | None = None) -> str:
+        """The state and the steps as blocks, with their CX and errors. A file gets an image."""
+        return drawing.draw(self._figures(), self._problem, None if file is None else Path(file))
+
+    def report(self) -> dict[str, Any]:
+        """Counts, error bound and qubits, as JSON values."""
+        return self._figures()
+
     @abstractmethod
-    def report(self) -> dict[str, Any]: ...
+    def _figures(self) -> dict[str, Any]:
+        """The part of the report that takes no simulation."""
 
     @abstractmethod
     def _header(self) -> list[str]:

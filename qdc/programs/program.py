@@ -11,8 +11,9 @@ from qdc.errors import LimitError
 from qdc.programs.compiled import Compiled
 from qdc.reporting import report
 from qdc.running import emulator, engines, simulation
-from qdc.running.counts import cells_of, pooled, read_counts
+from qdc.running.counts import NoShotError, cells_of, pooled, read_counts
 from qdc.running.devices import Device, Routed
+from qdc.running.distribution import Distribution
 from qdc.running.moments import MomentErrors
 from qdc.running.result import Result
 from qdc.running.shots import caution_if_few, checked, shots_needed
@@ -72,6 +73,9 @@ class Program(Compiled):
             self.error_bound,
             self._options,
             self._ledger,
+            self._problem.statement,
+            accept=list(self.circuit.contract.accept),
+            success_probability=self.circuit.contract.acceptance,
             axes=axes,
             boundary=self._problem.boundary,
             **({"device": dict(self._device_report)} if self._device_report else {}),
@@ -87,23 +91,25 @@ class Program(Compiled):
         """
         count, seed = checked(shots, seed)
         if count:
-            caution_if_few(self._problem, count, self._options.tolerance)
+            caution_if_few(
+                self._problem, count, self._options.tolerance, self.circuit.contract.acceptance
+            )
         if simulator is not None and not isinstance(simulator, str):
             count = count or engines.DEFAULT_SHOTS
             found = engines.run_on(simulator, self.circuit, count, seed)
-            return Result(self._problem, found, type(simulator).__name__, count)
+            return self._result(found, type(simulator).__name__, count)
         if self._device and simulator in (None, "qiskit"):
             count = count or max(self._routed.affordable_shots, 100)
             source = f"qiskit, under the noise of {self._device.name}"
-            return Result(self._problem, self._routed.sample(count, seed), source, count)
+            return self._result(self._routed.sample(count, seed), source, count)
         name = one_of("numpy" if simulator is None else simulator, simulators(), "simulator")
         if name == emulator.NAME:
             return emulator.emulate(self._problem, count, seed)
         if name == "numpy" and count is None:
             return self._simulated
         exporters.simulator(name)
-        _, pieces = simulation.plan(self.circuit, name)
-        return Result(self._problem, simulation.run(pieces, name, count, seed), name, count)
+        _, pieces = simulation.plan(self.circuit, name, bool(count))
+        return self._result(simulation.run(pieces, name, count, seed), name, count)
 
     def decode(self, counts: Any, source: str) -> Result:
         """Turn counts into a density. `source` (qiskit, cirq or pennylane) sets the bit order."""
@@ -113,22 +119,25 @@ class Program(Compiled):
         total = sum(outcomes.values())
         probabilities = total < 1.5 and len(outcomes) > 1
         found = pooled([cells_of(outcomes, self.circuit)])
-        return Result(
-            self._problem, found, f"counts from {source}", None if probabilities else round(total)
-        )
+        return self._result(found, f"counts from {source}", None if probabilities else round(total))
 
     def shots_needed(self, error: float) -> int:
         """The shots whose expected sampling error, in total variation, is `error`."""
-        return shots_needed(self._problem, error)
+        return shots_needed(self._problem, error, self.circuit.contract.acceptance)
+
+    def _result(self, found: Distribution, source: str, shots: int | None = None) -> Result:
+        return Result(
+            self._problem, found, source, shots, _log_scale=self.circuit.contract.log_scale
+        )
 
     @cached_property
     def _simulated(self) -> Result:
         _, components = simulation.plan(self.circuit, "numpy")
-        return Result(self._problem, simulation.run(components, "numpy", None, None), "numpy")
+        return self._result(simulation.run(components, "numpy", None, None), "numpy")
 
     def _moment_errors(self, widest: int) -> MomentErrors | None:
         """From the simulated gates. None if that takes a state vector wider than `widest`."""
-        with suppress(LimitError, NotAnAdderError):
+        with suppress(LimitError, NotAnAdderError, NoShotError):
             if max(own.width for own in simulation.plan(self.circuit, "numpy")[1]) <= widest:
                 return MomentErrors.of(self._simulated)
         return None

@@ -1,20 +1,24 @@
-"""The classical filter: each step of a statement, carried out on an array."""
+"""The classical filter: a statement's steps, one after another."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array
-from qdc.model.statement import Statement
+from qdc.errors import LimitError
+from qdc.model.statement import Likelihood, Motion, Noise, Stated, Statement
+from qdc.reference import steps
 from qdc.reference.densities import Term, terms
 from qdc.reference.noises import noise_terms
 from qdc.reference.sampling import draw
+from qdc.reference.steps import Field
 
-_DIRECT_WORK = 5e7  # products up to which a convolution is summed, which keeps faint tails exact
-_DIRECT_TAPS = 1000
+# Between steps, cells this faint are dropped from the edges. Updates can magnify them.
+_FAINT, _FAINT_BEFORE_UPDATES = 1e-21, 1e-36
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,20 +28,9 @@ class Exact:
     axes: tuple[int, ...]
     start: tuple[int, ...]
     masses: Array  # they fall short of 1 by tails too heavy to hold
-    off_grid: float  # the mass that wrapped, or lies beyond the state's grid
+    off_grid: float  # the mass that the last step wraps, or leaves beyond the state's grid
     unchanged: float  # the total variation from the state: the error of doing nothing
-
-
-@dataclass(frozen=True, eq=False)
-class _Field:
-    """Masses on a box whose first cell is `start`."""
-
-    start: Array
-    masses: Array
-
-    @property
-    def lines(self) -> list[Array]:
-        return [s + np.arange(n) for s, n in zip(self.start, self.masses.shape, strict=True)]
+    log_evidence: float  # of the updates, in their likelihoods' own scale
 
 
 class Reference:
@@ -45,91 +38,137 @@ class Reference:
         assert statement.state is not None
         self._statement, grid = statement, statement.grid
         self._state = terms(statement.state, grid, [0] * len(grid.cells), grid.cells)
-        self._noises = [term for step in statement.steps for term in noise_terms(step, statement)]
+        self._noises: dict[tuple[int, bool], list[Term]] = {}
+        self._known: dict[tuple[int, ...], Exact] = {}
 
     def independent_axes(self, joined: Iterable[Iterable[int]] = ()) -> list[tuple[int, ...]]:
         """The finest groups of axes over which the result is a product, coarsened to `joined`."""
+        ties = [*(term.axes for term in self._state), *joined]
+        ties += [axes for step in self._statement.steps for axes in self._ties(step)]
         groups: list[set[int]] = []
-        for axes in (*(term.axes for term in self._state + self._noises), *joined):
+        for axes in ties:
             touched = [group for group in groups if not group.isdisjoint(axes)]
             groups = [group for group in groups if group not in touched]
             groups.append(set(axes).union(*touched))
         return sorted(tuple(sorted(group)) for group in groups)
 
-    def size(self, axes: Iterable[int]) -> int:
-        """The cells of the array that `exact` needs."""
-        cells = dict.fromkeys(axes, 1)
-        for term in self._state + self._noises:
-            for axis, count in zip(term.axes, term.shape, strict=True):
-                if axis in cells:
-                    cells[axis] += count - 1
-        return math.prod(cells.values())
+    def fits(self, axes: Iterable[int], cells: int) -> bool:
+        """Whether `exact` needs no array larger than this."""
+        with suppress(LimitError):
+            return self.exact(tuple(axes), cells).masses.size <= cells
+        return False
 
-    def exact(self, axes: tuple[int, ...]) -> Exact:
+    def exact(self, axes: tuple[int, ...], most: int = limits.DENSE_CELLS) -> Exact:
         """The result over a union of independent groups."""
-        limits.check_cells([self.size(axes)], "the exact result", "use a coarser grid")
-        field = state = _product(self._state, axes)
-        for term in self._noises:
-            if term.axes[0] in axes:
-                field = _convolved(field, _product([term], axes))
-        cells = [self._statement.grid.cells[axis] for axis in axes]
-        inside = [(line >= 0) & (line < n) for line, n in zip(field.lines, cells, strict=True)]
-        off_grid = max(0.0, 1 - float(field.masses[np.ix_(*inside)].sum()))
-        field = _wrapped(field, [self._statement.periods[axis] for axis in axes])
-        start = tuple(field.start.tolist())
-        return Exact(axes, start, field.masses, off_grid, _distance(field, state))
+        if axes not in self._known:
+            (state, _), *later = self._first_and_last(axes, most)
+            field, log_evidence = later[0] if later else (state, 0.0)
+            cells = (self._statement.grid.cells[axis] for axis in axes)
+            inside = [(line >= 0) & (line < n) for line, n in zip(field.lines, cells, strict=True)]
+            off_grid = max(0.0, 1 - float(field.masses[np.ix_(*inside)].sum()))
+            field = steps.wrapped(field, self._statement.periods)
+            start, unchanged = tuple(field.start.tolist()), _distance(field, state)
+            self._known[axes] = Exact(axes, start, field.masses, off_grid, unchanged, log_evidence)
+        return self._known[axes]
+
+    def history(
+        self, axes: tuple[int, ...], most: int = limits.DENSE_CELLS
+    ) -> Iterator[tuple[Field, float]]:
+        """The state, and the masses after each step, not yet wrapped, with the evidence so far."""
+        statement, log_evidence = self._statement, 0.0
+        faint = _FAINT_BEFORE_UPDATES if statement.has_updates else _FAINT
+        self._check_sizes(axes, most)
+        yield (field := _product(self._state, axes)), log_evidence
+        for place, step in enumerate(statement.steps):
+            field = (
+                steps.cropped(steps.wrapped(field, statement.periods), faint) if place else field
+            )
+            if isinstance(step, Motion):
+                field = steps.moved(field, step, statement.grid, most)
+            elif isinstance(step, Likelihood):
+                field = steps.weighed(field, step, statement.grid)
+                if not (evidence := float(field.masses.sum())) > 0:
+                    raise LimitError(
+                        f"step {step.number}: the update leaves no mass; check the measurement"
+                    )
+                field, log_evidence = (
+                    Field(axes, field.start, field.masses / evidence),
+                    log_evidence + math.log(evidence),
+                )
+            else:
+                for term in (own for own in self._terms(step) if own.axes[0] in axes):
+                    field = steps.convolved(field, _product([term], axes), most)
+            yield field, log_evidence
 
     def draw(self, shots: int, random: np.random.Generator) -> Array:
         """Cells drawn from the exact result, a row for each, with no array of the grid."""
-        periods = np.array(self._statement.periods)
+        if self._statement.has_updates:
+            raise LimitError("a posterior this large cannot be sampled; use a coarser grid")
+        periods, grid = np.array(self._statement.periods), self._statement.grid
         cells = np.zeros((shots, len(periods)), int)
-        for term in self._state + self._noises:
-            cells[:, term.axes] += draw(term, shots, random)
-        return np.where(periods, cells % np.maximum(periods, 1), cells)
+        for step in (None, *self._statement.steps):
+            if isinstance(step, Motion):
+                landed = steps.destinations(cells, tuple(range(len(periods))), step, grid)
+                cells = np.floor(landed + random.random(cells.shape)).astype(int)
+            for term in self._state if step is None else self._terms(step):
+                cells[:, term.axes] += draw(term, shots, random)
+            cells = np.where(periods, cells % np.maximum(periods, 1), cells)
+        return cells
 
     def covariance(self) -> Array:
-        """In cells, and before any wrap."""
-        cov = np.zeros((len(self._statement.periods),) * 2)
-        for term in self._state + self._noises:
-            cov[np.ix_(term.axes, term.axes)] += term.covariance()
+        """In cells, roughly: as if nothing wrapped, and no table moved or weighed the mass."""
+        spacing = np.array(self._statement.grid.spacing)
+        cov = np.zeros((len(spacing),) * 2)
+        for step in (None, *self._statement.steps):
+            if isinstance(step, Motion):
+                matrix = step.matrix * spacing / spacing[:, None]
+                cov = matrix @ cov @ matrix.T
+            for term in self._state if step is None else self._terms(step):
+                cov[np.ix_(term.axes, term.axes)] += term.covariance()
         return cov
 
+    def _terms(self, step: Stated) -> list[Term]:
+        if not isinstance(step, Noise):
+            return []
+        if (key := (id(step.density), step.keep_variance)) not in self._noises:
+            self._noises[key] = noise_terms(step, self._statement)
+        return self._noises[key]
 
-def _product(factors: Iterable[Term], axes: tuple[int, ...]) -> _Field:
+    def _ties(self, step: Stated) -> list[Iterable[int]]:
+        if isinstance(step, Noise):
+            return [term.axes for term in self._terms(step)]
+        if isinstance(step, Motion) and step.moves is None:
+            return list(np.argwhere(step.matrix).tolist())
+        return [range(len(self._statement.periods))]
+
+    def _first_and_last(self, axes: tuple[int, ...], most: int) -> list[tuple[Field, float]]:
+        kept: list[tuple[Field, float]] = []
+        for entry in self.history(axes, most):
+            kept[1:] = [entry]
+        return kept
+
+    def _check_sizes(self, axes: tuple[int, ...], most: int) -> None:
+        """The state and the first noise, before any of them is computed."""
+        cells = dict.fromkeys(axes, 1)
+        for term in self._state + [
+            t for step in self._statement.steps[:1] for t in self._terms(step)
+        ]:
+            for axis, count in zip(term.axes, term.shape, strict=True):
+                cells[axis] = cells.get(axis, 1) + count - 1
+        steps.check_size(np.array([cells[axis] for axis in axes]), most)
+
+
+def _product(factors: Iterable[Term], axes: tuple[int, ...]) -> Field:
     start, masses = np.zeros(len(axes), int), np.ones((1,) * len(axes))
     for term in factors:
         if term.axes[0] in axes:
             others = [place for place, axis in enumerate(axes) if axis not in term.axes]
             start[[axes.index(axis) for axis in term.axes]] = term.start
             masses = masses * np.expand_dims(term.masses, others)
-    return _Field(start, masses)
+    return Field(axes, start, masses)
 
 
-def _convolved(left: _Field, right: _Field) -> _Field:
-    small, large = sorted((left.masses, right.masses), key=np.count_nonzero)
-    shape, taps = np.add(small.shape, large.shape) - 1, np.count_nonzero(small)
-    if taps <= _DIRECT_TAPS and taps * large.size <= _DIRECT_WORK:
-        masses = np.zeros(shape)
-        for cell in np.argwhere(small):
-            masses[tuple(map(slice, cell, cell + large.shape))] += small[tuple(cell)] * large
-    else:
-        from scipy.signal import convolve
-
-        masses = np.maximum(convolve(large, small), 0)
-    return _Field(left.start + right.start, masses)
-
-
-def _wrapped(field: _Field, periods: list[int]) -> _Field:
-    start, masses = field.start.copy(), field.masses
-    for axis, (line, period) in enumerate(zip(field.lines, periods, strict=True)):
-        if period:
-            ring = np.zeros((period, *np.delete(masses.shape, axis)))
-            np.add.at(ring, line % period, np.moveaxis(masses, axis, 0))
-            start[axis], masses = 0, np.moveaxis(ring, 0, axis)
-    return _Field(start, masses)
-
-
-def _distance(left: _Field, right: _Field) -> float:
+def _distance(left: Field, right: Field) -> float:
     """The total variation, as 1 less the mass that both share."""
     shared = [np.intersect1d(a, b) for a, b in zip(left.lines, right.lines, strict=True)]
     ours, theirs = (

@@ -12,7 +12,9 @@ from qdc.model.statement import Masses, Noise, Statement
 from qdc.reference.densities import REACH, Term, log_bell, singular, terms
 
 _TAILS = [10.0**-power for power in range(15, 0, -1)]  # the faintest whose box fits is taken
-_MOST_CELLS = 2**21  # for a SciPy distribution
+_MAGNIFIED_TAILS = [1e-33, 1e-25, 1e-20]  # tried first where updates can magnify them
+_FAR_REACH = 12  # standard deviations, for the first of those
+_MOST_CELLS, _MOST_IN_MODELS = 2**21, 2**15  # for a SciPy distribution
 _WIDE_VARIANCE = 1.5  # from here on, keeping the variance means sampling as ever
 
 
@@ -22,7 +24,8 @@ def noise_terms(noise: Noise, statement: Statement) -> list[Term]:
         return terms(noise.density, zero, (), ())
     rings = np.where(np.isfinite(_ends(noise.density, 0.0)).all(axis=0), 0, statement.periods)
     size = np.max if isinstance(noise.density, Product) else np.prod
-    for tail in _TAILS:
+    most = _MOST_CELLS if statement.one_diffusion else _MOST_IN_MODELS
+    for tail in _MAGNIFIED_TAILS * statement.has_updates + _TAILS:
         low, high = _ends(noise.density, tail) / zero.spacing
         first, last = (
             np.floor(low) - 2 * noise.keep_variance,
@@ -31,7 +34,7 @@ def noise_terms(noise: Noise, statement: Statement) -> list[Term]:
         if noise.keep_variance:  # its box takes in offset 0, and is part of its definition
             first, last = np.minimum(first, -2), np.maximum(last, 2)
         first, last = np.where(rings, -(rings // 2), first), np.where(rings, (rings - 1) // 2, last)
-        if size(last - first + 1) <= _MOST_CELLS:
+        if not _has_scipys(noise.density) or size(last - first + 1) <= most:
             break
     found = terms(noise.density, zero, *np.array([first, last - first + 1], int).tolist())
     if noise.keep_variance:
@@ -43,12 +46,22 @@ def noise_terms(noise: Noise, statement: Statement) -> list[Term]:
     return [replace(found[0], beyond=_beyond(noise.density, edges)), *found[1:]]
 
 
+def _has_scipys(formula: Formula) -> bool:
+    if isinstance(formula, Mixture):
+        return any(_has_scipys(term) for _, term in formula.terms)
+    return isinstance(formula, Frozen) or any(map(_has_scipys, getattr(formula, "factors", ())))
+
+
 def _ends(formula: Formula, tail: float) -> Array:
     """The low and the high corner past which each tail holds at most `tail`."""
     match formula:
         case Normal(mean, cov):
             sd = np.sqrt(np.diag(cov))
-            reach = REACH * sd if tail else np.where(sd, np.inf, 0)
+            reach = (
+                (_FAR_REACH if tail < _TAILS[0] else REACH) * sd
+                if tail
+                else np.where(sd, np.inf, 0)
+            )
             return np.array([mean - reach, mean + reach])
         case Uniform(low, high):
             return np.array([low, high])

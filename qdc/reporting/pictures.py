@@ -7,27 +7,33 @@ from typing import Any
 
 import numpy as np
 
-from qdc.arrays import Array, total_variation
+from qdc.arrays import Array, marginal, total_variation
 from qdc.errors import InputError, brief, require
 from qdc.model.grid import Grid
+from qdc.reference import Reference
+from qdc.reference.steps import wrapped
 from qdc.running.result import Result
 from qdc.support.display import printable
 from qdc.support.storage import whole_file
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_PANELS = 23  # at most, of a model's steps
 _BARS = 128  # cells up to which each gets a bar of its own
 
 
-def plot(found: Any, file: str | PathLike[str] | None = None) -> Any:
+def plot(found: Any, file: str | PathLike[str] | None = None, *, each_step: bool = False) -> Any:
     """Draw a result, or a verification's worst one, against the exact density. Gives the figure.
 
     One axis gives a histogram, two give heat maps, and more give a histogram of each marginal.
+    `each_step` shows instead how the exact density gets there, and then the result.
     """
     result = getattr(found, "_shown", found)
     if not isinstance(result, Result):
         raise InputError("there is no result to plot; run or verify a program first")
     exact, grid = result._exact(), result.grid
-    if len(grid.cells) == 2:
+    if each_step:
+        figure = _history(result)
+    elif len(grid.cells) == 2:
         figure = new_figure(12, 3.9)
         _heat_maps(figure, grid, result.masses, exact.masses)
     else:
@@ -84,9 +90,9 @@ def exact_density(panel: Any, cells: Array, masses: Array) -> None:
     panel.plot(cells, masses, "k.-" if len(cells) <= _BARS else "k-", linewidth=1, label="exact")
 
 
-def _occupied(masses: Array) -> slice:
+def _occupied(masses: Array, faintest: float = 1e-6) -> slice:
     """The cells worth showing: a wide kernel array leaves the full grid mostly empty."""
-    cells = np.flatnonzero(masses >= 1e-6 * masses.max())
+    cells = np.flatnonzero(masses >= faintest * masses.max())
     return slice(max(0, cells[0] - 2), cells[-1] + 3)
 
 
@@ -112,3 +118,51 @@ def _heat_maps(figure: Any, grid: Grid, ours: Array, exact: Array) -> None:
         panel.set_xlabel(printable(grid.names[0]), parse_math=False)
         figure.colorbar(image, ax=panel)
     panels[0].set_ylabel(printable(grid.names[1]), parse_math=False)
+
+
+def _history(result: Result) -> Any:
+    """A panel for the state, for each step, and for the result. Past two axes, the first two."""
+    statement, grid = result._problem.statement, result._problem.grid
+    reference, axes = Reference(statement), tuple(range(min(2, len(grid.cells))))
+    (group,) = (own for own in reference.independent_axes([axes]) if 0 in own)
+    titles = ["state", *(f"after {step.number} {step.kind}" for step in statement.steps)]
+    shown = set(np.linspace(0, len(titles) - 1, _PANELS).round().astype(int).tolist())
+    views = []
+    for place, (field, _) in enumerate(reference.history(group)):
+        if place in shown:
+            field = wrapped(field, statement.periods)
+            first = np.take(grid.origin, axes) + field.start[: len(axes)] * np.take(
+                grid.spacing, axes
+            )
+            views.append((f"{titles[place]}, exact", first, marginal(field.masses, axes)))
+    views.append(("found", result.grid.origin, result.marginal(*axes)))
+    columns = min(4, len(views))
+    figure = new_figure(3.2 * columns, 0.4 + 2.6 * -(-len(views) // columns))
+    first_panel = None
+    for place, (title, first, masses) in enumerate(views, 1):
+        panel = figure.add_subplot(
+            -(-len(views) // columns), columns, place, sharex=first_panel, sharey=first_panel
+        )
+        first_panel = first_panel or panel
+        kept = tuple(_occupied(marginal(masses, [axis]), 1e-3) for axis in axes)
+        lines = [(first[a] + grid.spacing[a] * np.arange(masses.shape[a]))[kept[a]] for a in axes]
+        if len(axes) == 1:
+            histogram(
+                panel,
+                lines[0],
+                grid.spacing[0],
+                masses[kept],
+                "",
+                "C0" if title == "found" else "C7",
+            )
+        else:
+            panel.pcolormesh(
+                *lines,
+                masses[kept].T,
+                cmap="Blues" if title == "found" else "Greys",
+                shading="nearest",
+            )
+        panel.set_title(title)
+        for label, axis in zip((panel.set_xlabel, panel.set_ylabel), axes, strict=False):
+            label(printable(grid.names[axis]), parse_math=False)
+    return figure

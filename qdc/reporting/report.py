@@ -5,8 +5,10 @@ from typing import Any
 
 from qdc.ir import Circuit, counts
 from qdc.model.problem import Problem
+from qdc.model.statement import Statement
 from qdc.passes.ledger import Ledger
 from qdc.passes.options import Options
+from qdc.reporting.parts import parts
 from qdc.support.display import as_html, printable
 from qdc.version import __version__
 
@@ -21,7 +23,12 @@ class Report(dict[str, Any]):
 
 
 def figures(
-    circuit: Circuit, error_bound: float, options: Options, ledger: Ledger, **more: Any
+    circuit: Circuit,
+    error_bound: float,
+    options: Options,
+    ledger: Ledger,
+    statement: Statement,
+    **more: Any,
 ) -> Report:
     return Report(
         {
@@ -35,6 +42,7 @@ def figures(
             "cx_split": counts.cx_by_role(circuit),
             "tolerance": options.tolerance,
             "moment_tolerance": options.moment_tolerance,
+            "max_qubits": options.max_qubits,
             "level": options.level,
             "adder": options.adder,
             "steps": options.steps,
@@ -47,6 +55,7 @@ def figures(
                 {"term": term.name, "step": term.step, "pass": name, "error": term.error}
                 for name, term in ledger.terms
             ],
+            "parts": parts(circuit, ledger, statement),
         },
         **more,
     )
@@ -59,6 +68,8 @@ def headline(report: dict[str, Any]) -> str:
         f" {report['one_qubit']:,} one-qubit gates, depth {report['depth']:,},"
         f" error bound {report['error_bound']:.2g}"
     )
+    if report.get("accept"):
+        text += f", accepts {report['success_probability']:.3g} of the shots"
     if device := report.get("device"):
         noisy = "too wide to simulate under its noise"
         if device["noisy_tv"] is not None:
@@ -94,4 +105,6 @@ def header(circuit: Circuit, error_bound: float, problem: Problem) -> list[str]:
         lines.append(f"  at {grid.origin[axis]!r} + {grid.spacing[axis]!r} * cell")
         if problem.statement.boundary[axis] == "same":
             lines.append(f"  and cells outside 0 to {grid.cells[axis] - 1} are lost mass")
+    if accept := circuit.contract.accept:
+        lines.append(f"A shot counts only if these bits are all 1: {list(accept)}")
     return lines

@@ -12,6 +12,8 @@ from qdc.running.distribution import Distribution
 
 FALSE_ALARM = 1e-4  # the chance that a right circuit fails a test by shots, on one simulator
 ROUNDING = 1e-11
+_ACCEPTANCE_ROUNDING = 1e-9
+_RARER = 0.1  # of the false alarms, those by the count of accepted shots
 _JOINT_CELLS = 2**20  # up to here the whole grid is compared at once
 
 
@@ -24,9 +26,10 @@ class Comparison:
     def __init__(self, problem: Problem, entangled: Iterable[Sequence[int]] = ()) -> None:
         axes, reference = range(len(problem.grid.cells)), Reference(problem.statement)
         joined = reference.independent_axes(
-            [axes] if reference.size(axes) <= _JOINT_CELLS else entangled
+            [axes] if reference.fits(axes, _JOINT_CELLS) else entangled
         )
         self.groups = list(map(reference.exact, joined))
+        self.log_evidence = sum(group.log_evidence for group in self.groups)
         self._spacing = np.array(problem.grid.spacing)
         self._start, self._shape = [0] * len(axes), [0] * len(axes)
         for group in self.groups:
@@ -59,7 +62,9 @@ class Comparison:
         views = {group.axes: group.masses for group in self.groups}
         for group in self.groups:
             views |= {(axis,): marginal(group.masses, [i]) for i, axis in enumerate(group.axes)}
-        margin = bound + math.sqrt(math.log(len(views) / FALSE_ALARM) / (2 * shots))
+        margin = bound + math.sqrt(
+            math.log(len(views) / ((1 - _RARER) * FALSE_ALARM)) / (2 * shots)
+        )
         limits = {
             axes: margin + float(np.minimum(np.sqrt(np.abs(p - p**2) / shots), 2 * p).sum() / 2)
             for axes, p in views.items()
@@ -71,3 +76,14 @@ class Comparison:
         inside = found.boxed(axes, self._start, self._shape)
         outside = (found.total - inside.sum()) - (1 - exact.sum())  # heavy tails may lie there
         return total_variation(inside, exact) + abs(float(outside)) / 2
+
+
+def accepts_as_expected(found: float, expected: float, bound: float, shots: int | None) -> bool:
+    """A certificate keeps the acceptance within a factor of (1 - bound)^3.
+
+    Shots may miss by as much as Bernstein's inequality allows.
+    """
+    factor = (1 - min(bound + _ACCEPTANCE_ROUNDING, 0.999)) ** 3
+    low, high, odds = expected * factor, expected / factor, math.log(4 / (_RARER * FALSE_ALARM))
+    slack = math.sqrt(2 * min(high, 0.25) * odds / shots) + odds / shots if shots else 0.0
+    return low - slack <= found <= high + slack

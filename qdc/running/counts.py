@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from qdc.exporters.common import Counts, tally
 from qdc.ir import Circuit
 from qdc.running.distribution import Distribution, Marginal, to_cells
 from qdc.support.checks import normalised, reals
+
+
+class NoShotError(InputError):
+    """Every shot was rejected."""
 
 
 def read_counts(counts: Any, source: str, circuit: Circuit) -> Counts:
@@ -79,23 +83,38 @@ def _bit_string(key: Any, bits: int, decimal: bool) -> str:
     )
 
 
-def cells_of(counts: Counts, circuit: Circuit) -> tuple[Array, Array]:
-    """A row of cells for each outcome, and its count."""
+class Batch(NamedTuple):
+    """A row of cells for each accepted outcome, its count, and the count of the other shots."""
+
+    rows: Array
+    counts: Array
+    rejected: float = 0.0
+
+
+def cells_of(counts: Counts, circuit: Circuit) -> Batch:
     bits = np.frombuffer("".join(counts).encode(), np.uint8).reshape(len(counts), -1) - ord("0")
     values = (
         bits[:, list(rule.bits)] @ (1 << np.arange(len(rule.bits))) for rule in circuit.readout
     )
     rows = np.stack(list(map(to_cells, circuit.readout, values)), axis=1)
-    return rows, np.array(list(counts.values()), float)
+    weights, accepted = (
+        np.array(list(counts.values()), float),
+        bits[:, list(circuit.contract.accept)].all(axis=1),
+    )
+    return Batch(rows[accepted], weights[accepted], weights[~accepted].sum())
 
 
-def pooled(batches: Iterable[tuple[Array, Array]]) -> Distribution:
-    """The distribution of all the batches of rows and counts together."""
+def pooled(batches: Iterable[Batch]) -> Distribution:
+    """The distribution of all the batches together."""
     rows: Array | None = None
     counts: Array = np.zeros(0)
-    for more_rows, more_counts in batches:
-        stacked = more_rows if rows is None else np.vstack([rows, more_rows])
+    rejected = 0.0
+    for batch in batches:
+        stacked = batch.rows if rows is None else np.vstack([rows, batch.rows])
         rows, place = np.unique(stacked, axis=0, return_inverse=True)
-        counts = np.bincount(place.ravel(), np.concatenate([counts, more_counts]))
-    assert rows is not None
-    return Distribution((Marginal.of_samples(rows, counts),))
+        counts = np.bincount(place.ravel(), np.concatenate([counts, batch.counts]))
+        rejected += batch.rejected
+    if rows is None or not counts.any():
+        raise NoShotError(f"the updates accepted none of the {rejected:,.0f} shots; take more")
+    acceptance = float(counts.sum() / (counts.sum() + rejected))
+    return Distribution((Marginal.of_samples(rows, counts),), acceptance)

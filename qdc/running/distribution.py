@@ -31,11 +31,12 @@ class Marginal:
 
     @classmethod
     def of_outcomes(
-        cls, axes: Sequence[int], rules: Sequence[Readout], masses: Array
+        cls, axes: Sequence[int], rules: Sequence[Readout], accept: Sequence[int], masses: Array
     ) -> "Marginal":
-        """From the probability of every value of the classical bits."""
+        """From the probability of every value of the classical bits. Only accepted ones count."""
         read = [bit for rule in reversed(rules) for bit in rule.bits]
-        masses = gather(masses, read).sum(axis=0).reshape([1 << len(rule.bits) for rule in rules])
+        masses = gather(masses, [*read, *accept]).sum(axis=0)[-(1 << len(read)) :]
+        masses = masses.reshape([1 << len(rule.bits) for rule in rules])
         grids = np.indices(masses.shape, sparse=True)
         return cls(tuple(axes), tuple(map(to_cells, rules, grids)), masses)
 
@@ -74,6 +75,7 @@ class Distribution:
     """A product of parts over disjoint axes."""
 
     parts: tuple[Marginal, ...]
+    acceptance: float = 1.0  # the share of the shots that the updates accepted, and that it is of
 
     @classmethod
     def of_exact(cls, groups: Iterable[Exact]) -> "Distribution":

@@ -5,7 +5,7 @@ import numpy as np
 from qdc import limits
 from qdc.model.problem import Problem
 from qdc.reference import Reference
-from qdc.running.counts import pooled
+from qdc.running.counts import Batch, pooled
 from qdc.running.distribution import Marginal
 from qdc.running.result import Result, exact_result
 from qdc.running.shots import batches
@@ -19,11 +19,16 @@ def emulate(problem: Problem, shots: int | None, seed: int | None) -> Result:
     reference = Reference(problem.statement)
     if shots is None:
         found = exact_result(problem)._found
-    elif reference.size(axes) <= limits.SCORED_CELLS:
+    elif problem.statement.has_updates or reference.fits(axes, limits.SCORED_CELLS):
         whole = reference.exact(axes)
+        masses = Marginal.of_array(axes, whole.start, whole.masses)
         found = pooled(
-            [draw_from(Marginal.of_array(axes, whole.start, whole.masses), shots, random)]
+            [
+                draw_from(
+                    masses, exact_result(problem).accepted if problem.accepted else 1, shots, random
+                )
+            ]
         )
     else:
-        found = pooled((reference.draw(n, random), np.ones(n)) for n in batches(shots))
+        found = pooled(Batch(reference.draw(n, random), np.ones(n)) for n in batches(shots))
     return Result(problem, found, "classical emulator (no circuit ran)", shots, classical=True)

@@ -1,6 +1,7 @@
 """A density that came out of a run."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +28,23 @@ class Result(Displayed):
     source: str  # what produced it
     shots: int | None = None  # None if it is exact
     classical: bool = False  # True if no circuit ran
+    _log_scale: float | None = None  # of the circuit's flags, if it is not the model's own
+
+    @property
+    def accepted(self) -> float:
+        """The share of the shots that every update accepted. The rest is about those alone."""
+        return self._found.acceptance
+
+    @property
+    def evidence(self) -> float:
+        """The mass that the updates leave, in the likelihoods' own scale."""
+        own = self._problem.model.log_scale if self._log_scale is None else self._log_scale
+        with np.errstate(over="ignore"):
+            return float(np.exp(np.log(self.accepted) + own))
+
+    @property
+    def _updated(self) -> bool:
+        return self._problem.statement.has_updates
 
     @cached_property
     def grid(self) -> Grid:
@@ -133,11 +151,17 @@ class Result(Displayed):
         if np.abs(self._circular[0] - self._moments[0]).max() > _APART:
             body += f"\nround the ring, the mean is {numbers(self.circular_mean)}"
             body += f" and the variance {numbers(np.diag(self.circular_cov))}"
+        if self._updated:
+            body += f"\naccepted {self.accepted:.4g} of the shots, evidence {self.evidence:.4g}"
         return f"{self.source}, {shots}\n{body}\nlost mass {self.lost_mass:.2g}"
 
 
 def exact_result(problem: Problem) -> Result:
     """The classical result, as a product over its independent groups of axes."""
     reference = Reference(problem.statement)
-    found = Distribution.of_exact(map(reference.exact, reference.independent_axes()))
+    groups = list(map(reference.exact, reference.independent_axes()))
+    log_evidence = sum(group.log_evidence for group in groups)
+    found = replace(
+        Distribution.of_exact(groups), acceptance=math.exp(log_evidence - problem.model.log_scale)
+    )
     return Result(problem, found, "exact", classical=True)

@@ -27,16 +27,19 @@ def batches(shots: int) -> Iterator[int]:
     return (min(_BATCH, shots - done) for done in range(0, shots, _BATCH))
 
 
-def shots_needed(problem: Problem, error: float) -> int:
-    """Solve error = sum(sqrt(p (1 - p))) / sqrt(2 pi s), the expected total variation, for s."""
+def shots_needed(problem: Problem, error: float, acceptance: float) -> int:
+    """Solve error = sum(sqrt(p (1 - p))) / sqrt(2 pi s), the expected total variation, for s.
+
+    That many must be accepted.
+    """
     if not isinstance(error, int | float) or not 1e-12 <= error < 1:
         raise InputError(f"the wanted error must be from 1e-12 to below 1, not {brief(error)}")
-    return max(1, math.ceil(_roughness(problem) ** 2 / (2 * math.pi * error**2)))
+    return max(1, math.ceil(_roughness(problem) ** 2 / (2 * math.pi * error**2 * acceptance)))
 
 
-def caution_if_few(problem: Problem, shots: int, tolerance: float) -> None:
+def caution_if_few(problem: Problem, shots: int, tolerance: float, acceptance: float) -> None:
     wanted = tolerance if tolerance > TOLERANCE else _USUAL_WANT
-    if (needed := shots_needed(problem, wanted)) > shots:
+    if (needed := shots_needed(problem, wanted, acceptance)) > shots:
         expected = min(1, wanted * (needed / shots) ** 0.5)
         warn(
             f"{shots:,} shots leave a sampling error near {expected:.2g};"
@@ -48,7 +51,7 @@ def _roughness(problem: Problem) -> float:
     reference = Reference(problem.statement)
     groups, product = reference.independent_axes(), 1.0
     for axes in groups:
-        if reference.size(axes) <= limits.SCORED_CELLS:
+        if problem.statement.has_updates or reference.fits(axes, limits.SCORED_CELLS):
             masses = reference.exact(axes).masses
             product *= np.sqrt(masses * np.maximum(1 - masses * (len(groups) == 1), 0)).sum()
         else:  # too large to hold: take the Gaussian with the same covariance

@@ -1,20 +1,21 @@
-"""Simulate a circuit by the cheapest method that fits: whole, by components, or in stages."""
+"""Simulate a circuit by the cheapest method that fits: whole, by components, or in pieces."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qdc import exporters, limits
-from qdc.arrays import Array
 from qdc.errors import LimitError
-from qdc.ir import Circuit, Gate, Measure, Operation
+from qdc.ir import Circuit, Contract, Gate, Measure, Operation, Reset
 from qdc.ir.graph import components, restricted
 from qdc.ir.simulate import probabilities
-from qdc.running.counts import cells_of, pooled
-from qdc.running.distribution import Distribution, Marginal
+from qdc.running.counts import Batch, NoShotError, cells_of, pooled
+from qdc.running.distribution import Distribution, Marginal, to_cells
 from qdc.running.shots import batches
 from qdc.running.stages import Stages
+from qdc.running.stepwise import Stepwise
 from qdc.support.progress import announce
 
 _WHOLE = 16  # qubits up to which a circuit is not split
@@ -26,6 +27,9 @@ METHODS = {
     "components": "Independent components ran apart, and their results were multiplied.",
     "stages": "Loaders and adders ran apart on the simulator, and qdc joined their amplitudes;"
     " the simulator never ran the circuit in one piece, and any shots were drawn by qdc.",
+    "steps": "Each loader, coin and adder ran apart on the simulator, and qdc chained their"
+    " probabilities; the simulator never ran the circuit in one piece, and any shots were drawn by"
+    " qdc.",
 }
 
 
@@ -35,7 +39,7 @@ class Piece:
 
     axes: tuple[int, ...]
     circuit: Circuit
-    stages: Stages | None = None
+    stages: Stages | Stepwise | None = None
 
     @property
     def width(self) -> float:
@@ -43,21 +47,28 @@ class Piece:
         return self.stages.width if self.stages else self.circuit.width
 
 
-def plan(circuit: Circuit, simulator: str) -> tuple[str, list[Piece]]:
+def plan(circuit: Circuit, simulator: str, sampled: bool = False) -> tuple[str, list[Piece]]:
     """The method and the pieces to simulate. Refuses what would not fit, before it starts."""
+    if any(isinstance(op, Reset) for op in circuit.ops) and not (
+        sampled and simulator != "numpy" and circuit.width <= _WHOLE
+    ):
+        circuit = circuit.deferred()
     whole = [Piece(tuple(range(len(circuit.readout))), circuit)]
     pieces = [
         _planned(piece, simulator)
         for piece in (split(circuit) if circuit.width > _WHOLE else whole)
     ]
-    staged = any(piece.stages for piece in pieces)
-    return "stages" if staged else "components" if len(pieces) > 1 else "state vector", pieces
+    cut = (
+        "steps" if isinstance(own.stages, Stepwise) else "stages" for own in pieces if own.stages
+    )
+    return next(cut, "components" if len(pieces) > 1 else "state vector"), pieces
 
 
 def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None) -> Distribution:
     """The exact distribution, or that of some shots."""
     if shots is None:
-        return Distribution(tuple(_exact(piece, simulator) for piece in pieces))
+        parts, acceptances = zip(*(_exact(piece, simulator) for piece in pieces), strict=True)
+        return Distribution(parts, math.prod(acceptances))
     random = np.random.default_rng(seed)
     known = {
         place: _exact(piece, simulator)
@@ -65,49 +76,71 @@ def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None
         if piece.stages or (simulator == "numpy" and len(pieces) == 1)
     }
 
-    def draw(place: int, count: int) -> tuple[Array, Array]:
+    def draw(place: int, count: int) -> Batch:
         if place in known:
-            return draw_from(known[place], count, random)
+            return draw_from(*known[place], count, random)
         announce(f"sampling {count:,} shots on {simulator}")
         circuit = pieces[place].circuit
         counts = exporters.simulator(simulator).sample(circuit, count, int(random.integers(2**31)))
         return cells_of(counts, circuit)
 
-    def joined(count: int) -> tuple[Array, Array]:
+    def joined(count: int) -> Batch:
         """Independent components' shots, paired at random."""
-        rows = np.zeros((count, sum(len(piece.axes) for piece in pieces)), int)
+        rows, accepted = (
+            np.zeros((count, sum(len(piece.axes) for piece in pieces)), int),
+            np.zeros(count, int),
+        )
         for place, piece in enumerate(pieces):
-            cells, counts = draw(place, count)
-            rows[:, piece.axes] = random.permutation(np.repeat(cells, counts.astype(int), axis=0))
-        return rows, np.ones(count)
+            cells, counts, _ = draw(place, count)
+            own = random.permutation(count)[: int(counts.sum())]
+            rows[own[:, None], piece.axes] = np.repeat(cells, counts.astype(int), axis=0)
+            accepted[own] += 1
+        rows = rows[accepted == len(pieces)]
+        return Batch(rows, np.ones(len(rows)), count - len(rows))
 
     if len(pieces) > 1:
         return pooled(map(joined, batches(shots)))
     return pooled(draw(0, count) for count in ([shots] if known else batches(shots)))
 
 
-def draw_from(part: Marginal, shots: int, random: np.random.Generator) -> tuple[Array, Array]:
-    """Rows of cells, and how many of the shots fell on each."""
-    counts = random.multinomial(shots, (part.weights / part.weights.sum()).ravel())
+def draw_from(part: Marginal, acceptance: float, shots: int, random: np.random.Generator) -> Batch:
+    accepted = shots if acceptance >= 1 else random.binomial(shots, acceptance)
+    counts = random.multinomial(accepted, (part.weights / part.weights.sum()).ravel())
     hit = np.unravel_index(np.flatnonzero(counts), part.weights.shape)
     rows = np.stack([np.broadcast_to(cells, part.weights.shape)[hit] for cells in part.cells], 1)
-    return rows, counts[counts > 0]
+    return Batch(rows, counts[counts > 0], shots - accepted)
 
 
-def _exact(piece: Piece, simulator: str) -> Marginal:
+def _exact(piece: Piece, simulator: str) -> tuple[Marginal, float]:
+    """The accepted shots' distribution, and their share."""
     circuit, engine = piece.circuit, exporters.simulator(simulator)
+    accept = circuit.contract.accept
     announce(f"simulating {circuit.width} qubits on {simulator}")
-    if piece.stages:
-        masses = piece.stages.probabilities(engine)
+    if isinstance(piece.stages, Stepwise):
+        values, masses = piece.stages.outcomes(engine)
+        found = Marginal(piece.axes, tuple(map(to_cells, circuit.readout, values)), masses)
     else:
-        gates = restricted(circuit.deferred().ops, range(circuit.width))
-        masses = probabilities(engine.amplitudes(gates), circuit.measured)
-    return Marginal.of_outcomes(piece.axes, circuit.readout, masses)
+        if piece.stages:
+            masses = piece.stages.probabilities(engine)
+        else:
+            gates = restricted(circuit.deferred().ops, range(circuit.width))
+            masses = probabilities(engine.amplitudes(gates), circuit.measured)
+        found = Marginal.of_outcomes(piece.axes, circuit.readout, accept, masses)
+    if not accept:
+        return found, 1.0
+    if not (acceptance := float(found.weights.sum())) > 0:
+        raise NoShotError("the circuit's flags accept no shot; compile again")
+    return replace(found, weights=found.weights / acceptance), acceptance
 
 
 def _planned(piece: Piece, simulator: str) -> Piece:
     width: float = piece.circuit.width
-    if width > UNSTAGED.get(simulator, UNSTAGED["sdk"]):
+    filters = any(op.part.step > 1 or op.role in ("move", "update") for op in piece.circuit.ops)
+    if filters and width > _WHOLE:
+        stepwise = Stepwise.of(piece.circuit.deferred())
+        if stepwise.width < width:
+            piece, width = replace(piece, stages=stepwise), stepwise.width
+    elif width > UNSTAGED.get(simulator, UNSTAGED["sdk"]):
         # Bits that only fed conditions are not part of the result.
         static = piece.circuit.deferred()
         read = {bit for rule in static.readout for bit in rule.bits}
@@ -127,22 +160,24 @@ def _planned(piece: Piece, simulator: str) -> Piece:
 
 def split(circuit: Circuit) -> list[Piece]:
     """The components that reach the readout. Their results are independent."""
-    measured = circuit.measured
-    pieces: list[Piece] = []
-    constant = [axis for axis, rule in enumerate(circuit.readout) if not rule.bits]
-    for qubits in components(circuit):
-        axes = [
-            a
-            for a, rule in enumerate(circuit.readout)
-            if rule.bits and measured[rule.bits[0]] in qubits
-        ]
-        if axes:
-            axes = sorted(axes + ([] if pieces else constant))
-            pieces.append(Piece(tuple(axes), _extract(circuit, qubits, axes)))
-    return pieces or [Piece(tuple(constant), circuit)]
+    if any(isinstance(op, Reset) for op in circuit.ops):
+        circuit = circuit.deferred()
+    measured, groups = circuit.measured, list(map(set, components(circuit)))
+    flags = {measured[bit] for bit in circuit.contract.accept}
+    read = {axis: measured[rule.bits[0]] for axis, rule in enumerate(circuit.readout) if rule.bits}
+    owned = [([axis for axis in read if read[axis] in qubits], qubits) for qubits in groups]
+    if not (pieces := [(axes, qubits) for axes, qubits in owned if axes]):
+        return [Piece(tuple(range(len(circuit.readout))), circuit)]
+    # The first also takes the axes that are constant, and the flags that read only those.
+    pieces[0][0].extend(axis for axis in range(len(circuit.readout)) if axis not in read)
+    pieces[0][1].update(*(qubits for axes, qubits in owned if not axes and qubits & flags))
+    return [
+        Piece(tuple(sorted(axes)), _extract(circuit, sorted(own), sorted(axes)))
+        for axes, own in pieces
+    ]
 
 
-def _extract(circuit: Circuit, qubits: tuple[int, ...], axes: list[int]) -> Circuit:
+def _extract(circuit: Circuit, qubits: list[int], axes: list[int]) -> Circuit:
     place = {qubit: index for index, qubit in enumerate(qubits)}
     own = (bit for bit, qubit in enumerate(circuit.measured) if qubit in place)
     bits = {bit: index for index, bit in enumerate(own)}
@@ -158,4 +193,5 @@ def _extract(circuit: Circuit, qubits: tuple[int, ...], axes: list[int]) -> Circ
 
     rules = (circuit.readout[axis] for axis in axes)
     readout = tuple(replace(rule, bits=tuple(bits[bit] for bit in rule.bits)) for rule in rules)
-    return Circuit(len(qubits), tuple(ops()), readout)
+    accept = tuple(bits[bit] for bit in circuit.contract.accept if bit in bits)
+    return Circuit(len(qubits), tuple(ops()), readout, contract=Contract(accept=accept))

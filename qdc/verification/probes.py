@@ -9,7 +9,18 @@ from itertools import count, islice
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.ir import IQFT, Circuit, Dense, Density, Equivalence, Gate, Measure, Operation, Readout
+from qdc.ir import (
+    IQFT,
+    Circuit,
+    Contract,
+    Dense,
+    Density,
+    Equivalence,
+    Gate,
+    Measure,
+    Operation,
+    Readout,
+)
 from qdc.ir.operations import Part, labelled
 from qdc.model.problem import Problem
 from qdc.model.statement import Masses
@@ -25,9 +36,10 @@ def probes(block: Block) -> Iterator[Program]:
     random = np.random.default_rng(0)
     widths = list(map(len, block.state_qubits))
     for _ in range(_EACH):
-        cell = [math.pi * random.integers(2, size=width) for width in widths]
-        spread = [random.uniform(0.5, math.pi - 0.5, width) for width in widths]
-        for tilts in (cell, spread):
+        cell: list[Array] = [math.pi * random.integers(2, size=width) for width in widths]
+        spread: list[Array] = [random.uniform(0.5, math.pi - 0.5, width) for width in widths]
+        # An update may reject all of a single cell.
+        for tilts in [cell, spread][block._problem.statement.has_updates :]:
             turns = [random.uniform(0, 2 * math.pi, width) for width in widths]
             yield _probe(block, _prepared(block, tilts, turns), [], _state(tilts))
         if block.circuit.contract.keeps >= Equivalence.CHANNEL:
@@ -76,10 +88,17 @@ def _probe(
     registers, statement = frequencies or block.circuit.contract.outputs, block._problem.statement
     bits = count()
     readout = tuple(Readout(tuple(islice(bits, len(r))), 0, 1 << len(r)) for r in registers)
-    measures = map(Measure, (qubit for register in registers for qubit in register), count())
-    circuit = Circuit(
-        block.circuit.width, (*before, *block.circuit.ops, *after, *measures), readout
-    )
+    contract = block.circuit.contract
+    measures = map(Measure, sum(registers, ()) + contract.flags, count())
     statement = replace(statement, state=state, steps=() if frequencies else statement.steps)
     problem = Problem.of(statement, block._options.tolerance)
-    return Program(circuit, block.error_bound, problem, block._options, block._ledger)
+    # The block's bound is on all shots, and a program's on those that are accepted.
+    acceptance = problem.model.acceptance * math.exp(problem.model.log_scale - contract.log_scale)
+    accept = tuple(islice(bits, len(contract.flags)))
+    circuit = Circuit(
+        block.circuit.width,
+        (*before, *block.circuit.ops, *after, *measures),
+        readout,
+        contract=Contract(accept=accept, acceptance=acceptance, log_scale=contract.log_scale),
+    )
+    return Program(circuit, block.error_bound / acceptance, problem, block._options, block._ledger)

@@ -12,9 +12,9 @@ from qdc.ir import Equivalence
 from qdc.programs import Block, Program
 from qdc.programs.compiled import Compiled
 from qdc.running import emulator, simulation
-from qdc.running.comparison import ROUNDING, Comparison
+from qdc.running.comparison import ROUNDING, Comparison, accepts_as_expected
+from qdc.running.counts import NoShotError
 from qdc.running.distribution import Distribution
-from qdc.running.result import Result
 from qdc.running.shots import checked
 from qdc.running.stages import NotAnAdderError
 from qdc.support.progress import announce
@@ -55,7 +55,7 @@ def verify(
 
 def _simulated(program: Program, names: list[str], shots: int | None, seed: int | None) -> Verdict:
     # Planned before any work, so that what cannot fit is refused at once.
-    plans = {name: simulation.plan(program.circuit, name) for name in names}
+    plans = {name: simulation.plan(program.circuit, name, bool(shots)) for name in names}
     entangled = (piece.axes for piece in simulation.split(program.circuit))
     comparison = Comparison(program._problem, entangled)
 
@@ -63,13 +63,13 @@ def _simulated(program: Program, names: list[str], shots: int | None, seed: int 
     for name, (method, pieces) in plans.items():
         try:
             found[name] = simulation.run(pieces, name, shots, seed)
-        except NotAnAdderError as error:
+        except (NotAnAdderError, NoShotError) as error:
             checks.append(Check(name, False, "FAILED", method, note=str(error)))
         except Exception as error:  # whatever an SDK raises, the other simulators still count
             note = str(error) if isinstance(error, LimitError) else brief(error, 200)
             checks.append(Check(name, False, "could not run", method, note=note))
         else:
-            checks.append(_check(name, method, found[name], comparison, program.error_bound, shots))
+            checks.append(_check(name, method, found[name], comparison, program, shots))
 
     pairs = () if shots else combinations(found.values(), 2)
     worst = max(
@@ -82,7 +82,7 @@ def _simulated(program: Program, names: list[str], shots: int | None, seed: int 
         1 - math.prod(1 - group.off_grid for group in comparison.groups),
         min(1.0, float(sum(group.unchanged for group in comparison.groups))),
         len(comparison.groups),
-        Result(program._problem, found[worst.simulator], worst.simulator, shots) if worst else None,
+        program._result(found[worst.simulator], worst.simulator, shots) if worst else None,
     )
 
 
@@ -134,11 +134,28 @@ def _check(
     method: str,
     found: Distribution,
     comparison: Comparison,
-    bound: float,
+    program: Program,
     shots: int | None,
 ) -> Check:
-    tv, limit = comparison.distance(found), bound + ROUNDING
-    limit, passed = comparison.test_shots(found, shots, limit) if shots else (limit, tv <= limit)
+    tv, limit = comparison.distance(found), program.error_bound + ROUNDING
+    counted = shots and max(1, round(shots * found.acceptance))
+    limit, passed = (
+        comparison.test_shots(found, counted, limit) if counted else (limit, tv <= limit)
+    )
     note = "one axis's marginal is beyond its own, tighter limit" * (tv <= limit and not passed)
+    if passed and (note := _doubt_acceptance(found.acceptance, comparison, program, shots)):
+        passed = False
     status = "passed" if passed else "FAILED"
     return Check(name, passed, status, method, tv, limit, *comparison.moment_errors(found), note)
+
+
+def _doubt_acceptance(
+    found: float, comparison: Comparison, program: Program, shots: int | None
+) -> str:
+    """The share of accepted shots must match the report's, and give the exact evidence."""
+    contract = program.circuit.contract
+    exact = math.exp(comparison.log_evidence - contract.log_scale)
+    for source, expected in (("the report", contract.acceptance), ("the exact evidence", exact)):
+        if not accepts_as_expected(found, expected, program.error_bound, shots):
+            return f"it accepts {found:.6g} of the shots, but {source} calls for {expected:.6g}"
+    return ""

@@ -3,7 +3,7 @@
 They may import what `model` may.
 """
 
-from qdc.model.steps.base import Step
-from qdc.model.steps.diffuse import Diffuse
-
-__all__ = ["Diffuse", "Step"]
+from qdc.model.steps.advect import Advect as Advect
+from qdc.model.steps.base import Step as Step
+from qdc.model.steps.diffuse import Diffuse as Diffuse
+from qdc.model.steps.update import Update as Update

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from qdc.errors import InputError, brief, warn
@@ -27,7 +28,17 @@ class Diffuse(Step):
     noise_origin: ArrayLike | None = None
     keep_variance: bool = False
 
+    _KEYS: ClassVar = {
+        "diffuse": "noise",
+        "noise_origin": "noise_origin",
+        "keep_variance": "keep_variance",
+    }
+
     def _stated(self, number: int, grid: Grid) -> Iterator[Noise]:
+        if not isinstance(self.keep_variance, bool | int | np.bool_):
+            raise InputError(
+                f"keep_variance must be true or false, not {brief(self.keep_variance)}"
+            )
         noise = source(self.noise, "noise")
         check_axes_match(dimensions(noise), grid, "noise")
         if isinstance(noise, Formula):

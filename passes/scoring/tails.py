@@ -1,0 +1,106 @@
+"""Chernoff's bounds on the tails of one axis after linear steps, with no array of the grid.
+
+Traced back through the moves, the cell is a weighted sum of independent draws, of the errors of
+sharing mass between two cells, and of terms that are only known to lie within an interval.
+"""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from qdc import limits
+from qdc.arrays import Array, marginal
+from qdc.ir import Factor, Gaussian
+from qdc.ir.model import CellModel, Convolution, Fold, Move
+
+_SLOPES = 2 ** np.arange(-1, 7, 0.25)  # tried in the exponent, over the standard deviation
+_FAINTEST = 46  # nats; the last cell on each side takes all that is rarer
+
+
+def tail_bounds(model: CellModel, position: int, axis: int) -> tuple[Array, int]:
+    """Numbers for the cells from a first one on. Summed from either end, they bound that tail."""
+    draws, low, high, rounding = _traced(model, position, axis)
+    variance = rounding + sum(_log_moments(f, rows, None)[0] for f, rows in draws.items())
+    slopes = np.outer([-1, 1], _SLOPES).ravel() / math.sqrt(variance + 0.1)
+    logs = rounding * slopes**2 / 2 + np.where(slopes < 0, low, high) * slopes
+    logs += sum(_log_moments(factor, rows, slopes) for factor, rows in draws.items())
+    (down, up), (below, above) = slopes.reshape(2, -1), logs.reshape(2, -1)
+    first = math.floor(np.max((below + _FAINTEST) / down))
+    last = math.ceil(np.min((above + _FAINTEST) / up))
+    limits.check_cells(
+        [last - first + 1], "following the mass", "check the moves' units", limits.AXIS_CELLS
+    )
+    cells = np.arange(first, last + 1)
+    tails = np.zeros((2, len(cells)))
+    for slope, log in zip(slopes, logs, strict=True):
+        side = tails[int(slope > 0)]
+        np.minimum(side, log - slope * cells, out=side)
+    return np.diff(np.exp(tails[0]), prepend=0) - np.diff(np.exp(tails[1]), append=0), first
+
+
+def _traced(
+    model: CellModel, position: int, axis: int
+) -> tuple[dict[Factor, Array], float, float, float]:
+    """Each factor's rows of weights, the interval, and a variance that covers all the sharing."""
+    row, interval, rounding = np.eye(len(model.periods))[axis], np.zeros(2), 0.0
+    draws = defaultdict(list)
+
+    def forget(ring: int) -> None:
+        interval[:] += np.sort([0, row[ring] * (model.periods[ring] - 1)])
+        row[ring] = 0
+
+    for step in reversed(model.steps[: position + 1]):
+        if isinstance(step, Convolution):
+            interval += row @ step.start
+            for factor in step.density.within(np.flatnonzero(row).tolist()):
+                draws[factor].append(row[list(factor.axes)])
+        elif isinstance(step, Fold):
+            forget(step.axis)
+        elif isinstance(step, Move):
+            for weight, line, offset, table in zip(
+                row, step.matrix, step.offset, step.tables, strict=True
+            ):
+                ends = [table.masses.min(), table.masses.max()] if table else [0, 0]
+                interval += np.sort(weight * (offset + np.array(ends)))
+                rounding += weight**2 / 4 * bool(table or offset % 1 or (line % 1).any())
+            row = row @ step.matrix
+            for ring in np.flatnonzero(model.moduli).tolist():
+                if step.needs_true_cell(ring, model.moduli):
+                    forget(ring)
+    return (
+        {factor: np.array(rows) for factor, rows in draws.items()},
+        interval[0],
+        interval[1],
+        rounding,
+    )
+
+
+def _log_moments(factor: Factor, rows: Array, slopes: Array | None) -> Array:
+    """The sum over the rows of log E exp(slope * row @ cell). With None, of the variances."""
+    if isinstance(factor, Gaussian) and (excess := _excess(factor)) < math.inf:
+        variance = np.einsum("ki,ij,kj", rows, factor.cov, rows)
+        if slopes is None:
+            return np.array([variance])
+        return np.asarray(
+            slopes * (rows @ factor.mean).sum() + variance * slopes**2 / 2 + excess * len(rows)
+        )
+    used = np.flatnonzero(rows.any(axis=0)).tolist()
+    masses = marginal(factor.dense(), used)
+    values, masses = rows[:, used] @ np.argwhere(masses).T, masses[masses > 0]
+    if slopes is None:
+        return np.array([((values - (values @ masses)[:, None]) ** 2 @ masses).sum()])
+    from scipy.special import logsumexp
+
+    return np.array([logsumexp(slope * values, axis=1, b=masses).sum() for slope in slopes])
+
+
+def _excess(gaussian: Gaussian) -> float:
+    """The log of the most by which sampling at cells, and cutting to a box, raise the moments.
+
+    By Poisson summation, a bell's sum over the lattice is largest when it is centred on a cell.
+    """
+    count = len(gaussian.axes)
+    cut = sum(gaussian.tail(place, 0, cells) for place, cells in enumerate(gaussian.shape))
+    inside = 1 - 2 * count * gaussian.ripple - cut
+    return count * math.log1p(gaussian.ripple) - math.log(inside) if inside > 0.5 else math.inf

@@ -1,0 +1,167 @@
+"""Stages that toss coins by a table of the cells that they read. Fits wait for the search."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from qdc import limits
+from qdc.arrays import Array
+from qdc.ir import Role
+from qdc.ir.operations import Qubits
+from qdc.passes.objective import Resources
+from qdc.passes.scoring.base import Effect
+from qdc.passes.steps.assembly import Assembly
+from qdc.passes.steps.base import Candidate, Layout, Offer, Settings, Stage
+from qdc.passes.steps.reading import Reading
+from qdc.passes.synthesis import coins
+from qdc.passes.synthesis.coins import Toss
+
+_BUILDS = 4  # for one stage
+_WIDE = 8  # controls, from which a fit takes seconds, and only the first is tried on hope
+_MOST_INEXACT = 5  # coins of one table; each doubles the outcomes that must be scored
+_CX_PER_BRANCH = 0.25  # optimistic, for each branch that holds mass
+_FINEST = 20  # a coin this many times within the budget leaves nothing to gain by more gates
+_SOBER = 5  # a fit this many times within the budget tells what others will cost
+_MOST_HIDDEN = 30  # times the budget; smoothing hides no more of a coin's miss
+_CLEARLY_BETTER = 0.9  # of the miss, for a dearer set of coins to be scored too
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Table:
+    reading: Reading
+    controls: Sequence[int]  # places in the reading
+    chances: Sequence[Array]  # for each coin and branch
+    masses: Array  # what an error on each branch counts for
+    exact: bool  # whether these chances carry out the step on every branch
+
+
+T = TypeVar("T", bound=Table)
+
+
+@dataclass(eq=False, kw_only=True)
+class Tossing(Candidate, Generic[T]):
+    table: T
+    error: float
+    tosses: Sequence[Toss] = ()
+
+
+class Lookup(Stage, Generic[T]):
+    def __init__(self, settings: Settings, position: int, reads: Sequence[int]) -> None:
+        super().__init__(settings, position)
+        self._reads, self._builds = reads, 0
+        self._sober = 0.0  # what a fit has been seen to cost
+        self._known: dict[Reading, list[Tossing[T]]] = {}
+
+    @abstractmethod
+    def _tables(self, reading: Reading) -> Iterator[T]:
+        """The tables that would carry out the step, or nearly."""
+
+    @abstractmethod
+    def _effect(self, table: T, chances: Sequence[Array]) -> Effect:
+        """Of coins with these chances in place of the table's own."""
+
+    def _after(self, table: T, layout: Layout) -> Layout:
+        return layout
+
+    def offers(self, layout: Layout) -> Iterator[Offer]:
+        reading = Reading.of(self._reads, layout.held)
+        if reading not in self._known:
+            self._known[reading] = [
+                c for table in self._tables(reading) for c in self._first(table)
+            ]
+        after: dict[T, Layout] = {}
+        for candidate in self._known[reading]:
+            table = candidate.table
+            if not candidate.built and self._builds > (len(table.controls) < _WIDE):
+                candidate.cost = max(candidate.cost, self._sober)
+            if candidate.error <= self.settings.budget and (
+                candidate.built or self._builds < _BUILDS
+            ):
+                if table not in after:
+                    after[table] = self._after(table, layout)
+                yield Offer(candidate, candidate.error, after[table])
+
+    def build(self, candidate: Candidate, layout: Layout) -> None:
+        assert isinstance(candidate, Tossing)
+        table, budget = candidate.table, self.settings.allowance
+        self._builds += 1
+        self._known[table.reading].remove(candidate)
+        sets: list[tuple[int, float, tuple[Toss, ...]]] = [(0, 0.0, ())]
+        for coin, wanted in enumerate(table.chances):
+            ways = [coins.exactly(wanted, np.ones(len(wanted), bool))]
+            if coin < _MOST_INEXACT:
+                enough = budget / _FINEST
+                ways += coins.approximations(wanted, table.masses, enough, self.settings.seed)
+            rated = [(way.cx, table.masses @ np.abs(way.chances - wanted), way) for way in ways]
+            sets = _front([(a + b, x + y, (*s, way)) for a, x, s in sets for b, y, way in rated])
+        for _, miss, tosses in reversed(sets):
+            if miss > _MOST_HIDDEN * budget or (found := self._built(table, tosses)).error > budget:
+                break
+            self._known[table.reading].append(found)
+            self._sober = found.cost if found.error <= budget / _SOBER else self._sober
+
+    def effect(self, candidate: Candidate) -> Effect:
+        assert isinstance(candidate, Tossing)
+        count = len(candidate.table.controls)
+        real = [coins.chances_of(toss.ops(), count) for toss in candidate.tosses]
+        return self._rounded_effect(candidate.table, real)
+
+    def _tossed(self, candidate: Tossing[T], assembly: Assembly, role: Role) -> Qubits:
+        """Emit the coins, and give their qubits."""
+        read = Reading.of(self._reads, assembly.held).qubits
+        controls = [read[place] for place in candidate.table.controls]
+        targets = assembly.fresh(len(candidate.tosses))
+        for target, toss in zip(targets, candidate.tosses, strict=True):
+            assembly.append((op.on([*controls, target]) for op in toss.ops()), role, self.step)
+        return targets
+
+    def _masses(self, reading: Reading, controls: Sequence[int]) -> Array | None:
+        """None if the table would be too large."""
+        if 1 << len(controls) > limits.TABLE_CELLS:
+            return None
+        forecast, moduli = self.settings.forecast, self.settings.model.moduli
+        if (weights := forecast.weights(self.position, reading.axes)) is None:
+            return np.full(1 << len(controls), 0.5 ** len(controls))
+        held = weights.masses * reading.holds(weights.cells, moduli)
+        branches = np.broadcast_to(reading.branches(weights.cells, moduli, controls), held.shape)
+        masses = np.bincount(branches.ravel(), held.ravel(), 1 << len(controls))
+        return masses if masses.any() else masses + 1
+
+    def _first(self, table: T) -> Iterator[Tossing[T]]:
+        everywhere = np.ones(len(table.masses), bool)
+        exact = self._built(table, [coins.exactly(own, everywhere) for own in table.chances])
+        yield exact
+        heavy = (np.cumsum(np.sort(table.masses)) > self.settings.allowance / 2).sum()
+        fitted = max(len(table.controls), _CX_PER_BRANCH * heavy)
+        hoped = sum(min(toss.cx, fitted, max(1, 0.8 * toss.cx)) for toss in exact.tosses)
+        cost = self.settings.objective.price(Resources(hoped, len(table.chances)))
+        if cost < exact.cost:
+            yield Tossing(cost=cost, built=False, table=table, error=exact.error)
+
+    def _built(self, table: T, tosses: Sequence[Toss]) -> Tossing[T]:
+        resources = Resources(sum(toss.cx for toss in tosses), len(tosses))
+        effect = self._rounded_effect(table, [toss.chances for toss in tosses])
+        error = self.settings.forecast.error(effect)
+        cost = self.settings.objective.price(resources)
+        return Tossing(cost=cost, table=table, error=error, tosses=tosses)
+
+    def _rounded_effect(self, table: T, chances: Sequence[Array]) -> Effect:
+        pairs = list(zip(chances, table.chances, strict=True))
+        same = [np.abs(real - wanted).max() <= _ROUNDING for real, wanted in pairs]
+        if table.exact and all(same):
+            return None
+        return self._effect(table, [pair[bool(own)] for pair, own in zip(pairs, same, strict=True)])
+
+
+def _front(
+    sets: list[tuple[int, float, tuple[Toss, ...]]],
+) -> list[tuple[int, float, tuple[Toss, ...]]]:
+    kept: list[tuple[int, float, tuple[Toss, ...]]] = []
+    for own in sorted(sets, key=lambda own: own[:2]):
+        if not kept or own[1] < _CLEARLY_BETTER * kept[-1][1]:
+            kept.append(own)
+    return kept

@@ -1,0 +1,77 @@
+"""An update: a flag that is set with the likelihood's chance, and must read 1."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qdc.arrays import Array
+from qdc.ir.model import Cells
+from qdc.ir.patch import Patch
+from qdc.passes.scoring.base import Effect, Weighed
+from qdc.passes.steps.assembly import Assembly
+from qdc.passes.steps.base import Candidate, Settings
+from qdc.passes.steps.reading import Reading
+from qdc.passes.steps.tables import Lookup, Table, Tossing
+
+_CLIPPED = 0.02  # of the budget: the posterior that may be lost above the peak that is scaled to 1
+_WORTHWHILE = 1.05  # a smaller gain in acceptance is not worth any error
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Flag(Table):
+    peak: float  # the likelihood that is accepted with certainty
+    likelihoods: Array
+
+
+class Weigh(Lookup[Flag]):
+    def __init__(self, settings: Settings, position: int, factor: Patch) -> None:
+        super().__init__(settings, position, factor.axes)
+        self._factor = factor
+
+    def emit(self, candidate: Candidate, assembly: Assembly) -> None:
+        assert isinstance(candidate, Tossing)
+        assembly.flags += self._tossed(candidate, assembly, "update")
+        assembly.log_scale += math.log(candidate.table.peak)
+
+    def describe(self, candidate: Candidate) -> str:
+        return f"update{list(self._factor.axes)}: the flag's chances"
+
+    def _tables(self, reading: Reading) -> Iterator[Flag]:
+        controls = range(len(reading.places))
+        if (masses := self._masses(reading, controls)) is None:
+            return
+        values = self._factor.at(reading.cells(controls), self.settings.model.periods, 0)
+        if (posterior := masses @ values) <= 0 and self.settings.model.has_state:
+            return
+        peak = self._peak(values, masses * values / posterior) if posterior else 1.0
+        yield Flag(
+            reading=reading,
+            controls=controls,
+            chances=[np.minimum(values / peak, 1)],
+            masses=masses * peak / (posterior or 1),
+            exact=values.max() <= peak,
+            peak=peak,
+            likelihoods=values,
+        )
+
+    def _peak(self, values: Array, posterior: Array) -> float:
+        """The highest that the mass reaches, since acceptance is a cost too. A block's is 1."""
+        if not self.settings.model.has_state:
+            return 1.0
+        order = np.argsort(-values)
+        allowed = _CLIPPED * self.settings.allowance
+        reached = values[order[np.searchsorted(np.cumsum(posterior[order]), allowed, "right")]]
+        return float(reached if reached * _WORTHWHILE < values.max() else values.max())
+
+    def _effect(self, table: Flag, chances: Sequence[Array]) -> Effect:
+        model, reading, real = self.settings.model, table.reading, chances[0] * table.peak
+
+        def likelihood(cells: Cells) -> Array:
+            built = real[reading.branches(cells, model.moduli, table.controls)]
+            exact = self._factor.at(cells, model.periods, 0)
+            return np.where(reading.holds(cells, model.moduli), built, exact)
+
+        worst = float(np.abs(real - table.likelihoods).max())
+        return Weighed(self.position, self._factor.axes, likelihood, worst)

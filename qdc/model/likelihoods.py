@@ -1,0 +1,101 @@
+"""A likelihood in cells: chances from 0 to 1, as a product over groups of axes where it is one."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from qdc.arrays import Array
+from qdc.errors import InputError
+from qdc.ir.model import Weighting
+from qdc.ir.patch import Patch
+from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product
+from qdc.model.grid import Grid, along, box, positions
+from qdc.model.sampling import sample
+from qdc.model.statement import Function, Tabulated
+
+_ROUNDING = 1e-13  # relative, between a likelihood and a product that stands for it
+_NOTHING = 1e-40  # of the peak; no update that is allowed can magnify so little into sight
+
+
+def tabulated_likelihood(likelihood: Function | Formula, mass: Patch, grid: Grid) -> Tabulated:
+    """On the box that the mass reaches. Where there is none, a function may be undefined."""
+    if isinstance(likelihood, Formula):
+        return Tabulated(mass.start, _density(likelihood, box(grid, mass.start, mass.masses.shape)))
+    points = positions(grid, mass.start, mass.masses.shape)
+    values = likelihood(points)
+    invalid = ~(np.isfinite(values) & (values >= 0))
+    if (lost := invalid & (mass.masses.ravel() > 0)).any():
+        raise InputError(
+            f"the likelihood is {values[lost][0]:g} at {points[lost][0].tolist()}, which the mass"
+            " reaches; give a finite number from 0 up, and not its logarithm"
+        )
+    return Tabulated(mass.start, np.where(invalid, 0, values).reshape(mass.masses.shape))
+
+
+def _density(formula: Formula, grid: Grid) -> Array:
+    """At each cell. An atom counts as spread over its cell."""
+    match formula:
+        case Normal(mean, cov):
+            if np.linalg.matrix_rank(cov) < len(cov):
+                raise InputError(
+                    "a singular normal is no likelihood; give a function of the points"
+                )
+            away = positions(grid, (0,) * len(mean), grid.cells) - mean
+            exponent = (away * np.linalg.solve(cov, away.T).T).sum(axis=1) + np.linalg.slogdet(
+                2 * np.pi * cov
+            )[1]
+            return np.asarray(np.exp(-exponent / 2).reshape(grid.cells))
+        case Frozen(marginals) if not marginals[0].discrete:
+            return formula._at(list(map(grid.coordinates, range(len(marginals)))), grid.spacing)
+        case Product(factors):
+            return reduce(
+                np.multiply.outer, (_density(f, along(grid, a)) for a, f in enumerate(factors))
+            )
+        case Mixture(terms):
+            return np.asarray(
+                sum(w * _density(term, grid) for w, term in terms) / sum(w for w, _ in terms)
+            )
+    density, inside = sample(formula, grid)
+    return density.dense() * inside / math.prod(grid.spacing)
+
+
+def weighting_in_cells(
+    number: int, table: Tabulated, periods: Sequence[int], *, anywhere: bool
+) -> Weighting:
+    """With `anywhere`, no mass leaves the table's box, so it need not be 0 past it."""
+    peak = float(table.values.max())
+    if not 0 < peak < math.inf:
+        raise InputError(
+            f"the likelihood is {peak:g} at its peak over the cells that hold mass, so it would"
+            " accept no shot; check the measurement, and the units"
+        )
+    rest = Patch(tuple(range(len(periods))), table.start, table.values / peak)
+    factors = []
+    for axis in rest.axes:
+        if len(rest.axes) > 1 and (parts := _split_off(rest, axis)):
+            factors.append(parts[0])
+            rest = parts[1]
+
+    def is_needed(factor: Patch) -> bool:
+        whole = all(
+            anywhere or periods[a] == n
+            for a, n in zip(factor.axes, factor.masses.shape, strict=True)
+        )
+        return not whole or factor.masses.min() < 1 - _ROUNDING
+
+    return Weighting(number, tuple(filter(is_needed, [*factors, rest])), math.log(peak))
+
+
+def _split_off(patch: Patch, axis: int) -> tuple[Patch, Patch] | None:
+    """Its line through the peak along an axis, and the rest, if it is their product."""
+    place, values = patch.axes.index(axis), patch.masses
+    peak = list(map(int, np.unravel_index(values.argmax(), values.shape)))
+    line = np.moveaxis(values, place, -1)[tuple(peak[:place] + peak[place + 1 :])]
+    rest = values.take(peak[place], place)
+    product = np.moveaxis(np.multiply.outer(line, rest), 0, place)
+    if not np.allclose(product, values, rtol=_ROUNDING, atol=_NOTHING):
+        return None
+    others, start = (own[:place] + own[place + 1 :] for own in (patch.axes, patch.start))
+    return Patch((axis,), (patch.start[place],), line), Patch(others, start, rest)

@@ -1,0 +1,113 @@
+"""A model's file: TOML that names a state and lists the steps. It holds no code, and runs none."""
+
+import difflib
+import tomllib
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+from qdc import limits
+from qdc.errors import InputError, LimitError, brief
+from qdc.io.files import looks_like_file
+from qdc.io.opening import read_text, reading
+from qdc.model.posing import Units, pose
+from qdc.model.statement import Statement, naming_step
+from qdc.model.steps import Step
+from qdc.support.checks import whole
+
+FORMAT = 1
+_KEYS = ("format", "state", "step", "boundary", "cells", "qubits", "origin", "spacing", "names")
+
+
+def is_model_file(file: Path) -> bool:
+    return file.suffix.lower() == ".toml"
+
+
+def read_model(file: Path) -> Statement:
+    """Files that it names are relative to its own folder."""
+    values = _parsed(file)
+    with reading(file):
+        _check_keys(values, _KEYS, "a model")
+        if values.get("format", FORMAT) != FORMAT:
+            raise InputError(
+                f"it has format {brief(values['format'])}, and this qdc reads format {FORMAT};"
+                " upgrade qdc"
+            )
+        if "state" not in values:
+            raise InputError('it has no state; add state = "prior.npy", or a formula, at its top')
+        units = Units(*map(values.get, ("origin", "spacing", "names")))
+        state, steps = (
+            _resolved(values["state"], file.parent),
+            _steps(values.get("step", []), file.parent),
+        )
+        sizes = values.get("qubits"), values.get("cells")
+        return pose(state, list(steps), units, *sizes, values.get("boundary", "full"))
+
+
+def named_files(file: Path) -> list[str]:
+    """So that no output overwrites them."""
+    values = _parsed(file)
+    tables = [values, *(values["step"] if isinstance(values.get("step"), list) else ())]
+    entries = (value for table in tables if isinstance(table, dict) for value in table.values())
+    return [
+        str(file.parent / value)
+        for value in entries
+        if isinstance(value, str) and "\0" not in value
+    ]
+
+
+def _parsed(file: Path) -> dict[str, Any]:
+    with reading(file):
+        try:
+            return tomllib.loads(read_text(file, limits.MODEL_FILE_BYTES))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"it is not TOML: {error}; mend it") from None
+
+
+def _steps(tables: Any, folder: Path) -> Iterator[Step]:
+    """A step that is repeated counts once for each time, in every later step's number too."""
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise InputError("each step must be a table of its own; start each with [[step]]")
+    done = 0
+    for place, table in enumerate(tables, 1):
+        with naming_step(done + 1, table=place):
+            repeat = whole(table.get("repeat", 1), "repeat", 1, limits.STEPS)
+            step = _step({key: value for key, value in table.items() if key != "repeat"}, folder)
+        if (done := done + repeat) > limits.STEPS:
+            raise LimitError(f"it has over {limits.STEPS:,} steps, the limit; split it up")
+        yield from [step] * repeat
+
+
+def _step(table: dict[str, Any], folder: Path) -> Step:
+    kinds = {
+        key: kind for kind in Step.__subclasses__() for key in list(kind._KEYS)[: kind._ACTIONS]
+    }
+    known = [key for kind in kinds.values() for key in kind._KEYS]
+    if misplaced := [key for key in table if key in _KEYS and key not in known]:
+        raise InputError(
+            f"{misplaced[0]} belongs to the whole model; move it above the first [[step]]"
+        )
+    _check_keys(table, [*known, "repeat"], "a step")
+    actions = [key for key in table if key in kinds]
+    if len(actions) > 1:
+        raise InputError(
+            f"it has two actions, {actions[0]} and {actions[1]}; give each a [[step]] of its own"
+        )
+    if not actions:
+        raise InputError(f"it has no action; give it one of {', '.join(kinds)}")
+    kind = kinds[actions[0]]
+    _check_keys(table, [*kind._KEYS, "repeat"], f"a step with {actions[0]}")
+    return kind(**{kind._KEYS[key]: _resolved(value, folder) for key, value in table.items()})
+
+
+def _check_keys(table: dict[str, Any], known: Collection[str], owner: str) -> None:
+    for key in (key for key in table if key not in known):
+        near = difflib.get_close_matches(key, known, 1)
+        cure = f"did you mean {near[0]}?" if near else f"use {', '.join(dict.fromkeys(known))}"
+        raise InputError(f"{owner} has no key {brief(key)}; {cure}")
+
+
+def _resolved(value: Any, folder: Path) -> Any:
+    if isinstance(value, str) and (looks_like_file(value) or "(" not in value):
+        return folder / value
+    return value

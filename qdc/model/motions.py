@@ -1,0 +1,75 @@
+"""A motion in cells. As much of it as possible becomes a matrix, and the rest small tables."""
+
+import numpy as np
+
+from qdc.arrays import Array
+from qdc.errors import InputError
+from qdc.ir.model import Move
+from qdc.ir.patch import Patch
+from qdc.model.grid import Grid, positions
+from qdc.model.statement import Function, Motion, Tabulated
+
+_ROUNDING = 1e-12  # cells; a change of units leaves errors below this
+_DYADIC = 2**20  # a number that near to a multiple of its inverse was meant as one
+
+
+def tabulated_moves(moves: Function, mass: Patch, grid: Grid) -> Tabulated:
+    """On the box that the mass reaches. Where there is none, the function may be undefined."""
+    points = positions(grid, mass.start, mass.masses.shape)
+    values = moves(points)
+    undefined = ~np.isfinite(values).all(axis=1)
+    if (lost := undefined & (mass.masses.ravel() > 0)).any():
+        raise InputError(
+            f"the motion is not finite at {points[lost][0].tolist()}, which the mass reaches;"
+            " define it there"
+        )
+    values[undefined] = 0
+    return Tabulated(mass.start, values.T.reshape(-1, *mass.masses.shape))
+
+
+def move_in_cells(motion: Motion, grid: Grid, periods: tuple[int, ...], *, anywhere: bool) -> Move:
+    """With `anywhere`, no mass leaves the table's box, so a slope may run on past it."""
+    spacing, count = np.array(grid.spacing), len(periods)
+    matrix = motion.matrix * spacing / spacing[:, None]
+    offset = ((motion.matrix - np.eye(count)) @ grid.origin + motion.offset) / spacing
+    tables: list[Patch | None] = [None] * count
+    for axis in range(count) if isinstance(motion.moves, Tabulated) else ():
+        assert isinstance(motion.moves, Tabulated)
+        start, values = motion.moves.start, motion.moves.values[axis] / spacing[axis]
+        values = _shortest_way(values, periods[axis]) if periods[axis] else values
+        for source in range(count):
+            slope = _slope(values, source)
+            if slope is not None and (slope == 0 or anywhere):
+                matrix[axis, source] += slope
+                values = values.take([0], source) - slope * start[source]
+        if axes := tuple(source for source in range(count) if values.shape[source] > 1):
+            tables[axis] = Patch(axes, tuple(start[source] for source in axes), values.squeeze())
+        else:
+            offset[axis] += values.item()
+    if not np.isfinite([*matrix.ravel(), *offset]).all():
+        raise InputError("the motion is out of all scale with its grid; check the units")
+    return Move(motion.number, _snapped(matrix), _snapped(offset), tuple(tables))
+
+
+def _shortest_way(moves: Array, period: int) -> Array:
+    """Round a ring a move is the same after any laps, so keep them all within one."""
+    if np.ptp(moves) <= period / 2:
+        return moves
+    usual = np.angle(np.exp(2j * np.pi * moves / period).sum()) / (2 * np.pi) * period
+    near = moves - period * np.round((moves - usual) / period)
+    return near if np.ptp(near) < np.ptp(moves) / 2 else moves
+
+
+def _slope(values: Array, axis: int) -> float | None:
+    """What each cell along an axis adds, if that is the same everywhere."""
+    if values.shape[axis] == 1:
+        return 0.0
+    lines = np.moveaxis(values, axis, -1)
+    slope = float(_snapped(np.mean(lines[..., -1] - lines[..., 0]) / (lines.shape[-1] - 1)))
+    misses = lines - lines[..., :1] - slope * np.arange(lines.shape[-1])
+    return slope if np.abs(misses).max() <= _ROUNDING else None
+
+
+def _snapped(values: Array | np.floating) -> Array:
+    nearest = np.round(values * _DYADIC) / _DYADIC
+    return np.where(np.abs(values - nearest) <= _ROUNDING / 10, nearest, values)
