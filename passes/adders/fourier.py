@@ -2,9 +2,10 @@
 
 from collections.abc import Collection
 from functools import lru_cache
+from itertools import pairwise
 
 from qdc.ir import IQFT, Add, Circuit, Equivalence, Gate, Operation, PhaseAdd
-from qdc.ir.operations import Qubits, inverse
+from qdc.ir.operations import Part, Qubits, inverse
 from qdc.passes.adders.additions import Pieces, phase_free_additions, rewrite_additions
 from qdc.passes.base import Context, Rewrite, keeps
 from qdc.passes.gates.lowering import phase
@@ -51,6 +52,34 @@ def add_and_return(add: PhaseAdd, idle: int, keep: Collection[int]) -> list[Oper
         angles = {qubit: turn for qubit, turn in turns.items() if turn}
         fans.append(Fan(target, angles | _lower_bits(add.target, wire)))
     return [*ops, *synthesise(fans, {*keep, *add.target}, even=add.target[:idle])]
+
+
+def add_and_stay(add: PhaseAdd, idle: int, keep: Collection[int]) -> list[Operation]:
+    """The phases alone, right up to phases on the sources. Those not in `keep` end as garbage.
+
+    Each wire holds its parity with one source after another. It steps from one to the next by a
+    single CX, from a source that holds their difference. The constant is left out.
+    """
+    wires = list(enumerate(add.target))[idle:]
+    turns = [
+        (source, {q: turn for wire, q in wires if (turn := phase(weight, wire))})
+        for source, weight in zip(add.source, add.weights, strict=True)
+    ]
+    turns = sorted((own for own in turns if own[1]), key=lambda own: (-len(own[1]), own[0] in keep))
+    totals = {wire: sum(angles.get(wire, 0) for _, angles in turns) for wire in add.target}
+    ops: list[Operation] = [  # as u3, which no pass drops, so that every wire keeps its label
+        Gate("u3", (qubit,), (0.0, 0.0, total / 2), part=Part(wire=wire))
+        for wire, (qubit, total) in enumerate(totals.items())
+    ]
+    ops += [Gate("cx", (source, wire)) for source, angles in turns[:1] for wire in angles]
+    for (source, angles), (following, later) in pairwise([*turns, (-1, {})]):
+        ops += [Gate("p", (wire,), (-angle / 2,)) for wire, angle in angles.items()]
+        ops += [Gate("cx", (source, wire)) for wire in angles if wire not in later]
+        if later:
+            difference = Gate("cx", (following, source))
+            ops += [difference, *(Gate("cx", (source, wire)) for wire in later)]
+            ops += [difference] * (source in keep)
+    return ops
 
 
 def _lower_bits(register: Qubits, wire: int) -> dict[int, float]:

@@ -14,5 +14,6 @@ from qdc.passes.loaders import (  # noqa: F401 (each registers itself)
     shears,
     sparse,
     spectrum,
+    squeezed,
     windows,
 )

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from qdc.ir import Factor
 from qdc.ir.model import Convolution, Fold, Move
-from qdc.passes.steps.adding import Sum, Task, Use
 from qdc.passes.steps.base import Settings, Stage
 from qdc.passes.steps.folding import Rewind
 from qdc.passes.steps.loading import Load
 from qdc.passes.steps.moving import Displace
+from qdc.passes.steps.sums import Sum, Task, Use
 from qdc.passes.steps.weighing import Weigh
 
 _MOST_UNSUMMED = 3  # steps whose operands wait on one axis; each multiplies the layouts
@@ -89,10 +89,9 @@ class _Scheduler:
         use, intact = self._use(axis, position), bool(self._borrowers[axis])
         self._unsummed[axis] = 0
         done = frozenset(a for a in self._smoothed if not self._unsummed[a])
+        task = partial(Task, use, intact, done, self._changed_by[axis])
         self.rounds[-1].append(
-            partial(
-                Sum, self._settings, position, axis, Task(use, intact, done, self._changed_by[axis])
-            )
+            lambda: Sum(self._settings, position, axis, task(self._unread(axis, position)))
         )
         self._sums[axis].append(position)
         self._borrowers[axis].clear()
@@ -111,8 +110,15 @@ class _Scheduler:
 
     def _load(self, position: int, factor: Factor) -> Load:
         sums = [self._sums[axis] for axis in factor.axes]
-        summed = [own[bisect_left(own, position)] for own in sums]
-        return Load(self._settings, position, factor, summed)
+        first = tuple(own[bisect_left(own, position)] for own in sums)
+        last = tuple(map(self._unread, factor.axes, first))
+        return Load(self._settings, position, factor, list(dict.fromkeys([first, last])))
+
+    def _unread(self, axis: int, position: int) -> int:
+        """The axis's last sum before a step after this position reads it."""
+        reads = (own for own in self._later(axis, position) if axis in self._steps[own].reads)
+        sums = self._sums[axis]
+        return sums[bisect_left(sums, next(reads, len(self._steps))) - 1]
 
     def _later(self, axis: int, position: int) -> list[int]:
         return self._uses[axis][bisect_right(self._uses[axis], position) :]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeAlias
 
 from qdc.ir import Dense, Factor, Role
 from qdc.ir.model import Convolution
@@ -31,6 +32,9 @@ _WIDE, _WIDE_BUILDS = 6, 3  # builds on this many qubits take most of the time, 
 _WIDEST_SIMULATED = 20  # qubits, for a loader that has a proof to fall back on
 _ROUNDING = 1e-12  # in total variation, between a loader's gates and its own account of them
 
+# Each entry has, for each of a factor's axes, a step after which it may leave Fourier space.
+Sums: TypeAlias = Sequence[tuple[int, ...]]
+
 
 @dataclass(eq=False, kw_only=True)
 class Loading(Candidate):
@@ -47,15 +51,19 @@ class Loading(Candidate):
 class Catalogue:
     """What the techniques offer for one factor. Searches with other adders share it."""
 
-    def __init__(self, settings: Settings, site: Site, factor: Factor, sums: Sequence[int]) -> None:
+    def __init__(self, settings: Settings, site: Site, factor: Factor, sums: Sums) -> None:
         forecast, budget = settings.forecast, settings.allowance
         self.original, self._budget = forecast.original(site), budget
         self._settings, self._site = settings, site
         self._scorer = cache(self._new_scorer)
         self.score = cache(lambda loaded, rough: self._scorer(rough)(loaded))
         self.build = cache(self._build)
-        summed = list(map(forecast.windows, sums, site.axes))
-        widths = (tuple(w.narrowest(share * budget) for w in summed) for share in _OVERFLOW_SHARES)
+        summed = (list(map(forecast.windows, positions, site.axes)) for positions in sums)
+        widths = (
+            tuple(w.narrowest(share * budget) for w in own)
+            for own in summed
+            for share in _OVERFLOW_SHARES
+        )
         hints = Hints(
             budget,
             blur=tuple(forecast.blur(site.position, axis) for axis in site.axes),
@@ -87,10 +95,7 @@ class Catalogue:
 
 
 class Load(Stage):
-    def __init__(
-        self, settings: Settings, position: int, factor: Factor, sums: Sequence[int]
-    ) -> None:
-        """`sums` has, for each of its axes, the step after which its register is added up."""
+    def __init__(self, settings: Settings, position: int, factor: Factor, sums: Sums) -> None:
         super().__init__(settings, position)
         self._site, self._factor = Site(position, factor.axes), factor
         self._role: Role = "noise" if self.step else "state"

@@ -47,7 +47,7 @@ def _write_operation(op: Operation, version: int) -> dict[str, Any]:
     if isinstance(op, Gate) and op.condition is not None:
         values["condition"] = op.condition
     if version > 1:
-        values["part"] = [op.part.step, op.part.piece]
+        values["part"] = [op.part.step, op.part.piece, *[op.part.wire] * (op.part.wire >= 0)]
     return values
 
 

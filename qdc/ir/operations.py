@@ -25,6 +25,7 @@ class Part(NamedTuple):
 
     step: int = 0  # the number of the user's step; 0 for the state, or if it is not known
     piece: int = 0  # tells apart a step's loaders and adders, which can be verified one by one
+    wire: int = -1  # if the piece leaves this gate's qubit in Fourier space, its wire there
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -22,8 +22,10 @@ from qdc import limits
 from qdc.arrays import Array
 from qdc.errors import LimitError
 from qdc.exporters import Target
-from qdc.ir import Circuit, Gate, Measure, Operation
+from qdc.ir import IQFT, QFT, Circuit, Gate, Measure, Operation
 from qdc.ir.graph import joined, restricted
+from qdc.ir.operations import Qubits
+from qdc.passes.gates.lowering import lowered
 from qdc.running.stages import NotAnAdderError
 from qdc.support.progress import announce
 
@@ -58,7 +60,9 @@ class Stepwise:
     def of(cls, circuit: Circuit) -> "Stepwise":
         """Cut a static circuit by its operations' labels."""
         pieces, used = [], set[int]()
-        for ops in _cut([op for op in circuit.ops if not isinstance(op, Measure)]):
+        for ops in _cut(
+            list(_as_numbers([op for op in circuit.ops if not isinstance(op, Measure)]))
+        ):
             own = dict.fromkeys(qubit for op in ops for qubit in op.qubits)
             qubits = tuple(sorted(own, key=lambda qubit: qubit not in used))
             inputs = len(used.intersection(own))
@@ -100,6 +104,25 @@ class Stepwise:
         return [
             mixture.values([measured[bit] for bit in rule.bits]) for rule in rules
         ], mixture.masses
+
+
+def _as_numbers(ops: Sequence[Operation]) -> Iterator[Operation]:
+    """Where a register stays in Fourier space between pieces, take it out and back in."""
+    ends = {op.part.piece: place for place, op in enumerate(ops)}
+    labelled: dict[int, list[Qubits]] = defaultdict(list)
+    waiting: dict[int, Qubits] = {}
+    for place, op in enumerate(ops):
+        for register in {waiting[qubit] for qubit in op.qubits if qubit in waiting}:
+            waiting = {qubit: own for qubit, own in waiting.items() if own != register}
+            yield from lowered(QFT(register, part=op.part))
+        yield op
+        if op.part.wire == 0:
+            labelled[op.part.piece].append(())
+        if op.part.wire >= 0:
+            labelled[op.part.piece][-1] += op.qubits
+        for register in labelled.pop(op.part.piece, ()) if ends[op.part.piece] == place else ():
+            waiting |= dict.fromkeys(register, register)
+            yield from lowered(IQFT(register, part=op.part))
 
 
 def _cut(ops: Sequence[Operation]) -> Iterator[list[Operation]]:
