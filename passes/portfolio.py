@@ -47,7 +47,8 @@ class Portfolio:
     def best(self, passes: Sequence[Pass] | None = None) -> Outcome:
         """Of the options' own pipelines, or of `passes` alone."""
         most, tried = self.options.max_qubits, list[Outcome]()
-        for price in _QUBIT_PRICES[: None if most and self.options.level >= 2 else 1]:
+        prices = _QUBIT_PRICES[self._reuses and not self.model.is_lone_diffusion :]
+        for price in prices[: None if most and self.options.level >= 2 else 1]:
             rates = self.objective.rates
             priced = replace(
                 self,
@@ -67,6 +68,12 @@ class Portfolio:
             f" {least}; {cure}"
         )
 
+    @property
+    def _reuses(self) -> bool:
+        """Whether spent qubits are reset. A long model then pays a few CX to stay narrow."""
+        capped = self.options.max_qubits is not None
+        return self.options.dynamic and (capped or not self.model.is_lone_diffusion)
+
     def _outcomes(self) -> Iterator[Outcome]:
         for listed in self._pipelines():
             yield (first := self._run(listed))
@@ -81,9 +88,7 @@ class Portfolio:
         adders = ["qft" if options.adder == "walk" else options.adder]
         if options.adder == "auto" and (lone or options.level < 2):
             adders = ["qft", "ripple", "auto"]
-        reuse: list[Pass] = [reuse_qubits] * (
-            options.dynamic and bool(options.max_qubits or not lone)
-        )
+        reuse: list[Pass] = [reuse_qubits] * self._reuses
         for adder, seed in (
             (a, s) for a in adders for s in range(self.seeds if options.level >= 2 else 1)
         ):

@@ -31,11 +31,18 @@ def shorten_transforms(circuit: Circuit, context: Context) -> Rewrite:
 
 def transform(register: Qubits, fresh: Collection[int]) -> list[Operation]:
     """The mirror image of an inverse QFT that is right up to phases on its output."""
+    loaded = frozenset(bit for bit, qubit in enumerate(register) if qubit not in fresh)
+    return [op.on(register) for op in _transform(len(register), loaded)]
+
+
+@lru_cache(1024)
+def _transform(width: int, loaded: frozenset[int]) -> list[Operation]:
+    register = tuple(range(width))
     fans = [
-        Fan(target, {q: a for q, a in _lower_bits(register, wire).items() if q not in fresh})
-        for wire, target in enumerate(register)
+        Fan(wire, {q: angle for q, angle in _lower_bits(register, wire).items() if q in loaded})
+        for wire in register
     ]
-    return list(map(inverse, reversed(synthesise(fans, keep=set(register)))))
+    return list(map(inverse, reversed(synthesise(fans, keep=register))))
 
 
 def add_and_return(add: PhaseAdd, idle: int, keep: Collection[int]) -> list[Operation]:

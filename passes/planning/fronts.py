@@ -8,11 +8,11 @@ from typing import TypeAlias
 
 from qdc.arrays import bits_for
 from qdc.ir.register import NOTHING, Register
-from qdc.passes.planning.plans import Pick, Plan, front, pairs
+from qdc.passes.planning.plans import EMPTY, Front, Pick, Plan
 from qdc.passes.planning.schedule import schedule
 from qdc.passes.steps.base import Layout, Settings, Stage
 
-Fronts: TypeAlias = dict[Layout, list[Plan]]
+Fronts: TypeAlias = dict[Layout, Front]
 
 _WIDEST_BEAM, _NARROWEST_BEAM = 64, 8  # layouts carried from one round to the next
 _BEAM_EFFORT = 384  # layouts over all rounds, within those limits
@@ -30,7 +30,7 @@ class Group:
         self._beam = min(
             _WIDEST_BEAM, max(_NARROWEST_BEAM, _BEAM_EFFORT // (len(self._rounds) or 1))
         )
-        self._plans: list[Plan] | None = None
+        self._plans: Front | None = None
 
     def __contains__(self, stage: Stage) -> bool:
         return stage in self._round_of
@@ -41,12 +41,14 @@ class Group:
             self._known[self._round_of[stage]].clear()
             self._plans = None
 
-    def plans(self) -> list[Plan]:
+    def plans(self) -> Front:
         if self._plans is None:
-            fronts = {self._first_layout(): [Plan()]}
+            fronts = {self._first_layout(): EMPTY}
             for number in range(len(self._rounds)):
                 fronts = self._narrowed(self._extended(fronts, partial(self._round, number)))
-            self._plans = front((plan for plans in fronts.values() for plan in plans), self._budget)
+            self._plans = Front.of(
+                (plan for own in fronts.values() for plan in own.plans), self._budget
+            )
         return self._plans
 
     def _first_layout(self) -> Layout:
@@ -58,32 +60,33 @@ class Group:
 
     def _round(self, number: int, layout: Layout) -> Fronts:
         if layout not in self._known[number]:
-            fronts = {layout: [Plan()]}
+            fronts = {layout: EMPTY}
             for stage in self._rounds[number]:
                 fronts = self._extended(fronts, partial(self._stage, stage))
             self._known[number][layout] = fronts
         return self._known[number][layout]
 
     def _stage(self, stage: Stage, layout: Layout) -> Fronts:
-        found: Fronts = defaultdict(list)
+        found = defaultdict(list)
         for candidate, error, after in stage.offers(layout):
             error = max(error, candidate.least_error)
             found[after].append(Plan(candidate.cost, error, Pick(stage, candidate, layout, error)))
-        return found
+        return {after: Front(plans) for after, plans in found.items()}
 
     def _extended(self, fronts: Fronts, extensions: Callable[[Layout], Fronts]) -> Fronts:
-        found: Fronts = defaultdict(list)
-        for layout, plans in fronts.items():
+        found = defaultdict(list)
+        for layout, front in fronts.items():
             for after, more in extensions(layout).items():
-                found[after] += pairs(plans, more, self._budget)
-        return {after: front(plans, self._budget) for after, plans in found.items() if plans}
+                found[after].append((front, more))
+        joined = {after: Front.joined(pairs, self._budget) for after, pairs in found.items()}
+        return {after: front for after, front in joined.items() if front.plans}
 
     def _narrowed(self, fronts: Fronts) -> Fronts:
         """Keep the most accurate layout, and the most promising at each allowance."""
         if len(fronts) <= self._beam:
             return fronts
         plain = [layout for layout in fronts if not _is_spectral(layout)] or list(fronts)
-        surest = min(plain, key=lambda layout: (fronts[layout][-1].error, len(layout.rough)))
+        surest = min(plain, key=lambda layout: (fronts[layout].plans[-1].error, len(layout.rough)))
         rankings = [
             sorted(fronts, key=lambda layout: _rank(layout, fronts[layout], allowance, spectral))
             for allowance in (self._budget / 2**k for k in range(_ALLOWANCES))
@@ -100,8 +103,8 @@ def _is_spectral(layout: Layout) -> bool:
     return any(register.spectrum for operands in layout.operands for register in operands)
 
 
-def _rank(layout: Layout, plans: list[Plan], allowance: float, spectral: bool) -> tuple[float, ...]:
+def _rank(layout: Layout, front: Front, allowance: float, spectral: bool) -> tuple[float, ...]:
     """Sorts first a layout within the allowance, of the wanted kind, and cheap with its adders."""
-    cheapest = next((plan for plan in plans if plan.error <= allowance), plans[-1])
+    cheapest = front.cheapest(allowance)
     adders = sum(len(register.qubits) ** 2 for operands in layout.operands for register in operands)
     return max(cheapest.error, allowance), _is_spectral(layout) != spectral, cheapest.cost + adders

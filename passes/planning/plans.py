@@ -1,14 +1,18 @@
 """Partial plans, and Pareto fronts of them in cost and error."""
 
-from collections.abc import Iterable, Iterator
-from operator import itemgetter
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
+from itertools import accumulate
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from qdc.arrays import Array
 from qdc.passes.steps.base import Candidate, Layout, Stage
 
-_CLEARLY_BETTER = (
-    0.97  # a dearer plan must have at most this share of the error, to keep fronts short
-)
+# A dearer plan must have at most this share of the error, which keeps fronts short.
+_CLEARLY_BETTER = 0.97
 
 
 class Pick(NamedTuple):
@@ -32,32 +36,54 @@ class Plan(NamedTuple):
                 waiting += node[::-1]
 
 
-def front(plans: Iterable[Plan], budget: float) -> list[Plan]:
-    """The plans within the budget that no other beats in both respects, cheapest first."""
-    kept: list[Plan] = []
-    best = None
-    for plan in sorted(plans, key=itemgetter(0, 1)):
-        if plan.error <= budget and (best is None or plan.error < best.error):
-            best = plan
-            if not kept or plan.error < _CLEARLY_BETTER * kept[-1].error:
-                kept.append(plan)
-    # Without the most accurate one, a long model could thin its way out of the budget.
-    return kept if best is None or best is kept[-1] else [*kept, best]
+class Front:
+    """Plans within the budget that no other beats in both respects, cheapest first."""
+
+    def __init__(self, plans: list[Plan]) -> None:
+        self.plans = plans
+        self.figures = np.array([plan[:2] for plan in plans]).reshape(-1, 2)
+
+    @classmethod
+    def of(cls, plans: Iterable[Plan], budget: float) -> "Front":
+        given = cls(list(plans))
+        return cls([given.plans[place] for place in _best(given.figures, budget)])
+
+    @classmethod
+    def joined(cls, pairs: Sequence[tuple["Front", "Front"]], budget: float) -> "Front":
+        """Of every way to follow a plan of a pair's first front by one of its second."""
+        sums = [(first.figures[:, None] + second.figures).reshape(-1, 2) for first, second in pairs]
+        ends, figures, plans = list(accumulate(map(len, sums))), np.concatenate(sums), []
+        for place in _best(figures, budget):
+            pair = bisect_right(ends, place)
+            first, second = pairs[pair]
+            row, column = divmod(place - ends[pair] + len(sums[pair]), len(second.plans))
+            cost, error = figures[place].tolist()
+            plans.append(Plan(cost, error, (first.plans[row].tree, second.plans[column].tree)))
+        return cls(plans)
+
+    def cheapest(self, allowance: float) -> Plan:
+        """Within the allowance, or else the most accurate."""
+        beyond = int(np.count_nonzero(self.figures[:, 1] > allowance))
+        return self.plans[min(beyond, len(self.plans) - 1)]
 
 
-def pairs(firsts: list[Plan], seconds: list[Plan], budget: float) -> list[Plan]:
-    """Every way to follow one of the first plans by one of the second, within the budget."""
-    return [
-        Plan(cost + other_cost, error + other_error, (tree, other_tree))
-        for cost, error, tree in firsts
-        for other_cost, other_error, other_tree in seconds
-        if error + other_error <= budget
-    ]
+EMPTY = Front([Plan()])  # the one plan that does nothing
 
 
-def combine(fronts: Iterable[list[Plan]], budget: float) -> list[Plan]:
+def combine(fronts: Iterable[Front], budget: float) -> Front:
     """The front of all ways to take one plan from each."""
-    total = [Plan()]
-    for other in fronts:
-        total = front(pairs(total, other, budget), budget)
-    return total
+    return reduce(lambda total, other: Front.joined([(total, other)], budget), fronts, EMPTY)
+
+
+def _best(figures: Array, budget: float) -> list[int]:
+    (order,) = np.nonzero(figures[:, 1] <= budget)
+    order = order[np.lexsort(figures[order].T[::-1])]
+    errors = figures[order, 1]
+    unbeaten = errors < np.minimum.accumulate(np.append(np.inf, errors))[:-1]
+    kept, bar = [], np.inf
+    for place, error in zip(order[unbeaten].tolist(), errors[unbeaten].tolist(), strict=True):
+        if error < bar:
+            kept.append(place)
+            bar = _CLEARLY_BETTER * error
+    # Without the most accurate one, a long model could thin its way out of the budget.
+    return list(dict.fromkeys(kept + order[unbeaten][-1:].tolist()))

@@ -29,9 +29,8 @@ def search(groups: Sequence[Group], budget: float, aim: float) -> Certified | No
     then built, and so on until the cheapest plan is all real. A stage allows only so many builds.
     """
     allowance = aim
-    while plans := combine((group.plans() for group in groups), budget):
-        plan = next((plan for plan in plans if plan.error <= allowance), plans[-1])
-        picks = list(plan.picks())
+    while (front := combine((group.plans() for group in groups), budget)).plans:
+        picks = list(front.cheapest(allowance).picks())
         if changed := _build(picks):
             _forget(groups, changed)
             continue

@@ -35,10 +35,8 @@ from qdc.passes.scoring.windows import Windows
 Swaps: TypeAlias = Mapping[tuple[int, ...], Loaded | Moved | Weighed]
 
 _STRAY = 1e-5  # of the budget, for the exact mass that the boxes leave out
-_HORIZON, _HORIZON_CELLS = (
-    8,
-    2**17,
-)  # how far a change is followed, while smoothing hides more of it
+# The steps and cells over which a change is followed, while smoothing hides more of it.
+_HORIZON, _HORIZON_CELLS = 8, 2**17
 _CACHED_CELLS = 2**16
 
 
@@ -154,9 +152,7 @@ class DenseForecast(Forecast):
     def _change(self, effect: Inexact, before: Array, after: Array, swaps: Swaps) -> Array:
         if isinstance(effect, Wrapped):
             return self._wrapped(effect, after) - after
-        if isinstance(
-            effect, Loaded
-        ):  # a convolution is linear in its kernel, and keeps its digits
+        if isinstance(effect, Loaded):  # linear in its kernel, so the change keeps its digits
             assert effect.masses is not None
             swaps = {
                 **swaps,

@@ -21,7 +21,7 @@ from qdc.passes.steps.tables import Lookup, Table, Tossing
 
 _CLIPPED = (0, 0.2)  # of the budget: the mass whose moves may be cut to a narrower range
 _MOST_UNARY = 3  # coins; with more, a binary code takes fewer
-_SMALL_TABLE = 5  # controls up to which a table beats arithmetic in fixed point
+_SMALL_TABLE = 7  # controls up to which a table beats arithmetic in fixed point
 _LARGE_TABLE = 14  # and from which it never does
 
 

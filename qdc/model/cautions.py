@@ -12,6 +12,7 @@ from qdc.ir.model import CellModel
 from qdc.model.kernels import NARROW, moments
 from qdc.model.statement import Statement
 
+_NOTICEABLE = 0.005  # of a variance; less would print as 0%
 _RARE = 1e-3  # a chance of acceptance that is worth a warning
 
 
@@ -39,6 +40,8 @@ def narrow_kernel(mean: Array, cov: Array) -> None:
     shape = tuple((2 * radius + 1).tolist())
     sampled = Gaussian(tuple(range(len(shape))), shape, radius + mean - np.round(mean), cov).dense()
     kept = directions[:, 0] @ moments(sampled)[1] @ directions[:, 0] / variances[0]
+    if abs(kept - 1) < _NOTICEABLE:
+        return
     change = f"loses {1 - kept:.0%}" if kept <= 1 else f"gains {kept - 1:.0%}"
     warn(
         f"the noise is a Gaussian only {variances[0] ** 0.5:.2g} cells wide, and sampling it at the"

@@ -17,9 +17,12 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 )
 def test_the_code_runs(page, cli):
     names = {}
-    for language, code in re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.DOTALL):
+    for language, code in re.findall(r"```(python|sh|toml)\n(.*?)```", page.read_text(), re.DOTALL):
         if language == "python":
             exec(compile(code, str(page), "exec"), names)
+            continue
+        if language == "toml":
+            Path("model.toml").write_text(code)
             continue
         for program, *words in map(shlex.split, code.splitlines()):
             if program == "qdc":

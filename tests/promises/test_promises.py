@@ -134,6 +134,11 @@ def test_a_report_of_each_format_keeps_its_keys_and_values(version):
     assert holds(json.loads(json.dumps(verdict.report())), stored | {"format": report.FORMAT})
 
 
+def test_a_model_file_keeps_its_meaning():
+    result = qdc.Model.read(PROMISES / "model-1.toml").exact()
+    assert (*result.mean, result.evidence) == pytest.approx((4.577745, 0.2380516, 0.02125637))
+
+
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     (tmp_path / "new.json").write_text('{"kind": "program", "format": 99}')
     with pytest.raises(qdc.InputError, match=r"format 99.*upgrade"):
