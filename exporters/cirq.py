@@ -12,13 +12,14 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.errors import InputError, brief, require
 from qdc.exporters.common import Counts, arguments, script, tally
-from qdc.exporters.instructions import Instruction
+from qdc.exporters.instructions import CONDITION, Instruction
 from qdc.ir import Circuit, Gate, Reset
 from qdc.ir.gates import phase_between
 
 NEEDS = ("cirq",)
 
-_FIXED = {"x": "X", "h": "H", "cx": "CNOT", "cz": "CZ"}
+_FIXED = {"x": "X", "h": "H", "cx": "CNOT", "cz": "CZ", "y": "Y", "z": "Z", "s": "S", "t": "T"}
+_ROOTS = {"sdg": ("Z", -0.5), "tdg": ("Z", -0.25), "sx": ("X", 0.5), "sxdg": ("X", -0.5)}
 _POWERS = {"p": "ZPowGate", "cp": "CZPowGate"}
 _RUN = """\
     result = cirq.Simulator(dtype=np.complex128).run(circuit, repetitions=SHOTS)
@@ -36,8 +37,11 @@ def _spelling(gate: Gate | Reset) -> tuple[str, dict[str, float]]:
         return _FIXED[gate.name], {}
     if gate.name in _POWERS:
         return _POWERS[gate.name], {"exponent": turns[0]}
-    if gate.name == "ry":
-        return "ry", {"rads": gate.angles[0]}
+    if gate.name in _ROOTS:
+        pauli, exponent = _ROOTS[gate.name]
+        return f"{pauli}PowGate", {"exponent": exponent}
+    if gate.name in ("ry", "rz"):
+        return gate.name, {"rads": gate.angles[0]}
     theta, phi, lam = turns  # u3, up to a global phase
     exponents = {"x_exponent": theta, "z_exponent": phi + lam, "axis_phase_exponent": 0.5 - lam}
     return "PhasedXZGate", exponents
@@ -125,20 +129,34 @@ def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
 def read(built: Any) -> Iterator[Instruction]:
     import cirq
 
-    ops = list(built.all_operations())
+    def is_small(op: Any) -> bool:
+        nested = isinstance(op.untagged, cirq.CircuitOperation)
+        return not nested and (len(op.qubits) <= 2 or cirq.is_measurement(op))
+
+    ops = cirq.decompose(built.all_operations(), keep=is_small)
+    qubits = sorted(built.all_qubits())
+    on_line = all(isinstance(qubit, cirq.LineQubit) for qubit in qubits)
+    place = {qubit: qubit.x if on_line else index for index, qubit in enumerate(qubits)}
     sizes = {cirq.measurement_key_name(op): len(op.qubits) for op in ops if cirq.is_measurement(op)}
     keys = sorted(sizes, key=_in_order)
     first_bit = dict(zip(keys, accumulate((sizes[key] for key in keys), initial=0), strict=False))
     for op in ops:
-        on = tuple(qubit.x for qubit in op.qubits)
+        on = tuple(place[qubit] for qubit in op.qubits)
         if cirq.is_measurement(op):
             first = first_bit[cirq.measurement_key_name(op)]
+            inverted = (q for q, own in zip(on, op.gate.full_invert_mask(), strict=True) if own)
+            flips = [Instruction("x", (qubit,), cirq.unitary(cirq.X)) for qubit in inverted]
+            yield from flips
             yield from (Instruction("measure", (q,), bit=first + j) for j, q in enumerate(on))
+            yield from flips
         elif isinstance(op.gate, cirq.ResetChannel):
             yield Instruction("reset", on)
         elif on:
-            bit = next((first_bit[str(control.key)] for control in op.classical_controls), None)
-            plain = op.without_classical_controls()
+            plain, tested = op.without_classical_controls(), list(op.classical_controls)
+            keyed = [str(own.key) for own in tested if isinstance(own, cirq.KeyCondition)]
+            if tested and (len(tested), [sizes.get(key) for key in keyed]) != (1, [1]):
+                raise InputError(CONDITION)
+            bit = first_bit[keyed[0]] if keyed else None
             yield Instruction(type(plain.gate).__name__, on, cirq.unitary(plain), bit)
 
 

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from qdc.arrays import Array
 from qdc.ir import Circuit, Measure, Reset
+from qdc.ir.unitaries import distance, matrix_of
 
+CONDITION = "a condition must test that one bit is 1, and have no else; rewrite it so"
 _ROUNDING = 1e-13  # in a matrix's entries, for each radian of its angles
 
 
@@ -36,15 +36,17 @@ def instructions(circuit: Circuit) -> Iterator[Instruction]:
         elif isinstance(op, Reset):
             yield Instruction("reset", op.qubits)
         else:
-            matrix = np.eye(2**op.kind.arity, dtype=complex)
-            matrix[-2:, -2:] = op.kind.matrix(*op.angles)
-            yield Instruction(op.name, op.qubits, matrix, op.condition)
+            yield Instruction(op.name, op.qubits, matrix_of(op), op.condition)
 
 
-def first_difference(circuit: Circuit, read: Iterable[Instruction]) -> str | None:
+def export_difference(circuit: Circuit, target: Any, exported: Any) -> str | None:
     """Where an exported circuit departs from the IR, qubit by qubit. Global phases are ignored."""
     angles = (abs(angle) for op in circuit.flat() for angle in getattr(op, "angles", ()))
-    slack = _ROUNDING * max(1.0, max(angles, default=0.0))
+    slack = getattr(target, "ROUNDING", _ROUNDING) * max(1.0, max(angles, default=0.0))
+    try:
+        read = list(target.read(exported))
+    except NotImplementedError:  # its SDK has no reader for this kind of circuit
+        return None
     ours, theirs = _by_qubit(instructions(circuit)), _by_qubit(read)
     for qubit in sorted(ours.keys() | theirs.keys()):
         for meant, found in zip_longest(ours[qubit], theirs[qubit]):
@@ -71,5 +73,4 @@ def _same(meant: Instruction, found: Instruction, slack: float) -> bool:
         return False
     if meant.matrix is None or found.matrix is None:
         return meant.matrix is found.matrix
-    overlap = complex(np.vdot(meant.matrix, found.matrix)) or 1
-    return bool(np.abs(found.matrix - overlap / abs(overlap) * meant.matrix).max() <= slack)
+    return distance(meant.matrix, found.matrix) <= slack

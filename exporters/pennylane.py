@@ -9,7 +9,7 @@ from qdc.arrays import Array
 from qdc.errors import InputError, require
 from qdc.exporters.common import Counts, arguments, script, tally
 from qdc.exporters.instructions import Instruction
-from qdc.ir import Circuit, Measure, Reset
+from qdc.ir import Circuit, Gate, Measure, Reset
 
 NEEDS = ("pennylane",)
 
@@ -22,11 +22,23 @@ _CLASSES = {
     "cx": "CNOT",
     "cz": "CZ",
     "cp": "ControlledPhaseShift",
+    "y": "PauliY",
+    "z": "PauliZ",
+    "s": "S",
+    "t": "T",
+    "rz": "RZ",
+    "sx": "SX",
 }
 _RUN = """\
-    device = qml.device("lightning.qubit", wires={width})
+    device = qml.device("lightning.qubit", wires={wires})
     return qml.set_shots(qml.QNode(circuit, device{method}), SHOTS)().items()
 """
+
+
+def _spelling(gate: Gate) -> tuple[str, bool]:
+    """The class, and whether the gate is its adjoint."""
+    undone = gate.name not in _CLASSES
+    return _CLASSES[gate.kind.inverse if undone else gate.name], undone
 
 
 def native(circuit: Circuit) -> Callable[..., Any]:
@@ -43,7 +55,8 @@ def native(circuit: Circuit) -> Callable[..., Any]:
             if isinstance(op, Reset):
                 qml.measure(line[op.qubit], reset=True)
             elif not isinstance(op, Measure):
-                kind = getattr(qml, _CLASSES[op.name])
+                name, undone = _spelling(op)
+                kind = qml.adjoint(getattr(qml, name)) if undone else getattr(qml, name)
                 kind = kind if op.condition is None else qml.cond(bits[op.condition], kind)
                 kind(*op.angles, wires=[line[qubit] for qubit in op.qubits])
             elif dynamic:
@@ -68,7 +81,8 @@ def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
             if isinstance(op, Reset):
                 yield f"    qml.measure({op.qubit}, reset=True)"
             elif not isinstance(op, Measure):
-                kind = f"qml.{_CLASSES[op.name]}"
+                name, undone = _spelling(op)
+                kind = f"qml.adjoint(qml.{name})" if undone else f"qml.{name}"
                 kind = kind if op.condition is None else f"qml.cond(c{op.condition}, {kind})"
                 yield f"    {kind}({arguments(*op.angles, f'wires={list(op.qubits)}')})"
             elif dynamic:
@@ -77,7 +91,8 @@ def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
         read = f"[{bits}]" if dynamic else f"wires={list(circuit.measured)}"
         yield f"    return qml.counts({read})"
 
-    run = _RUN.format(width=circuit.width, method=', mcm_method="one-shot"' * dynamic)
+    used = sorted({qubit for op in circuit.ops for qubit in op.qubits})
+    run = _RUN.format(wires=used, method=', mcm_method="one-shot"' * dynamic)
     return script(circuit, header, "import pennylane as qml", body(), run)
 
 

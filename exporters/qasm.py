@@ -15,6 +15,7 @@ class Dialect:
     bits: str
     measure: str
     names: Mapping[str, str] = field(default_factory=dict)  # where they differ from the IR's
+    padded: bool = False  # whether c2 is written c02 beside c10, for readers that sort by name
 
 
 def number(value: float) -> str:
@@ -31,7 +32,9 @@ def write(circuit: Circuit, header: Sequence[str], dialect: Dialect) -> Iterator
     whole = bool(measured) and measured == tuple(range(len(measured))) and not circuit.dynamic
     sizes = {"state": len(measured), "noise": circuit.width - len(measured)}
     sizes = sizes if whole else {"q": circuit.width}
-    bits = {"c": len(measured)} if whole else {f"c{bit}": 1 for bit in range(len(measured))}
+    digits = len(str(len(measured) - 1)) if dialect.padded else 1
+    single = [f"c{bit:0{digits}}" for bit in range(len(measured))]
+    bits = {"c": len(measured)} if whole else dict.fromkeys(single, 1)
     if measured and not whole:
         yield "// Bit c[j] is the one-bit register cj.\n"
     for form, registers in ((dialect.qubits, sizes), (dialect.bits, bits)):
@@ -46,12 +49,12 @@ def write(circuit: Circuit, header: Sequence[str], dialect: Dialect) -> Iterator
             if isinstance(gate, Reset):
                 yield f"reset {wires[gate.qubit]};\n"
             elif not isinstance(gate, Measure):
-                guard = "" if gate.condition is None else f"if (c{gate.condition} == 1) "
+                guard = "" if gate.condition is None else f"if ({single[gate.condition]} == 1) "
                 name = dialect.names.get(gate.name, gate.name)
                 angles = f"({', '.join(number(float(a)) for a in gate.angles)})" * bool(gate.angles)
                 yield f"{guard}{name}{angles} {', '.join(wires[q] for q in gate.qubits)};\n"
             elif not whole:
-                yield dialect.measure.format(qubit=wires[gate.qubit], bit=f"c{gate.bit}[0]")
+                yield dialect.measure.format(qubit=wires[gate.qubit], bit=f"{single[gate.bit]}[0]")
     if whole:
         yield dialect.measure.format(qubit="state", bit="c")
 

@@ -1,5 +1,6 @@
 """OpenQASM 2. Its simulator reads the text back with Qiskit's strict reader, and runs it on Aer."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -17,7 +18,8 @@ _DIALECT = Dialect(
     qubits="qreg {name}[{size}];\n",
     bits="creg {name}[{size}];\n",
     measure="measure {qubit} -> {bit};\n",
-    names={"p": "u1", "cp": "cu1"},
+    names={"p": "u1", "cp": "cu1", "sx": "rx(pi/2)", "sxdg": "rx(-pi/2)"},
+    padded=True,
 )
 
 
@@ -35,6 +37,16 @@ def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
 
 def read(source: str) -> Iterator[Instruction]:
     return aer.read(_parsed(source))
+
+
+def parse(source: str) -> Any:
+    """Anyone's text, with the gates that Qiskit's own export takes for granted."""
+    from qiskit import qasm2
+
+    legacy = qasm2.LEGACY_CUSTOM_INSTRUCTIONS
+    defined = set(re.findall(r"\bgate\s+(\w+)", source))  # the text's own meaning comes first
+    known = [gate for gate in legacy if gate.name not in defined and gate.name != "delay"]
+    return qasm2.loads(source, include_path=(), custom_instructions=known)
 
 
 def _parsed(source: str) -> Any:

@@ -1,10 +1,13 @@
 """OpenQASM 3. Its simulator reads the text back with Qiskit's reader, and runs that on Aer."""
 
+import io
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import redirect_stderr
 from typing import Any
 
 from qdc.arrays import Array
+from qdc.errors import require
 from qdc.exporters import qiskit as aer
 from qdc.exporters.common import Counts
 from qdc.exporters.instructions import Instruction
@@ -19,6 +22,7 @@ _DIALECT = Dialect(
     qubits="qubit[{size}] {name};\n",
     bits="bit[{size}] {name};\n",
     measure="{bit} = measure {qubit};\n",
+    names={"sxdg": "rx(-pi/2)"},
 )
 
 
@@ -36,6 +40,12 @@ def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
 
 def read(source: str) -> Iterator[Instruction]:
     return aer.read(_parsed(source))
+
+
+def parse(source: str) -> Any:
+    """Anyone's text. Only the full reader takes all that others write."""
+    with redirect_stderr(io.StringIO()):  # the parser prints its errors as well as raising them
+        return require("qiskit_qasm3_import", EXTRA).parse(source)
 
 
 def _parsed(source: str) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.errors import InputError, LimitError, brief, require
 from qdc.exporters.common import Counts, arguments, script
-from qdc.exporters.instructions import Instruction
+from qdc.exporters.instructions import CONDITION, Instruction
 from qdc.ir import Circuit, Gate, Measure, Reset
 
 NEEDS = ("qiskit", "qiskit_aer")
@@ -75,9 +75,19 @@ def read(built: Any) -> Iterator[Instruction]:
             (tested, value), (body, *otherwise) = item.operation.condition, item.operation.blocks
             tested = list(tested) if tested not in bits else [tested]
             if len(tested) != 1 or value != 1 or otherwise:
-                raise InputError("a condition must test that one bit is 1, and have no else")
+                raise InputError(CONDITION)
             for inner in read(body):
+                if inner.matrix is None or inner.bit is not None:
+                    raise InputError("only gates can wait for a measurement, and for only one")
                 yield inner._replace(qubits=tuple(on[q] for q in inner.qubits), bit=bits[tested[0]])
+        elif item.name in ("barrier", "delay") or not on:
+            continue
+        elif len(on) > 2 or not hasattr(item.operation, "__array__"):
+            if (definition := getattr(item.operation, "definition", None)) is None:
+                raise InputError(f"{brief(item.name)} is no gate that qdc can simulate; remove it")
+            for inner in read(definition):
+                bit = None if inner.bit is None else bits[item.clbits[inner.bit]]
+                yield inner._replace(qubits=tuple(on[q] for q in inner.qubits), bit=bit)
         else:  # Qiskit's matrices have the first qubit as the lowest bit
             order = np.arange(1 << len(on)).reshape((2,) * len(on)).T.ravel()
             yield Instruction(item.name, on, item.operation.to_matrix()[np.ix_(order, order)])

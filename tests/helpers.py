@@ -9,9 +9,10 @@ from qdc.model.posing import pose
 from qdc.model.problem import Problem
 from qdc.passes import Context
 
-SIMULATORS = ("qiskit", "cirq", "pennylane", "qasm3", "numpy", "qasm2")
+SIMULATORS = ("qiskit", "cirq", "pennylane", "qasm3", "numpy", "qasm2", "braket", "pytket")
 EXPORTED = tuple(name for name in SIMULATORS if name != "numpy")
 SDKS = SIMULATORS[:3]
+SCRIPTS = (*SDKS, "braket", "pytket")
 P1 = ("--state", "normal(7, 1)", "--noise", "normal(0, 1)", "--qubits", "4", "--boundary", "wrap")
 
 

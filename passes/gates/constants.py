@@ -34,7 +34,7 @@ def propagate_constants(circuit: Circuit, context: Context) -> Rewrite:
 def _simplified(gate: Gate, known: dict[int, int]) -> Gate | None:
     values = [known.get(qubit) for qubit in gate.qubits]
     controls = [value for value, basis in zip(values, gate.kind.bases, strict=True) if basis == "z"]
-    if 0 in controls:
+    if 0 in controls and gate.name != "rz":  # that one turns the phase of 0 too
         return None
     if gate.name == "ry" and values == [0] and gate.angles == (math.pi,):
         return replace(gate, name="x", angles=())

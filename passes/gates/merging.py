@@ -8,7 +8,7 @@ from qdc.ir import Circuit, Equivalence, Gate, Operation
 from qdc.ir.graph import dependencies
 from qdc.passes.base import Context, Rewrite, keeps, static_only
 
-_PERIODS = {"p": 2 * math.pi, "cp": 2 * math.pi, "ry": 4 * math.pi}
+_PERIODS = {"p": 2 * math.pi, "cp": 2 * math.pi, "ry": 4 * math.pi, "rz": 4 * math.pi}
 _ROUNDING = 4e-16  # relative to the angles that were added
 
 
@@ -35,7 +35,7 @@ def _merge_once(ops: list[Operation]) -> list[Operation]:
     partners: dict[Hashable, int] = {}
     for node, op in enumerate(ops):
         kept[node] = op
-        if not isinstance(op, Gate) or op.name == "u3":
+        if not isinstance(op, Gate) or op.name == "u3" or op.kind.inverse:
             continue
         # Two gates that wait for the same operations have nothing between them that matters.
         # H commutes with nothing, so it can only meet the H that it waits for.

@@ -2,16 +2,18 @@
 
 import argparse
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
 from qdc import exporters
 from qdc.errors import InputError, brief
+from qdc.exporters.registry import Ability, find
 from qdc.io.layouts import LAYOUTS
 from qdc.model.statement import BOUNDARIES
 from qdc.passes.options import ADDERS
-from qdc.programs.compiled import targets
-from qdc.programs.program import simulators
+from qdc.programs.compiled import SAVED
+from qdc.running import emulator
 from qdc.version import __version__
 
 _DENSITIES = """\
@@ -43,6 +45,23 @@ class _Rules(tuple[str, ...]):
 
     def __contains__(self, text: object) -> bool:
         return all(rule.strip() in tuple(self) for rule in str(text).split(","))
+
+
+class _Targets:
+    """Choices that load another package's target only when it is named."""
+
+    def __init__(self, what: str, *abilities: Ability, other: str | None = None) -> None:
+        self._what, self._abilities, self._others = what, abilities, [other] if other else []
+
+    def __contains__(self, name: str) -> bool:
+        if name not in self._others and not any(
+            exporters.can(name, own) for own in self._abilities
+        ):
+            find(name, self._abilities[0], self._what, self._others)  # raises the error
+        return True
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*exporters.names(self._abilities[0]), *self._others])
 
 
 def _numbers(text: str) -> list[float]:
@@ -89,12 +108,13 @@ def parser() -> argparse.ArgumentParser:
     add = command("compile", "compile a problem, and write the circuit")
     add(
         "--to",
-        choices=targets(),
+        choices=_Targets("--to", "text", other=SAVED),
         default="qasm3",
         metavar="TARGET",
-        help="qasm3 (default), qasm2, ir (the saved program), or a script for one of "
-        + ", ".join(exporters.names("native")),
+        help="qasm3 (default), qasm2, qir, ir (the saved program), or a script for an SDK, such as"
+        " qiskit; see qdc targets",
     )
+    add("--routed", action="store_true", help="write the circuit that is routed for --device")
     add("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
     add("--report", type=Path, metavar="FILE.json", help="write counts, bound and readout rule")
     add("--explain", action="store_true", help="show what each pass saved, and the bound's ledger")
@@ -103,17 +123,22 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--on",
         metavar="SIMULATORS",
-        help=f"some of {','.join(exporters.names('amplitudes'))}; default: all installed",
+        help="with commas between, from qdc targets; default: all installed",
     )
+    add("--circuit", type=Path, metavar="FILE", help="OpenQASM 2 or 3 to check in place of qdc's")
+    add(
+        "--counts", type=Path, metavar="FILE", help="shots from any machine to check, as for decode"
+    )
+    _add_source(add, required=False)
     _add_sampling(add)
     add("--json", action="store_true", help="print the report as JSON")
 
     add = command("run", "simulate the circuit, and give the final density")
     add(
         "--on",
-        choices=simulators(),
+        choices=_Targets("--on", "amplitudes", "sample", other=emulator.NAME),
         metavar="SIMULATOR",
-        help=f"one of {', '.join(simulators())}; default: numpy. The emulator is classical",
+        help="from qdc targets, or the classical emulator; default: numpy",
     )
     _add_sampling(add)
     add("-o", "--output", type=Path, metavar="FILE", help=_RESULT_FILE)
@@ -127,14 +152,12 @@ def parser() -> argparse.ArgumentParser:
     add = command("decode", "turn counts from a saved program's circuit into a density", False)
     add("program", type=Path, metavar="PROGRAM.json", help="from qdc compile --to ir")
     add("counts", type=Path, metavar="COUNTS", help="JSON of outcome: count, or a line for each")
-    add(
-        "--source",
-        choices=exporters.names("native"),
-        required=True,
-        help="settles the order of the bits",
-    )
+    _add_source(add, required=True)
     add("-o", "--output", type=Path, metavar="FILE", help=_RESULT_FILE)
     _add_plot(add)
+
+    add = command("targets", "list the targets, and what each can do", False)
+    add("--check", metavar="TARGET", help="run the checks that every target must pass")
 
     add = command("paper", "reproduce the paper's table and figures", False)
     add("--out", type=Path, default=Path("paper"), metavar="DIR", help="default: paper")
@@ -218,6 +241,17 @@ def _add_sampling(add: Any) -> None:
     add("--shots", type=_whole, metavar="N", help="sample; default: exact probabilities")
     add("--seed", type=_whole, metavar="K", help="makes the shots repeatable")
     _add_plot(add)
+
+
+def _add_source(add: Any, required: bool) -> None:
+    purpose = "where the counts come from, such as qiskit; it settles the order of the bits"
+    add(
+        "--source",
+        choices=_Targets("--source", "native"),
+        metavar="SDK",
+        required=required,
+        help=purpose,
+    )
 
 
 def _add_plot(add: Any) -> None:

@@ -9,45 +9,56 @@ from contextlib import ExitStack, suppress
 from qdc import exporters
 from qdc.cli import inputs
 from qdc.errors import LimitError, warn
+from qdc.exporters import conformance
+from qdc.exporters.registry import find
 from qdc.formats.results import save_result
 from qdc.io.count_files import read_count_file
+from qdc.io.opening import read_text, reading
 from qdc.paper.write import write_paper
+from qdc.programs.compiled import SAVED
 from qdc.reporting import pictures
+from qdc.reporting.targets import listing
 from qdc.running import emulator
 from qdc.running.result import Result
 from qdc.running.shots import checked, shots_needed
 from qdc.support.storage import whole_file
 from qdc.verification.verify import verify
 
+_TEXTS = ("qasm3", "qasm2", "qir")
+
 
 def compile_command(args: Namespace) -> int:
     program = inputs.compiled(args)
+    pieces = program._pieces(args.to, program._circuit(args.routed))
     with ExitStack() as files:  # neither file appears unless both can be written
         if args.report:
             stream = files.enter_context(whole_file(args.report))
             stream.write(json.dumps(program.report(), indent=2).encode() + b"\n")
             stream.flush()
         stream = files.enter_context(whole_file(args.output)) if args.output else sys.stdout.buffer
-        stream.writelines(piece.encode() for piece in program._pieces(args.to))
-    meant = (
-        {".json": ["ir"], ".py": exporters.names("native")}.get(args.output.suffix)
-        if args.output
-        else None
-    )
-    if meant and args.to not in meant:
-        warn(
-            f"the file holds {args.to}, whatever its name; did you mean --to {' or '.join(meant)}?"
-        )
+        stream.writelines(piece.encode() for piece in pieces)
+    suffix = args.output.suffix if args.output else ""
+    if suffix == ".json" and args.to != SAVED:
+        warn(f"the file holds {args.to}, whatever its name; did you mean --to {SAVED}?")
+    if suffix == ".py" and args.to in (SAVED, *_TEXTS):
+        warn(f"the file holds {args.to}, whatever its name; did you mean --to qiskit?")
     if args.explain:
         print(program.explain(), file=sys.stdout if args.output else sys.stderr)
     if args.explain or args.output:
         print(str(program).split("\n", 1)[1], file=sys.stderr)
+    if getattr(program, "_device", None) and args.to != SAVED:
+        unrouted = "wrote the circuit before routing; add --routed for the device's"
+        print("wrote the routed circuit" if args.routed else unrouted, file=sys.stderr)
     return 0
 
 
 def verify_command(args: Namespace) -> int:
     checked(args.shots, args.seed)
-    verdict = verify(inputs.compiled(args), args.on, shots=args.shots, seed=args.seed)
+    outside = {"counts": args.counts and read_count_file(args.counts), "source": args.source}
+    if args.circuit:
+        with reading(args.circuit):
+            outside["circuit"] = read_text(args.circuit)
+    verdict = verify(inputs.compiled(args), args.on, shots=args.shots, seed=args.seed, **outside)
     print(json.dumps(verdict.report(), indent=2) if args.json else verdict)
     if args.plot and verdict._shown:
         pictures.plot(verdict, args.plot, each_step=args.each_step)
@@ -80,6 +91,16 @@ def decode_command(args: Namespace) -> int:
     return _deliver(inputs.program(args).decode(read_count_file(args.counts), args.source), args)
 
 
+def targets_command(args: Namespace) -> int:
+    if args.check is None:
+        print(listing())
+        return 0
+    find(args.check, "sample" if exporters.can(args.check, "sample") else "text", "target")
+    failed = list(conformance.failures(args.check))
+    print(*failed, f"{args.check} {'FAILED' if failed else 'passed'}", sep="\n")
+    return 1 if failed else 0
+
+
 def paper_command(args: Namespace) -> int:
     print(write_paper(args.out), end="")
     return 0
@@ -92,6 +113,7 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "shots": shots_command,
     "draw": draw_command,
     "decode": decode_command,
+    "targets": targets_command,
     "paper": paper_command,
 }
 

@@ -12,7 +12,9 @@ from qdc.support.storage import check_writable
 
 def check_paths(args: Namespace) -> None:
     given = vars(args)
-    inputs = [str(given.get(name) or "") for name in ("state", "noise", "counts", "program")]
+    inputs = [
+        str(given.get(name) or "") for name in ("state", "noise", "counts", "circuit", "program")
+    ]
     if given.get("program") and is_model_file(args.program):
         inputs += named_files(args.program)
     elif given.get("to") == "ir":  # a program may replace the one it was compiled from

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class GateKind:
     bases: str
     angles: int = 0
     pieces: tuple[tuple[int, ...], ...] = ((0,),)
+    inverse: str = ""  # the gate that undoes it, if that is not itself with its angles negated
 
     @cached_property
     def arity(self) -> int:
@@ -43,6 +44,10 @@ def _z() -> Array:
     return np.array([[1.0, 0.0], [0.0, -1.0]])
 
 
+def _y() -> Array:
+    return np.array([[0, -1j], [1j, 0]])
+
+
 def _h() -> Array:
     return np.asarray(np.array([[1.0, 1.0], [1.0, -1.0]]) / 2**0.5)
 
@@ -54,6 +59,14 @@ def _p(angle: float) -> Array:
 def _ry(angle: float) -> Array:
     cos, sin = np.cos(angle / 2), np.sin(angle / 2)
     return np.array([[cos, -sin], [sin, cos]])
+
+
+def _rz(angle: float) -> Array:
+    return np.asarray(np.exp(-0.5j * angle) * _p(angle))
+
+
+def _sx(sign: int) -> Array:
+    return np.asarray(_h() @ _p(sign * np.pi / 2) @ _h())
 
 
 def _u3(theta: float, phi: float, lam: float) -> Array:
@@ -69,6 +82,17 @@ GATES = {
     "cx": GateKind(_x, "zx", pieces=((0, 1),)),
     "cz": GateKind(_z, "zz", pieces=((1,), (0, 1), (1,))),
     "cp": GateKind(_p, "zz", angles=1, pieces=((0,), (0, 1), (1,), (0, 1), (1,))),
+    # Only Clifford+T circuits have these.
+    "y": GateKind(_y, "y"),
+    "z": GateKind(_z, "z"),
+    "s": GateKind(partial(_p, np.pi / 2), "z", inverse="sdg"),
+    "sdg": GateKind(partial(_p, -np.pi / 2), "z", inverse="s"),
+    "t": GateKind(partial(_p, np.pi / 4), "z", inverse="tdg"),
+    "tdg": GateKind(partial(_p, -np.pi / 4), "z", inverse="t"),
+    # And only routed circuits have these.
+    "rz": GateKind(_rz, "z", angles=1),
+    "sx": GateKind(partial(_sx, 1), "x", inverse="sxdg"),
+    "sxdg": GateKind(partial(_sx, -1), "x", inverse="sx"),
 }
 
 # The gates that may be conditioned on a measured bit, and their forms with a control in its place.

@@ -243,4 +243,4 @@ def inverse(op: Operation) -> Operation:
         return replace(op, controls=op.controls[::-1], angles=-op.angles[::-1])
     assert isinstance(op, Gate)
     first, rest = op.angles[:1], op.angles[:0:-1]  # u3's two phases change places
-    return replace(op, angles=tuple(-angle for angle in first + rest))
+    return replace(op, name=op.kind.inverse or op.name, angles=tuple(-a for a in first + rest))

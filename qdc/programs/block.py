@@ -6,6 +6,7 @@ from typing import Any
 
 from qdc import exporters
 from qdc.errors import InputError
+from qdc.ir import Circuit
 from qdc.programs.compiled import Compiled
 from qdc.reporting import report
 
@@ -47,13 +48,13 @@ class Block(Compiled):
             accept_qubits=list(self.accept_qubits),
         )
 
-    def _pieces(self, target: str) -> Iterator[str]:
-        if target in exporters.names("native"):
+    def _pieces(self, target: str, circuit: Circuit) -> Iterator[str]:
+        if isinstance(target, str) and exporters.can(target, "native"):
             raise InputError(
                 f"a block measures nothing, so it makes no script; use block.to({target!r}) in"
                 " Python, or export OpenQASM"
             )
-        return super()._pieces(target)
+        return super()._pieces(target, circuit)
 
     def _header(self) -> list[str]:
         return str(self).splitlines()

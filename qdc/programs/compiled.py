@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from qdc import exporters
+from qdc.errors import InputError
+from qdc.exporters.registry import blaming
 from qdc.formats import program_file
 from qdc.ir import Circuit
 from qdc.model.problem import Problem
@@ -16,15 +18,10 @@ from qdc.passes.ledger import Ledger
 from qdc.passes.options import Options
 from qdc.reporting import drawing
 from qdc.reporting.explanation import explain
-from qdc.support.checks import one_of
 from qdc.support.display import Displayed
 from qdc.support.storage import write_text
 
 SAVED = "ir"  # the target that is the saved program
-
-
-def targets() -> list[str]:
-    return [*exporters.names("text"), SAVED]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,14 +33,12 @@ class Compiled(Displayed, ABC):
     _ledger: Ledger
 
     def to(self, target: str) -> Any:
-        """A `QuantumCircuit`, a `cirq.Circuit`, a PennyLane function, or text: qasm3, qasm2, ir."""
-        if one_of(target, targets(), "target") == SAVED or not exporters.can(target, "native"):
-            return "".join(self._pieces(target))
-        return exporters.exporter(target).native(self.circuit)
+        """An SDK's own object, or text: qasm3, qasm2, qir, ir. `qdc targets` lists them."""
+        return self._exported(target, self.circuit)
 
     def save(self, file: str | PathLike[str]) -> None:
         """Write the circuit, with its problem, as JSON that `qdc.load` and the commands take."""
-        write_text(Path(file), self._pieces(SAVED))
+        write_text(Path(file), self._pieces(SAVED, self.circuit))
 
     def explain(self) -> str:
         """What each pass saved, and the ledger: the terms that add up to the error bound."""
@@ -57,6 +52,15 @@ class Compiled(Displayed, ABC):
         """Counts, error bound and qubits, as JSON values."""
         return self._figures()
 
+    def _quick_report(self) -> dict[str, Any]:
+        """The report, less what takes minutes."""
+        return self.report()
+
+    def _circuit(self, routed: bool) -> Circuit:
+        if routed:
+            raise InputError("only a program for a device is routed; add --device NAME")
+        return self.circuit
+
     @abstractmethod
     def _figures(self) -> dict[str, Any]:
         """The part of the report that takes no simulation."""
@@ -69,11 +73,21 @@ class Compiled(Displayed, ABC):
     def _device_report(self) -> dict[str, Any] | None:
         return None
 
-    def _pieces(self, target: str) -> Iterator[str]:
-        if one_of(target, targets(), "target") != SAVED:
-            return exporters.exporter(target).text(self.circuit, self._header())
-        stored = self._problem, self._options, self._ledger, self._device_report
-        return program_file.write(program_file.Contents(self.circuit, self.error_bound, *stored))
+    def _exported(self, target: str, circuit: Circuit) -> Any:
+        if not (isinstance(target, str) and exporters.can(target, "native")):
+            return "".join(self._pieces(target, circuit))
+        with blaming(target):
+            return exporters.exporter(target).native(circuit)
+
+    def _pieces(self, target: str, circuit: Circuit) -> Iterator[str]:
+        if isinstance(target, str) and target == SAVED:
+            stored = self._problem, self._options, self._ledger, self._device_report
+            contents = program_file.Contents(self.circuit, self.error_bound, *stored)
+            yield from program_file.write(contents)
+            return
+        exporter, header = exporters.exporter(target, [SAVED]), self._header()
+        with blaming(target):
+            yield from map(str.__str__, exporter.text(circuit, header))
 
     def _repr_html_(self) -> str:
         passes = f"<pre>{html.escape(self.explain())}</pre>"

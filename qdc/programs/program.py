@@ -8,6 +8,8 @@ from typing import Any
 
 from qdc import exporters, limits
 from qdc.errors import LimitError
+from qdc.exporters.registry import blaming, find
+from qdc.ir import Circuit
 from qdc.programs.compiled import Compiled
 from qdc.reporting import report
 from qdc.running import emulator, engines, simulation
@@ -18,13 +20,8 @@ from qdc.running.moments import MomentErrors
 from qdc.running.result import Result
 from qdc.running.shots import caution_if_few, checked, shots_needed
 from qdc.running.stages import NotAnAdderError
-from qdc.support.checks import one_of
 
 _QUICKLY_SIMULATED = 20  # qubits in one state vector
-
-
-def simulators() -> list[str]:
-    return [*exporters.names("amplitudes"), emulator.NAME]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,21 +30,26 @@ class Program(Compiled):
 
     _device: Device | None = None
 
-    def to(self, target: str) -> Any:
-        """A `QuantumCircuit`, a `cirq.Circuit`, a PennyLane function, or text: qasm3, qasm2, ir.
+    def to(self, target: str, *, routed: bool | None = None) -> Any:
+        """An SDK's own object, or text: qasm3, qasm2, qir, ir. `qdc targets` lists them.
 
-        With a device, the `QuantumCircuit` is routed for it. The other targets are not.
+        With a device, `routed` picks the circuit for it. By default only Qiskit gets that one.
         """
-        if self._device and isinstance(target, str) and target == "qiskit":
+        for_qiskit = isinstance(target, str) and target == "qiskit"
+        if self._device and for_qiskit and routed in (None, True):
             return self._routed.native.copy()
-        return super().to(target)
+        return self._exported(target, self._circuit(bool(routed)))
 
-    def text(self, target: str) -> str:
+    def text(self, target: str, *, routed: bool = False) -> str:
         """A target as a file's text. For an SDK, that is a script which needs only that SDK."""
-        return "".join(self._pieces(target))
+        return "".join(self._pieces(target, self._circuit(routed)))
 
     def report(self) -> dict[str, Any]:
         """Counts, error bound, errors of the moments and readout rule, as JSON values."""
+        _ = self._device_report
+        return self._quick_report()
+
+    def _quick_report(self) -> dict[str, Any]:
         widest = (
             _QUICKLY_SIMULATED
             if self._options.moment_tolerance is None
@@ -78,7 +80,7 @@ class Program(Compiled):
             success_probability=self.circuit.contract.acceptance,
             axes=axes,
             boundary=self._problem.boundary,
-            **({"device": dict(self._device_report)} if self._device_report else {}),
+            **({"device": dict(self._device_figures(self._device))} if self._device else {}),
         )
 
     def run(
@@ -102,20 +104,20 @@ class Program(Compiled):
             count = count or max(self._routed.affordable_shots, 100)
             source = f"qiskit, under the noise of {self._device.name}"
             return self._result(self._routed.sample(count, seed), source, count)
-        name = one_of("numpy" if simulator is None else simulator, simulators(), "simulator")
+        name = "numpy" if simulator is None else simulator
         if name == emulator.NAME:
             return emulator.emulate(self._problem, count, seed)
         if name == "numpy" and count is None:
             return self._simulated
-        exporters.simulator(name)
+        exporters.simulator(name, bool(count), [emulator.NAME])
         _, pieces = simulation.plan(self.circuit, name, bool(count))
-        return self._result(simulation.run(pieces, name, count, seed), name, count)
+        with blaming(name):
+            return self._result(simulation.run(pieces, name, count, seed), name, count)
 
     def decode(self, counts: Any, source: str) -> Result:
-        """Turn counts into a density. `source` (qiskit, cirq or pennylane) sets the bit order."""
-        outcomes = read_counts(
-            counts, one_of(source, exporters.names("native"), "source"), self.circuit
-        )
+        """Turn counts into a density. `source` names the SDK, which sets the bit order."""
+        find(source, "native", "source")
+        outcomes = read_counts(counts, source, self.circuit)
         total = sum(outcomes.values())
         probabilities = total < 1.5 and len(outcomes) > 1
         found = pooled([cells_of(outcomes, self.circuit)])
@@ -154,7 +156,18 @@ class Program(Compiled):
     def _device_report(self) -> dict[str, Any] | None:
         if self._device is None:
             return None
-        return self._device.stored or self._routed.figures(self._problem)
+        return self._device.stored or self._routed.figures(self._problem, patient=True)
+
+    def _device_figures(self, device: Device) -> dict[str, Any]:
+        """With the noisy shots only if they are known already, or quick."""
+        return vars(self).get("_device_report") or device.stored or self._quick_device_report
+
+    @cached_property
+    def _quick_device_report(self) -> dict[str, Any]:
+        return self._routed.figures(self._problem, patient=False)
+
+    def _circuit(self, routed: bool) -> Circuit:
+        return self._routed.placed if routed and self._device else super()._circuit(routed)
 
     def __str__(self) -> str:
         return f"{report.title(self._problem)}\n{report.headline(self._figures())}"

@@ -100,13 +100,13 @@ class Reference:
                     field = steps.convolved(field, _product([term], axes), most)
             yield field, log_evidence
 
-    def draw(self, shots: int, random: np.random.Generator) -> Array:
-        """Cells drawn from the exact result, a row for each, with no array of the grid."""
+    def draw(self, shots: int, random: np.random.Generator, *, moved: bool = True) -> Array:
+        """Cells drawn from the exact result, or else the state, with no array of the grid."""
         if self._statement.has_updates:
             raise LimitError("a posterior this large cannot be sampled; use a coarser grid")
         periods, grid = np.array(self._statement.periods), self._statement.grid
         cells = np.zeros((shots, len(periods)), int)
-        for step in (None, *self._statement.steps):
+        for step in (None, *self._statement.steps * moved):
             if isinstance(step, Motion):
                 landed = steps.destinations(cells, tuple(range(len(periods))), step, grid)
                 cells = np.floor(landed + random.random(cells.shape)).astype(int)

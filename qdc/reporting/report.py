@@ -71,7 +71,7 @@ def headline(report: dict[str, Any]) -> str:
     if report.get("accept"):
         text += f", accepts {report['success_probability']:.3g} of the shots"
     if device := report.get("device"):
-        noisy = "too wide to simulate under its noise"
+        noisy = "not simulated under its noise"
         if device["noisy_tv"] is not None:
             noisy = f"TV {device['noisy_tv']:.2g} under its noise ({device['noisy_shots']:,} shots)"
         text += (

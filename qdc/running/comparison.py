@@ -28,20 +28,34 @@ class Comparison:
         joined = reference.independent_axes(
             [axes] if reference.fits(axes, _JOINT_CELLS) else entangled
         )
-        self.groups = list(map(reference.exact, joined))
-        self.log_evidence = sum(group.log_evidence for group in self.groups)
+        self._groups = list(map(reference.exact, joined))
+        self.log_evidence = sum(group.log_evidence for group in self._groups)
+        self.groups = len(self._groups)
+        self.off_grid = 1 - math.prod(1 - group.off_grid for group in self._groups)
+        self.unchanged = min(1.0, float(sum(group.unchanged for group in self._groups)))
         self._spacing = np.array(problem.grid.spacing)
         self._start, self._shape = [0] * len(axes), [0] * len(axes)
-        for group in self.groups:
+        for group in self._groups:
             for axis, start, cells in zip(group.axes, group.start, group.masses.shape, strict=True):
                 self._start[axis], self._shape[axis] = start, cells
-        self._moments = Distribution.of_exact(self.groups).moments()
+        self._moments = Distribution.of_exact(self._groups).moments()
+
+    @property
+    def mean(self) -> Array:
+        return self._moments[0]
+
+    def largest_difference(self, found: Distribution) -> tuple[Sequence[int], Array, float, float]:
+        """The axes of a group, a cell along them, and its found and its exact mass."""
+        group = max(self._groups, key=lambda own: self._distance(found, own.axes, own.masses))
+        ours = found.boxed(group.axes, self._start, self._shape)
+        cell = np.unravel_index(np.abs(ours - group.masses).argmax(), ours.shape)
+        return group.axes, np.add(cell, group.start), float(ours[cell]), float(group.masses[cell])
 
     def distance(self, found: Distribution) -> float:
-        return sum(self._distance(found, group.axes, group.masses) for group in self.groups)
+        return sum(self._distance(found, group.axes, group.masses) for group in self._groups)
 
     def between(self, left: Distribution, right: Distribution) -> float:
-        boxes = ((group.axes, self._start, self._shape) for group in self.groups)
+        boxes = ((group.axes, self._start, self._shape) for group in self._groups)
         return sum(total_variation(left.boxed(*box), right.boxed(*box)) for box in boxes)
 
     def moment_errors(self, found: Distribution) -> tuple[float, float]:
@@ -59,8 +73,8 @@ class Comparison:
         on average, and never by more than 2 p. One shot moves the total variation by at most 1/s,
         so by McDiarmid's it exceeds its mean by t with probability at most exp(-2 s t^2).
         """
-        views = {group.axes: group.masses for group in self.groups}
-        for group in self.groups:
+        views = {group.axes: group.masses for group in self._groups}
+        for group in self._groups:
             views |= {(axis,): marginal(group.masses, [i]) for i, axis in enumerate(group.axes)}
         margin = bound + math.sqrt(
             math.log(len(views) / ((1 - _RARER) * FALSE_ALARM)) / (2 * shots)
@@ -70,7 +84,7 @@ class Comparison:
             for axes, p in views.items()
         }
         passed = all(self._distance(found, axes, views[axes]) <= limits[axes] for axes in views)
-        return sum(limits[group.axes] for group in self.groups), passed
+        return sum(limits[group.axes] for group in self._groups), passed
 
     def _distance(self, found: Distribution, axes: Sequence[int], exact: Array) -> float:
         inside = found.boxed(axes, self._start, self._shape)

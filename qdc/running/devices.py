@@ -3,7 +3,7 @@
 import difflib
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,10 +11,12 @@ import numpy as np
 
 from qdc.errors import InputError, LimitError, brief, require
 from qdc.exporters import qiskit
-from qdc.ir import Circuit
+from qdc.exporters.importing import as_operations
+from qdc.ir import Circuit, Measure
 from qdc.model.problem import Problem
 from qdc.passes.base import Context
 from qdc.passes.gates.lowering import lower
+from qdc.running import routing
 from qdc.running.comparison import Comparison
 from qdc.running.counts import cells_of, pooled
 from qdc.running.distribution import Distribution
@@ -22,8 +24,9 @@ from qdc.running.noise import on_used_qubits
 from qdc.running.shots import batches
 from qdc.support.progress import announce
 
-_SEEDS = 4  # routings to choose from
+_SEEDS = 16  # routings to choose from
 _DENSITY_MATRIX = 10  # qubits up to which the noise is followed exactly, and shots are cheap
+_QUICK = 7  # qubits up to which that takes a second or two
 _MOST_WORK = 5e10  # amplitude updates, over all noisy trajectories
 
 
@@ -55,7 +58,7 @@ class Device:
         """Native two-qubit gates after one routing; infinite if the device is too small."""
         if circuit.width > self.backend.num_qubits:
             return np.inf
-        return self._routed(lower(circuit, Context()).circuit, 0).two_qubit
+        return routing.routed(lower(circuit, Context()).circuit, self.backend.target, 0).cx
 
     def route(self, circuit: Circuit) -> "Routed":
         if circuit.width > self.backend.num_qubits:
@@ -64,25 +67,16 @@ class Device:
                 f" {self.backend.num_qubits}; raise the tolerance, or pick a larger device"
             )
         announce(f"routing for {self.name}")
-        return min(
-            (self._routed(circuit, seed) for seed in range(_SEEDS)), key=lambda r: r.two_qubit
-        )
-
-    def _routed(self, circuit: Circuit, seed: int) -> "Routed":
-        from qiskit import transpile
         from qiskit.transpiler import TranspilerError
 
         try:
-            built = qiskit.native(circuit)
-            return Routed(
-                self,
-                circuit,
-                transpile(built, self.backend, optimization_level=3, seed_transpiler=seed),
-            )
+            tries = (routing.routed(circuit, self.backend.target, seed) for seed in range(_SEEDS))
+            native = routing.translated(min(tries, key=lambda own: own.cx), self.backend)
         except TranspilerError as error:
             raise InputError(
                 f"Qiskit cannot compile this for {self.name}: {self._obstacle(circuit, error)}"
             ) from None
+        return Routed(self, circuit, native)
 
     def _obstacle(self, circuit: Circuit, error: Exception) -> str:
         offered = self.backend.target.operation_names
@@ -102,6 +96,14 @@ class Routed:
     device: Device
     circuit: Circuit
     native: Any  # the QuantumCircuit on the device's own qubits and gates
+
+    @cached_property
+    def placed(self) -> Circuit:
+        """The same in the IR, for the other targets."""
+        ops = tuple(as_operations(qiskit.read(self.native)))
+        if not self.circuit.dynamic:
+            ops = tuple(sorted(ops, key=lambda op: isinstance(op, Measure)))
+        return replace(self.circuit, width=self.native.num_qubits, ops=ops)
 
     @cached_property
     def two_qubit(self) -> int:
@@ -126,11 +128,11 @@ class Routed:
         each = (2.0 ** len(self.qubits) + 2000) * len(self.native.data)
         return 200_000 if self._exactly else int(min(20_000, _MOST_WORK / each))
 
-    def figures(self, problem: Problem) -> dict[str, Any]:
+    def figures(self, problem: Problem, *, patient: bool) -> dict[str, Any]:
         """The report's part. The noisy error is None where it would take too long."""
         shots, noisy_tv = self.affordable_shots, None
         with suppress(LimitError):
-            if shots >= 1000:
+            if shots >= 1000 and (patient or (self._exactly and len(self.qubits) <= _QUICK)):
                 noisy_tv = Comparison(problem).distance(self.sample(shots, seed=0))
         return {
             "name": self.device.name,

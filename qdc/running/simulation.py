@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qdc import exporters, limits
-from qdc.errors import LimitError
+from qdc.errors import LimitError, warn
 from qdc.ir import Circuit, Contract, Gate, Measure, Operation, Reset
 from qdc.ir.graph import components, restricted
 from qdc.ir.simulate import probabilities
@@ -20,6 +20,7 @@ from qdc.support.progress import announce
 
 _WHOLE = 16  # qubits up to which a circuit is not split
 UNSTAGED = {"numpy": 18, "sdk": 22}  # qubits up to which a component is not cut into stages
+_WIDEST_FOR_SHOTS = 24  # qubits, past which shots are cheaper than the exact distribution
 _BYTES = 16 * 5  # for each amplitude: simulators and our own sums all make copies
 
 METHODS = {
@@ -30,6 +31,8 @@ METHODS = {
     "steps": "Each loader, coin and adder ran apart on the simulator, and qdc chained their"
     " probabilities; the simulator never ran the circuit in one piece, and any shots were drawn by"
     " qdc.",
+    "early measurement": "qdc sampled the exported gates of the wide loaders, measuring each"
+    " qubit as soon as it only controlled others. The rest ran apart on the simulator.",
 }
 
 
@@ -40,6 +43,13 @@ class Piece:
     axes: tuple[int, ...]
     circuit: Circuit
     stages: Stages | Stepwise | None = None
+    by_shots: bool = False  # whether its stages are too wide for anything else
+
+    @property
+    def method(self) -> str:
+        if isinstance(self.stages, Stepwise):
+            return "early measurement" if self.by_shots else "steps"
+        return "stages" if self.stages else ""
 
     @property
     def width(self) -> float:
@@ -55,12 +65,10 @@ def plan(circuit: Circuit, simulator: str, sampled: bool = False) -> tuple[str, 
         circuit = circuit.deferred()
     whole = [Piece(tuple(range(len(circuit.readout))), circuit)]
     pieces = [
-        _planned(piece, simulator)
+        _planned(piece, simulator, sampled)
         for piece in (split(circuit) if circuit.width > _WHOLE else whole)
     ]
-    cut = (
-        "steps" if isinstance(own.stages, Stepwise) else "stages" for own in pieces if own.stages
-    )
+    cut = (piece.method for piece in pieces if piece.method)
     return next(cut, "components" if len(pieces) > 1 else "state vector"), pieces
 
 
@@ -73,16 +81,22 @@ def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None
     known = {
         place: _exact(piece, simulator)
         for place, piece in enumerate(pieces)
-        if piece.stages or (simulator == "numpy" and len(pieces) == 1)
+        if (piece.stages or (simulator == "numpy" and len(pieces) == 1)) and not piece.by_shots
     }
+    engine = exporters.simulator(simulator, sampled=True)
+    if seed is not None and not known and not getattr(engine, "SEEDED", True):
+        warn(f"the simulator of {simulator} takes no seed, so its shots do not repeat")
 
     def draw(place: int, count: int) -> Batch:
         if place in known:
             return draw_from(*known[place], count, random)
         announce(f"sampling {count:,} shots on {simulator}")
-        circuit = pieces[place].circuit
-        counts = exporters.simulator(simulator).sample(circuit, count, int(random.integers(2**31)))
-        return cells_of(counts, circuit)
+        circuit, stages = pieces[place].circuit, pieces[place].stages
+        if isinstance(stages, Stepwise):
+            values, counts = stages.outcomes(engine, (count, random))
+            rows = np.stack(list(map(to_cells, circuit.readout, values)), axis=1)
+            return Batch(rows, counts, count - counts.sum())
+        return cells_of(engine.sample(circuit, count, int(random.integers(2**31))), circuit)
 
     def joined(count: int) -> Batch:
         """Independent components' shots, paired at random."""
@@ -133,14 +147,15 @@ def _exact(piece: Piece, simulator: str) -> tuple[Marginal, float]:
     return replace(found, weights=found.weights / acceptance), acceptance
 
 
-def _planned(piece: Piece, simulator: str) -> Piece:
+def _planned(piece: Piece, simulator: str, sampled: bool) -> Piece:
     width: float = piece.circuit.width
+    cuts = exporters.can(simulator, "amplitudes")
     filters = any(op.part.step > 1 or op.role in ("move", "update") for op in piece.circuit.ops)
-    if filters and width > _WHOLE:
+    if cuts and filters and width > _WHOLE:
         stepwise = Stepwise.of(piece.circuit.deferred())
         if stepwise.width < width:
             piece, width = replace(piece, stages=stepwise), stepwise.width
-    elif width > UNSTAGED.get(simulator, UNSTAGED["sdk"]):
+    elif cuts and width > UNSTAGED.get(simulator, UNSTAGED["sdk"]):
         # Bits that only fed conditions are not part of the result.
         static = piece.circuit.deferred()
         read = {bit for rule in static.readout for bit in rule.bits}
@@ -148,6 +163,10 @@ def _planned(piece: Piece, simulator: str) -> Piece:
         stages = Stages.of(static.with_ops(ops))
         if stages.width < width and read == set(range(len(read))):
             piece, width = replace(piece, stages=stages), stages.width
+    if cuts and sampled and width > _WIDEST_FOR_SHOTS:
+        stepwise = Stepwise.of(piece.circuit.deferred())
+        if stepwise.sampled_width < width:
+            piece, width = replace(piece, stages=stepwise, by_shots=True), stepwise.sampled_width
     gibibytes = _BYTES * 2.0 ** (width - 30)
     if width > limits.SIMULATED_QUBITS or gibibytes > limits.memory() / 2**30:
         raise LimitError(

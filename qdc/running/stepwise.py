@@ -12,27 +12,27 @@ premise, and names the input that the outcome came from.
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count
+from functools import cached_property
 from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 
-from qdc import limits
 from qdc.arrays import Array
-from qdc.errors import LimitError
 from qdc.exporters import Target
 from qdc.ir import IQFT, QFT, Circuit, Gate, Measure, Operation
 from qdc.ir.graph import joined, restricted
 from qdc.ir.operations import Qubits
 from qdc.passes.gates.lowering import lowered
+from qdc.running.mixtures import KEY_BITS, Mixture, Shots, Table
 from qdc.running.stages import NotAnAdderError
+from qdc.running.trajectories import Trajectories
 from qdc.support.progress import announce
 
 _TILT = 3.0  # the log of the ratio between the likeliest and the rarest input
 _LEAK = 1e-11  # of an input's probability
 _NEVER = 1e-27  # a chance that only rounding gives
-_KEY_BITS = 62
+_WIDEST_TABLE = 22  # qubits; in shots, a wider loader is followed one shot at a time
 
 
 class _Piece(NamedTuple):
@@ -74,36 +74,50 @@ class Stepwise:
     def width(self) -> int:
         return max((len(piece.qubits) for piece in self.pieces), default=0)
 
-    def outcomes(self, simulator: Target) -> tuple[list[Array], Array]:
-        """For each axis, the value of its bits, and the probability of that being accepted."""
+    @property
+    def sampled_width(self) -> int:
+        """The same for `outcomes` with shots."""
+        return max((own.width for own in self._sampled.values()), default=0)
+
+    @cached_property
+    def _sampled(self) -> dict[int, Circuit | Trajectories]:
+        """By place, each piece's gates, or the way to sample a loader too wide for a table."""
+        return {
+            place: Trajectories.of(piece.gates)
+            if not piece.inputs and _WIDEST_TABLE < len(piece.qubits) <= KEY_BITS
+            else piece.gates
+            for place, piece in enumerate(self.pieces)
+        }
+
+    def outcomes(
+        self, simulator: Target, shots: tuple[int, np.random.Generator] | None = None
+    ) -> tuple[list[Array], Array]:
+        """For each axis, the value of its bits, and the chance or count of accepting that."""
         measured, rules = self.circuit.measured, self.circuit.readout
         flags = {measured[bit] for bit in self.circuit.contract.accept}
         last = {qubit: place for place, piece in enumerate(self.pieces) for qubit in piece.qubits}
-        mixture = _Mixture(float(flags <= last.keys()))
+        mixture = Shots(*shots) if shots else Mixture()
+        mixture.masses *= flags <= last.keys()
         last |= {measured[bit]: len(self.pieces) for rule in rules for bit in rule.bits}
-        tables: dict[tuple[object, ...], tuple[Array, Array, Array]] = {}
+        tables: dict[tuple[object, ...], Table] = {}
         for place, piece in enumerate(self.pieces):
             announce(f"simulating step {piece.step}")
+            if isinstance(mixture, Shots) and isinstance(own := self._sampled[place], Trajectories):
+                mixture.draw(piece.qubits, own)
+                continue
             if certain := mixture.take_certain(piece.qubits[: piece.inputs]):
                 piece = piece.given(certain)
             gates = (op for op in piece.gates.flat() if isinstance(op, Gate))
-            if (
-                key := (piece.inputs, *((g.name, g.qubits, g.angles) for g in gates))
-            ) not in tables:
+            key = (piece.inputs, *((gate.name, gate.qubits, gate.angles) for gate in gates))
+            if key not in tables:
                 tables[key] = _table(piece, simulator)
-            before, after, chances = tables[key]
-            for bit, qubit in enumerate(piece.qubits):
-                chances = (
-                    chances * (after >> bit & 1)
-                    if qubit in flags and last[qubit] == place
-                    else chances
-                )
-            kept = {bit: qubit for bit, qubit in enumerate(piece.qubits) if last[qubit] > place}
-            mixture.apply(piece.qubits[: piece.inputs], kept, before, after, chances)
+            ends = {bit: last[qubit] == place for bit, qubit in enumerate(piece.qubits)}
+            needed = sum(1 << bit for bit in ends if ends[bit] and piece.qubits[bit] in flags)
+            kept = {bit: piece.qubits[bit] for bit in ends if not ends[bit]}
+            mixture.apply(piece.qubits[: piece.inputs], kept, tables[key], needed)
         mixture.pool()
-        return [
-            mixture.values([measured[bit] for bit in rule.bits]) for rule in rules
-        ], mixture.masses
+        values = [mixture.values([measured[bit] for bit in rule.bits]) for rule in rules]
+        return values, mixture.masses
 
 
 def _as_numbers(ops: Sequence[Operation]) -> Iterator[Operation]:
@@ -150,8 +164,7 @@ def _cut(ops: Sequence[Operation]) -> Iterator[list[Operation]]:
         yield [ops[place] for place in members[node]]
 
 
-def _table(piece: _Piece, simulator: Target) -> tuple[Array, Array, Array]:
-    """Values of the inputs, values of all the qubits afterwards, and the chance of each pair."""
+def _table(piece: _Piece, simulator: Target) -> Table:
     size, random = 1 << piece.inputs, np.random.default_rng(0)
 
     def masses_after(odds: Array) -> Array:
@@ -172,74 +185,4 @@ def _table(piece: _Piece, simulator: Target) -> tuple[Array, Array, Array]:
         raise NotAnAdderError(
             f"the gates of step {piece.step} mix their inputs as no step does; compile again"
         )
-    return before, after, chances
-
-
-class _Mixture:
-    """The probabilities of the values of some qubits. Each qubit has a bit of the keys."""
-
-    def __init__(self, mass: float) -> None:
-        self.masses: Array = np.array([mass])
-        self._keys: Array = np.zeros(1, int)
-        self._bits: dict[int, int] = {}
-        self._pooled = 1
-
-    def values(self, qubits: Sequence[int]) -> Array:
-        places = {self._bits[qubit]: j for j, qubit in enumerate(qubits) if qubit in self._bits}
-        return _rearranged(self._keys, places)
-
-    def take_certain(self, qubits: Sequence[int]) -> dict[int, int]:
-        """Give up those of the qubits that have only one value."""
-        ever, always = (int(own.reduce(self._keys)) for own in (np.bitwise_or, np.bitwise_and))
-        bits = {q: self._bits.pop(q) for q in qubits if not (ever & ~always) >> self._bits[q] & 1}
-        self._keys = self._keys & ~sum(1 << bit for bit in bits.values())
-        return {qubit: ever >> bit & 1 for qubit, bit in bits.items()}
-
-    def apply(
-        self,
-        inputs: Sequence[int],
-        kept: dict[int, int],
-        before: Array,
-        after: Array,
-        chances: Array,
-    ) -> None:
-        """`kept` says which bits of `after` are still needed, and as which qubits."""
-        if len(after) > 1 << len(inputs) and len(self._keys) > self._pooled:
-            self.pool()
-        index = self.values(inputs)
-        others = self._keys & ~sum(1 << self._bits.pop(qubit) for qubit in inputs)
-        taken = set(self._bits.values())
-        self._bits |= dict(zip(kept.values(), (b for b in count() if b not in taken), strict=False))
-        if len(self._bits) > _KEY_BITS:
-            raise LimitError(f"over {_KEY_BITS} qubits are in use at once; use a coarser grid")
-        # Outcomes that differ only in spent qubits are one.
-        packed = _rearranged(after, {bit: rank for rank, bit in enumerate(kept)})
-        pairs, same = np.unique(before << len(kept) | packed, return_inverse=True)
-        after = _rearranged(pairs, {rank: self._bits[q] for rank, q in enumerate(kept.values())})
-        ways = np.bincount(pairs >> len(kept), minlength=1 << len(inputs))
-        rows, firsts = np.arange(len(index)), (np.cumsum(ways) - ways)[index]
-        if ways.max() > 1:
-            limits.check_cells(
-                [int((ways := ways[index]).sum())],
-                "simulating step by step",
-                most=limits.SIMULATED_VALUES,
-            )
-            rows = np.repeat(rows, ways)
-            firsts = np.repeat(firsts - (np.cumsum(ways) - ways), ways) + np.arange(len(rows))
-        masses = self.masses[rows] * np.bincount(same, chances)[firsts]
-        self._keys, self.masses = (others[rows] | after[firsts])[masses > 0], masses[masses > 0]
-
-    def pool(self) -> None:
-        self._keys, same = np.unique(self._keys, return_inverse=True)
-        self.masses, self._pooled = np.bincount(same, self.masses), len(self._keys) // 2
-
-
-def _rearranged(values: Array, places: dict[int, int]) -> Array:
-    """With each of some bits moved to its place, and all others cleared."""
-    masks: dict[int, int] = defaultdict(int)
-    for bit, place in places.items():
-        masks[place - bit] |= 1 << bit
-    moved = np.zeros_like(values)
-    for shift, mask in masks.items():
-        moved |= (values & mask) << shift if shift >= 0 else (values & mask) >> -shift
-    return moved
+    return Table(before, after, chances)

@@ -39,16 +39,22 @@ class Verdict(Displayed):
     _compiled: dict[str, Any] = field(default_factory=dict)  # the program's report
     _skipped: tuple[str, ...] = ()  # simulators that are not installed
     _notes: tuple[str, ...] = ()  # on what is not covered, beyond what the methods leave out
+    _routed: Check | None = None
 
     def __bool__(self) -> bool:
         agree = (self._disagreement or 0) <= ROUNDING
-        return agree and all(check.passed for check in self.results)
+        return agree and all(check.passed for check in self._checks)
+
+    @property
+    def _checks(self) -> tuple[Check, ...]:
+        return (*self.results, self._routed) if self._routed else self.results
 
     def report(self) -> dict[str, Any]:
         return Report(
             self._compiled,
             passed=bool(self),
             results=[asdict(check) for check in self.results],
+            routed=self._routed and asdict(self._routed),
             not_installed=list(self._skipped),
             shots=self._shots,
             false_alarm_rate=FALSE_ALARM if self._shots else 0.0,
@@ -80,7 +86,7 @@ class Verdict(Displayed):
                 f"A test by {self._shots:,} shots misses faults below its limit, and fails a right"
                 f" circuit with a chance of at most {FALSE_ALARM:g} on each simulator."
             )
-        elif self._compiled["dynamic"]:
+        elif self._compiled["dynamic"] and any(check.method for check in self.results):
             notes.append(
                 "Conditions were turned back into controls; use shots to test the feed-forward."
             )
@@ -94,13 +100,13 @@ class Verdict(Displayed):
 
         header = ["simulator", "method", "TV", "limit", "mean error", "cov error", "result"]
         rows = [
-            *map(row, self.results),
+            *map(row, self._checks),
             *(row(Check(n, False, "not installed")) for n in self._skipped),
         ]
         fates = {"wrap": "wrapped", "same": "lost at the edges"}
         fate = fates.get(str(self._compiled.get("boundary", "wrap")), "beyond the state's grid")
         lines = [headline(self._compiled), "", table(header, rows), ""]
-        lines += [f"{check.simulator}: {check.note}" for check in self.results if check.note]
+        lines += [f"{check.simulator}: {check.note}" for check in self._checks if check.note]
         if self._disagreement is not None:
             lines.append(f"simulators differ by at most {self._disagreement:.1e}")
         lines.append(f"mass {fate}: {self._off_grid:.2g}")

@@ -1,25 +1,36 @@
 """Run a program on simulators, and hold each result to the program's error bound."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 from qdc import exporters
-from qdc.errors import InputError, LimitError, brief
-from qdc.exporters.instructions import first_difference
+from qdc.errors import InputError, LimitError, brief, warn
+from qdc.exporters.instructions import export_difference
+from qdc.exporters.registry import blaming, is_own
 from qdc.ir import Equivalence
+from qdc.passes.base import name_of
+from qdc.passes.gates.truncation import truncate_phases
 from qdc.programs import Block, Program
 from qdc.programs.compiled import Compiled
-from qdc.running import emulator, simulation
-from qdc.running.comparison import ROUNDING, Comparison, accepts_as_expected
+from qdc.running import emulator, simulation, two_samples
+from qdc.running.comparison import Comparison
 from qdc.running.counts import NoShotError
 from qdc.running.distribution import Distribution
+from qdc.running.result import Result
 from qdc.running.shots import checked
 from qdc.running.stages import NotAnAdderError
+from qdc.running.two_samples import TwoSamples
 from qdc.support.progress import announce
 from qdc.verification import probes
+from qdc.verification.judging import judged
+from qdc.verification.outside import in_place_of
 from qdc.verification.verdict import Check, Verdict
+
+_QUICKEST = ("qiskit", "cirq", "numpy")  # on the many gates of a routed circuit
+_WIDEST_ROUTED = 26  # qubits
+_OUTSIDE = "The first line's counts are those of qdc's own circuit, and the limit is its tolerance."
 
 
 def verify(
@@ -29,61 +40,138 @@ def verify(
     simulator: str | None = None,
     shots: int | None = None,
     seed: int | None = None,
+    circuit: Any = None,
+    counts: Any = None,
+    source: str | None = None,
 ) -> Verdict:
     """Check a program or a block against the exact result. `on` defaults to all installed.
 
     Without shots a simulator passes if its total variation is within the program's error bound.
     With shots the test is statistical. `simulator` names a single one, as in `Program.run`.
+    A `circuit`, or `counts` from the SDK `source`, stand in for the program's own, and are held to
+    its tolerance.
     """
     if not isinstance(program, Program | Block):
         raise InputError(f"verify takes a program from qdc.compile, not a {type(program).__name__}")
-    shots, seed = checked(shots, seed)
-    names, skipped = _simulators(on if simulator is None else simulator)
+    (shots, seed), on = checked(shots, seed), on if simulator is None else simulator
+    if (counts is None) != (source is None):
+        raise InputError(
+            "counts need their SDK, for the order of the bits; give --counts and --source"
+        )
+    if counts is not None and any(own is not None for own in (circuit, on, shots)):
+        raise InputError("counts are judged as they are; leave out --circuit, --on and --shots")
+    if circuit is None and counts is None:
+        verdict = _own(program, on, shots, seed)
+    elif isinstance(program, Block):
+        raise InputError("a block has no classical bits to judge by; compile a model with a state")
+    else:
+        allowed = replace(program, error_bound=max(program.error_bound, program._options.tolerance))
+        if source is not None:
+            verdict = _counted(allowed, counts, source)
+        else:
+            names = _simulators(on, shots)[0] if on is not None else [_quickest()]
+            theirs = replace(allowed, circuit=in_place_of(program.circuit, circuit))
+            verdict = _simulated(theirs, names, shots, seed)
+        verdict = replace(verdict, _notes=(*verdict._notes, _OUTSIDE))
+    return replace(verdict, _compiled=program._quick_report())
+
+
+def _own(
+    program: Program | Block, on: str | Iterable[str] | None, shots: int | None, seed: int | None
+) -> Verdict:
+    names, skipped = _simulators(on, shots)
     if isinstance(program, Program):
         verdict = _simulated(program, names, shots, seed)
     else:
-        verdict = _worst(
-            [_simulated(probe, names, shots, seed) for probe in probes.probes(program)]
-        )
+        verdict = _worst([_simulated(own, names, shots, seed) for own in probes.probes(program)])
         channel = program.circuit.contract.keeps >= Equivalence.CHANNEL
         verdict = replace(
             verdict, _notes=(probes.NOT_COVERED + probes.NOT_COVERED_CHANNEL * channel,)
         )
-    results = tuple(_with_export(check, program) for check in verdict.results)
-    return replace(verdict, results=results, _compiled=program.report(), _skipped=skipped)
+    results = [_with_export(check, program) for check in verdict.results]
+    for check in [own for own in results if on is None and own.status == "could not run"]:
+        if not is_own(check.simulator):
+            warn(f"the target {check.simulator} could not run, and is left out: {check.note}")
+            results.remove(check)
+    verdict = replace(verdict, results=tuple(results), _skipped=skipped)
+    if isinstance(program, Program) and program._device:
+        verdict = replace(verdict, _routed=_routed(program, shots, seed))
+    return verdict
+
+
+def _routed(program: Program, shots: int | None, seed: int | None) -> Check:
+    """One more check, of the gates that the device gets."""
+    try:
+        routed = in_place_of(program.circuit, program._routed.native)
+        if max(piece.circuit.width for piece in simulation.split(routed)) > _WIDEST_ROUTED:
+            raise LimitError(f"they entangle over {_WIDEST_ROUTED} qubits")
+        (check,) = _simulated(replace(program, circuit=routed), [_quickest()], shots, seed).results
+    except InputError as error:  # also a saved program whose device cannot be found again
+        return Check("routed", True, "not run", note=f"its gates were not simulated: {error}")
+    return replace(check, simulator="routed")
+
+
+def _counted(program: Program, counts: Any, source: str) -> Verdict:
+    result, comparison = program.decode(counts, source), _comparison(program)
+    check = judged(result.source, None, result._found, comparison, program, result.shots)
+    return _verdict([check], result.shots, None, comparison, result)
+
+
+def _comparison(program: Program) -> Comparison | TwoSamples:
+    try:
+        return Comparison(program._problem, (own.axes for own in simulation.split(program.circuit)))
+    except LimitError:
+        if program._problem.statement.has_updates:
+            raise
+        announce("drawing from the exact result")
+        return TwoSamples(program._problem)
 
 
 def _simulated(program: Program, names: list[str], shots: int | None, seed: int | None) -> Verdict:
-    # Planned before any work, so that what cannot fit is refused at once.
+    simulation.plan(program.circuit, names[0], sampled=True)  # what cannot fit is refused at once
+    comparison = _comparison(program)
+    if isinstance(comparison, TwoSamples):
+        shots = shots or two_samples.DRAWS
+        if any(e.error and e.name == name_of(truncate_phases) for e in program._ledger.entries):
+            raise LimitError(
+                "this circuit is too wide for one state vector, and its adders, which drop small"
+                " phases, cannot be checked apart; compile with a tighter tolerance"
+            )
     plans = {name: simulation.plan(program.circuit, name, bool(shots)) for name in names}
-    entangled = (piece.axes for piece in simulation.split(program.circuit))
-    comparison = Comparison(program._problem, entangled)
-
     checks, found = [], dict[str, Distribution]()
     for name, (method, pieces) in plans.items():
         try:
-            found[name] = simulation.run(pieces, name, shots, seed)
+            with blaming(name):
+                found[name] = simulation.run(pieces, name, shots, seed)
         except (NotAnAdderError, NoShotError) as error:
             checks.append(Check(name, False, "FAILED", method, note=str(error)))
         except Exception as error:  # whatever an SDK raises, the other simulators still count
-            note = str(error) if isinstance(error, LimitError) else brief(error, 200)
+            note = str(error) if isinstance(error, InputError) else brief(error, 200)
             checks.append(Check(name, False, "could not run", method, note=note))
         else:
-            checks.append(_check(name, method, found[name], comparison, program, shots))
-
-    pairs = () if shots else combinations(found.values(), 2)
+            checks.append(judged(name, method, found[name], comparison, program, shots))
+    gap = None
+    if isinstance(comparison, Comparison) and not shots:
+        gap = max(
+            (comparison.between(*pair) for pair in combinations(found.values(), 2)), default=None
+        )
     worst = max(
-        (check for check in checks if check.tv is not None), key=lambda c: c.tv or 0, default=None
+        (own for own in checks if own.tv is not None), key=lambda c: c.tv or 0, default=None
     )
-    return Verdict(
-        tuple(checks),
-        shots,
-        max((comparison.between(*pair) for pair in pairs), default=None),
-        1 - math.prod(1 - group.off_grid for group in comparison.groups),
-        min(1.0, float(sum(group.unchanged for group in comparison.groups))),
-        len(comparison.groups),
-        program._result(found[worst.simulator], worst.simulator, shots) if worst else None,
-    )
+    shown = program._result(found[worst.simulator], worst.simulator, shots) if worst else None
+    return _verdict(checks, shots, gap, comparison, shown)
+
+
+def _verdict(
+    checks: list[Check],
+    shots: int | None,
+    gap: float | None,
+    comparison: Comparison | TwoSamples,
+    shown: Result | None,
+) -> Verdict:
+    figures = comparison.off_grid, comparison.unchanged, comparison.groups
+    notes = (two_samples.NOT_COVERED,) * isinstance(comparison, TwoSamples)
+    return Verdict(tuple(checks), shots, gap, *figures, shown, _notes=notes)
 
 
 def _worst(verdicts: list[Verdict]) -> Verdict:
@@ -102,8 +190,8 @@ def _with_export(check: Check, compiled: Compiled) -> Check:
         return check
     announce(f"reading back the export to {name}")
     try:
-        read = exporters.simulator(name).read(Compiled.to(compiled, name))
-        difference = first_difference(compiled.circuit, read)
+        target = exporters.simulator(name, sampled=True)
+        difference = export_difference(compiled.circuit, target, Compiled.to(compiled, name))
     except Exception as error:  # an SDK's reader may raise anything
         difference = f"it cannot be read: {brief(error, 200)}"
     if difference is None:
@@ -111,7 +199,13 @@ def _with_export(check: Check, compiled: Compiled) -> Check:
     return replace(check, passed=False, status="FAILED", note=f"the export is wrong: {difference}")
 
 
-def _simulators(on: str | Iterable[str] | None) -> tuple[list[str], tuple[str, ...]]:
+def _quickest() -> str:
+    return next(filter(exporters.installed, _QUICKEST))
+
+
+def _simulators(
+    on: str | Iterable[str] | None, shots: int | None
+) -> tuple[list[str], tuple[str, ...]]:
     """The simulators to run, and those left out because they are not installed."""
     if on is None:
         known = exporters.names("amplitudes")
@@ -125,37 +219,5 @@ def _simulators(on: str | Iterable[str] | None) -> tuple[list[str], tuple[str, .
             "the emulator is classical and runs no circuit, so it verifies nothing; use numpy"
         )
     for name in names or [""]:
-        exporters.simulator(name)
+        exporters.simulator(name, bool(shots))
     return list(dict.fromkeys(names)), ()
-
-
-def _check(
-    name: str,
-    method: str,
-    found: Distribution,
-    comparison: Comparison,
-    program: Program,
-    shots: int | None,
-) -> Check:
-    tv, limit = comparison.distance(found), program.error_bound + ROUNDING
-    counted = shots and max(1, round(shots * found.acceptance))
-    limit, passed = (
-        comparison.test_shots(found, counted, limit) if counted else (limit, tv <= limit)
-    )
-    note = "one axis's marginal is beyond its own, tighter limit" * (tv <= limit and not passed)
-    if passed and (note := _doubt_acceptance(found.acceptance, comparison, program, shots)):
-        passed = False
-    status = "passed" if passed else "FAILED"
-    return Check(name, passed, status, method, tv, limit, *comparison.moment_errors(found), note)
-
-
-def _doubt_acceptance(
-    found: float, comparison: Comparison, program: Program, shots: int | None
-) -> str:
-    """The share of accepted shots must match the report's, and give the exact evidence."""
-    contract = program.circuit.contract
-    exact = math.exp(comparison.log_evidence - contract.log_scale)
-    for source, expected in (("the report", contract.acceptance), ("the exact evidence", exact)):
-        if not accepts_as_expected(found, expected, program.error_bound, shots):
-            return f"it accepts {found:.6g} of the shots, but {source} calls for {expected:.6g}"
-    return ""

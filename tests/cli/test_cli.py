@@ -159,7 +159,7 @@ BAD = [
     ((*P1, "--shots", "1e12"), "1,000,000,000"),
     ((*P1, "--tolerance", "-1"), "tolerance"),
     ((*P1, "--steps", "2"), "--adder walk"),
-    ((*P1, "--on", "braket"), "invalid choice"),
+    ((*P1, "--on", "abacus"), "must be one of"),
     ((*P1, "-o", "nowhere/a.npy"), "folder that exists"),
     ((*P1, "-o", "a.xls"), ".npy, .npz"),
     (("--state", "even.npy", "--noise", "point(0)", "-o", "even.npy"), "already an input"),
@@ -190,7 +190,7 @@ def test_bad_input_gets_one_line_and_status_2(cli, flags, message):
     [(KeyboardInterrupt(), 130), (OSError(28, "No space left"), 2), (MemoryError(), 2)],
 )
 def test_a_failure_while_writing_leaves_the_old_file_and_no_other(cli, monkeypatch, error, status):
-    def half(self, target):
+    def half(self, target, circuit):
         yield "half"
         raise error
 

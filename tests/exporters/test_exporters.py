@@ -12,11 +12,23 @@ from qiskit import qasm2, qasm3
 from qiskit.quantum_info import Statevector
 
 import qdc
+from benchmarks import filters
+from benchmarks.cases import case
 from qdc import exporters
+from qdc.exporters import conformance
 from qdc.ir import GATES, Circuit, Gate
 from qdc.ir.graph import restricted
 from qdc.ir.simulate import amplitudes
-from tests.helpers import EXPORTED, P1, SDKS, distribution, random_circuit, same_up_to_phase, tv
+from tests.helpers import (
+    EXPORTED,
+    P1,
+    SCRIPTS,
+    SIMULATORS,
+    distribution,
+    random_circuit,
+    same_up_to_phase,
+    tv,
+)
 
 LOPSIDED = ([1, 5, 2, 0, 3], [1, 2, 6])
 
@@ -32,11 +44,9 @@ def text(target, circuit):
     return "".join(exporters.exporter(target).text(circuit, ()))
 
 
-@pytest.mark.parametrize("name", GATES)
-@pytest.mark.parametrize("simulator", EXPORTED)
-def test_each_simulator_is_right_for_each_gate(simulator, name):
-    found = exporters.simulator(simulator).amplitudes(around(name))
-    assert same_up_to_phase(found, amplitudes(around(name)))
+@pytest.mark.parametrize("name", [*SIMULATORS, "qir"])
+def test_each_target_passes_the_published_checks(name):
+    assert not list(conformance.failures(name))
 
 
 @pytest.mark.parametrize("name", GATES)
@@ -62,7 +72,7 @@ def test_random_circuits_give_the_same_state_and_shots(simulator):
 
 
 @pytest.mark.parametrize("dynamic", [False, True])
-@pytest.mark.parametrize("sdk", SDKS)
+@pytest.mark.parametrize("sdk", SCRIPTS)
 def test_a_script_runs_alone_and_prints_the_density(sdk, dynamic, tmp_path, capsys):
     script = qdc.compile(*LOPSIDED, dynamic=dynamic, level=1).text(sdk)
     assert "import qdc" not in script
@@ -103,8 +113,45 @@ def test_the_header_states_the_readout_rule():
     ).to("qasm3")
 
 
+def test_braket_and_pytket_results_decode():
+    from braket.devices import LocalSimulator
+    from pytket.extensions.qiskit import AerBackend
+
+    for program in (qdc.compile(*LOPSIDED), qdc.compile(*LOPSIDED, dynamic=True)):
+        task = LocalSimulator().run(program.to("braket"), shots=4000)
+        result = AerBackend().run_circuit(program.to("pytket"), n_shots=4000, seed=1)
+        for counts, sdk in ((task, "braket"), (result, "pytket"), (result.get_shots(), "pytket")):
+            assert tv(program.decode(counts, sdk).masses, np.convolve(*LOPSIDED) / 99) < 0.06
+
+
+def test_pytket_keeps_the_order_of_over_ten_bits():
+    from pytket.qasm import circuit_from_qasm_str
+
+    program = case("G10").compile(dynamic=True, tolerance=1e-5)
+    assert len(program.circuit.measured) > 10
+    assert qdc.verify(program, circuit=circuit_from_qasm_str(program.to("qasm2")))
+
+
+@pytest.mark.parametrize(
+    "compile",
+    [
+        lambda: case("P1").compile(tolerance=1e-3),
+        lambda: filters.corridor().compile(tolerance=1e-3, dynamic=True),
+    ],
+    ids=["P1", "corridor"],
+)
+def test_qir_gives_the_right_samples(compile):
+    program = compile()
+    verdict = qdc.verify(program, "qir", shots=8000, seed=1)
+    assert verdict and verdict.report()["tells_from_nothing"]
+    with pytest.raises(qdc.InputError, match="add --shots"):
+        program.run("qir")
+
+
 def without_sdks(*words):
-    block = "import sys; sys.modules.update(dict.fromkeys(['qiskit', 'cirq', 'pennylane']))"
+    block = (
+        "import sys; sys.modules.update(dict.fromkeys(['qiskit', 'cirq', 'pennylane', 'braket']))"
+    )
     code = f"{block}; from qdc.cli.main import main; sys.exit(main(sys.argv[1:]))"
     return subprocess.run([sys.executable, "-c", code, *words, *P1], capture_output=True, text=True)
 

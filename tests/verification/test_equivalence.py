@@ -44,7 +44,7 @@ def test_diffuse_on_unequal_axes():
     assert np.allclose(qdc.diffuse(state, noise, level=1), fftconvolve(state, noise), atol=1e-6)
 
 
-@pytest.mark.parametrize("simulator", SIMULATORS)
+@pytest.mark.parametrize("simulator", [name for name in SIMULATORS if name != "braket"])
 def test_shots_pass_and_repeat_with_their_seed(simulator):
     program = case("P2").compile()
     assert qdc.verify(program, simulator, shots=3000, seed=2)
@@ -58,5 +58,10 @@ def test_shots_pass_and_repeat_with_their_seed(simulator):
 def test_dynamic_circuits_verify_by_shots_and_exactly(name, most):
     program = case(name).compile(dynamic=True, tolerance=1e-3)
     assert program.circuit.dynamic and program.report()["cx"] <= most
-    assert qdc.verify(program, shots=600, seed=1)
+    assert qdc.verify(program, SIMULATORS[:6], shots=600, seed=1)
     assert qdc.verify(program)
+
+
+def test_braket_says_that_it_takes_no_seed():
+    with pytest.warns(qdc.QdcWarning, match="takes no seed"):
+        assert qdc.verify(case("P3").compile(), "braket", shots=3000, seed=2)

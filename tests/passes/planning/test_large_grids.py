@@ -30,7 +30,7 @@ def test_a_hundred_million_correlated_cells(no_arrays, tmp_path):
     assert np.allclose(drawn.mean, 49.5, atol=0.4)
     assert np.allclose(drawn.cov, 104 * (0.5 + 0.5 * np.eye(4)), atol=5)
     with pytest.raises(qdc.InputError, match="entangled qubits"):
-        qdc.verify(program)
+        program.run()
 
 
 def test_the_same_path_verifies_exactly_on_three_axes(no_arrays, monkeypatch):

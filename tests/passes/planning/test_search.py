@@ -9,18 +9,18 @@ from qdc.ir import Gate
 from qdc.ir.register import Register
 from qdc.passes import Context, Rewrite, pipeline
 from qdc.passes.loaders.base import Loader
-from qdc.passes.planning.plans import Plan, combine, front
+from qdc.passes.planning.plans import Front, Plan, combine
 from qdc.passes.steps import loading
 
 
 def test_a_front_keeps_what_nothing_beats_in_both_respects():
     plans = [Plan(5, 0.1), Plan(3, 0.5), Plan(4, 0.6), Plan(1, 2.0), Plan(6, 0.099), Plan(7, 0.098)]
-    assert [plan.cost for plan in front(plans, 1.0)] == [3, 5, 7]
+    assert [plan.cost for plan in Front.of(plans, 1.0).plans] == [3, 5, 7]
 
 
 def test_fronts_share_the_budget_where_it_saves_most():
     dear, cheap = [Plan(10, 0.8), Plan(100, 0)], [Plan(1, 0.8), Plan(2, 0)]
-    assert combine([dear, cheap], 1.0)[0][:2] == (12, 0.8)
+    assert combine([Front(dear), Front(cheap)], 1.0).plans[0][:2] == (12, 0.8)
 
 
 def test_the_search_minimises_the_cost_that_it_is_given():

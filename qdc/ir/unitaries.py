@@ -1,0 +1,54 @@
+"""Matrices on one or two qubits, and gates for them. The first qubit is the highest bit."""
+
+import numpy as np
+
+from qdc.arrays import Array
+from qdc.ir.gates import u3_angles
+from qdc.ir.operations import Gate
+
+SWAP = np.eye(4)[[0, 2, 1, 3]]
+_ROUNDING = 1e-13
+
+
+def controlled(matrix: Array) -> Array:
+    whole = np.eye(4, dtype=complex)
+    whole[2:, 2:] = matrix
+    return whole
+
+
+def matrix_of(gate: Gate) -> Array:
+    matrix = gate.kind.matrix(*gate.angles)
+    return matrix if len(gate.qubits) == 1 else controlled(matrix)
+
+
+def distance(matrix: Array, other: Array) -> float:
+    """The largest difference of an entry, up to a global phase."""
+    return float(np.abs(matrix - np.exp(1j * np.angle(np.vdot(other, matrix))) * other).max())
+
+
+def factored(matrix: Array) -> tuple[Array, Array] | None:
+    """A matrix for each qubit, if the two do not interact."""
+    left, sizes, right = np.linalg.svd(matrix.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4))
+    if sizes[1] > _ROUNDING:
+        return None
+    return 2**0.5 * left[:, 0].reshape(2, 2), 2**0.5 * right[0].reshape(2, 2)
+
+
+def two_qubit_gates(matrix: Array, first: int, second: int) -> list[Gate]:
+    """Up to a global phase, with no angle rounded. It takes one controlled phase, or three."""
+    from scipy.linalg import cossin, schur
+
+    turned = SWAP @ matrix @ SWAP
+    if np.abs(matrix[:2, 2:]).max() <= _ROUNDING:
+        diagonal, basis = schur(matrix[2:, 2:] @ matrix[:2, :2].conj().T, output="complex")
+        low, high = np.angle(np.diag(diagonal)).tolist()
+        return [
+            Gate("u3", (second,), u3_angles(basis.conj().T @ matrix[:2, :2])),
+            Gate("p", (first,), (low,)),
+            Gate("cp", (first, second), (high - low,)),
+            Gate("u3", (second,), u3_angles(basis)),
+        ]
+    if np.abs(turned[:2, 2:]).max() <= _ROUNDING:
+        return two_qubit_gates(turned, second, first)
+    factors = cossin(matrix, p=2, q=2)[::-1]  # in each, one qubit only controls the other
+    return [gate for factor in factors for gate in two_qubit_gates(factor, first, second)]

@@ -1,0 +1,27 @@
+"""The table of targets."""
+
+from qdc.exporters import registry
+from qdc.exporters.registry import Ability
+from qdc.support.display import printable, table
+
+_COLUMNS: dict[str, Ability] = {
+    "text": "text",
+    "object": "native",
+    "exact": "amplitudes",
+    "shots": "sample",
+    "read back": "read",
+}
+
+
+def listing() -> str:
+    rows, faults = [], []
+    for name, entry in registry.entries().items():
+        state = "installed" if registry.installed(name) else "not installed"
+        if fault := registry.fault(name):
+            state = "broken"
+            faults.append(printable(str(fault)))
+        abilities = ("yes" if registry.can(name, own) else "-" for own in _COLUMNS.values())
+        origin = "qdc" if registry.is_own(name) else entry.module
+        rows.append([printable(name), *abilities, state, printable(origin)])
+    body = table(["target", *_COLUMNS, "state", "from"], rows)
+    return "\n".join([body, "", "ir is the saved program.", *faults])

@@ -1,0 +1,58 @@
+"""Other people's circuits, read by the SDKs' own parsers as circuits for one of our programs."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from qdc import exporters, limits
+from qdc.errors import InputError, LimitError, brief, require
+from qdc.exporters import qasm2, qasm3, qiskit
+from qdc.exporters.importing import static_circuit
+from qdc.exporters.instructions import Instruction
+from qdc.ir import Circuit, Measure
+
+_COMMENTS = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+_SIZES = re.compile(r"(?:\[\s*|\$)(\d+)")
+
+
+def in_place_of(ours: Circuit, theirs: Any) -> Circuit:
+    """`theirs` with our readout, on the qubits in use. It must write the same classical bits."""
+    try:
+        circuit = static_circuit(_instructions(theirs))
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # an SDK's parser may raise anything
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(f"the circuit cannot be read: {cause}; export it again") from None
+    bits = sorted(op.bit for op in circuit.ops if isinstance(op, Measure))
+    if bits != list(range(len(ours.measured))):
+        raise InputError(
+            f"the circuit measures {len(bits)} classical bits, {brief(bits)}, and this program has"
+            f" bits 0 to {len(ours.measured) - 1}; give the problem and the flags that it was"
+            " compiled with, and keep its measurements"
+        )
+    return replace(circuit, readout=ours.readout, contract=ours.contract)
+
+
+def _instructions(circuit: Any) -> Iterator[Instruction]:
+    if isinstance(circuit, str):
+        return qiskit.read(_parsed(circuit))
+    for base in type(circuit).__mro__:
+        sdk = base.__module__.partition(".")[0]
+        if base.__name__.endswith("Circuit") and exporters.can(sdk, "read"):
+            return exporters.exporter(sdk).read(circuit)
+    raise InputError(
+        f"cannot check a {type(circuit).__name__}; give OpenQASM text, or a Qiskit, Cirq, Braket or"
+        " pytket circuit"
+    )
+
+
+def _parsed(text: str) -> Any:
+    bare = _COMMENTS.sub(" ", text).strip("\ufeff \t\r\n")
+    if any(len(size) > 9 or int(size) > limits.QUBITS for size in _SIZES.findall(bare)):
+        raise LimitError(f"the circuit has over {limits.QUBITS:,} qubits or bits; declare fewer")
+    if ";" not in bare:
+        raise InputError(f"{brief(text)} is not OpenQASM; give a circuit's whole text")
+    require("qiskit", "qiskit")
+    return (qasm2 if re.match(r"OPENQASM\s+2", bare) else qasm3).parse(bare)
