@@ -1,12 +1,18 @@
 """The one cost model. Nothing else in the compiler decides which of two circuits is cheaper."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple, TypeAlias
 
-from qdc.ir import Circuit, Gate, Operation
+from qdc.ir import Circuit, Gate, Multiplexor, Operation, counts
 
 Cost: TypeAlias = Callable[[Circuit], float]
+
+T_PER_ROTATION = 48  # at an error of about 2e-5
+WALKERS = 8  # the most extra qubits that share a multiplexor's rotations
+_SETTING_OUT = 12  # layers that they take to start and to come back
+_TIE = 0.02  # what a CX counts for beside a layer or a T gate
 
 
 class Resources(NamedTuple):
@@ -14,14 +20,50 @@ class Resources(NamedTuple):
 
     cx: float = 0.0
     qubits: float = 0.0  # fresh ones
+    t: float = 0.0  # once its rotations are synthesised
+    depth: float = 0.0  # once its multiplexors are spread out
 
     @classmethod
     def of(cls, ops: Iterable[Operation], qubits: int = 0) -> "Resources":
-        return cls(sum(op.cx for op in ops), qubits)
+        cx, t, clock = 0, 0, defaultdict[int, float](float)
+        for op in ops:
+            cx += op.cx
+            t += _t_gates(op)
+            layers = _chain_depth(op.cx) if isinstance(op, Multiplexor) else 2 * op.cx
+            if layers:  # a one-qubit gate fuses with its neighbours, and counts with each CX
+                clock.update(
+                    dict.fromkeys(op.qubits, layers + max(map(clock.__getitem__, op.qubits)))
+                )
+        return cls(cx, qubits, t, max(clock.values(), default=0))
+
+    @classmethod
+    def of_rotations(cls, cx: float, qubits: float) -> "Resources":
+        """For chains of rotations that are not written down yet."""
+        return cls(cx, qubits, T_PER_ROTATION * cx, _chain_depth(cx))
+
+
+def _chain_depth(cx: float) -> float:
+    return min(2 * cx, 2 * cx / (WALKERS + 1) + _SETTING_OUT)
+
+
+def _t_gates(op: Operation) -> int:
+    if not isinstance(op, Gate | Multiplexor):
+        return T_PER_ROTATION * op.cx
+    exact, others = counts.eighth_turns(op)
+    return exact + T_PER_ROTATION * others
 
 
 def count_cx(circuit: Circuit) -> float:
     return circuit.cx
+
+
+def _depth(circuit: Circuit) -> float:
+    layers = counts.depth(circuit) if circuit.lowered else Resources.of(circuit.ops).depth
+    return layers + _TIE * circuit.cx
+
+
+def _t_count(circuit: Circuit) -> float:
+    return sum(map(_t_gates, circuit.ops)) + _TIE * circuit.cx
 
 
 @dataclass(frozen=True)
@@ -30,6 +72,9 @@ class Objective:
 
     cost: Cost
     rates: Resources
+    _: KW_ONLY
+    minimises: str = "cx"  # tells a technique what to build towards
+    on_line: bool = False  # whether fitted circuits may couple only neighbours
 
     @classmethod
     def of(cls, cost: Cost) -> "Objective":
@@ -47,3 +92,8 @@ class Objective:
 
 
 CX = Objective(count_cx, Resources(cx=1))
+OBJECTIVES = {
+    "cx": CX,
+    "depth": Objective(_depth, Resources(cx=_TIE, depth=1), minimises="depth"),
+    "t": Objective(_t_count, Resources(cx=_TIE, t=1), minimises="t"),
+}

@@ -6,10 +6,11 @@ import numpy as np
 
 from qdc import limits
 from qdc.errors import InputError, brief
+from qdc.passes.objective import OBJECTIVES
 from qdc.support.checks import fraction, one_of, whole
 
 ADDERS = ("qft", "ripple", "walk", "auto")
-LEVELS = (0, 1, 2)
+LEVELS = (0, 1, 2, 3)
 TOLERANCE = 1e-9
 
 
@@ -22,9 +23,11 @@ class Options:
     dynamic: bool = False
     moment_tolerance: float | None = None
     max_qubits: int | None = None
+    minimise: str = "cx"
 
     def __post_init__(self) -> None:
         one_of(self.adder, ADDERS, "adder")
+        one_of(self.minimise, OBJECTIVES, "minimise")
         if self.steps is not None and self.adder != "walk":
             raise InputError("only the walk takes steps; add --adder walk, or leave out --steps")
         if not isinstance(self.dynamic, bool | np.bool_):

@@ -48,7 +48,7 @@ def pipeline(
     return [
         trim_tails,
         split_factors,
-        partial(choose_loaders, adder=adder, dynamic=dynamic, seed=seed),
+        partial(choose_loaders, adder=adder, dynamic=dynamic, seed=seed, thorough=level > 2),
         *(ripple or [shorten_transforms]),
         *exact,
         *phases,
@@ -75,7 +75,8 @@ def options_of(passes: Sequence[Pass], given: Options) -> Options:
     for higher in LEVELS[1:3]:
         below = {name_of(step) for step in pipeline(higher - 1)}
         level = higher if (set(map(name_of, pipeline(higher))) - below) & ran.keys() else level
-    adder = ran.get(name_of(choose_loaders), {}).get("adder", "qft")
+    planner = ran.get(name_of(choose_loaders), {})
+    level, adder = level + bool(planner.get("thorough")), planner.get("adder", "qft")
     adder = "ripple" if name_of(use_ripple_adder) in ran and adder == "qft" else adder
     adder = "walk" if given.adder == "walk" else adder
     return replace(given, level=level, adder=adder, dynamic=name_of(measure_early) in ran)

@@ -13,7 +13,9 @@ from qdc.passes.adders import fourier
 from qdc.passes.adders.additions import Pieces
 from qdc.passes.adders.ripple import clean_ripple, ripple
 from qdc.passes.gates.merging import merged
-from qdc.passes.objective import Resources
+from qdc.passes.objective import T_PER_ROTATION, Resources
+
+_LAYERS_PER_WIRE = 4
 
 
 class Ending(Enum):
@@ -57,7 +59,7 @@ class Summation:
             (ops,), _ = self.gates(offset, count(1 + max(self._qubits, default=0)))
             return Resources.of((op for op in ops if not isinstance(op, PhaseAdd)), fresh)
         if self._spectrum:
-            return Resources(self._return_cx(self.width, fresh, 0), fresh)
+            return _in_phases(self._return_cx(self.width, fresh, 0), fresh, self.width)
         low = self.untouched(constant)
         loaded = tuple(bit - low for bit in sorted(wired) if bit >= low)
         if not (width := self.width - low):
@@ -67,9 +69,8 @@ class Summation:
             clean = self.ending is Ending.CLEAN
             counted = _counted(self.adder, width, loaded, weights, constant >> low, clean)
             return counted._replace(qubits=counted.qubits + fresh)
-        return Resources(
-            fourier.transform_estimate(width, loaded) + self._return_cx(width, 0, low), fresh
-        )
+        cx = fourier.transform_estimate(width, loaded) + self._return_cx(width, 0, low)
+        return _in_phases(cx, fresh, 2 * width)
 
     def gates(self, offset: int, spare: Iterator[int]) -> tuple[Pieces, Register]:
         wired, addend = self._arrangement
@@ -157,6 +158,11 @@ class Summation:
         if self.ending is Ending.SPECTRUM:
             return ops + fourier.add_and_stay(phases, idle, self._borrowed)
         return ops + fourier.add_and_return(phases, idle, self._borrowed)
+
+
+def _in_phases(cx: float, qubits: int, wires: int) -> Resources:
+    """Each CX of a parity network has a rotation, and its wires work side by side."""
+    return Resources(cx, qubits, T_PER_ROTATION * cx, min(2 * cx, _LAYERS_PER_WIRE * wires))
 
 
 def _only(add: PhaseAdd, sources: set[int]) -> PhaseAdd:

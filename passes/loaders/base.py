@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, combinations, pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from qdc.ir import Factor, Gate, Operation, walsh
 from qdc.ir.operations import Qubits
 from qdc.ir.patch import Patch
 from qdc.ir.register import Register
+from qdc.passes.objective import CX, Objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +68,12 @@ class Sketch:
         """The density that a perfect builder would load."""
         return self.patch(self.target)
 
+    @property
+    def strides(self) -> list[int]:
+        return [register.weights[0] if register.weights else 1 for register in self.registers]
+
     def patch(self, amplitudes: Array) -> Patch:
-        strides = [register.weights[0] if register.weights else 1 for register in self.registers]
+        strides = self.strides
         masses = np.zeros(
             [(n - 1) * s + 1 for n, s in zip(self.target.shape, strides, strict=True)]
         )
@@ -119,6 +124,15 @@ class Goal(NamedTuple):
     budget: float
     score: Callable[[Patch], float]  # the error that loading these masses instead would cause
     seed: int = 0
+    blur: tuple[float, ...] = (0.0,)  # as in `Hints`
+    objective: Objective = CX
+    thorough: bool = False  # whether it may take far longer
+
+    def pairs(self, width: int) -> list[tuple[int, int]]:
+        """Those that a fitted circuit may couple."""
+        return list(
+            pairwise(range(width)) if self.objective.on_line else combinations(range(width), 2)
+        )
 
 
 class Builder(NamedTuple):

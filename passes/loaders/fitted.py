@@ -2,13 +2,19 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from qdc.passes.loaders.base import BUILDERS, Builder, Goal, Loader, Sketch
+from qdc.passes.loaders.polishing import Polisher
 from qdc.passes.loaders.spectrum import Spectrum
-from qdc.passes.synthesis.ansatz import Ansatz
+from qdc.passes.synthesis.ansatz import Ansatz, Pair
+from qdc.passes.synthesis.cascade import Cascade
 from qdc.passes.synthesis.fitting import MatchMasses, MatchState, grow, refit
 
 WIDEST = 8
 _FINEST = 10  # a fit this many times within the budget leaves nothing to gain by more gates
+_NARROWEST_POLISHED = 4
+_HIDDEN = 10, 30  # times the budget: the most error that polishing is tried on, at -O 2 and 3
 _STARTS = {3: 2, 4: 3, 5: 2}  # by width; small fits are quick, and depend most on their start
 
 
@@ -22,30 +28,40 @@ def estimate(sketch: Sketch, budget: float) -> int | None:
 
 
 def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
-    floor = goal.score(sketch.ideal)
-    enough = goal.budget / _FINEST
-    fewest = 2**sketch.width
-    for start in range(_STARTS.get(sketch.width, 1)):
-        for ansatz in _fits(sketch, enough, 16 * goal.seed + start):
+    if goal.objective.minimises == "t":  # a free angle costs the same wherever it is
+        return
+    floor, enough, fewest = goal.score(sketch.ideal), goal.budget / _FINEST, 2**sketch.width
+    places = np.arange(sketch.target.size).reshape(sketch.target.shape)
+    polishes = sketch.phases_free and sketch.width >= _NARROWEST_POLISHED and goal.budget > 1e-6
+    polish = Polisher(sketch, places, goal) if polishes else None
+    for start in range(
+        _STARTS.get(sketch.width, 1) * (1 + 2 * goal.thorough * (sketch.width < WIDEST))
+    ):
+        for ansatz in _fits(sketch, enough, 16 * goal.seed + start, goal.pairs(sketch.width)):
             if len(ansatz.pairs) >= fewest:
                 break
-            state = ansatz.state()
-            error = goal.score(sketch.patch(state))
+            error = goal.score(sketch.patch(ansatz.state()))
+            if polish and floor + enough < error <= _HIDDEN[goal.thorough] * goal.budget:
+                polished, less = polish(Cascade(ansatz, ()))
+                if polished.top and less < error:
+                    ansatz, error = polished.top, less
             if error <= goal.budget:
-                yield sketch.loader("fitted", ansatz.gates(), state)
+                yield sketch.loader("fitted", ansatz.gates(), ansatz.state())
             if error <= min(floor + enough, goal.budget):
                 fewest = len(ansatz.pairs)
                 break
 
 
-def _fits(sketch: Sketch, enough: float, seed: int) -> Iterator[Ansatz]:
+def _fits(sketch: Sketch, enough: float, seed: int, pairs: list[Pair]) -> Iterator[Ansatz]:
     if not isinstance(sketch, Spectrum):
         wanted = MatchMasses(sketch.target.ravel() ** 2)
-        yield from (ansatz for ansatz, _ in grow(sketch.width, wanted, enough, seed))
+        yield from (ansatz for ansatz, _ in grow(sketch.width, wanted, enough, seed, pairs))
         return
     # Magnitudes after a Fourier transform have many local minima, so get close by the state first.
     view, masses = sketch.samples
-    for ansatz, misfit in grow(sketch.width, MatchState(sketch.target.ravel()), enough, seed):
+    for ansatz, misfit in grow(
+        sketch.width, MatchState(sketch.target.ravel()), enough, seed, pairs
+    ):
         near = enough < misfit < 500 * enough
         yield refit(ansatz, MatchMasses(masses, view), enough)[0] if near else ansatz
 

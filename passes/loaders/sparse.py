@@ -1,161 +1,140 @@
-"""Sparse rotations: the tree with only the Walsh terms that matter, under a fitted top."""
+"""The tree with only the rotations that matter: Walsh terms or orbits, under a fitted top."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from qdc.arrays import Array, marginal, mean_and_sd
-from qdc.ir import Operation
-from qdc.passes.loaders import fitted
+from qdc.passes.loaders.arrangements import Arrangement
 from qdc.passes.loaders.base import BUILDERS, Builder, Goal, Loader, Sketch
 from qdc.passes.loaders.exact import real_target
-from qdc.passes.synthesis import fitting
-from qdc.passes.synthesis.rotations import chain, grow, levels
-from qdc.passes.synthesis.walsh_terms import Choice, angles_of, choices
+from qdc.passes.loaders.polishing import Polisher
+from qdc.passes.loaders.tree import Rung, Selection, Tree
+from qdc.passes.synthesis import bloch, fitting
+from qdc.passes.synthesis.ansatz import Ansatz
+from qdc.passes.synthesis.bloch import Orbit
+from qdc.passes.synthesis.cascade import Cascade
+from qdc.support.progress import announce
 
-_MOST_REORDERED = 12  # qubits up to which several loading orders are tried
-_SHARES = (0.97, 0.85, 0.7, 0.5, 0.3, 0.15, 0.05)  # of the spare budget, one selection for each
+_MOST_REARRANGED = 12  # qubits up to which other arrangements are tried, and the tree is polished
+_LOOSE_SHARES = (1.5, 2.2, 3.3, 5, 8, 12, 20)  # of the budget, for selections that may be polished
+_FINEST_FIT = 1e-6  # a budget below which fits converge too slowly
+_SPARE = 6  # a level is fitted until its misfit is this many times below its Walsh terms'
+_LIGHT = 0.02  # of the budget, for the branches that a level's fit ignores
+
+# Each pair is for -O 2, and then for -O 3.
+_TREES = 1, 3  # arrangements whose levels are fitted
+_STARTS = 1, 3  # of each level's fit
+_WIDEST_TOP = 6, 8  # qubits
+_LONGEST_ORBIT = 240, 400  # CX
+_MOST_BRANCHES = 1024, 2048  # that hold mass, in a level that is fitted
 
 
 def estimate(sketch: Sketch, budget: float) -> int | None:
     if sketch.width < 5 or budget < 1e-7 or real_target(sketch, budget) is None:
         return None
-    return max(sketch.width - 1, round(0.35 * sketch.complexity(budget)))
-
-
-def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
-    trees = [_Tree.of(sketch, goal, order) for order in _loading_orders(sketch)]
-    options = [(tree, selections) for tree in trees if (selections := tree.selections())]
-    if not options:
-        return
-    tree, selections = min(options, key=lambda option: _best_top(option[1][0], sketch)[0])
-    yield from map(tree.loader, selections)
-    for topped in tree.with_fitted_tops(selections[0]):
-        yield from map(topped.loader, topped.selections())
-
-
-def _best_top(selection: list[Choice], sketch: Sketch) -> tuple[float, int]:
-    """The estimated CX if the first levels are fitted instead, and how many levels that is."""
-    widths = range(3, min(fitted.WIDEST + 1, len(selection))) if sketch.phases_free else ()
-    estimates = {0: 0.0} | {width: 2 + 0.3 * 2**width for width in widths}
-    return min(
-        (cx + sum(choice.cx for choice in selection[width:]), width)
-        for width, cx in estimates.items()
+    return max(
+        sketch.width - 1, round((0.25 if sketch.phases_free else 0.35) * sketch.complexity(budget))
     )
 
 
-def _loading_orders(sketch: Sketch) -> list[tuple[int, ...]]:
-    """High bits first: interleaved across the axes, or one axis after another, from either end."""
-    scales: dict[int, float] = {}
-    for axis, register in enumerate(sketch.registers):
-        spread = mean_and_sd(marginal(np.abs(sketch.target) ** 2, [axis]))[1] + 0.1
-        scales |= {qubit: 2**bit / spread for bit, qubit in enumerate(register.qubits)}
-    orders = [tuple(sorted(scales, key=scales.__getitem__, reverse=True))]
-    for registers in (
-        (sketch.registers, sketch.registers[::-1]) if sketch.width <= _MOST_REORDERED else ()
-    ):
-        orders.append(tuple(qubit for register in registers for qubit in reversed(register.qubits)))
-    return list(dict.fromkeys(orders))
-
-
-@dataclass(frozen=True, eq=False)
-class _Tree:
-    """A selection picks one choice for each level below the top."""
-
-    sketch: Sketch
-    goal: Goal
-    order: tuple[int, ...]
-    target: Array  # indexed in loading order
-    menus: list[list[Choice]]
-    sensitivity: list[float]  # for each level, the squared score that a unit of misfit costs
-    top: Array
-    top_ops: tuple[Operation, ...] = ()
-
-    @classmethod
-    def of(cls, sketch: Sketch, goal: Goal, order: tuple[int, ...]) -> "_Tree":
-        flat = real_target(sketch, goal.budget)
-        assert flat is not None
-        target = (
-            flat.reshape((2,) * len(order)).transpose([len(order) - 1 - q for q in order]).ravel()
-        )
-        menus = []
-        for level in levels(target):
-            weights = level.masses
-            if sketch.phases_free:  # total variation forgives light branches more than a norm does
-                weights = (weights * (np.sin(level.angles) + 0.2)) ** 1.5
-                weights = weights / weights.sum()
-            floor = goal.budget**2 / (30 * min(target.size, 1024))
-            menus.append(choices(level, weights, floor, pinned=not sketch.phases_free))
-        tree = cls(sketch, goal, order, target, menus, [1.0] * len(menus), np.ones(1))
-        return replace(
-            tree, sensitivity=[tree._measure_sensitivity(depth) for depth in range(len(menus))]
-        )
-
-    def _measure_sensitivity(self, depth: int) -> float:
-        """The other density smooths fine levels more than coarse ones, so ask for a score."""
-        selection = [menu[0] for menu in self.menus]
-        inexact = [choice for choice in self.menus[depth] if choice.misfit > self.goal.budget**2]
-        if not inexact:
-            return 0.1
-        selection[depth] = min(
-            inexact, key=lambda c: abs(math.log(c.misfit / (8 * self.goal.budget) ** 2))
-        )
-        return self._error(selection) ** 2 / selection[depth].misfit
-
-    def selections(self) -> list[list[Choice]]:
-        """For each share of the budget, the cheapest choices, by bisecting the price of error."""
-        depths = range(len(self.order) - len(self.menus), len(self.order))
-        tables = [np.array([choice[:2] for choice in menu]) for menu in self.menus]
-        tried: dict[tuple[int, ...], float] = {}
-
-        def picks(price: float) -> tuple[int, ...]:
-            prices = (np.array([1, 2**price * self.sensitivity[depth]]) for depth in depths)
-            return tuple(int((t @ p).argmin()) for t, p in zip(tables, prices, strict=True))
-
-        def selection(picked: tuple[int, ...]) -> list[Choice]:
-            return [menu[pick] for menu, pick in zip(self.menus, picked, strict=True)]
-
-        floor = self._error([menu[0] for menu in self.menus])
-        found = []
-        scale = -2 * math.log2(self.goal.budget)
-        for share in _SHARES if floor < self.goal.budget else ():
-            low, high = scale - 8, scale + 24
-            for _ in range(9 if self.target.size <= 2**14 else 6):
-                if (picked := picks(middle := (low + high) / 2)) not in tried:
-                    tried[picked] = self._error(selection(picked))
-                fits = tried[picked] <= floor + share * (self.goal.budget - floor)
-                low, high = (low, middle) if fits else (middle, high)
-            found.append(picks(high))
-        return list(map(selection, dict.fromkeys(found)))
-
-    def with_fitted_tops(self, selection: list[Choice]) -> Iterator["_Tree"]:
-        """Fit the first levels as one general circuit, if that promises fewer CX."""
-        if not (width := _best_top(selection, self.sketch)[1]):
+def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
+    for rank, tree in enumerate(_best_trees(sketch, goal)[: _TREES[goal.thorough]]):
+        yield from map(tree.loader, tree.selections(None))
+        if not sketch.phases_free or goal.objective.minimises == "t":
             return
-        masses = (self.target**2).reshape(1 << width, -1).sum(axis=1)
-        wanted, enough = fitting.MatchMasses(masses), self.goal.budget / 2
-        fits = [ansatz for ansatz, _ in fitting.grow(width, wanted, enough, self.goal.seed)]
-        for ansatz in fits[::-2][:4]:  # a smaller top leaves the other levels less of the budget
-            ops = tuple(gate.on(self.order[:width][::-1]) for gate in ansatz.gates())
-            yield replace(self, menus=self.menus[width:], top=np.abs(ansatz.state()), top_ops=ops)
+        if goal.budget >= _FINEST_FIT and goal.objective.minimises == "cx":
+            tree = _with_orbits(tree, rank)
+        for place, top in enumerate([*_tops(tree), None]):
+            yield from map(tree.loader, tree.selections(top))
+            if place <= goal.thorough and sketch.width <= _MOST_REARRANGED:
+                yield from _polished(tree, top)
 
-    def loader(self, selection: list[Choice]) -> Loader:
-        ops = list(self.top_ops)
-        for depth, choice in enumerate(selection, len(self.order) - len(selection)):
-            ops.append(chain(self.order[depth], self.order[:depth][::-1], *choice.terms()))
-        method = "fitted top, sparse rotations" if self.top_ops else "sparse rotations"
-        return self.sketch.loader(method, ops, self._amplitudes(selection))
 
-    def _amplitudes(self, selection: list[Choice]) -> Array:
-        amplitudes = self.top
-        for choice in selection:
-            amplitudes = grow(amplitudes, angles_of(*choice.terms(), amplitudes.size))
-        return amplitudes.reshape((2,) * len(self.order)).transpose(np.argsort(self.order)[::-1])
+def _best_trees(sketch: Sketch, goal: Goal) -> list[Tree]:
+    """Change one thing at a time, and rank by the cost in Walsh terms."""
 
-    def _error(self, selection: list[Choice]) -> float:
-        return self.goal.score(self.sketch.patch(self._amplitudes(selection)))
+    def cost(tree: Tree) -> float:
+        own = tree.cheapest
+        return (
+            math.inf if own is None else _best_top(own, tree)[0] + len(tree.arrangement.decoding())
+        )
+
+    trees = [Tree.of(Arrangement.interleaved(sketch), goal)]
+    changes = (Arrangement.recoded, Arrangement.reordered, Arrangement.realigned)
+    for change in changes if sketch.width <= _MOST_REARRANGED + 2 * goal.thorough else ():
+        trees += [Tree.of(own, goal) for own in change(min(trees, key=cost).arrangement)]
+    return sorted((tree for tree in trees if tree.cheapest), key=cost)
+
+
+def _best_top(selection: Selection, tree: Tree) -> tuple[float, int]:
+    """The estimated CX if the first levels are one fitted circuit, and how many levels that is."""
+    fits = tree.arrangement.sketch.phases_free and tree.goal.objective.minimises != "t"
+    widths = range(3, min(_WIDEST_TOP[tree.goal.thorough] + 1, len(tree.menus))) if fits else ()
+    estimates = {0: 0.0} | {width: 2 + 0.3 * 2**width for width in widths}
+    costs = [rung.cost for rung in selection.rungs]
+    return min((cx + sum(costs[width:]), width) for width, cx in estimates.items())
+
+
+def _tops(tree: Tree) -> list[Ansatz]:
+    """The closest fit first. A smaller one leaves the other levels less of the budget."""
+    if tree.cheapest is None or not (width := _best_top(tree.cheapest, tree)[1]):
+        return []
+    goal, masses = tree.goal, (tree.target**2).reshape(1 << width, -1).sum(axis=1)
+    fits = fitting.grow(
+        width, fitting.MatchMasses(masses), goal.budget / 2, goal.seed, goal.pairs(width)
+    )
+    return [ansatz for ansatz, _ in fits][::-2][:4]
+
+
+def _with_orbits(tree: Tree, rank: int) -> Tree:
+    goal, menus = tree.goal, list(tree.menus)
+    assert tree.cheapest
+    for depth, rung in enumerate(tree.cheapest.rungs):
+        announce(f"compiling: fitting level {depth + 1} of {len(menus)} of tree {rank + 1}")
+        fair = goal.budget**2 / (len(menus) * tree.sensitivity[depth] + 1e-9)
+        enough = max(rung.misfit, fair / _SPARE) / _SPARE
+        for start in range(_STARTS[goal.thorough]) if rung.cost > 2 else ():
+            found = _orbits(tree, depth, enough, 1.2 * rung.cost + 2, 8 * goal.seed + start)
+            menus[depth] = [*menus[depth], *found]
+    return replace(tree, menus=menus)
+
+
+def _orbits(tree: Tree, depth: int, enough: float, longest: float, seed: int) -> Iterator[Rung]:
+    (masses, angles), thorough = tree.levels[depth], tree.goal.thorough
+    order = np.argsort(masses)
+    heavy = np.sort(order[np.cumsum(masses[order]) > _LIGHT * tree.goal.budget])
+    if not 0 < len(heavy) <= _MOST_BRANCHES[thorough] or longest > 4 * _LONGEST_ORBIT[thorough]:
+        return
+    signs = bloch.signs_of(range(depth), len(masses))
+    wanted = bloch.MatchChances(np.sin(angles[heavy] / 2) ** 2, masses[heavy])
+    for fitted in bloch.grow(signs[:, heavy], wanted, seed, patient=True):
+        rung = Rung(len(fitted.controls), 0.0, replace(fitted, signs=signs))
+        misfit = float(tree.weights[depth] @ (rung.angles(len(masses)) - angles) ** 2)
+        yield rung._replace(misfit=misfit)
+        if misfit <= enough or rung.cost >= min(longest, _LONGEST_ORBIT[thorough]):
+            return
+
+
+def _polished(tree: Tree, top: Ansatz | None) -> Iterator[Loader]:
+    """Ever cheaper selections, for as long as polishing brings them within the budget."""
+    polish = Polisher(tree.arrangement.sketch, tree.arrangement.places, tree.goal)
+    for selection in tree.selections(top, _LOOSE_SHARES) if polish else ():
+        branches = (1 << depth for depth in range(top.width if top else 0, len(tree.menus)))
+        levels = tuple(
+            rung.way if isinstance(rung.way, Orbit) else np.cos(rung.angles(size))
+            for rung, size in zip(selection.rungs, branches, strict=True)
+        )
+        if not top and not any(isinstance(level, Orbit) for level in levels):
+            return
+        announce(f"compiling: polishing a loader of {selection.cost:.0f} CX")
+        found, error = polish(Cascade(top, levels))
+        if error > tree.goal.budget:
+            return
+        pairs = zip(selection.rungs, found.levels, strict=True)
+        rungs = [rung._replace(way=own) if isinstance(own, Orbit) else rung for rung, own in pairs]
+        yield tree.loader(Selection(found.top, rungs))
 
 
 BUILDERS.append(Builder(estimate, build))

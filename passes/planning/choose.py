@@ -41,12 +41,13 @@ def choose_loaders(
     dynamic: bool = False,
     seed: int = 0,
     share: float = 1.0,
+    thorough: bool = False,
 ) -> Rewrite:
     """Replace a model's plain circuit by the cheapest one found whose certificate fits the budget.
 
     `adder` is qft, ripple, or auto to choose for each sum. `dynamic` says that phases will be
     conditioned, so that they can be priced. `seed` sets where the numerical fits start.
-    It aims to spend only `share` of the budget.
+    It aims to spend only `share` of the budget. A `thorough` search may take minutes.
     """
     if (model := model_of(circuit)) is None:
         return Rewrite(circuit, blocked=True)
@@ -71,6 +72,7 @@ def choose_loaders(
                     adders,
                     dynamic,
                     seed,
+                    thorough,
                     context.memo,
                 )
                 groups.append(Group(settings, axes))

@@ -29,6 +29,7 @@ class Settings:
     adders: tuple[str, ...]
     dynamic: bool
     seed: int
+    thorough: bool
     memo: Memo
 
     @property

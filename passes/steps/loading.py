@@ -1,7 +1,7 @@
 """Loading one factor of the state or of a noise. Gates are found only when the search asks."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TypeAlias
 
@@ -20,7 +20,7 @@ from qdc.passes.loaders.base import (
     Sketch,
 )
 from qdc.passes.loaders.simulation import loaded_by
-from qdc.passes.objective import Resources
+from qdc.passes.objective import Objective, Resources
 from qdc.passes.scoring.base import Effect, Loaded, Rough, Site
 from qdc.passes.scoring.moments import moment_change
 from qdc.passes.steps.assembly import Assembly
@@ -29,6 +29,8 @@ from qdc.passes.steps.base import Candidate, Layout, Offer, Settings, Stage
 _OVERFLOW_SHARES = (0.7, 0.3, 0.03)  # of the budget, for the widths that a spectrum is tried on
 _BUILDS = 10  # for one factor, which bounds the effort
 _WIDE, _WIDE_BUILDS = 6, 3  # builds on this many qubits take most of the time, so they are fewer
+_HOPES = 1, 0.6  # of a builder's estimate, at -O 2 and 3; a lower one has more sketches built
+_SHOWN_DEPTH = 0.3
 _WIDEST_SIMULATED = 20  # qubits, for a loader that has a proof to fall back on
 _ROUNDING = 1e-12  # in total variation, between a loader's gates and its own account of them
 
@@ -90,8 +92,17 @@ class Catalogue:
             score(loaded), settings.charge(moment_change(loaded, original, self._blur))
         )
 
-    def _build(self, sketch: Sketch, builder: Builder, rough: Rough, seed: int) -> list[Loader]:
-        return list(builder.build(sketch, Goal(self._budget, self._scorer(rough), seed)))
+    def _build(
+        self,
+        sketch: Sketch,
+        builder: Builder,
+        rough: Rough,
+        seed: int,
+        style: Objective,
+        thorough: bool,
+    ) -> list[Loader]:
+        goal = Goal(self._budget, self._scorer(rough), seed, self._blur, style, thorough)
+        return list(builder.build(sketch, goal))
 
 
 class Load(Stage):
@@ -125,7 +136,11 @@ class Load(Stage):
         assert isinstance(candidate, Loading) and candidate.unbuilt
         sketch, builder = candidate.unbuilt
         self._candidates.remove(candidate)
-        loaders = self._catalogue.build(sketch, builder, self._under(layout), self.settings.seed)
+        settings, rough = self.settings, self._under(layout)
+        style = replace(settings.objective, rates=Resources())  # so that all prices share a build
+        loaders = self._catalogue.build(
+            sketch, builder, rough, settings.seed, style, settings.thorough
+        )
         self._keep(self._finished(loader, candidate.rough) for loader in loaders)
         if not builder.exact:
             self._built.append(sketch.width)
@@ -172,7 +187,7 @@ class Load(Stage):
 
     def _finished(self, loader: Loader, rough: Rough = ()) -> Loading:
         return Loading(
-            cost=self.settings.objective.price(Resources.of(loader.ops, loader.width)),
+            cost=self._price(Resources.of(loader.ops, loader.width)),
             registers=self._shifted(loader.registers),
             loaded=loader.loaded,
             bound=loader.bound,
@@ -184,13 +199,20 @@ class Load(Stage):
         loaded = None if sketch.exact else sketch.ideal
         coarse = any(r.weights and r.weights[0] > 1 for r in sketch.registers) and not self.step
         return Loading(
-            cost=self.settings.objective.price(Resources(cx, sketch.width)),
+            cost=self._price(
+                Resources.of_rotations(cx * _HOPES[self.settings.thorough], sketch.width)
+            ),
             built=False,
             registers=self._shifted(sketch.registers),
             loaded=loaded,
             rough=(loaded,) if loaded and coarse else (),
             unbuilt=(sketch, builder),
         )
+
+    def _price(self, resources: Resources) -> float:
+        """A noise is loaded beside the state, so little of its depth shows."""
+        depth = resources.depth * (_SHOWN_DEPTH if self.step else 1)
+        return self.settings.objective.price(resources._replace(depth=depth))
 
     def _shifted(self, registers: Iterable[Register]) -> tuple[Register, ...]:
         return tuple(map(Register.unplaced, registers, self._start))
@@ -217,7 +239,10 @@ class Load(Stage):
         assert candidate.unbuilt
         sketch, builder = candidate.unbuilt
         wide = sum(width >= _WIDE for width in self._built)
-        spent = len(self._built) >= _BUILDS or (sketch.width >= _WIDE and wide >= _WIDE_BUILDS)
+        scale = 1 + self.settings.thorough
+        spent = len(self._built) >= scale * _BUILDS or (
+            sketch.width >= _WIDE and wide >= scale * _WIDE_BUILDS
+        )
         return builder.exact or not spent
 
     def _distance_unheld(self, real: Patch) -> float:

@@ -20,6 +20,7 @@ from qdc.passes.synthesis import coins
 from qdc.passes.synthesis.coins import Toss
 
 _BUILDS = 4  # for one stage
+_STARTS = 1, 3  # of each coin's fit, at -O 2 and 3
 _WIDE = 8  # controls, from which a fit takes seconds, and only the first is tried on hope
 _MOST_INEXACT = 5  # coins of one table; each doubles the outcomes that must be scored
 _CX_PER_BRANCH = 0.25  # optimistic, for each branch that holds mass
@@ -95,7 +96,10 @@ class Lookup(Stage, Generic[T]):
             ways = [coins.exactly(wanted, np.ones(len(wanted), bool))]
             if coin < _MOST_INEXACT:
                 enough = budget / _FINEST
-                ways += coins.approximations(wanted, table.masses, enough, self.settings.seed)
+                fits = self.settings.objective.minimises == "cx"
+                for start in range(_STARTS[self.settings.thorough and fits]):
+                    seed = 8 * self.settings.seed + start if fits else None
+                    ways += coins.approximations(wanted, table.masses, enough, seed)
             rated = [(way.cx, table.masses @ np.abs(way.chances - wanted), way) for way in ways]
             sets = _front([(a + b, x + y, (*s, way)) for a, x, s in sets for b, y, way in rated])
         for _, miss, tosses in reversed(sets):
@@ -138,12 +142,12 @@ class Lookup(Stage, Generic[T]):
         heavy = (np.cumsum(np.sort(table.masses)) > self.settings.allowance / 2).sum()
         fitted = max(len(table.controls), _CX_PER_BRANCH * heavy)
         hoped = sum(min(toss.cx, fitted, max(1, 0.8 * toss.cx)) for toss in exact.tosses)
-        cost = self.settings.objective.price(Resources(hoped, len(table.chances)))
+        cost = self.settings.objective.price(Resources.of_rotations(hoped, len(table.chances)))
         if cost < exact.cost:
             yield Tossing(cost=cost, built=False, table=table, error=exact.error)
 
     def _built(self, table: T, tosses: Sequence[Toss]) -> Tossing[T]:
-        resources = Resources(sum(toss.cx for toss in tosses), len(tosses))
+        resources = Resources.of_rotations(sum(toss.cx for toss in tosses), len(tosses))
         effect = self._rounded_effect(table, [toss.chances for toss in tosses])
         error = self.settings.forecast.error(effect)
         cost = self.settings.objective.price(resources)

@@ -16,10 +16,11 @@ from qdc.ir.gates import u3_angles
 from qdc.passes.synthesis.ansatz import turns
 from qdc.passes.synthesis.fitting import promise, refit
 
-_PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_FLAT = np.array([[0, 1, 1, 0], [0, -1j, 1j, 0], [1, 0, 0, -1]])  # the Pauli matrices
 _H = GATES["h"].matrix()
 _SOFTENING = 0.98  # of the height, so that the polar angle has a finite slope at the poles
 _ROUNDS = 8  # of each refit; the next goes on from there
+_PATIENT = 20, 0.98  # rounds, and the share of the squared residual that counts as a stall
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +65,8 @@ class Orbit:
 
     @cached_property
     def _rotations(self) -> Array:
-        turned = self.matrices[:, None] @ _PAULIS @ self.matrices.conj().swapaxes(1, 2)[:, None]
-        return np.asarray(np.einsum("iab,kjba->kij", _PAULIS, turned).real / 2)
+        pairs = self.matrices[:, :, None, :, None] * self.matrices.conj()[:, None, :, None, :]
+        return np.asarray((_FLAT.conj() @ pairs.reshape(-1, 4, 4) @ _FLAT.T).real / 2)
 
     @cached_property
     def _points(self) -> Array:
@@ -113,12 +114,18 @@ class MatchChances:
         return np.asarray(derivatives * slopes.astype(np.float32)[:, None])
 
 
-def grow(signs: Array, wanted: MatchChances, seed: int) -> Iterator[Orbit]:
+def signs_of(controls: Sequence[int], branches: int) -> Array:
+    return np.asarray(1.0 - 2 * (np.arange(branches) >> np.array(controls, int)[:, None] & 1))
+
+
+def grow(signs: Array, wanted: MatchChances, seed: int, patient: bool = False) -> Iterator[Orbit]:
     """Fits with more and more CZ, without end. Each new one goes where it promises most."""
     random = np.random.default_rng(seed)
     orbit = Orbit(signs, (), turns(random.normal([0, np.pi / 2], 0.3, (1, 2))))
     while True:
-        orbit, misfit = refit(orbit, wanted, 0, _ROUNDS)
+        orbit, misfit = (
+            refit(orbit, wanted, 0, *_PATIENT) if patient else refit(orbit, wanted, 0, _ROUNDS)
+        )
         yield orbit
         gains = promise(orbit, wanted, orbit.extensions()).reshape(2, -1, 2).sum(axis=2)
         if orbit.controls:

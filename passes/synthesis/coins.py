@@ -45,8 +45,10 @@ def exactly(chances: Array, occupied: Array) -> Toss:
     )
 
 
-def approximations(chances: Array, masses: Array, enough: float, seed: int) -> Iterator[Toss]:
-    """Cheaper coins, down to a mean miss of `enough` under the branches' masses."""
+def approximations(
+    chances: Array, masses: Array, enough: float, seed: int | None
+) -> Iterator[Toss]:
+    """Cheaper coins, down to a mean miss of `enough`. With no seed, there are only Walsh terms."""
     fewest = exactly(chances, masses > 0)
     yield fewest
     for toss in _walsh(chances, masses, enough):
@@ -55,7 +57,12 @@ def approximations(chances: Array, masses: Array, enough: float, seed: int) -> I
             fewest = min(fewest, toss, key=lambda own: own.cx)
             break
     heavy = masses > enough / len(masses)
-    if enough >= _FINEST_FIT and fewest.cx > 2 and 0 < heavy.sum() <= _MOST_FITTED:
+    if (
+        seed is not None
+        and enough >= _FINEST_FIT
+        and fewest.cx > 2
+        and 0 < heavy.sum() <= _MOST_FITTED
+    ):
         yield from _fitted(chances, masses, heavy, enough, min(fewest.cx, _LONGEST_FIT), seed)
 
 
@@ -65,7 +72,7 @@ def _walsh(chances: Array, masses: Array, enough: float) -> Iterator[Toss]:
     floor = enough**2 / (3 * min(len(chances), 1024))
     _, *menu = choices(Level(masses, angles), weights / weights.sum(), floor, pinned=False)
     due = 0.0
-    for choice in sorted(menu, key=lambda choice: choice[:2]):
+    for choice in sorted(menu, key=lambda choice: (choice.cx, choice.misfit)):
         if choice.cx >= due:
             due = max(choice.cx + 1, choice.cx * _RUNG)
             masks, terms = choice.terms()
@@ -79,7 +86,7 @@ def _fitted(
 ) -> Iterator[Toss]:
     count = bits_for(len(chances))
     useful, _, _ = needed_controls(list(range(count)), heavy, _angles(chances))
-    signs = 1.0 - 2 * (np.arange(len(chances)) >> np.array(useful, int)[:, None] & 1)
+    signs = bloch.signs_of(useful, len(chances))
     wanted = bloch.MatchChances(chances[heavy], masses[heavy])
     for orbit in bloch.grow(signs[:, heavy], wanted, seed) if len(useful) > 1 else ():
         if len(orbit.controls) >= longest:

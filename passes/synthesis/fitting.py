@@ -1,9 +1,8 @@
 """Grow an ansatz one CZ at a time, and refit all its gates by Levenberg-Marquardt."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 from typing import Protocol, Self, TypeVar
 
 import numpy as np
@@ -102,7 +101,9 @@ class Variable(Protocol):
 M = TypeVar("M", bound=Variable)
 
 
-def refit(model: M, wanted: Misfit, goal: float, rounds: int = 25) -> tuple[M, float]:
+def refit(
+    model: M, wanted: Misfit, goal: float, rounds: int = 25, stall: float = _STALL
+) -> tuple[M, float]:
     """The improved model, and the norm of its residual."""
     state, damping = model.state(), 1e-3
     residual = wanted.residual(state)
@@ -123,13 +124,15 @@ def refit(model: M, wanted: Misfit, goal: float, rounds: int = 25) -> tuple[M, f
         else:
             break
         model, state, residual, damping = trial, trial_state, miss, max(damping / 4, 1e-9)
-        if done > 1 and residual @ residual > _STALL * before:
+        if done > 1 and residual @ residual > stall * before:
             break
     return model, float(np.linalg.norm(residual))
 
 
-def grow(width: int, wanted: Misfit, goal: float, seed: int) -> Iterator[tuple[Ansatz, float]]:
-    """Fits with more and more CZ, and their residuals' norms, until one reaches `goal`."""
+def grow(
+    width: int, wanted: Misfit, goal: float, seed: int, pairs: Sequence[Pair]
+) -> Iterator[tuple[Ansatz, float]]:
+    """Fits with more and more CZ on `pairs`, and their residuals, until one reaches `goal`."""
     random = np.random.default_rng(seed)
     # Real gates would stay real, and real gates have half the freedom.
     ansatz = Ansatz(width, (), turns(random.normal([0, np.pi / 2], 0.3, (width, 2))))
@@ -140,7 +143,7 @@ def grow(width: int, wanted: Misfit, goal: float, seed: int) -> Iterator[tuple[A
         yield ansatz, misfit
         if misfit <= goal or len(ansatz.pairs) > 2 ** (width - 1):
             return
-        for pair in _best_pairs(ansatz, wanted, 2 if width > 6 or hurried else 1):
+        for pair in _best_pairs(ansatz, wanted, pairs, 2 if width > 6 or hurried else 1):
             ansatz = ansatz.with_first(pair, random.normal(0, min(0.1, 10 * misfit), (2, 2)))
 
 
@@ -155,12 +158,11 @@ def promise(model: Variable, wanted: Misfit, derivatives: Array) -> Array:
     return np.asarray((residual @ new[: len(residual)]) ** 2 / ((new**2).sum(0) + 1e-30))
 
 
-def _best_pairs(ansatz: Ansatz, wanted: Misfit, count: int) -> list[Pair]:
+def _best_pairs(ansatz: Ansatz, wanted: Misfit, pairs: Sequence[Pair], count: int) -> list[Pair]:
     """Disjoint pairs for which a CZ in front promises most beyond what the gates can do already.
 
     To first order, such a CZ adds any multiple of the image of |11> on that pair.
     """
-    pairs = list(combinations(range(ansatz.width), 2))
     images = ansatz.images([(1 << a) | (1 << b) for a, b in pairs])
     gains = promise(ansatz, wanted, np.hstack([images, 1j * images]))
     chosen: list[Pair] = []

@@ -1,5 +1,6 @@
 """Gate counts and depth, in one-qubit gates and CX with every pair coupled."""
 
+import math
 from collections import Counter
 from typing import get_args
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from qdc.ir.circuit import Circuit
 from qdc.ir.operations import Gate, Measure, Multiplexor, Role
+
+ON_THE_EIGHTH = 1e-13  # radians; an angle this near a multiple of pi / 4 is that, but for rounding
 
 
 def cx_by_role(circuit: Circuit) -> dict[str, int]:
@@ -33,27 +36,49 @@ def one_qubit_gates(circuit: Circuit) -> int:
     return plain + sum(int(np.count_nonzero(angles)) for angles in chains)
 
 
-def depth(circuit: Circuit) -> int:
-    """The depth of a lowered circuit. Measurements and resets take no time."""
+def t_gates(circuit: Circuit) -> int:
+    return sum(isinstance(op, Gate) and op.name in ("t", "tdg") for op in circuit.ops)
+
+
+def eighth_turns(op: Gate | Multiplexor) -> tuple[int, int]:
+    """How many of its rotations are exactly one T gate, and how many must be approximated."""
+    angles = op.angles.tolist() if isinstance(op, Multiplexor) else op.angles
+    if isinstance(op, Gate) and op.name == "cp":
+        angles = (op.angles[0] / 2,) * 3
+    odd, others = int(isinstance(op, Gate) and op.name in ("t", "tdg")), 0
+    for angle in angles:
+        if abs(math.remainder(angle, math.pi / 4)) > ON_THE_EIGHTH:
+            others += 1
+        else:
+            odd += round(angle / (math.pi / 4)) % 2
+    return odd, others
+
+
+def depth(circuit: Circuit, *, two_qubit: bool = False) -> int:
+    """The depth of a lowered circuit. Measurements and resets take no time.
+
+    With `two_qubit`, nor do one-qubit gates.
+    """
     clock = [0] * circuit.width
     known: dict[int, int] = {}  # when each classical bit is
     for op in circuit.ops:
         if isinstance(op, Multiplexor):
-            _advance(clock, op)
+            _advance(clock, op, two_qubit)
         elif isinstance(op, Measure):
             known[op.bit] = clock[op.qubit]
         elif isinstance(op, Gate):
             earliest = 0 if op.condition is None else known[op.condition]
             for piece in op.kind.pieces:
                 qubits = [op.qubits[slot] for slot in piece]
-                done = 1 + max(earliest, *(clock[qubit] for qubit in qubits))
+                takes = len(piece) == 2 or not two_qubit
+                done = takes + max(earliest, *(clock[qubit] for qubit in qubits))
                 for qubit in qubits:
                     clock[qubit] = done
     return max(clock)
 
 
-def _advance(clock: list[int], chain: Multiplexor) -> None:
-    rotations = chain.angles != 0
+def _advance(clock: list[int], chain: Multiplexor, two_qubit: bool) -> None:
+    rotations = (chain.angles != 0) & (not two_qubit)
     if chain.cx:
         # When each CX would end if it never waited, plus the longest wait for a control so far.
         unhindered = clock[chain.target] + np.cumsum(rotations[:-1] + 1)
