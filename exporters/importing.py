@@ -14,6 +14,7 @@ from qdc.ir.gates import u3_angles
 from qdc.ir.operations import moved
 from qdc.ir.unitaries import SWAP, controlled, factored, matrix_of, two_qubit_gates
 
+_ROUNDING = 1e-13
 _SPELLED: dict[str, list[tuple[str, tuple[int, ...]]]] = {
     "swap": [("cx", (0, 1)), ("cx", (1, 0)), ("cx", (0, 1))],
     "ecr": [("s", (0,)), ("sx", (1,)), ("cx", (0, 1)), ("x", (0,))],
@@ -87,6 +88,7 @@ class _Wires:
         self._waiting: dict[int, Array] = {}  # one-qubit gates, fused until they matter
         self._records: dict[int | None, int] = {}  # the wire that holds each classical bit
         self._gates: list[Gate] = []
+        self._touched: set[int] = set()
 
     def apply(self, block: list[Instruction]) -> None:
         on = block[0].qubits
@@ -94,12 +96,28 @@ class _Wires:
         if len(on) == 2 and (rest := factored(SWAP @ matrix_of_block(block, on))):
             self._wire[on[0]], self._wire[on[1]] = self._wire[on[1]], self._wire[on[0]]
             applied = [((qubit,), own) for qubit, own in zip(on[::-1], rest, strict=True)]
+        elif len(on) == 2 and (self._moves(block, *on) or self._moves(block, *on[::-1])):
+            return
         for qubits, matrix in applied:
             wires = [self._wire[qubit] for qubit in qubits]
             if len(wires) == 1:
                 self._wait(wires[0], matrix)
             else:
                 self._entangle(matrix, wires[0], wires[1])
+
+    def _moves(self, block: list[Instruction], source: int, vacant: int) -> bool:
+        """Take a block for a swap if it acts as one on a qubit whose state is still known."""
+        old, new = self._wire[source], self._wire[vacant]
+        if new in self._touched:
+            return False
+        known = self._waiting.get(new, np.eye(2))[:, 0]
+        matrix = matrix_of_block(block, (source, vacant)).reshape(2, 4, 2) @ known
+        left, sizes, right = np.linalg.svd(matrix)
+        if sizes[1] > _ROUNDING:
+            return False
+        self._wire[source], self._wire[vacant], self._waiting[new] = new, old, left
+        self._wait(old, 2**0.5 * right[0].reshape(2, 2))
+        return True
 
     def apply_if(self, gate: Instruction) -> None:
         if len(gate.qubits) > 1:
@@ -125,6 +143,7 @@ class _Wires:
         for bit in [bit for bit, own in self._records.items() if own == wire]:
             self._records[bit] = next(self._spare)
             self._gates.append(Gate("cx", (wire, self._records[bit])))
+        self._touched.add(wire)
         if wire in self._waiting:
             self._gates.append(Gate("u3", (wire,), u3_angles(self._waiting.pop(wire))))
         return wire

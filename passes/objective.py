@@ -10,8 +10,9 @@ from qdc.ir import Circuit, Gate, Multiplexor, Operation, counts
 Cost: TypeAlias = Callable[[Circuit], float]
 
 T_PER_ROTATION = 48  # at an error of about 2e-5
-WALKERS = 8  # the most extra qubits that share a multiplexor's rotations
+_WALKERS = 8  # about how many extra qubits can share a multiplexor's rotations
 _SETTING_OUT = 12  # layers that they take to start and to come back
+_DETOUR = 1.7  # CX, as measured on a heavy-hex lattice
 _TIE = 0.02  # what a CX counts for beside a layer or a T gate
 
 
@@ -22,19 +23,21 @@ class Resources(NamedTuple):
     qubits: float = 0.0  # fresh ones
     t: float = 0.0  # once its rotations are synthesised
     depth: float = 0.0  # once its multiplexors are spread out
+    detours: float = 0.0  # CX between qubits that would not be neighbours on a line
 
     @classmethod
     def of(cls, ops: Iterable[Operation], qubits: int = 0) -> "Resources":
-        cx, t, clock = 0, 0, defaultdict[int, float](float)
+        cx, t, detours, clock = 0, 0, 0, defaultdict[int, float](float)
         for op in ops:
             cx += op.cx
             t += _t_gates(op)
+            detours += op.cx * (op.cx and max(op.qubits) - min(op.qubits) > 1)
             layers = _chain_depth(op.cx) if isinstance(op, Multiplexor) else 2 * op.cx
             if layers:  # a one-qubit gate fuses with its neighbours, and counts with each CX
                 clock.update(
                     dict.fromkeys(op.qubits, layers + max(map(clock.__getitem__, op.qubits)))
                 )
-        return cls(cx, qubits, t, max(clock.values(), default=0))
+        return cls(cx, qubits, t, max(clock.values(), default=0), detours)
 
     @classmethod
     def of_rotations(cls, cx: float, qubits: float) -> "Resources":
@@ -43,7 +46,7 @@ class Resources(NamedTuple):
 
 
 def _chain_depth(cx: float) -> float:
-    return min(2 * cx, 2 * cx / (WALKERS + 1) + _SETTING_OUT)
+    return min(2 * cx, 2 * cx / (_WALKERS + 1) + _SETTING_OUT)
 
 
 def _t_gates(op: Operation) -> int:
@@ -92,6 +95,14 @@ class Objective:
 
 
 CX = Objective(count_cx, Resources(cx=1))
+
+
+def on_couplings(cost: Cost) -> list[Objective]:
+    """For a device's own `cost`: with loaders that fit a line, and with those that are routed."""
+    rates = Resources(cx=1, detours=_DETOUR)
+    return [Objective(cost, rates, on_line=True), Objective(cost, Resources(cx=1))]
+
+
 OBJECTIVES = {
     "cx": CX,
     "depth": Objective(_depth, Resources(cx=_TIE, depth=1), minimises="depth"),

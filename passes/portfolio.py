@@ -3,15 +3,18 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 from qdc.errors import InputError, LimitError
 from qdc.ir import Circuit, Equivalence
 from qdc.ir.counts import cx_by_role
+from qdc.ir.graph import components
 from qdc.ir.model import CellModel
 from qdc.passes import manager
 from qdc.passes.base import Memo, Pass, kept_by
 from qdc.passes.gates.reuse import reuse_qubits
+from qdc.passes.gates.spreading import spread_multiplexors
 from qdc.passes.gates.truncation import truncate_phases
 from qdc.passes.ledger import Ledger
 from qdc.passes.manager import Budget
@@ -19,13 +22,16 @@ from qdc.passes.model.merging import can_pass_shears, merge_steps, merge_steps_p
 from qdc.passes.model.walk import substitute_walk
 from qdc.passes.objective import Objective
 from qdc.passes.options import Options
-from qdc.passes.pipelines import pipeline, sparing
+from qdc.passes.pipelines import pipeline, with_keywords
+from qdc.passes.planning.choose import choose_loaders
 from qdc.passes.planning.folds import with_noise_on_rings
 from qdc.passes.planning.plain import plain_circuit
 
 _LOOSE = 1e-3  # up to this tolerance, truncation drops only a few phases
 _MOSTLY_ADDER = 0.3  # of the CX
 _PLANNER_SHARES = (0.6, 0.25)
+_T_SHARES = (0.85, 0.5)  # the rest is for synthesis, where halving the error costs 3 T a rotation
+_WIDEST_WHOLE = 22  # qubits; approximate Fourier adders can be verified only in one piece
 _QUBIT_PRICES = (0, 2, 6, 20, 1e4)  # in CX, in turn, until a circuit is narrow enough
 
 
@@ -40,7 +46,7 @@ class Portfolio:
     keeps: Equivalence
     options: Options
     budget: Budget
-    objective: Objective
+    objectives: Sequence[Objective]  # the search tries each; all have the same `cost`
     seeds: int = 1
     _memo: Memo = field(default_factory=dict)
 
@@ -49,16 +55,14 @@ class Portfolio:
         most, tried = self.options.max_qubits, list[Outcome]()
         prices = _QUBIT_PRICES[self._reuses and not self.model.is_lone_diffusion :]
         for price in prices[: None if most and self.options.level >= 2 else 1]:
-            rates = self.objective.rates
-            priced = replace(
-                self,
-                objective=replace(self.objective, rates=rates._replace(qubits=price * rates.cx)),
-            )
-            tried += priced._outcomes() if passes is None else [priced._run(passes)]
+            for own in self.objectives:
+                rates = own.rates._replace(qubits=price * max(own.rates))
+                priced = replace(self, objectives=[replace(own, rates=rates)])
+                tried += priced._outcomes() if passes is None else [priced._run(passes)]
             if fitting := [
                 own for own in tried if own.circuit.width <= (most or own.circuit.width)
             ]:
-                return min(fitting, key=lambda own: self.objective(own.circuit))
+                return min(fitting, key=lambda own: self.objectives[0](own.circuit))
         cure = "raise it, or the tolerance" + ", or add --dynamic" * (
             not self.options.dynamic and self.model.has_state
         )
@@ -75,28 +79,51 @@ class Portfolio:
         return self.options.dynamic and (capped or not self.model.is_lone_diffusion)
 
     def _outcomes(self) -> Iterator[Outcome]:
-        for listed in self._pipelines():
+        if self.options.minimise == "t":
+            yield from self._clifford_t_outcomes()
+            return
+        for listed in self._pipelines(self._adders()):
             yield (first := self._run(listed))
             # The planner cannot see what truncating a QFT adder would buy, so leave it some budget.
             adder = cx_by_role(first.circuit)["adder"] > _MOSTLY_ADDER * first.circuit.cx
             if adder and _truncates(listed) and self.options.tolerance > _LOOSE:
-                yield from (self._run(sparing(listed, share)) for share in _PLANNER_SHARES)
+                for share in _PLANNER_SHARES:
+                    yield self._run(with_keywords(listed, choose_loaders, share=share))
 
-    def _pipelines(self) -> Iterator[list[Pass]]:
+    def _clifford_t_outcomes(self) -> Iterator[Outcome]:
+        """The ripple adder has no rotation, so it is always tried."""
+        fourier = self.options.adder != "ripple" and self.model.is_lone_diffusion
+        for adder in ("ripple", "qft")[: 1 + fourier]:
+            for listed, share in product(self._pipelines([adder]), _T_SHARES):
+                kept = [step for step in listed if step is not truncate_phases]
+                found = self._run(with_keywords(kept, choose_loaders, share=share))
+                if adder == "ripple" or max(map(len, components(found.circuit))) <= _WIDEST_WHOLE:
+                    yield found
+
+    def _adders(self) -> list[str]:
         """For a lone diffusion, the adder that mixes both kinds is also tried as each alone."""
+        options = self.options
+        if options.adder == "auto" and (self.model.is_lone_diffusion or options.level < 2):
+            return ["qft", "ripple", "auto"]
+        return ["qft" if options.adder == "walk" else options.adder]
+
+    def _pipelines(self, adders: list[str]) -> Iterator[list[Pass]]:
         options, lone = self.options, self.model.is_lone_diffusion
-        adders = ["qft" if options.adder == "walk" else options.adder]
-        if options.adder == "auto" and (lone or options.level < 2):
-            adders = ["qft", "ripple", "auto"]
         reuse: list[Pass] = [reuse_qubits] * self._reuses
-        for adder, seed in (
-            (a, s) for a in adders for s in range(self.seeds if options.level >= 2 else 1)
-        ):
-            listed = pipeline(options.level, adder=adder, dynamic=options.dynamic, seed=seed)
+        seeds = range(self.seeds if options.level >= 2 else 1)
+        # The thorough search is not sure to find all that the quick one does.
+        for level, adder, seed in product({min(options.level, 2), options.level}, adders, seeds):
+            listed = pipeline(
+                level, adder=adder, dynamic=options.dynamic, seed=seed, minimise=options.minimise
+            )
             # A truncated adder lets its inputs interfere, and could not be verified on its own.
+            apart = not lone or options.minimise == "depth"
             listed = [
-                p for p in listed if kept_by(p) >= self.keeps and (lone or p is not truncate_phases)
+                p
+                for p in listed
+                if kept_by(p) >= self.keeps and not (apart and p is truncate_phases)
             ]
+            listed = with_keywords(listed, spread_multiplexors, max_qubits=options.max_qubits)
             yield from ([*merging, *listed, *reuse] for merging in self._mergings())
 
     def _mergings(self) -> Iterator[list[Pass]]:
@@ -118,7 +145,7 @@ class Portfolio:
                 *passes,
             ]
         circuit, ledger = manager.run(
-            self._memo[key], passes, self.budget, self.objective, self._memo
+            self._memo[key], passes, self.budget, self.objectives[0], self._memo
         )
         if not circuit.lowered:
             raise InputError(

@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from qdc import limits
-from qdc.errors import warn
+from qdc.errors import InputError, warn
 from qdc.ir import Equivalence
 from qdc.model import cautions
 from qdc.model.grid import Grid
@@ -22,7 +22,7 @@ from qdc.model.steps import Diffuse, Step
 from qdc.passes import Pass
 from qdc.passes.ledger import Term, total
 from qdc.passes.manager import Budget
-from qdc.passes.objective import CX, Objective
+from qdc.passes.objective import OBJECTIVES, on_couplings
 from qdc.passes.options import TOLERANCE, Options
 from qdc.passes.pipelines import options_of
 from qdc.passes.portfolio import Portfolio
@@ -31,7 +31,7 @@ from qdc.running.devices import Device
 from qdc.running.moments import leverage
 from qdc.running.result import Result, exact_result
 
-_DEVICE_SEEDS = 3  # fits from other starts couple other pairs of qubits, and route differently
+_DEVICE_SEEDS = 2  # fits from other starts couple other pairs of qubits, and route differently
 _MOMENT_SHARES = (1, 0.5, 0.15, 0.03)  # of both tolerances, in turn, until the moments are kept
 _ROUNDING = 1e-15  # tails lighter than this are a rounding error, and not charged
 
@@ -73,6 +73,7 @@ class Model:
         dynamic: bool = False,
         moment_tolerance: float | None = None,
         max_qubits: int | None = None,
+        minimise: str = "cx",
         device: Any = None,
         passes: Sequence[Pass] | None = None,
     ) -> Program:
@@ -81,7 +82,9 @@ class Model:
         `tolerance` is the most total variation allowed from the exact result. `passes` replaces
         the level's own list. The other keywords are the flags of `qdc compile --help`.
         """
-        options = Options(tolerance, level, adder, steps, dynamic, moment_tolerance, max_qubits)
+        options = Options(
+            tolerance, level, adder, steps, dynamic, moment_tolerance, max_qubits, minimise
+        )
         return compile_program(self._statement, options, device, passes)
 
     def exact(self) -> Result:
@@ -106,6 +109,7 @@ def compile(
     dynamic: bool = False,
     moment_tolerance: float | None = None,
     max_qubits: int | None = None,
+    minimise: str = "cx",
     device: Any = None,
     passes: Sequence[Pass] | None = None,
 ) -> Program:
@@ -114,7 +118,9 @@ def compile(
     >>> compile("normal(7, 1)", "normal(0, 1)", qubits=4, boundary="wrap", level=0).report()["cx"]
     66
     """
-    options = Options(tolerance, level, adder, steps, dynamic, moment_tolerance, max_qubits)
+    options = Options(
+        tolerance, level, adder, steps, dynamic, moment_tolerance, max_qubits, minimise
+    )
     diffuse = Diffuse(noise, noise_origin=noise_origin, keep_variance=keep_variance)
     return compile_program(
         pose(state, [diffuse], grid, qubits, cells, boundary), options, device, passes
@@ -131,6 +137,7 @@ def block(
     level: int = 2,
     adder: str = "qft",
     max_qubits: int | None = None,
+    minimise: str = "cx",
     passes: Sequence[Pass] | None = None,
 ) -> Block:
     """Steps as gates on a state that your own circuit prepares, with `qubits` on each axis.
@@ -138,7 +145,7 @@ def block(
     Every axis wraps. For every input state, the accepted probabilities of the cells, not
     normalised, are within the bound of the model's, with each likelihood scaled to a peak of 1.
     """
-    options = Options(tolerance, level, adder, max_qubits=max_qubits)
+    options = Options(tolerance, level, adder, max_qubits=max_qubits, minimise=minimise)
     statement = pose_block(steps, qubits, None, Units(origin, spacing))
     return compile_block(statement, options, Equivalence.DISTRIBUTION, passes)
 
@@ -170,11 +177,15 @@ def compile_program(
 ) -> Program:
     problem, ran = _posed(statement, options), _as_run(passes, options)
     device = None if device is None else Device(device)
-    objective, seeds = (Objective(device.cost, CX.rates), _DEVICE_SEEDS) if device else (CX, 1)
+    objectives, seeds = [OBJECTIVES[ran.minimise]], 1
+    if device and ran.minimise == "t":
+        raise InputError("a device has rotations of its own; leave out --minimise t, or --device")
+    if device and ran.minimise == "cx":
+        objectives, seeds = on_couplings(device.cost), _DEVICE_SEEDS
 
     def attempt(budget: Budget) -> Program:
         keeps = Equivalence.DISTRIBUTION_FROM_ZEROS
-        circuit, ledger = Portfolio(problem.model, keeps, options, budget, objective, seeds).best(
+        circuit, ledger = Portfolio(problem.model, keeps, options, budget, objectives, seeds).best(
             passes
         )
         return Program(circuit, ledger.bound, problem, ran, ledger, device)
@@ -195,8 +206,11 @@ def compile_block(
 ) -> Block:
     problem = _posed(statement, options)
     budget = _budget(problem, options.tolerance)
-    circuit, ledger = Portfolio(problem.model, keeps, options, budget, CX).best(passes)
-    return Block(circuit, ledger.bound, problem, _as_run(passes, options), ledger)
+    ran = _as_run(passes, options)
+    circuit, ledger = Portfolio(
+        problem.model, keeps, options, budget, [OBJECTIVES[ran.minimise]]
+    ).best(passes)
+    return Block(circuit, ledger.bound, problem, ran, ledger)
 
 
 def _keeping_moments(
@@ -236,10 +250,14 @@ def _posed(statement: Statement, options: Options) -> Problem:
 
 
 def _as_run(passes: Sequence[Pass] | None, options: Options) -> Options:
-    if passes is None:
-        return options
+    if passes is None:  # for T gates, the ripple adder is tried whatever was asked
+        return (
+            replace(options, adder="auto")
+            if (options.minimise, options.adder) == ("t", "qft")
+            else options
+        )
     ran, defaults = options_of(passes, options), Options()
-    for name in ("adder", "dynamic"):
+    for name in ("adder", "dynamic", "minimise"):
         if getattr(options, name) not in (getattr(ran, name), getattr(defaults, name)):
             warn(f"passes= replaces the whole list, so {name}= does nothing; give it to pipeline()")
     return ran

@@ -17,7 +17,8 @@ from qdc.passes.synthesis.rotations import chain
 # Two bits x, y: the carry is (x + y - (x ^ y)) / 2. Controls: x, y.
 _HALF = (np.array([0b00, 0b01, 0b11, 0b10]), np.array([1, -1, 1, -1]) * np.pi / 4)
 # Three bits a, b, c: it is (a + b + c - (a ^ b ^ c)) / 2. Controls: a, a ^ b, c.
-_FULL = (np.array([0b110, 0b100, 0b000, 0b001, 0b011]), np.array([1, -1, 2, -1, -1]) * np.pi / 4)
+# The carry, c, comes late in the walk, so that the next column waits less.
+_FULL = (np.array([0b011, 0b001, 0b000, 0b100, 0b110]), np.array([-1, -1, 2, -1, 1]) * np.pi / 4)
 
 
 class _Bit(NamedTuple):

@@ -16,6 +16,7 @@ from qdc.passes.gates.merging import merged
 from qdc.passes.objective import T_PER_ROTATION, Resources
 
 _LAYERS_PER_WIRE = 4
+_FAR = 0.7  # of a parity network's CX count as detours, since its walks suit a line
 
 
 class Ending(Enum):
@@ -162,7 +163,9 @@ class Summation:
 
 def _in_phases(cx: float, qubits: int, wires: int) -> Resources:
     """Each CX of a parity network has a rotation, and its wires work side by side."""
-    return Resources(cx, qubits, T_PER_ROTATION * cx, min(2 * cx, _LAYERS_PER_WIRE * wires))
+    return Resources(
+        cx, qubits, T_PER_ROTATION * cx, min(2 * cx, _LAYERS_PER_WIRE * wires), _FAR * cx
+    )
 
 
 def _only(add: PhaseAdd, sources: set[int]) -> PhaseAdd:

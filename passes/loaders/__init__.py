@@ -12,6 +12,7 @@ from qdc.passes.loaders import (  # noqa: F401 (each registers itself)
     fitted,
     moments,
     shears,
+    smeared,
     sparse,
     spectrum,
     squeezed,

@@ -1,19 +1,21 @@
 """The interface between the loading techniques and the search."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, combinations, pairwise
+from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from qdc.arrays import Array, bits_for
-from qdc.ir import Factor, Gate, Operation, walsh
+from qdc.ir import Factor, Operation, walsh
 from qdc.ir.operations import Qubits
 from qdc.ir.patch import Patch
 from qdc.ir.register import Register
 from qdc.passes.objective import CX, Objective
+from qdc.passes.synthesis.fitting import Growth
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,15 @@ class Sketch:
         return self.patch(self.target)
 
     @property
+    def outputs(self) -> tuple[Register, ...]:
+        """The registers once `finish` has run."""
+        return self.registers
+
+    def hidden(self, blur: Sequence[float]) -> Array:
+        """A blur, in steps of the lattice."""
+        return np.asarray(np.divide(blur, self.strides))
+
+    @property
     def strides(self) -> list[int]:
         return [register.weights[0] if register.weights else 1 for register in self.registers]
 
@@ -81,7 +92,11 @@ class Sketch:
         masses[lattice] = np.abs(amplitudes.reshape(self.target.shape)) ** 2
         return Patch(self.axes, tuple(register.offset for register in self.registers), masses)
 
-    def finish(self) -> list[Gate]:
+    def error(self, amplitudes: Array, goal: "Goal") -> float:
+        """Of loading these in place of the target. It may be an estimate."""
+        return goal.score(self.patch(amplitudes))
+
+    def finish(self) -> list[Operation]:
         """Gates that follow every builder's."""
         return []
 
@@ -91,7 +106,7 @@ class Sketch:
             loaded = None if self.exact else self.ideal
         else:
             loaded = self.patch(amplitudes)
-        return Loader(f"{self.name}, {method}", (*ops, *self.finish()), self.registers, loaded)
+        return Loader(f"{self.name}, {method}", (*ops, *self.finish()), self.outputs, loaded)
 
     def complexity(self, budget: float) -> int:
         """Roughly how many numbers describe the target within the budget."""
@@ -128,11 +143,9 @@ class Goal(NamedTuple):
     objective: Objective = CX
     thorough: bool = False  # whether it may take far longer
 
-    def pairs(self, width: int) -> list[tuple[int, int]]:
-        """Those that a fitted circuit may couple."""
-        return list(
-            pairwise(range(width)) if self.objective.on_line else combinations(range(width), 2)
-        )
+    @property
+    def growth(self) -> Growth:
+        return Growth(self.objective.on_line, self.objective.minimises == "depth")
 
 
 class Builder(NamedTuple):
@@ -141,6 +154,8 @@ class Builder(NamedTuple):
     estimate: Callable[[Sketch, float], int | None]
     build: Callable[[Sketch, Goal], Iterable[Loader]]
     exact: bool = False  # an exact builder is quick, and is the answer of last resort
+    # The most qubits that it has time for, given the objective and whether to be thorough.
+    widest: Callable[[Objective, bool], float] = lambda objective, thorough: math.inf
 
 
 Sketcher: TypeAlias = Callable[[Patch, Hints], Iterable[Sketch]]

@@ -13,7 +13,7 @@ from qdc.passes.loaders.profiles import centred_window, narrowest
 
 _RESOLUTION = 0.85  # strides; the fit cares about features wider than this
 _CUT_SHARES = (0.05, 1)  # of the budget, what the lattice's span may leave out
-_ROUNDS = 80  # of ADMM
+_ROUNDS, _HURRIED_ROUNDS, _LARGE = 80, 10, 2**15  # of ADMM, and on a lattice of over so many points
 
 
 def sketch(own: Patch, hints: Hints) -> Iterator[Sketch]:
@@ -79,7 +79,7 @@ def _project(masses: Array, strides: list[int], points: list[int]) -> Array:
     pull = math.sqrt(aliased.min())
     divisor, spectrum = aliased[..., : wanted.shape[-1] // 2 + 1] + pull, rfftn(wanted)
     feasible, debt = np.maximum(wanted, 0) * allowed, np.zeros(wanted.shape)
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if wanted.size <= _LARGE else _HURRIED_ROUNDS):
         free = irfftn((spectrum + pull * rfftn(feasible - debt)) / divisor, wanted.shape)
         feasible = np.maximum(free + debt, 0) * allowed
         debt += free - feasible

@@ -7,12 +7,16 @@ import numpy as np
 from qdc.passes.loaders.base import BUILDERS, Builder, Goal, Loader, Sketch
 from qdc.passes.loaders.polishing import Polisher
 from qdc.passes.loaders.spectrum import Spectrum
-from qdc.passes.synthesis.ansatz import Ansatz, Pair
+from qdc.passes.objective import Objective
+from qdc.passes.synthesis.ansatz import Ansatz
 from qdc.passes.synthesis.cascade import Cascade
-from qdc.passes.synthesis.fitting import MatchMasses, MatchState, grow, refit
+from qdc.passes.synthesis.fitting import Growth, MatchMasses, MatchState, grow, refit
 
-WIDEST = 8
+_WIDEST = 10
+_WIDEST_SPECTRUM = 7
+_WIDEST_QUICK = 7
 _FINEST = 10  # a fit this many times within the budget leaves nothing to gain by more gates
+_FINEST_IF_SLOW = 2.5
 _NARROWEST_POLISHED = 4
 _HIDDEN = 10, 30  # times the budget: the most error that polishing is tried on, at -O 2 and 3
 _STARTS = {3: 2, 4: 3, 5: 2}  # by width; small fits are quick, and depend most on their start
@@ -20,27 +24,34 @@ _STARTS = {3: 2, 4: 3, 5: 2}  # by width; small fits are quick, and depend most 
 
 def estimate(sketch: Sketch, budget: float) -> int | None:
     # Wide fits take seconds, and to a fine tolerance they rarely converge.
-    widest = (WIDEST if sketch.phases_free else WIDEST - 1) if budget > 1e-6 else 6
+    widest = (_WIDEST if sketch.phases_free else _WIDEST_SPECTRUM) if budget > 1e-6 else 6
     narrowest = 3 if sketch.phases_free else 2  # below that, the exact tree cannot be beaten
     if not narrowest <= sketch.width <= widest or budget < 1e-13:
         return None
     return max(sketch.width - 1, round(0.25 * sketch.complexity(budget)))
 
 
+def widest(objective: Objective, thorough: bool) -> int:
+    """From 8 qubits on, a tree is as cheap and far quicker. But it is deep, and fits no line."""
+    if objective.minimises == "t":  # a free angle costs the same wherever it is
+        return 0
+    quick = 1 if objective.minimises == "depth" or objective.on_line else 3
+    return min(_WIDEST, _WIDEST - quick + 2 * thorough)
+
+
 def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
-    if goal.objective.minimises == "t":  # a free angle costs the same wherever it is
-        return
-    floor, enough, fewest = goal.score(sketch.ideal), goal.budget / _FINEST, 2**sketch.width
+    floor, fewest = goal.score(sketch.ideal), 2**sketch.width
+    enough = goal.budget / (_FINEST if sketch.width <= _WIDEST_QUICK else _FINEST_IF_SLOW)
     places = np.arange(sketch.target.size).reshape(sketch.target.shape)
     polishes = sketch.phases_free and sketch.width >= _NARROWEST_POLISHED and goal.budget > 1e-6
     polish = Polisher(sketch, places, goal) if polishes else None
     for start in range(
-        _STARTS.get(sketch.width, 1) * (1 + 2 * goal.thorough * (sketch.width < WIDEST))
+        _STARTS.get(sketch.width, 1) * (1 + 2 * goal.thorough * (sketch.width <= _WIDEST_QUICK))
     ):
-        for ansatz in _fits(sketch, enough, 16 * goal.seed + start, goal.pairs(sketch.width)):
+        for ansatz in _fits(sketch, enough, 16 * goal.seed + start, goal.growth):
             if len(ansatz.pairs) >= fewest:
                 break
-            error = goal.score(sketch.patch(ansatz.state()))
+            error = sketch.error(ansatz.state(), goal)
             if polish and floor + enough < error <= _HIDDEN[goal.thorough] * goal.budget:
                 polished, less = polish(Cascade(ansatz, ()))
                 if polished.top and less < error:
@@ -52,18 +63,18 @@ def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
                 break
 
 
-def _fits(sketch: Sketch, enough: float, seed: int, pairs: list[Pair]) -> Iterator[Ansatz]:
+def _fits(sketch: Sketch, enough: float, seed: int, growth: Growth) -> Iterator[Ansatz]:
     if not isinstance(sketch, Spectrum):
         wanted = MatchMasses(sketch.target.ravel() ** 2)
-        yield from (ansatz for ansatz, _ in grow(sketch.width, wanted, enough, seed, pairs))
+        yield from (ansatz for ansatz, _ in grow(sketch.width, wanted, enough, seed, growth))
         return
     # Magnitudes after a Fourier transform have many local minima, so get close by the state first.
     view, masses = sketch.samples
     for ansatz, misfit in grow(
-        sketch.width, MatchState(sketch.target.ravel()), enough, seed, pairs
+        sketch.width, MatchState(sketch.target.ravel()), enough, seed, growth
     ):
         near = enough < misfit < 500 * enough
         yield refit(ansatz, MatchMasses(masses, view), enough)[0] if near else ansatz
 
 
-BUILDERS.append(Builder(estimate, build))
+BUILDERS.append(Builder(estimate, build, widest=widest))

@@ -20,7 +20,7 @@ class Polisher:
         self._sketch, self._places, self._goal = sketch, places, goal
         masses = np.zeros(places.size)
         masses[places] = np.abs(sketch.target) ** 2
-        blur = np.minimum(np.divide(goal.blur, sketch.strides), places.shape)
+        blur = np.minimum(sketch.hidden(goal.blur), places.shape)
         blurs = [blur * own for own in _NARROWINGS if blur.max() * own >= _LEAST_BLUR]
         self._misfits = [MatchBlurred(masses, places, own.tolist(), goal.budget) for own in blurs]
 
@@ -38,4 +38,4 @@ class Polisher:
         for place, misfit in enumerate(self._misfits):
             found, _ = refit(cascade, misfit, 0, rounds, _STALL)
             amplitudes = np.sqrt(found.state())[self._places]
-            yield self._goal.score(self._sketch.patch(amplitudes)), place, found
+            yield self._sketch.error(amplitudes, self._goal), place, found

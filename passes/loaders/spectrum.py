@@ -10,7 +10,7 @@ import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array, marginal, mean_and_sd, spread, total_variation, wrapped
-from qdc.ir import Gate
+from qdc.ir import Gate, Operation
 from qdc.ir.patch import Patch
 from qdc.ir.register import Register
 from qdc.passes.loaders.base import SKETCHERS, Hints, Sketch, qubits_by_axis
@@ -45,7 +45,7 @@ class Spectrum(Sketch):
             self.axes, tuple(register.offset for register in self.registers), np.abs(waves) ** 2
         )
 
-    def finish(self) -> list[Gate]:
+    def finish(self) -> list[Operation]:
         turns = {
             qubit: math.remainder(centre * 2 ** (j - register.spectrum), 1)
             for register, centre in zip(self.registers, self.centres, strict=True)

@@ -110,7 +110,7 @@ class Tree:
                 yield selection(picked)
 
     def error(self, selection: Selection) -> float:
-        return self.goal.score(self.arrangement.sketch.patch(self._amplitudes(selection)))
+        return self.arrangement.sketch.error(self._amplitudes(selection), self.goal)
 
     def loader(self, selection: Selection) -> Loader:
         order, (top, rungs) = self.arrangement.order, selection

@@ -1,5 +1,6 @@
 """Loading one factor of the state or of a noise. Gates are found only when the search asks."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -29,6 +30,7 @@ from qdc.passes.steps.base import Candidate, Layout, Offer, Settings, Stage
 _OVERFLOW_SHARES = (0.7, 0.3, 0.03)  # of the budget, for the widths that a spectrum is tried on
 _BUILDS = 10  # for one factor, which bounds the effort
 _WIDE, _WIDE_BUILDS = 6, 3  # builds on this many qubits take most of the time, so they are fewer
+_VAST, _VAST_FIT = 12, 9  # a tree or a whole fit on more qubits takes the place of them all
 _HOPES = 1, 0.6  # of a builder's estimate, at -O 2 and 3; a lower one has more sketches built
 _SHOWN_DEPTH = 0.3
 _WIDEST_SIMULATED = 20  # qubits, for a loader that has a proof to fall back on
@@ -117,10 +119,14 @@ class Load(Stage):
         if key not in settings.memo:
             settings.memo[key] = Catalogue(settings, self._site, factor, sums)
         self._catalogue: Catalogue = settings.memo[key]
-        self._built: list[int] = []  # the width of each build so far
+        self._efforts: list[int] = []  # of each build so far, in wide builds
         self._candidates: list[Loading] = []
         self._keep(map(self._finished, self._catalogue.loaders))
-        self._keep(self._estimated(*estimate) for estimate in self._catalogue.estimates)
+        self._keep(
+            self._estimated(sketch, builder, cx)
+            for sketch, builder, cx in self._catalogue.estimates
+            if sketch.width <= builder.widest(settings.objective, settings.thorough)
+        )
 
     def offers(self, layout: Layout) -> Iterator[Offer]:
         after: dict[tuple[tuple[Register, ...], Rough], Layout] = {}
@@ -143,7 +149,9 @@ class Load(Stage):
         )
         self._keep(self._finished(loader, candidate.rough) for loader in loaders)
         if not builder.exact:
-            self._built.append(sketch.width)
+            slow = builder.widest(settings.objective, settings.thorough) < math.inf
+            vast = sketch.width > (_VAST_FIT if slow else _VAST)
+            self._efforts.append(_WIDE_BUILDS if vast else sketch.width >= _WIDE)
         self._candidates = [c for c in self._candidates if c.built or self._affordable(c)]
 
     def reconsider(self, candidate: Candidate) -> bool:
@@ -197,13 +205,13 @@ class Load(Stage):
 
     def _estimated(self, sketch: Sketch, builder: Builder, cx: int) -> Loading:
         loaded = None if sketch.exact else sketch.ideal
-        coarse = any(r.weights and r.weights[0] > 1 for r in sketch.registers) and not self.step
+        coarse = any(r.weights and r.weights[0] > 1 for r in sketch.outputs) and not self.step
         return Loading(
             cost=self._price(
                 Resources.of_rotations(cx * _HOPES[self.settings.thorough], sketch.width)
             ),
             built=False,
-            registers=self._shifted(sketch.registers),
+            registers=self._shifted(sketch.outputs),
             loaded=loaded,
             rough=(loaded,) if loaded and coarse else (),
             unbuilt=(sketch, builder),
@@ -238,9 +246,9 @@ class Load(Stage):
     def _affordable(self, candidate: Loading) -> bool:
         assert candidate.unbuilt
         sketch, builder = candidate.unbuilt
-        wide = sum(width >= _WIDE for width in self._built)
+        wide = sum(self._efforts)
         scale = 1 + self.settings.thorough
-        spent = len(self._built) >= scale * _BUILDS or (
+        spent = len(self._efforts) >= scale * _BUILDS or (
             sketch.width >= _WIDE and wide >= scale * _WIDE_BUILDS
         )
         return builder.exact or not spent

@@ -66,30 +66,40 @@ class Orbit:
     @cached_property
     def _rotations(self) -> Array:
         pairs = self.matrices[:, :, None, :, None] * self.matrices.conj()[:, None, :, None, :]
-        return np.asarray((_FLAT.conj() @ pairs.reshape(-1, 4, 4) @ _FLAT.T).real / 2)
+        return np.asarray(
+            (_FLAT.conj() @ pairs.reshape(-1, 4, 4) @ _FLAT.T).real / 2, self.signs.dtype
+        )
 
     @cached_property
     def _points(self) -> Array:
         """At the start, and after each gate."""
-        points = np.zeros((len(self.matrices) + 1, 3, self.signs.shape[1]))
+        points = np.zeros((len(self.matrices) + 1, 3, self.signs.shape[1]), self.signs.dtype)
         points[0, 2] = 1
         point = points[0].copy()
-        for place, rotation in enumerate(self._rotations):
-            if place:
-                point[:2] *= self.signs[self.controls[place - 1]]
-            points[place + 1] = point = rotation @ point
+        for rotation, control, after in zip(
+            self._rotations, (*self.controls, None), points[1:], strict=True
+        ):
+            np.matmul(rotation, point, after)
+            if control is not None:
+                np.multiply(after, self._flips[control], point)
         return points
+
+    @cached_property
+    def _flips(self) -> list[Array]:
+        """What a CZ from each control multiplies a point by."""
+        return list(np.stack([self.signs, self.signs, np.ones_like(self.signs)], axis=1))
 
     @cached_property
     def _torques(self) -> Array:
         """What turning each of the points about X and about Y does to the final height."""
         poles = np.zeros(self._points.shape, np.float32)  # they only steer the fit
         poles[-1, 2] = 1
+        undoing = self._rotations.swapaxes(1, 2).astype(np.float32)
         for place in reversed(range(len(self.matrices))):
-            poles[place] = self._rotations[place].T @ poles[place + 1]
+            pole = np.matmul(undoing[place], poles[place + 1], poles[place])
             if place:
-                poles[place, :2] *= self.signs[self.controls[place - 1]]
-        x, y, z = self._points.astype(np.float32).swapaxes(0, 1)
+                pole *= self._flips[self.controls[place - 1]]
+        x, y, z = self._points.astype(np.float32, copy=False).swapaxes(0, 1)
         return np.stack([y * poles[:, 2] - z * poles[:, 1], z * poles[:, 0] - x * poles[:, 2]], 1)
 
 
@@ -118,13 +128,18 @@ def signs_of(controls: Sequence[int], branches: int) -> Array:
     return np.asarray(1.0 - 2 * (np.arange(branches) >> np.array(controls, int)[:, None] & 1))
 
 
-def grow(signs: Array, wanted: MatchChances, seed: int, patient: bool = False) -> Iterator[Orbit]:
-    """Fits with more and more CZ, without end. Each new one goes where it promises most."""
+def grow(signs: Array, wanted: MatchChances, seed: int, patient: float = 0) -> Iterator[Orbit]:
+    """Fits with more and more CZ, without end. Each new one goes where it promises most.
+
+    Up to `patient` CZ, each refit goes on until it stalls.
+    """
     random = np.random.default_rng(seed)
     orbit = Orbit(signs, (), turns(random.normal([0, np.pi / 2], 0.3, (1, 2))))
     while True:
         orbit, misfit = (
-            refit(orbit, wanted, 0, *_PATIENT) if patient else refit(orbit, wanted, 0, _ROUNDS)
+            refit(orbit, wanted, 0, *_PATIENT)
+            if len(orbit.controls) < patient
+            else refit(orbit, wanted, 0, _ROUNDS)
         )
         yield orbit
         gains = promise(orbit, wanted, orbit.extensions()).reshape(2, -1, 2).sum(axis=2)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, Self, TypeVar
+from itertools import combinations, pairwise
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -129,10 +130,18 @@ def refit(
     return model, float(np.linalg.norm(residual))
 
 
+class Growth(NamedTuple):
+    on_line: bool = False  # whether only neighbours may be coupled
+    in_layers: bool = False  # whether each step couples as many qubits as it can
+
+    def pairs(self, width: int) -> list[Pair]:
+        return list(pairwise(range(width)) if self.on_line else combinations(range(width), 2))
+
+
 def grow(
-    width: int, wanted: Misfit, goal: float, seed: int, pairs: Sequence[Pair]
+    width: int, wanted: Misfit, goal: float, seed: int, growth: Growth
 ) -> Iterator[tuple[Ansatz, float]]:
-    """Fits with more and more CZ on `pairs`, and their residuals, until one reaches `goal`."""
+    """Fits with more and more CZ, and their residuals, until one reaches `goal`."""
     random = np.random.default_rng(seed)
     # Real gates would stay real, and real gates have half the freedom.
     ansatz = Ansatz(width, (), turns(random.normal([0, np.pi / 2], 0.3, (width, 2))))
@@ -143,7 +152,8 @@ def grow(
         yield ansatz, misfit
         if misfit <= goal or len(ansatz.pairs) > 2 ** (width - 1):
             return
-        for pair in _best_pairs(ansatz, wanted, pairs, 2 if width > 6 or hurried else 1):
+        count = width // 2 if growth.in_layers else 2 if width > 6 or hurried else 1
+        for pair in _best_pairs(ansatz, wanted, growth.pairs(width), count):
             ansatz = ansatz.with_first(pair, random.normal(0, min(0.1, 10 * misfit), (2, 2)))
 
 

@@ -11,7 +11,8 @@ from qdc.errors import InputError, brief
 from qdc.exporters.registry import Ability, find
 from qdc.io.layouts import LAYOUTS
 from qdc.model.statement import BOUNDARIES
-from qdc.passes.options import ADDERS
+from qdc.passes.objective import OBJECTIVES
+from qdc.passes.options import ADDERS, LEVELS
 from qdc.programs.compiled import SAVED
 from qdc.running import emulator
 from qdc.version import __version__
@@ -222,8 +223,15 @@ def _add_compiler(own: argparse.ArgumentParser) -> None:
         "-O",
         dest="level",
         type=int,
-        choices=(0, 1, 2),
-        help="0: the paper's circuit; 1: the same state vector; 2 (default): the same distribution",
+        choices=LEVELS,
+        help="0: the paper's circuit; 1: the same state vector; 2 (default): the same distribution;"
+        " 3: as 2, with a search that may take minutes",
+    )
+    add(
+        "--minimise",
+        "--minimize",
+        choices=OBJECTIVES,
+        help="default cx; t gives a Clifford+T circuit",
     )
     add("--adder", choices=ADDERS, help="default qft; auto takes the cheaper of qft and ripple")
     add("--steps", type=_whole, metavar="K", help="of the walk; default: the noise's variance")

@@ -11,13 +11,14 @@ from qdc.formats.circuits import read_circuit, write_circuit
 from qdc.formats.problems import fits_format_1, read_problem, write_problem
 from qdc.formats.values import each, integer, number, typed
 from qdc.io.opening import parse_json, read_text, reading
-from qdc.ir import Circuit, Reset
+from qdc.ir import Circuit, Gate, Reset
 from qdc.model.problem import Problem
 from qdc.passes.ledger import Entry, Ledger, Term
 from qdc.passes.options import Options
 from qdc.version import __version__
 
 FORMAT = 2  # the newest. Each file is written in the oldest format that can hold it
+_FORMAT_1_GATES = ("x", "h", "p", "ry", "u3", "cx", "cz", "cp")
 _WIDEST_AXIS = 40  # bits; cells must fit a machine integer
 
 
@@ -32,8 +33,10 @@ class Contents(NamedTuple):
 
 def write(contents: Contents) -> Iterator[str]:
     newer = _write_newer_options(contents.options)
-    resets = any(isinstance(op, Reset) for op in contents.circuit.ops)
-    version = 1 if fits_format_1(contents.problem) and not (newer or resets) else 2
+    names = {op.name for op in contents.circuit.ops if isinstance(op, Gate)}
+    unheld = any(isinstance(op, Reset) for op in contents.circuit.ops)
+    unheld = unheld or not names.issubset(_FORMAT_1_GATES)
+    version = 1 if fits_format_1(contents.problem) and not (newer or unheld) else 2
     values = {
         "kind": "program" if contents.problem.model.has_state else "block",
         "format": version,
@@ -108,7 +111,9 @@ def _write_options(options: Options) -> dict[str, Any]:
 def _write_newer_options(options: Options) -> dict[str, Any]:
     """Those that format 1 has no room for, where they are not the defaults."""
     values = {"moment_tolerance": options.moment_tolerance, "max_qubits": options.max_qubits}
-    return {key: value for key, value in values.items() if value is not None}
+    newer: dict[str, Any] = {key: value for key, value in values.items() if value is not None}
+    newer |= {"minimise": options.minimise} if options.minimise != "cx" else {}
+    return newer | ({"level": options.level} if options.level > 2 else {})
 
 
 def _read_options(values: Any) -> Options:
@@ -120,6 +125,7 @@ def _read_options(values: Any) -> Options:
         dynamic=values["dynamic"],
         moment_tolerance=values.get("moment_tolerance"),
         max_qubits=values.get("max_qubits"),
+        minimise=values.get("minimise", "cx"),
     )
 
 

@@ -1,13 +1,14 @@
 """Gate counts and depth, in one-qubit gates and CX with every pair coupled."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from typing import get_args
 
 import numpy as np
 
 from qdc.ir.circuit import Circuit
-from qdc.ir.operations import Gate, Measure, Multiplexor, Role
+from qdc.ir.operations import Gate, Measure, Multiplexor, Operation, Role
 
 ON_THE_EIGHTH = 1e-13  # radians; an angle this near a multiple of pi / 4 is that, but for rounding
 
@@ -59,9 +60,15 @@ def depth(circuit: Circuit, *, two_qubit: bool = False) -> int:
 
     With `two_qubit`, nor do one-qubit gates.
     """
-    clock = [0] * circuit.width
+    return max(finish_times(circuit.ops, defaultdict(int), two_qubit).values(), default=0)
+
+
+def finish_times(
+    ops: Iterable[Operation], clock: dict[int, int], two_qubit: bool = False
+) -> dict[int, int]:
+    """Advance a `defaultdict` with each qubit's layers so far."""
     known: dict[int, int] = {}  # when each classical bit is
-    for op in circuit.ops:
+    for op in ops:
         if isinstance(op, Multiplexor):
             _advance(clock, op, two_qubit)
         elif isinstance(op, Measure):
@@ -74,15 +81,18 @@ def depth(circuit: Circuit, *, two_qubit: bool = False) -> int:
                 done = takes + max(earliest, *(clock[qubit] for qubit in qubits))
                 for qubit in qubits:
                     clock[qubit] = done
-    return max(clock)
+    return clock
 
 
-def _advance(clock: list[int], chain: Multiplexor, two_qubit: bool) -> None:
+def _advance(clock: dict[int, int], chain: Multiplexor, two_qubit: bool) -> None:
     rotations = (chain.angles != 0) & (not two_qubit)
     if chain.cx:
         # When each CX would end if it never waited, plus the longest wait for a control so far.
         unhindered = clock[chain.target] + np.cumsum(rotations[:-1] + 1)
-        waits = np.maximum(np.array(clock)[chain.controls] + 1 - unhindered, 0)
+        free = np.array([clock[qubit] for qubit in chain.qubits[:-1]])
+        waits = np.maximum(
+            free[np.searchsorted(chain.qubits[:-1], chain.controls)] + 1 - unhindered, 0
+        )
         ends = unhindered + np.maximum.accumulate(waits)
         for control in chain.qubits[:-1]:
             clock[control] = int(ends[chain.controls == control][-1])

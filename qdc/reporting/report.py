@@ -38,11 +38,14 @@ def figures(
             "cx": circuit.cx,
             "one_qubit": counts.one_qubit_gates(circuit),
             "depth": counts.depth(circuit),
+            "two_qubit_depth": counts.depth(circuit, two_qubit=True),
+            "t": counts.t_gates(circuit) if options.minimise == "t" else None,
             "error_bound": error_bound,
             "cx_split": counts.cx_by_role(circuit),
             "tolerance": options.tolerance,
             "moment_tolerance": options.moment_tolerance,
             "max_qubits": options.max_qubits,
+            "minimise": options.minimise,
             "level": options.level,
             "adder": options.adder,
             "steps": options.steps,
@@ -68,6 +71,8 @@ def headline(report: dict[str, Any]) -> str:
         f" {report['one_qubit']:,} one-qubit gates, depth {report['depth']:,},"
         f" error bound {report['error_bound']:.2g}"
     )
+    if report["t"] is not None:
+        text += f", {report['t']:,} T gates"
     if report.get("accept"):
         text += f", accepts {report['success_probability']:.3g} of the shots"
     if device := report.get("device"):

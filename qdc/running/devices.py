@@ -2,16 +2,19 @@
 
 import difflib
 import warnings
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from qdc.errors import InputError, LimitError, brief, require
 from qdc.exporters import qiskit
 from qdc.exporters.importing import as_operations
+from qdc.exporters.instructions import instructions
 from qdc.ir import Circuit, Measure
 from qdc.model.problem import Problem
 from qdc.passes.base import Context
@@ -21,10 +24,16 @@ from qdc.running.comparison import Comparison
 from qdc.running.counts import cells_of, pooled
 from qdc.running.distribution import Distribution
 from qdc.running.noise import on_used_qubits
+from qdc.running.placement import Couplings, placed
 from qdc.running.shots import batches
 from qdc.support.progress import announce
 
-_SEEDS = 16  # routings to choose from
+_SEEDS = 8  # routings to choose from
+# Beam searches for a placement, each with its breadth and its haste.
+_QUICK_BEAM, _BEAMS = ((128, 1.0),), ((1024, 0.4), (2048, 1.0), (1024, 2.2))
+_EFFORT = 300_000  # the most breadth times CX
+_LONGEST_PLACED = 3000  # CX
+_DEAD = 0.5  # a coupler's error from which it is not used
 _DENSITY_MATRIX = 10  # qubits up to which the noise is followed exactly, and shots are cheap
 _QUICK = 7  # qubits up to which that takes a second or two
 _MOST_WORK = 5e10  # amplitude updates, over all noisy trajectories
@@ -34,6 +43,7 @@ class Device:
     """A Qiskit backend, or the name of a fake one, which is looked up when first needed."""
 
     def __init__(self, device: Any, stored: dict[str, Any] | None = None) -> None:
+        self._costs: dict[Hashable, float] = {}
         self.stored = stored  # a saved program's figures, which stand even without Qiskit
         if not isinstance(device, str):
             if not hasattr(device, "target"):
@@ -55,10 +65,47 @@ class Device:
             return known[self.name]()
 
     def cost(self, circuit: Circuit) -> float:
-        """Native two-qubit gates after one routing; infinite if the device is too small."""
+        """Native two-qubit gates after a quick routing; infinite if the device is too small."""
         if circuit.width > self.backend.num_qubits:
             return np.inf
-        return routing.routed(lower(circuit, Context()).circuit, self.backend.target, 0).cx
+        circuit = lower(circuit, Context()).circuit
+        shape = tuple((op.qubits, op.cx) for op in circuit.flat() if op.cx)
+        if shape not in self._costs:
+            self._costs[shape] = next(self._placements(circuit, _QUICK_BEAM)).cx
+        return self._costs[shape]
+
+    @cached_property
+    def _couplings(self) -> Couplings | None:
+        """Of the largest group of qubits that are joined by couplers that work."""
+        target = self.backend.target
+        if target.build_coupling_map() is None:
+            return None
+        graph: nx.Graph[int] = nx.Graph(
+            [
+                site
+                for sites in target.values()
+                for site, known in sites.items()
+                if site and len(site) == 2 and (getattr(known, "error", None) or 0) < _DEAD
+            ]
+        )
+        joined = graph.subgraph(max(nx.connected_components(graph), key=len, default=()))
+        return Couplings(target.num_qubits, list(joined.edges)) if joined.edges else None
+
+    def _placements(
+        self, circuit: Circuit, beams: Sequence[tuple[int, float]]
+    ) -> Iterator[Circuit]:
+        """On the couplings: by each beam search that applies, and then by Qiskit's routing."""
+        couplings = self._couplings
+        if (
+            couplings
+            and not circuit.dynamic
+            and circuit.cx <= _LONGEST_PLACED
+            and circuit.width <= couplings.room
+        ):
+            for breadth, haste in beams:
+                laid = placed(circuit, couplings, min(breadth, _EFFORT // (circuit.cx + 1)), haste)
+                yield routing.shortened(laid, instructions(laid), laid.width)
+        yield from (routing.routed(circuit, self.backend.target, seed) for seed in range(_SEEDS))
 
     def route(self, circuit: Circuit) -> "Routed":
         if circuit.width > self.backend.num_qubits:
@@ -70,7 +117,7 @@ class Device:
         from qiskit.transpiler import TranspilerError
 
         try:
-            tries = (routing.routed(circuit, self.backend.target, seed) for seed in range(_SEEDS))
+            tries = self._placements(circuit, _QUICK_BEAM + _BEAMS)
             native = routing.translated(min(tries, key=lambda own: own.cx), self.backend)
         except TranspilerError as error:
             raise InputError(

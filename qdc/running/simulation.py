@@ -14,13 +14,13 @@ from qdc.ir.simulate import probabilities
 from qdc.running.counts import Batch, NoShotError, cells_of, pooled
 from qdc.running.distribution import Distribution, Marginal, to_cells
 from qdc.running.shots import batches
-from qdc.running.stages import Stages
+from qdc.running.stages import NotAnAdderError, Stages
 from qdc.running.stepwise import Stepwise
 from qdc.support.progress import announce
 
 _WHOLE = 16  # qubits up to which a circuit is not split
 UNSTAGED = {"numpy": 18, "sdk": 22}  # qubits up to which a component is not cut into stages
-_WIDEST_FOR_SHOTS = 24  # qubits, past which shots are cheaper than the exact distribution
+_COMFORTABLE = 24  # qubits, past which a state vector is the last resort
 _BYTES = 16 * 5  # for each amplitude: simulators and our own sums all make copies
 
 METHODS = {
@@ -135,7 +135,10 @@ def _exact(piece: Piece, simulator: str) -> tuple[Marginal, float]:
         found = Marginal(piece.axes, tuple(map(to_cells, circuit.readout, values)), masses)
     else:
         if piece.stages:
-            masses = piece.stages.probabilities(engine)
+            try:
+                masses = piece.stages.probabilities(engine)
+            except NotAnAdderError:  # as when both loaders leave garbage
+                return _exact(replace(piece, stages=Stepwise.of(circuit.deferred())), simulator)
         else:
             gates = restricted(circuit.deferred().ops, range(circuit.width))
             masses = probabilities(engine.amplitudes(gates), circuit.measured)
@@ -163,9 +166,11 @@ def _planned(piece: Piece, simulator: str, sampled: bool) -> Piece:
         stages = Stages.of(static.with_ops(ops))
         if stages.width < width and read == set(range(len(read))):
             piece, width = replace(piece, stages=stages), stages.width
-    if cuts and sampled and width > _WIDEST_FOR_SHOTS:
+    if cuts and width > _COMFORTABLE:
         stepwise = Stepwise.of(piece.circuit.deferred())
-        if stepwise.sampled_width < width:
+        if not sampled and stepwise.width <= _COMFORTABLE:
+            piece, width = replace(piece, stages=stepwise), stepwise.width
+        elif sampled and stepwise.sampled_width < width:
             piece, width = replace(piece, stages=stepwise, by_shots=True), stepwise.sampled_width
     gibibytes = _BYTES * 2.0 ** (width - 30)
     if width > limits.SIMULATED_QUBITS or gibibytes > limits.memory() / 2**30:

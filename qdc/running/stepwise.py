@@ -13,6 +13,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import networkx as nx
@@ -68,7 +69,7 @@ class Stepwise:
             inputs = len(used.intersection(own))
             pieces.append(_Piece(ops[-1].part.step, qubits, inputs, restricted(ops, qubits)))
             used.update(own)
-        return cls(pieces, circuit)
+        return cls(list(_loaded_late(pieces)), circuit)
 
     @property
     def width(self) -> int:
@@ -118,6 +119,19 @@ class Stepwise:
         mixture.pool()
         values = [mixture.values([measured[bit] for bit in rule.bits]) for rule in rules]
         return values, mixture.masses
+
+
+def _loaded_late(pieces: list[_Piece]) -> Iterator[_Piece]:
+    """A loader waits for the first piece that reads it, which keeps the mixture small."""
+    waiting: list[_Piece] = []
+    for piece in pieces:
+        if not piece.inputs:
+            waiting.append(piece)
+            continue
+        due = [not set(own.qubits).isdisjoint(piece.qubits) for own in waiting]
+        yield from (*compress(waiting, due), piece)
+        waiting = [own for own, done in zip(waiting, due, strict=True) if not done]
+    yield from waiting
 
 
 def _as_numbers(ops: Sequence[Operation]) -> Iterator[Operation]:

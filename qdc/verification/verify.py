@@ -132,11 +132,6 @@ def _simulated(program: Program, names: list[str], shots: int | None, seed: int 
     comparison = _comparison(program)
     if isinstance(comparison, TwoSamples):
         shots = shots or two_samples.DRAWS
-        if any(e.error and e.name == name_of(truncate_phases) for e in program._ledger.entries):
-            raise LimitError(
-                "this circuit is too wide for one state vector, and its adders, which drop small"
-                " phases, cannot be checked apart; compile with a tighter tolerance"
-            )
     plans = {name: simulation.plan(program.circuit, name, bool(shots)) for name in names}
     checks, found = [], dict[str, Distribution]()
     for name, (method, pieces) in plans.items():
@@ -144,6 +139,11 @@ def _simulated(program: Program, names: list[str], shots: int | None, seed: int 
             with blaming(name):
                 found[name] = simulation.run(pieces, name, shots, seed)
         except (NotAnAdderError, NoShotError) as error:
+            if _is_truncated(program) and method in ("steps", "early measurement"):
+                raise LimitError(
+                    "this circuit is too wide for one state vector, and its adders, which drop"
+                    " small phases, cannot be checked apart; compile with a tighter tolerance"
+                ) from None
             checks.append(Check(name, False, "FAILED", method, note=str(error)))
         except Exception as error:  # whatever an SDK raises, the other simulators still count
             note = str(error) if isinstance(error, InputError) else brief(error, 200)
@@ -160,6 +160,10 @@ def _simulated(program: Program, names: list[str], shots: int | None, seed: int 
     )
     shown = program._result(found[worst.simulator], worst.simulator, shots) if worst else None
     return _verdict(checks, shots, gap, comparison, shown)
+
+
+def _is_truncated(program: Program) -> bool:
+    return any(e.error and e.name == name_of(truncate_phases) for e in program._ledger.entries)
 
 
 def _verdict(
