@@ -15,6 +15,7 @@ from qdc.arrays import Array
 DATA = Path(__file__).parents[1] / "examples" / "data"
 SYNTHETIC = ("P1", "P2", "P3", "P4", "G6", "G8", "G10", "G12", "B10", "R8", "C2", "C4")
 REAL = ("tan2d_early", "tan2d_mid", "tan2d_late")
+POSTERIORS = ("growth1d", "tercom1d", "ring2d", "cv2d", "pose3d")
 
 
 @dataclass(frozen=True)
@@ -36,34 +37,37 @@ def sampled(shape: tuple[int, ...], mean: Any, cov: Any) -> Array:
     return masses / masses.sum()
 
 
-def gaussians(shape: tuple[int, ...], mean: Any, cov: Any, noise_sd: float) -> Case:
-    return Case(sampled(shape, mean, cov), sampled(shape, np.array(shape) // 2, noise_sd**2))
+def smooth(name: str, shift: float = 0, stretch: float = 1, blur: float = 1) -> Case:
+    """The state moved by `shift` of the grid. `stretch` and `blur` scale it and the noise."""
+
+    def bells(shape: tuple[int, ...], mean: Any, cov: Any) -> Array:
+        return sampled(shape, np.add(mean, shift * shape[0]), np.multiply(cov, stretch**2))
+
+    cells = 2 ** int(name[1:])
+    match name:
+        case "P1" | "P2":
+            state, sd = bells((16,), 7, 1), int(name[1])
+        case "B10":
+            state, sd = 0.6 * bells((1024,), 300, 30**2) + 0.4 * bells((1024,), 650, 55**2), 8
+        case "C2":
+            state, sd = bells((32, 32), [14, 17], [[9, 7.2], [7.2, 16]]), 1
+        case "C4":
+            pair = 1.8**2 * np.array([[1, 0.5], [0.5, 1]])
+            state, sd = bells((16,) * 4, 7.5, block_diag(pair, pair)), 0.8
+        case _:
+            state, sd = bells((cells,), 0.45 * cells, (cells / 16) ** 2), cells / 64
+    return Case(state, sampled(state.shape, np.array(state.shape) // 2, (blur * sd) ** 2))
 
 
 @cache
 def case(name: str) -> Case:
-    if name.startswith("tan"):
-        return Case(
-            np.load(DATA / f"{name}_state.npy"), np.load(DATA / f"{name}_noise.npy"), "same"
-        )
-    if name.startswith("G"):
-        cells = 2 ** int(name[1:])
-        return gaussians((cells,), 0.45 * cells, (cells / 16) ** 2, cells / 64)
     match name:
-        case "P1" | "P2":
-            return gaussians((16,), 7, 1, int(name[1]))
         case "P3":
             return Case(np.eye(16)[7], case("P1").noise)
         case "P4":
             return Case(np.eye(16)[7], np.bincount([4, 6, 8, 10, 12], [1, 4, 6, 4, 1], 16) / 16)
-        case "B10":
-            modes = 0.6 * sampled((1024,), 300, 30**2) + 0.4 * sampled((1024,), 650, 55**2)
-            return Case(modes, sampled((1024,), 512, 8**2))
         case "R8":
             return Case(np.random.default_rng(0).random(256), sampled((256,), 128, 2**2))
-        case "C2":
-            return gaussians((32, 32), [14, 17], [[9, 7.2], [7.2, 16]], 1)
-        case "C4":
-            pair = 1.8**2 * np.array([[1, 0.5], [0.5, 1]])
-            return gaussians((16,) * 4, 7.5, block_diag(pair, pair), 0.8)
-    raise KeyError(name)
+    if name in SYNTHETIC:
+        return smooth(name)
+    return Case(np.load(DATA / f"{name}_state.npy"), np.load(DATA / f"{name}_noise.npy"), "same")

@@ -19,9 +19,10 @@ from benchmarks.pages import DOCS, apart, publish, timed
 
 PATIENCE = 150  # seconds for one tool on one case, imports and simulation included
 OURS = {
+    "qdc `-O 1`": {"level": 1},
+    "qdc, 1e-9": {},
     "qdc, 1e-3": {"tolerance": 1e-3},
     "qdc, 1e-3, auto": {"tolerance": 1e-3, "adder": "auto"},
-    "qdc, 1e-9": {},
 }
 HEADLINE = ("P1", "G10", "R8", "C2", "tan2d_early", "tan2d_late")
 PEERS = {"Qiskit": "qiskit", "PennyLane": "pennylane", "pytket": "pytket"}
@@ -41,6 +42,9 @@ class Row(NamedTuple):
 
 def job(tool: str, name: str) -> Callable[[], Any]:
     if tool in OURS:
+        if OURS[tool].get("level") == 1:  # the peers' rival gets the peers' problem
+            arrays = peers.on_a_ring(case(name))
+            return partial(qdc.compile, *arrays, noise_origin=0, boundary="wrap", level=1)
         return partial(case(name).compile, **OURS[tool])
     arrays = peers.on_a_ring(case(name))
     if tool == "PennyLane":
@@ -101,7 +105,9 @@ def tables(tools: list[str], names: list[str], write: bool) -> None:
             )
     header = ["case", "the paper's circuit", "best assembly, 1e-3", *tools]
     publish("cx", header, summary, write)
-    shown = [header.index(name) for name in (*header[:2], "Qiskit", "qdc, 1e-9", "qdc, 1e-3")]
+    shown = [
+        header.index(name) for name in (*header[:2], "Qiskit", "qdc `-O 1`", "qdc, 1e-3, auto")
+    ]
     headline = [[row[i] for i in shown] for row in summary if row[0] in HEADLINE]
     header[shown[2]] = "Qiskit level 3"
     publish("headline", [header[i] for i in shown], headline, write, DOCS.parent / "README.md")

@@ -22,6 +22,7 @@ LEAST_ACCEPTANCE = 1e-6  # of one update
 LEAST_SUCCESS = 1e-15  # of all updates together; past that, rounding would swamp the posterior
 MODEL_FILE_BYTES = 2**22
 SHOTS = 10**9
+GROVER_GATES = 2 * 10**6  # in one circuit that an SDK must build
 WALK_STEPS = 256
 FILE_BYTES = 2**29
 TEXT_TABLE_BYTES = 2**26

@@ -3,6 +3,9 @@
 from qdc import filtering, passes
 from qdc.compiler import Model, block, compile, diffusion_block
 from qdc.errors import InputError, QdcWarning
+from qdc.estimation.estimate import Answer
+from qdc.estimation.marked import Marked
+from qdc.estimation.quantities import Inside, Mean, Variance
 from qdc.filtering.diffuse import diffuse
 from qdc.io.files import read
 from qdc.model.formulas import normal, point, table, uniform
@@ -18,15 +21,20 @@ from qdc.version import __version__
 
 __all__ = [
     "Advect",
+    "Answer",
     "Block",
     "Diffuse",
     "Grid",
     "InputError",
+    "Inside",
+    "Marked",
+    "Mean",
     "Model",
     "Program",
     "QdcWarning",
     "Result",
     "Update",
+    "Variance",
     "Verdict",
     "__version__",
     "block",

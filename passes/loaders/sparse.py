@@ -38,9 +38,7 @@ _MOST_BRANCHES = 1024, 2048  # that hold mass, in a level that is fitted
 def estimate(sketch: Sketch, budget: float) -> int | None:
     if sketch.width < 5 or budget < 1e-7 or real_target(sketch, budget) is None:
         return None
-    return max(
-        sketch.width - 1, round((0.25 if sketch.phases_free else 0.35) * sketch.complexity(budget))
-    )
+    return max(sketch.width - 1, round(0.35 * sketch.complexity(budget)))
 
 
 def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
@@ -60,7 +58,7 @@ def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
 
 
 def _best_trees(sketch: Sketch, goal: Goal) -> list[Tree]:
-    """Change one thing at a time, or on a wide sketch the first few. Rank by the Walsh terms."""
+    """Change one thing at a time, and rank by the cost in Walsh terms."""
 
     def cost(tree: Tree) -> float:
         own = tree.cheapest
@@ -70,7 +68,7 @@ def _best_trees(sketch: Sketch, goal: Goal) -> list[Tree]:
 
     trees = [Tree.of(Arrangement.interleaved(sketch), goal)]
     changes = (Arrangement.recoded, Arrangement.reordered, Arrangement.realigned)
-    for change in changes[: max(0, _MOST_REARRANGED + 1 + 4 * goal.thorough - sketch.width)]:
+    for change in changes if sketch.width <= _MOST_REARRANGED + 2 * goal.thorough else ():
         trees += [Tree.of(own, goal) for own in change(min(trees, key=cost).arrangement)]
     return sorted((tree for tree in trees if tree.cheapest), key=cost)
 

@@ -74,6 +74,16 @@ def _numbers(text: str) -> list[float]:
         ) from None
 
 
+def _ranges(text: str) -> list[tuple[float, float]]:
+    try:
+        ends = (part.split(":") for part in text.split(","))
+        return [(float(low.strip() or "-inf"), float(high.strip() or "inf")) for low, high in ends]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected LO:HI for each axis, not {brief(text)}"
+        ) from None
+
+
 def _whole(text: str) -> int:
     """A whole number, also as 1e6."""
     if not re.fullmatch(r"-?\d{1,30}(e\d{1,2})?", text):
@@ -146,6 +156,23 @@ def parser() -> argparse.ArgumentParser:
 
     add = command("shots", "say how many shots a wanted error takes")
     add("--error", type=float, default=0.01, metavar="E", help="total variation; default 0.01")
+
+    add = command(
+        "estimate", "give a mean, a variance or a region's chance, by amplitude estimation"
+    )
+    add("--mean", metavar="AXIS", help="by its name, or its number from 0")
+    add("--variance", metavar="AXIS")
+    add("--inside", type=_ranges, metavar="LO:HI[,LO:HI...]", help="both ends included; : for all")
+    add("--error", type=float, required=True, metavar="E", help="the interval's half-width")
+    add("--confidence", type=float, default=0.95, metavar="C", help="default 0.95")
+    add(
+        "--on",
+        choices=_Targets("--on", "amplitudes", "sample"),
+        metavar="SIMULATOR",
+        help="default: numpy",
+    )
+    add("--seed", type=_whole, metavar="K", help="makes the shots repeatable")
+    add("--json", action="store_true", help="print the answer as JSON")
 
     add = command("draw", "show the circuit's blocks, with their costs and errors")
     add("-o", "--output", type=Path, metavar="FILE", help="also as .png, .pdf, .svg or .txt")

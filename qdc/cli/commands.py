@@ -8,7 +8,8 @@ from contextlib import ExitStack, suppress
 
 from qdc import exporters
 from qdc.cli import inputs
-from qdc.errors import LimitError, warn
+from qdc.errors import InputError, LimitError, warn
+from qdc.estimation.quantities import Inside, Mean, Quantity, Variance
 from qdc.exporters import conformance
 from qdc.exporters.registry import find
 from qdc.formats.results import save_result
@@ -82,6 +83,21 @@ def shots_command(args: Namespace) -> int:
     return 0
 
 
+def estimate_command(args: Namespace) -> int:
+    if sum(own is not None for own in (args.mean, args.variance, args.inside)) != 1:
+        raise InputError("give one of --mean, --variance and --inside")
+    program = inputs.program(args)
+    quantity: Quantity = Inside(args.inside)
+    if args.inside is None:
+        kind, name = (Variance, args.variance) if args.mean is None else (Mean, args.mean)
+        quantity = kind(inputs.axis(name, program._problem.grid.names))
+    answer = program.estimate(
+        quantity, args.error, confidence=args.confidence, on=args.on, seed=args.seed
+    )
+    print(json.dumps(answer.report(), indent=2) if args.json else answer)
+    return 0
+
+
 def draw_command(args: Namespace) -> int:
     print(inputs.compiled(args).draw(args.output))
     return 0
@@ -111,6 +127,7 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "verify": verify_command,
     "run": run_command,
     "shots": shots_command,
+    "estimate": estimate_command,
     "draw": draw_command,
     "decode": decode_command,
     "targets": targets_command,

@@ -1,6 +1,7 @@
 """From a command's flags, or the file that it names, to a problem or a compiled circuit."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -51,6 +52,14 @@ def problem(args: Namespace) -> Problem:
     if _is_saved(args):
         return _with_state(_saved(args))._problem
     return Problem.of(_statement(args), Options(**_options(args)).tolerance)
+
+
+def axis(text: str, names: Sequence[str]) -> int | str:
+    if not (text.isascii() and text.isdigit() and len(text) < 4):
+        return text
+    if text in names and names.index(text) != int(text):
+        raise InputError(f"{text} is one axis's name and another's number; rename the axes")
+    return int(text)
 
 
 def _with_state(found: Program | Block) -> Program:

@@ -7,7 +7,10 @@ from functools import cached_property
 from typing import Any
 
 from qdc import exporters, limits
-from qdc.errors import LimitError
+from qdc.errors import LimitError, warn
+from qdc.estimation.estimate import Answer, Estimator
+from qdc.estimation.marked import Marked, Subject
+from qdc.estimation.quantities import Quantity
 from qdc.exporters.registry import blaming, find
 from qdc.ir import Circuit
 from qdc.programs.compiled import Compiled
@@ -122,6 +125,41 @@ class Program(Compiled):
         probabilities = total < 1.5 and len(outcomes) > 1
         found = pooled([cells_of(outcomes, self.circuit)])
         return self._result(found, f"counts from {source}", None if probabilities else round(total))
+
+    def estimate(
+        self,
+        quantity: Quantity,
+        error: float,
+        *,
+        confidence: float = 0.95,
+        on: Any = None,
+        simulator: Any = None,
+        seed: int | None = None,
+    ) -> Answer:
+        """A `Mean`, a `Variance` or an `Inside`'s chance, within `error`, by amplitude estimation.
+
+        `on`, or `simulator` as in `run`, is a simulator's name (default: numpy) or an engine.
+        """
+        engine = next((own for own in (simulator, on) if own is not None), "numpy")
+        if self._device and isinstance(engine, str):
+            warn("an estimate runs before routing, and without the device's noise")
+        return self._estimator(quantity, error, confidence, engine, checked(None, seed)[1])
+
+    def marked(self, quantity: Quantity) -> Marked:
+        """The gates with that quantity marked, and their Grover operator, for other estimators."""
+        return self._estimator.marked(quantity)
+
+    @cached_property
+    def _estimator(self) -> Estimator:
+        options = self._options
+        subject = Subject(
+            self.circuit,
+            self.error_bound,
+            self._problem,
+            options.tolerance,
+            options.minimise == "t",
+        )
+        return Estimator(subject)
 
     def shots_needed(self, error: float) -> int:
         """The shots whose expected sampling error, in total variation, is `error`."""

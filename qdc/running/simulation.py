@@ -172,14 +172,17 @@ def _planned(piece: Piece, simulator: str, sampled: bool) -> Piece:
             piece, width = replace(piece, stages=stepwise), stepwise.width
         elif sampled and stepwise.sampled_width < width:
             piece, width = replace(piece, stages=stepwise, by_shots=True), stepwise.sampled_width
-    gibibytes = _BYTES * 2.0 ** (width - 30)
+    check_width(width, "raise the tolerance, use a coarser grid, or export the circuit")
+    return piece
+
+
+def check_width(width: float, cure: str) -> None:
+    gibibytes = _BYTES * 2.0 ** min(width - 30, 1000)
     if width > limits.SIMULATED_QUBITS or gibibytes > limits.memory() / 2**30:
         raise LimitError(
             f"simulating {width} entangled qubits would take about {gibibytes:.3g} GiB"
-            f" (the limits are {limits.SIMULATED_QUBITS} qubits and this machine's memory);"
-            " raise the tolerance, use a coarser grid, or export the circuit"
+            f" (the limits are {limits.SIMULATED_QUBITS} qubits and this machine's memory); {cure}"
         )
-    return piece
 
 
 def split(circuit: Circuit) -> list[Piece]:

@@ -34,6 +34,7 @@ LAYERS = [
     "qdc.passes",
     "qdc.exporters",
     "qdc.running",
+    "qdc.estimation",
     "qdc.formats",
     "qdc.reporting",
     "qdc.programs",

@@ -18,7 +18,8 @@ from qdc.reporting import report
 
 PROMISES = Path(__file__).parent
 MODULES = ("qdc", "qdc.filtering", "qdc.ir", "qdc.passes", "qdc.stonesoup")
-MADE_BY_QDC = (qdc.Program, qdc.Result, qdc.Verdict, qdc.Block)  # their constructors are private
+# Their constructors are private.
+MADE_BY_QDC = (qdc.Program, qdc.Result, qdc.Verdict, qdc.Block, qdc.Answer, qdc.Marked)
 INNER = (
     "ceiling",
     "dense",

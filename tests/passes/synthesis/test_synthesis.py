@@ -3,7 +3,7 @@ import pytest
 
 from qdc.ir import Circuit
 from qdc.ir.simulate import amplitudes
-from qdc.passes.synthesis.fitting import MatchMasses, grow
+from qdc.passes.synthesis.fitting import Growth, MatchMasses, grow
 from qdc.passes.synthesis.rotations import levels, load_exactly
 from qdc.passes.synthesis.walsh_terms import angles_of, choices
 
@@ -25,6 +25,6 @@ def test_walsh_choices_state_their_misfit_and_improve_with_each_term():
 
 
 def test_a_fit_converges_and_its_gates_give_its_state():
-    *_, (ansatz, misfit) = grow(5, MatchMasses(ROOT**2), 1e-6, seed=0)
+    *_, (ansatz, misfit) = grow(5, MatchMasses(ROOT**2), 1e-6, 0, Growth())
     assert misfit <= 1e-6 and len(ansatz.pairs) <= 10
     assert np.allclose(np.abs(amplitudes(Circuit(5, tuple(ansatz.gates())))), ROOT, atol=1e-5)
