@@ -1,6 +1,5 @@
 """The interface between the loading techniques and the search."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -154,8 +153,8 @@ class Builder(NamedTuple):
     estimate: Callable[[Sketch, float], int | None]
     build: Callable[[Sketch, Goal], Iterable[Loader]]
     exact: bool = False  # an exact builder is quick, and is the answer of last resort
-    # The most qubits that it has time for, given the objective and whether to be thorough.
-    widest: Callable[[Objective, bool], float] = lambda objective, thorough: math.inf
+    # The most qubits that it has time for, given the objective, thoroughness and its estimate.
+    widest: Callable[[Objective, bool, int], int] | None = None
 
 
 Sketcher: TypeAlias = Callable[[Patch, Hints], Iterable[Sketch]]

@@ -1,6 +1,5 @@
 """Loading one factor of the state or of a noise. Gates are found only when the search asks."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -125,7 +124,8 @@ class Load(Stage):
         self._keep(
             self._estimated(sketch, builder, cx)
             for sketch, builder, cx in self._catalogue.estimates
-            if sketch.width <= builder.widest(settings.objective, settings.thorough)
+            if not builder.widest
+            or sketch.width <= builder.widest(settings.objective, settings.thorough, cx)
         )
 
     def offers(self, layout: Layout) -> Iterator[Offer]:
@@ -149,8 +149,7 @@ class Load(Stage):
         )
         self._keep(self._finished(loader, candidate.rough) for loader in loaders)
         if not builder.exact:
-            slow = builder.widest(settings.objective, settings.thorough) < math.inf
-            vast = sketch.width > (_VAST_FIT if slow else _VAST)
+            vast = sketch.width > (_VAST_FIT if builder.widest else _VAST)
             self._efforts.append(_WIDE_BUILDS if vast else sketch.width >= _WIDE)
         self._candidates = [c for c in self._candidates if c.built or self._affordable(c)]
 
