@@ -97,6 +97,12 @@ class Objective:
 CX = Objective(count_cx, Resources(cx=1))
 
 
+def searches(name: str) -> list[Objective]:
+    """Depths do not add up as the search assumes, so the plan with the fewest CX competes too."""
+    own = OBJECTIVES[name]
+    return [own, Objective(own.cost, CX.rates)] if name == "depth" else [own]
+
+
 def on_couplings(cost: Cost) -> list[Objective]:
     """For a device's own `cost`: with loaders that fit a line, and with those that are routed."""
     rates = Resources(cx=1, detours=_DETOUR)

@@ -22,7 +22,7 @@ from qdc.model.steps import Diffuse, Step
 from qdc.passes import Pass
 from qdc.passes.ledger import Term, total
 from qdc.passes.manager import Budget
-from qdc.passes.objective import OBJECTIVES, on_couplings
+from qdc.passes.objective import on_couplings, searches
 from qdc.passes.options import TOLERANCE, Options
 from qdc.passes.pipelines import options_of
 from qdc.passes.portfolio import Portfolio
@@ -177,7 +177,7 @@ def compile_program(
 ) -> Program:
     problem, ran = _posed(statement, options), _as_run(passes, options)
     device = None if device is None else Device(device)
-    objectives, seeds = [OBJECTIVES[ran.minimise]], 1
+    objectives, seeds = searches(ran.minimise), 1
     if device and ran.minimise == "t":
         raise InputError("a device has rotations of its own; leave out --minimise t, or --device")
     if device and ran.minimise == "cx":
@@ -207,9 +207,9 @@ def compile_block(
     problem = _posed(statement, options)
     budget = _budget(problem, options.tolerance)
     ran = _as_run(passes, options)
-    circuit, ledger = Portfolio(
-        problem.model, keeps, options, budget, [OBJECTIVES[ran.minimise]]
-    ).best(passes)
+    circuit, ledger = Portfolio(problem.model, keeps, options, budget, searches(ran.minimise)).best(
+        passes
+    )
     return Block(circuit, ledger.bound, problem, ran, ledger)
 
 

@@ -113,6 +113,8 @@ def targets_command(args: Namespace) -> int:
         return 0
     find(args.check, "sample" if exporters.can(args.check, "sample") else "text", "target")
     failed = list(conformance.failures(args.check))
+    if not any(exporters.can(args.check, own) for own in ("read", "amplitudes", "sample")):
+        warn("it has no read, amplitudes or sample, so nothing checked what its text means")
     print(*failed, f"{args.check} {'FAILED' if failed else 'passed'}", sep="\n")
     return 1 if failed else 0
 

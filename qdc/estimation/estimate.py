@@ -14,7 +14,15 @@ from qdc.errors import InputError, LimitError, brief
 from qdc.estimation.iteration import Amplitude, Interval
 from qdc.estimation.marked import Marked, Subject, mark
 from qdc.estimation.oracles import check_effort, oracle
-from qdc.estimation.quantities import Inside, Mean, Quantity, Variance, axis_of, ranges_of
+from qdc.estimation.quantities import (
+    Inside,
+    Mean,
+    Quantity,
+    Variance,
+    axis_of,
+    caution_if_round,
+    ranges_of,
+)
 from qdc.model.problem import Problem
 from qdc.reference import Reference
 from qdc.running.result import exact_result
@@ -74,6 +82,7 @@ class Estimator:
             raise InputError(
                 f"cannot estimate {brief(quantity)}; give qdc.Mean, qdc.Variance or qdc.Inside"
             )
+        caution_if_round(quantity, grid, self._subject.problem.statement.periods)
         return self._marked(Inside(ranges_of(quantity, grid)), None)
 
     def __call__(

@@ -22,6 +22,7 @@ _GATE_SECONDS, _AMPLITUDE_SECONDS = (
     5e-5,
     4e-9,
 )  # roughly, for each gate, and each amplitude under it
+_NARROWER = "make it narrower, with --adder qft, --max-qubits and --minimise cx"
 _PATIENCE = 1800  # seconds
 _ALL_ROUNDS = 3  # times the last one's circuit
 
@@ -34,14 +35,14 @@ def check_effort(marked: Marked, simulator: Any, power: float) -> None:
         if simulator == emulator.NAME:
             raise InputError("the emulator is classical and runs no Grover circuit; use numpy")
         exporters.simulator(simulator, sampled=True)
-        check_width(width, "use --adder qft or --max-qubits, or run it on your own engine")
+        check_width(width, f"{_NARROWER}, or run it on your own engine")
         runs = 3 if simulator == "numpy" else _ALL_ROUNDS * power
         seconds = runs * gates * (_GATE_SECONDS + _AMPLITUDE_SECONDS * 2**width)
         if (seconds := seconds * (2 if marked.complement else 1)) > _PATIENCE:
-            other = "" if simulator == "numpy" else ", or use --on numpy"
+            cure = _NARROWER if simulator == "numpy" else f"{cure}, or use --on numpy"
             raise LimitError(
-                f"simulating Grover circuits on {width} qubits would take about"
-                f" {seconds / 3600:.2g} hours; {cure}{other}"
+                f"simulating Grover circuits on {width} qubits, marks included, would take about"
+                f" {seconds / 3600:.2g} hours; {cure}"
             )
     if simulator != "numpy" and gates * power > limits.GROVER_GATES:
         raise LimitError(

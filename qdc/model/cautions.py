@@ -20,7 +20,7 @@ def cut_off(what: str, share: float, tolerance: float) -> None:
     if share > max(tolerance, 1e-6):
         warn(
             f"the grid cuts off {share:.2g} of the {what} formula's mass, and the rest is"
-            " renormalised; widen the grid to keep it"
+            " renormalised; widen the grid to keep it, or on a ring give an array"
         )
 
 

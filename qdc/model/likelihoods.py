@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.errors import InputError
+from qdc.errors import InputError, warn
 from qdc.ir.model import Weighting
 from qdc.ir.patch import Patch
 from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product
@@ -16,6 +16,7 @@ from qdc.model.sampling import sample
 from qdc.model.statement import Function, Tabulated
 
 _ROUNDING = 1e-13  # relative, between a likelihood and a product that stands for it
+_NOTICEABLE = 0.01  # of the peak
 _NOTHING = 1e-40  # of the peak; no update that is allowed can magnify so little into sight
 
 
@@ -32,6 +33,21 @@ def tabulated_likelihood(likelihood: Function | Formula, mass: Patch, grid: Grid
             " reaches; give a finite number from 0 up, and not its logarithm"
         )
     return Tabulated(mass.start, np.where(invalid, 0, values).reshape(mass.masses.shape))
+
+
+def caution_if_cut(
+    number: int, formula: Formula, grid: Grid, periods: Sequence[int], table: Tabulated
+) -> None:
+    """Warn if a formula goes on past an end of a ring, where a user would expect it to wrap."""
+    for axis in np.flatnonzero(periods).tolist():
+        start, shape = list(table.start), list(table.values.shape)
+        start[axis], shape[axis] = -periods[axis], 3 * periods[axis]
+        before, own, after = np.split(_density(formula, box(grid, start, shape)), 3, axis)
+        if (np.maximum(before, after) - own).max() > _NOTICEABLE * own.max():
+            warn(
+                f"step {number}: the likelihood's formula passes an end of {grid.names[axis]}, and"
+                " does not go on round the ring; give an array or a function that does"
+            )
 
 
 def _density(formula: Formula, grid: Grid) -> Array:

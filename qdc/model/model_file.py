@@ -94,7 +94,8 @@ def _step(table: dict[str, Any], folder: Path) -> Step:
             f"it has two actions, {actions[0]} and {actions[1]}; give each a [[step]] of its own"
         )
     if not actions:
-        raise InputError(f"it has no action; give it one of {', '.join(kinds)}")
+        shift = ". To shift alone, give advect the identity matrix" * ("offset" in table)
+        raise InputError(f"it has no action; give it one of {', '.join(kinds)}{shift}")
     kind = kinds[actions[0]]
     _check_keys(table, [*kind._KEYS, "repeat"], f"a step with {actions[0]}")
     return kind(**{kind._KEYS[key]: _resolved(value, folder) for key, value in table.items()})

@@ -13,8 +13,9 @@ from qdc.ir.evolution import evolved, supports
 from qdc.ir.graph import independent_axes
 from qdc.ir.model import CellModel, CellStep, Convolution, Weighting
 from qdc.ir.patch import Patch
+from qdc.model.formulas import Formula
 from qdc.model.grid import Grid, box
-from qdc.model.likelihoods import tabulated_likelihood, weighting_in_cells
+from qdc.model.likelihoods import caution_if_cut, tabulated_likelihood, weighting_in_cells
 from qdc.model.motions import move_in_cells, tabulated_moves
 from qdc.model.noise import sample_noise
 from qdc.model.sampling import sample_on
@@ -141,7 +142,10 @@ class _Sampler:
     def _table_of(self, step: Likelihood) -> Tabulated | None:
         if isinstance(step.values, Tabulated):
             return None
-        return tabulated_likelihood(step.values, self._reached(), self._grid)
+        table = tabulated_likelihood(step.values, self._reached(), self._grid)
+        if isinstance(step.values, Formula):
+            caution_if_cut(step.number, step.values, self._grid, self._statement.periods, table)
+        return table
 
     def _add_update(self, step: Likelihood, table: Tabulated | None) -> None:
         values = table or step.values

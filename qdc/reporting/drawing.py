@@ -58,7 +58,7 @@ def _as_text(blocks: list[_Block], names: list[str], report: dict[str, Any]) -> 
         return [block.title, *wires, f"{block.part['cx']:,}", f"{block.part['error']:.2g}"]
 
     body = table(["step", *names, "CX", "error"], map(row, blocks))
-    return f"{body}\n\n# changes the axis, o only reads it\n{headline(report)}"
+    return f"{body}\n\n# changes the axis, o only reads it, | leaves it alone\n{headline(report)}"
 
 
 def _as_figure(blocks: list[_Block], names: list[str], report: dict[str, Any]) -> Any:

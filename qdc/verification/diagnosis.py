@@ -11,6 +11,7 @@ from qdc.model.grid import Grid
 from qdc.running.comparison import Comparison
 from qdc.running.distribution import Distribution, Marginal, to_cells
 
+REVERSED = "the bits are in reversed order"
 _WIDEST = 18  # bits of the readout, up to which each cause is tried
 _EXPLAINS = 0.25  # a cause that leaves at most this share of the excess error is named
 
@@ -57,7 +58,7 @@ def _misread(rows: Array, rules: Sequence[Readout]) -> Iterator[tuple[str, Array
     def reversal(groups: Sequence[Sequence[int]]) -> Array:
         return read({a: bits[b] for own in groups for a, b in zip(own, own[::-1], strict=True)})
 
-    yield "the bits are in reversed order", reversal([sorted(bits)])
+    yield REVERSED, reversal([sorted(bits)])
     yield "each axis's bits are in reversed order", reversal([rule.bits for rule in rules])
     for bit in bits:
         yield f"bit {bit} is flipped", read({bit: 1 - bits[bit]})

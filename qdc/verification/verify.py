@@ -1,6 +1,7 @@
 """Run a program on simulators, and hold each result to the program's error bound."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -16,7 +17,7 @@ from qdc.programs import Block, Program
 from qdc.programs.compiled import Compiled
 from qdc.running import emulator, simulation, two_samples
 from qdc.running.comparison import Comparison
-from qdc.running.counts import NoShotError
+from qdc.running.counts import NoShotError, cells_of, pooled, read_counts
 from qdc.running.distribution import Distribution
 from qdc.running.result import Result
 from qdc.running.shots import checked
@@ -24,13 +25,17 @@ from qdc.running.stages import NotAnAdderError
 from qdc.running.two_samples import TwoSamples
 from qdc.support.progress import announce
 from qdc.verification import probes
+from qdc.verification.diagnosis import REVERSED
 from qdc.verification.judging import judged
 from qdc.verification.outside import in_place_of
 from qdc.verification.verdict import Check, Verdict
 
 _QUICKEST = ("qiskit", "cirq", "numpy")  # on the many gates of a routed circuit
 _WIDEST_ROUTED = 26  # qubits
-_OUTSIDE = "The first line's counts are those of qdc's own circuit, and the limit is its tolerance."
+_OUTSIDE = (
+    "The first line describes qdc's own circuit. Yours was allowed its tolerance, and read by its bits,"
+    " so the problem and the flags must be those that it was compiled with."
+)
 
 
 def verify(
@@ -114,6 +119,12 @@ def _routed(program: Program, shots: int | None, seed: int | None) -> Check:
 def _counted(program: Program, counts: Any, source: str) -> Verdict:
     result, comparison = program.decode(counts, source), _comparison(program)
     check = judged(result.source, None, result._found, comparison, program, result.shots)
+    if not check.passed and "likely cause" not in check.note:  # flags and conditions are bits too
+        outcomes = {key[::-1]: n for key, n in read_counts(counts, source, program.circuit).items()}
+        with suppress(NoShotError):
+            found = pooled([cells_of(outcomes, program.circuit)])
+            if judged(source, None, found, comparison, program, result.shots).passed:
+                check = replace(check, note=f"{check.note}; likely cause: {REVERSED}")
     return _verdict([check], result.shots, None, comparison, result)
 
 

@@ -168,6 +168,16 @@ def test_a_clifford_t_program_keeps_its_gate_set():
     assert marked.offset + marked.scale * chance(marked) == pytest.approx(7, abs=0.016)
 
 
+def test_a_region_past_a_rings_end_warns():
+    with pytest.warns(qdc.QdcWarning, match="round the ring"):
+        compiled("P1").estimate(qdc.Inside([(-2, 2)]), 0.1)
+
+
+def test_a_point_mass_takes_no_call():
+    answer = qdc.compile([0, 0, 1], [1]).estimate(qdc.Mean(0), 1e-3)
+    assert (answer.interval, answer.calls) == ((2, 2), 0)
+
+
 def test_the_command(cli):
     status, out, _ = cli(
         "estimate", *P1, "--inside", "6:8", "--error", "1e-3", "--seed", "1", "--json"

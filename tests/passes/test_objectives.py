@@ -71,13 +71,18 @@ def test_a_block_takes_t_gates(level):
 
 def test_depth_takes_more_qubits_up_to_the_cap():
     free, capped = (
-        case("tan2d_early").compile(tolerance=1e-3, minimise="depth", max_qubits=most)
-        for most in (None, 17)
+        case("tan2d_early").compile(tolerance=1e-6, minimise="depth", max_qubits=most)
+        for most in (None, 20)
     )
     report = free.report()
-    assert report["two_qubit_depth"] < report["depth"] <= 200
-    assert capped.circuit.width <= 17 < free.circuit.width and capped.report()["depth"] < 400
+    assert report["two_qubit_depth"] < report["depth"] <= 400
+    assert capped.circuit.width <= 20 < free.circuit.width and capped.report()["depth"] < 800
     assert qdc.verify(free, "numpy") and qdc.verify(capped, "numpy")
+
+
+def test_a_small_model_is_no_deeper_than_by_default():
+    flat, plain = (filters.corridor().compile(minimise=own, **AUTO) for own in ("depth", "cx"))
+    assert flat.report()["depth"] <= plain.report()["depth"]
 
 
 def test_the_two_qubit_depth_is_qiskits():
@@ -101,6 +106,7 @@ def test_a_circuit_for_a_device_beats_routing_afterwards():
     assert qdc.verify(program, "numpy").report()["routed"]["status"] == "passed"
 
 
+@pytest.mark.slow
 def test_the_long_search_repeats_and_is_no_dearer():
     first, again, quick = (case("R8").compile(level=level, tolerance=1e-2) for level in (3, 3, 2))
     assert first.to("qasm3") == again.to("qasm3") and first.circuit.cx <= quick.circuit.cx

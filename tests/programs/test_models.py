@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+import warnings
 from dataclasses import replace
 from functools import cache
 
@@ -165,3 +166,16 @@ def test_a_model_runs_for_a_device():
     model = qdc.Model([1, 3], [qdc.Update([1, 0.5]), qdc.Advect(offset=0.5)])
     program = model.compile(tolerance=1e-3, device="fake_fez")
     assert tv(program.run(shots=4000, seed=1).masses, model.exact().masses) < 0.1
+
+
+def test_a_formula_that_passes_a_rings_end_warns():
+    ring = {"grid": qdc.Grid(8, spacing=45), "boundary": "wrap"}
+    with pytest.warns(qdc.QdcWarning, match="step 1: .* round the ring"):
+        qdc.Model(np.ones(8), [qdc.Update(qdc.normal(0, 40))], **ring).exact()
+    with warnings.catch_warnings(action="error"):
+        qdc.Model(np.ones(8), [qdc.Update(qdc.normal(160, 40))], **ring).exact()
+
+
+def test_a_bare_number_is_no_motion():
+    with pytest.raises(qdc.InputError, match="a factor or a shift"):
+        qdc.Model([1, 2], [qdc.Advect(7)])

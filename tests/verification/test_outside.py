@@ -122,6 +122,15 @@ def test_counts_are_judged_and_reversed_bits_are_named(cli):
     assert cli("verify", "p.json", "--counts", "counts.json")[0] == 2
 
 
+def test_reversed_counts_of_a_model_are_named():
+    program = qdc.Model(LOPSIDED[0], [qdc.Update([1, 2, 3, 4, 5, 1])]).compile()
+    counts = (
+        AerSimulator(seed_simulator=1).run(program.to("qiskit"), shots=9000).result().get_counts()
+    )
+    assert qdc.verify(program, counts=counts, source="qiskit")
+    assert "reversed order" in str(qdc.verify(program, counts=counts, source="cirq"))
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_any_two_qubit_matrix_becomes_gates(seed):
     matrix = unitary_group.rvs(4, random_state=seed)

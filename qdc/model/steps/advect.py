@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 from os import PathLike
 from typing import Any, ClassVar
 
@@ -53,6 +54,11 @@ class Advect(Step):
         elif self.moves is not None:
             moves = _array(self.moves, "the table of moves", (axes, *grid.cells))
             yield Motion(number, np.eye(axes), offset, Tabulated((0,) * axes, moves))
+        elif isinstance(self.motion, Real):
+            raise InputError(
+                f"{self.motion} could be a factor or a shift; give a matrix, as in"
+                f" [[{self.motion}]], or an offset"
+            )
         else:
             matrix = np.eye(axes) if self.motion is None else self.motion
             yield Motion(number, _array(matrix, "the matrix", (axes, axes)), offset)
