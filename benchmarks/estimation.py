@@ -1,6 +1,7 @@
 """Calls against error for P1's cells 6 to 8: qdc, Qiskit's estimator and sampling."""
 
 import warnings
+from itertools import count
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,9 +14,10 @@ import qdc
 from benchmarks.cases import case
 from benchmarks.pages import DOCS, publish
 
-ERRORS = (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4)
+ERRORS = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4)
 SEEDS, PEER_SEEDS = 200, 30
-PEER_SHOTS = (10, 30, 100)  # in each round; it is given the best for each error
+PEER_SHOTS = (5, 10, 30, 100)  # in each round; it is given the best for each error
+MOST_ROUNDS = 300  # a run that never ends is left out, in the peer's favour
 REGION = qdc.Inside([(6, 8)])
 
 
@@ -24,9 +26,11 @@ class Iterative(IterativeAmplitudeEstimation):
 
     def __init__(self, chances: list[float], *arguments, **options) -> None:
         super().__init__(*arguments, **options)
-        self._chances = chances
+        self._chances, self._rounds = chances, count()
 
     def construct_circuit(self, estimation_problem, k=0, measurement=False) -> QuantumCircuit:
+        if next(self._rounds) > MOST_ROUNDS:
+            raise TimeoutError
         circuit = QuantumCircuit(1, 1)
         circuit.ry(2 * np.arcsin(self._chances[k] ** 0.5), 0)
         circuit.measure(0, 0)
@@ -42,11 +46,16 @@ def chances_by_power(marked: qdc.Marked, powers: int) -> list[float]:
     return chances
 
 
-def peer_calls(chances: list[float], error: float, shots: int, seed: int) -> int:
+def peer_calls(chances: list[float], error: float, shots: int, seed: int) -> float:
+    """It narrows the angle, so it is asked for the error in that which gives ours in the chance."""
     sampler = StatevectorSampler(default_shots=shots, seed=np.random.default_rng(seed))
-    found = Iterative(chances, error, 0.05, sampler=sampler).estimate(
-        EstimationProblem(QuantumCircuit(1), 0, QuantumCircuit(1))
-    )
+    asked = error / (2 * (chances[0] * (1 - chances[0])) ** 0.5)
+    try:
+        found = Iterative(chances, asked, 0.05, sampler=sampler).estimate(
+            EstimationProblem(QuantumCircuit(1), 0, QuantumCircuit(1))
+        )
+    except TimeoutError:
+        return np.nan
     return sum(shots * (2 * power + 1) for power in found.powers[1:])
 
 
@@ -61,7 +70,7 @@ def main() -> None:
         answers = [program.estimate(REGION, error, seed=seed) for seed in range(SEEDS)]
         held = np.mean([low <= exact <= high for low, high in (own.interval for own in answers)])
         peer = min(
-            np.mean([peer_calls(chances, error, shots, seed) for seed in range(PEER_SEEDS)])
+            np.nanmean([peer_calls(chances, error, shots, seed) for seed in range(PEER_SEEDS)])
             for shots in PEER_SHOTS
         )
         rows.append(

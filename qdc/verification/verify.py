@@ -33,8 +33,8 @@ from qdc.verification.verdict import Check, Verdict
 _QUICKEST = ("qiskit", "cirq", "numpy")  # on the many gates of a routed circuit
 _WIDEST_ROUTED = 26  # qubits
 _OUTSIDE = (
-    "The first line describes qdc's own circuit. Yours was allowed its tolerance, and read by its bits,"
-    " so the problem and the flags must be those that it was compiled with."
+    "The first line describes qdc's own circuit. Yours was allowed its tolerance, and read by its"
+    " bits, so the problem and the flags must be those that it was compiled with."
 )
 
 

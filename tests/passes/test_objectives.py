@@ -100,7 +100,7 @@ def test_a_placed_circuit_is_the_same_on_the_couplings(seed):
     assert tv(probabilities(amplitudes(unrouted), unrouted.measured), distribution(circuit)) < 1e-12
 
 
-def test_a_circuit_for_a_device_beats_routing_afterwards():
+def test_a_circuit_for_a_device_is_small_and_its_routed_gates_verify():
     program = case("G10").compile(tolerance=1e-3, device=FakeFez())
     assert program.to("qiskit").count_ops()["cz"] <= 60
     assert qdc.verify(program, "numpy").report()["routed"]["status"] == "passed"
