@@ -18,6 +18,7 @@ from qdc.ir import Circuit, Gate, Measure
 
 NEEDS = ("braket",)
 SEEDED = False
+SLOW_FEED_FORWARD = True  # a few shots a second on ten qubits
 _WIDEST = 26  # qubits, as its simulator states
 _METHODS = {
     "p": "phaseshift",

@@ -63,6 +63,7 @@ class Mixture:
             limits.check_cells(
                 [int((ways := ways[index]).sum())],
                 "simulating step by step",
+                "add --shots",
                 most=limits.SIMULATED_VALUES,
             )
             rows = np.repeat(rows, ways)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -78,11 +79,12 @@ def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None
         parts, acceptances = zip(*(_exact(piece, simulator) for piece in pieces), strict=True)
         return Distribution(parts, math.prod(acceptances))
     random = np.random.default_rng(seed)
-    known = {
-        place: _exact(piece, simulator)
-        for place, piece in enumerate(pieces)
-        if (piece.stages or (simulator == "numpy" and len(pieces) == 1)) and not piece.by_shots
-    }
+    known: dict[int, tuple[Marginal, float]] = {}
+    for place, piece in enumerate(pieces):
+        if (piece.stages or (simulator == "numpy" and len(pieces) == 1)) and not piece.by_shots:
+            # Steps whose values are too many to hold can still be followed shot by shot.
+            with suppress(*[LimitError] * isinstance(piece.stages, Stepwise)):
+                known[place] = _exact(piece, simulator)
     engine = exporters.simulator(simulator, sampled=True)
     if seed is not None and not known and not getattr(engine, "SEEDED", True):
         warn(f"the simulator of {simulator} takes no seed, so its shots do not repeat")

@@ -1,16 +1,102 @@
-"""Whether one distribution is within a program's bound."""
+"""Hold a program's simulations, or counts of it, to its error bound."""
 
 import math
+from contextlib import suppress
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
 
+from qdc.errors import InputError, LimitError, brief
+from qdc.exporters.registry import blaming
+from qdc.passes.base import name_of
+from qdc.passes.gates.truncation import truncate_phases
 from qdc.programs import Program
+from qdc.running import simulation, two_samples
 from qdc.running.comparison import ROUNDING, Comparison, accepts_as_expected
+from qdc.running.counts import NoShotError, cells_of, pooled, read_counts
 from qdc.running.distribution import Distribution
+from qdc.running.result import Result
+from qdc.running.stages import NotAnAdderError
 from qdc.running.two_samples import TwoSamples
-from qdc.verification.diagnosis import diagnose
-from qdc.verification.verdict import Check
+from qdc.support.progress import announce
+from qdc.verification.diagnosis import REVERSED, diagnose
+from qdc.verification.verdict import Check, Verdict
 
 
-def judged(
+def counted(program: Program, counts: Any, source: str) -> Verdict:
+    result, comparison = program.decode(counts, source), _comparison(program)
+    check = _judged(result.source, None, result._found, comparison, program, result.shots)
+    if not check.passed and "likely cause" not in check.note:  # flags and conditions are bits too
+        outcomes = {key[::-1]: n for key, n in read_counts(counts, source, program.circuit).items()}
+        with suppress(NoShotError):
+            found = pooled([cells_of(outcomes, program.circuit)])
+            if _judged(source, None, found, comparison, program, result.shots).passed:
+                check = replace(check, note=f"{check.note}; likely cause: {REVERSED}")
+    return _verdict([check], result.shots, None, comparison, result)
+
+
+def _comparison(program: Program) -> Comparison | TwoSamples:
+    try:
+        return Comparison(program._problem, (own.axes for own in simulation.split(program.circuit)))
+    except LimitError:
+        if program._problem.statement.has_updates:
+            raise
+        announce("drawing from the exact result")
+        return TwoSamples(program._problem)
+
+
+def simulated(program: Program, names: list[str], shots: int | None, seed: int | None) -> Verdict:
+    simulation.plan(program.circuit, names[0], sampled=True)  # what cannot fit is refused at once
+    comparison = _comparison(program)
+    if isinstance(comparison, TwoSamples):
+        shots = shots or two_samples.DRAWS
+    plans = {name: simulation.plan(program.circuit, name, bool(shots)) for name in names}
+    checks, found = [], dict[str, Distribution]()
+    for name, (method, pieces) in plans.items():
+        try:
+            with blaming(name):
+                found[name] = simulation.run(pieces, name, shots, seed)
+        except (NotAnAdderError, NoShotError) as error:
+            if _is_truncated(program) and method in ("steps", "early measurement"):
+                raise LimitError(
+                    "this circuit is too wide for one state vector, and its adders, which drop"
+                    " small phases, cannot be checked apart; compile with a tighter tolerance"
+                ) from None
+            checks.append(Check(name, False, "FAILED", method, note=str(error)))
+        except Exception as error:  # whatever an SDK raises, the other simulators still count
+            note = str(error) if isinstance(error, InputError) else brief(error, 200)
+            checks.append(Check(name, False, "could not run", method, note=note))
+        else:
+            checks.append(_judged(name, method, found[name], comparison, program, shots))
+    gap = None
+    if isinstance(comparison, Comparison) and not shots:
+        gap = max(
+            (comparison.between(*pair) for pair in combinations(found.values(), 2)), default=None
+        )
+    worst = max(
+        (own for own in checks if own.tv is not None), key=lambda c: c.tv or 0, default=None
+    )
+    shown = program._result(found[worst.simulator], worst.simulator, shots) if worst else None
+    return _verdict(checks, shots, gap, comparison, shown)
+
+
+def _is_truncated(program: Program) -> bool:
+    return any(e.error and e.name == name_of(truncate_phases) for e in program._ledger.entries)
+
+
+def _verdict(
+    checks: list[Check],
+    shots: int | None,
+    gap: float | None,
+    comparison: Comparison | TwoSamples,
+    shown: Result | None,
+) -> Verdict:
+    figures = comparison.off_grid, comparison.unchanged, comparison.groups
+    notes = (two_samples.NOT_COVERED,) * isinstance(comparison, TwoSamples)
+    return Verdict(tuple(checks), shots, gap, *figures, shown, _notes=notes)
+
+
+def _judged(
     name: str,
     method: str | None,
     found: Distribution,

@@ -7,11 +7,12 @@ from typing import Any
 
 from qdc import exporters, limits
 from qdc.errors import InputError, LimitError, brief, require
-from qdc.exporters import qasm2, qasm3, qiskit
+from qdc.exporters import qasm2, qasm3
 from qdc.exporters.importing import static_circuit
 from qdc.exporters.instructions import Instruction
 from qdc.ir import Circuit, Measure
 
+_CURE = "give the problem and the flags that it was compiled with, and keep its measurements"
 _COMMENTS = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _SIZES = re.compile(r"(?:\[\s*|\$)(\d+)")
 
@@ -19,7 +20,7 @@ _SIZES = re.compile(r"(?:\[\s*|\$)(\d+)")
 def in_place_of(ours: Circuit, theirs: Any) -> Circuit:
     """`theirs` with our readout, on the qubits in use. It must write the same classical bits."""
     try:
-        circuit = static_circuit(_instructions(theirs))
+        circuit = static_circuit(_instructions(theirs, len(ours.measured)))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # an SDK's parser may raise anything
@@ -29,15 +30,18 @@ def in_place_of(ours: Circuit, theirs: Any) -> Circuit:
     if bits != list(range(len(ours.measured))):
         raise InputError(
             f"the circuit measures {len(bits)} classical bits, {brief(bits)}, and this program has"
-            f" bits 0 to {len(ours.measured) - 1}; give the problem and the flags that it was"
-            " compiled with, and keep its measurements"
+            f" bits 0 to {len(ours.measured) - 1}; {_CURE}"
         )
     return replace(circuit, readout=ours.readout, contract=ours.contract)
 
 
-def _instructions(circuit: Any) -> Iterator[Instruction]:
+def _instructions(circuit: Any, bits: int) -> Iterator[Instruction]:
     if isinstance(circuit, str):
-        return qiskit.read(_parsed(circuit))
+        circuit = _parsed(circuit)
+        if circuit.num_clbits != bits:
+            raise InputError(
+                f"the circuit has {circuit.num_clbits} classical bits, not {bits}; {_CURE}"
+            )
     for base in type(circuit).__mro__:
         sdk = base.__module__.partition(".")[0]
         if base.__name__.endswith("Circuit") and exporters.can(sdk, "read"):

@@ -1,32 +1,21 @@
 """Run a program on simulators, and hold each result to the program's error bound."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations
 from typing import Any
 
 from qdc import exporters
 from qdc.errors import InputError, LimitError, brief, warn
 from qdc.exporters.instructions import export_difference
-from qdc.exporters.registry import blaming, is_own
+from qdc.exporters.registry import is_own
 from qdc.ir import Equivalence
-from qdc.passes.base import name_of
-from qdc.passes.gates.truncation import truncate_phases
 from qdc.programs import Block, Program
 from qdc.programs.compiled import Compiled
-from qdc.running import emulator, simulation, two_samples
-from qdc.running.comparison import Comparison
-from qdc.running.counts import NoShotError, cells_of, pooled, read_counts
-from qdc.running.distribution import Distribution
-from qdc.running.result import Result
+from qdc.running import emulator, simulation
 from qdc.running.shots import checked
-from qdc.running.stages import NotAnAdderError
-from qdc.running.two_samples import TwoSamples
 from qdc.support.progress import announce
 from qdc.verification import probes
-from qdc.verification.diagnosis import REVERSED
-from qdc.verification.judging import judged
+from qdc.verification.judging import counted, simulated
 from qdc.verification.outside import in_place_of
 from qdc.verification.verdict import Check, Verdict
 
@@ -72,11 +61,11 @@ def verify(
     else:
         allowed = replace(program, error_bound=max(program.error_bound, program._options.tolerance))
         if source is not None:
-            verdict = _counted(allowed, counts, source)
+            verdict = counted(allowed, counts, source)
         else:
             names = _simulators(on, shots)[0] if on is not None else [_quickest()]
             theirs = replace(allowed, circuit=in_place_of(program.circuit, circuit))
-            verdict = _simulated(theirs, names, shots, seed)
+            verdict = simulated(theirs, names, shots, seed)
         verdict = replace(verdict, _notes=(*verdict._notes, _OUTSIDE))
     return replace(verdict, _compiled=program._quick_report())
 
@@ -85,10 +74,14 @@ def _own(
     program: Program | Block, on: str | Iterable[str] | None, shots: int | None, seed: int | None
 ) -> Verdict:
     names, skipped = _simulators(on, shots)
+    if on is None and shots and program.circuit.dynamic:
+        for name in [n for n in names if hasattr(exporters.simulator(n), "SLOW_FEED_FORWARD")]:
+            warn(f"{name} is left out, since it is slow on dynamic shots; name it with --on")
+            names.remove(name)
     if isinstance(program, Program):
-        verdict = _simulated(program, names, shots, seed)
+        verdict = simulated(program, names, shots, seed)
     else:
-        verdict = _worst([_simulated(own, names, shots, seed) for own in probes.probes(program)])
+        verdict = _worst([simulated(own, names, shots, seed) for own in probes.probes(program)])
         channel = program.circuit.contract.keeps >= Equivalence.CHANNEL
         verdict = replace(
             verdict, _notes=(probes.NOT_COVERED + probes.NOT_COVERED_CHANNEL * channel,)
@@ -110,83 +103,10 @@ def _routed(program: Program, shots: int | None, seed: int | None) -> Check:
         routed = in_place_of(program.circuit, program._routed.native)
         if max(piece.circuit.width for piece in simulation.split(routed)) > _WIDEST_ROUTED:
             raise LimitError(f"they entangle over {_WIDEST_ROUTED} qubits")
-        (check,) = _simulated(replace(program, circuit=routed), [_quickest()], shots, seed).results
+        (check,) = simulated(replace(program, circuit=routed), [_quickest()], shots, seed).results
     except InputError as error:  # also a saved program whose device cannot be found again
         return Check("routed", True, "not run", note=f"its gates were not simulated: {error}")
     return replace(check, simulator="routed")
-
-
-def _counted(program: Program, counts: Any, source: str) -> Verdict:
-    result, comparison = program.decode(counts, source), _comparison(program)
-    check = judged(result.source, None, result._found, comparison, program, result.shots)
-    if not check.passed and "likely cause" not in check.note:  # flags and conditions are bits too
-        outcomes = {key[::-1]: n for key, n in read_counts(counts, source, program.circuit).items()}
-        with suppress(NoShotError):
-            found = pooled([cells_of(outcomes, program.circuit)])
-            if judged(source, None, found, comparison, program, result.shots).passed:
-                check = replace(check, note=f"{check.note}; likely cause: {REVERSED}")
-    return _verdict([check], result.shots, None, comparison, result)
-
-
-def _comparison(program: Program) -> Comparison | TwoSamples:
-    try:
-        return Comparison(program._problem, (own.axes for own in simulation.split(program.circuit)))
-    except LimitError:
-        if program._problem.statement.has_updates:
-            raise
-        announce("drawing from the exact result")
-        return TwoSamples(program._problem)
-
-
-def _simulated(program: Program, names: list[str], shots: int | None, seed: int | None) -> Verdict:
-    simulation.plan(program.circuit, names[0], sampled=True)  # what cannot fit is refused at once
-    comparison = _comparison(program)
-    if isinstance(comparison, TwoSamples):
-        shots = shots or two_samples.DRAWS
-    plans = {name: simulation.plan(program.circuit, name, bool(shots)) for name in names}
-    checks, found = [], dict[str, Distribution]()
-    for name, (method, pieces) in plans.items():
-        try:
-            with blaming(name):
-                found[name] = simulation.run(pieces, name, shots, seed)
-        except (NotAnAdderError, NoShotError) as error:
-            if _is_truncated(program) and method in ("steps", "early measurement"):
-                raise LimitError(
-                    "this circuit is too wide for one state vector, and its adders, which drop"
-                    " small phases, cannot be checked apart; compile with a tighter tolerance"
-                ) from None
-            checks.append(Check(name, False, "FAILED", method, note=str(error)))
-        except Exception as error:  # whatever an SDK raises, the other simulators still count
-            note = str(error) if isinstance(error, InputError) else brief(error, 200)
-            checks.append(Check(name, False, "could not run", method, note=note))
-        else:
-            checks.append(judged(name, method, found[name], comparison, program, shots))
-    gap = None
-    if isinstance(comparison, Comparison) and not shots:
-        gap = max(
-            (comparison.between(*pair) for pair in combinations(found.values(), 2)), default=None
-        )
-    worst = max(
-        (own for own in checks if own.tv is not None), key=lambda c: c.tv or 0, default=None
-    )
-    shown = program._result(found[worst.simulator], worst.simulator, shots) if worst else None
-    return _verdict(checks, shots, gap, comparison, shown)
-
-
-def _is_truncated(program: Program) -> bool:
-    return any(e.error and e.name == name_of(truncate_phases) for e in program._ledger.entries)
-
-
-def _verdict(
-    checks: list[Check],
-    shots: int | None,
-    gap: float | None,
-    comparison: Comparison | TwoSamples,
-    shown: Result | None,
-) -> Verdict:
-    figures = comparison.off_grid, comparison.unchanged, comparison.groups
-    notes = (two_samples.NOT_COVERED,) * isinstance(comparison, TwoSamples)
-    return Verdict(tuple(checks), shots, gap, *figures, shown, _notes=notes)
 
 
 def _worst(verdicts: list[Verdict]) -> Verdict:

@@ -58,7 +58,7 @@ def test_shots_pass_and_repeat_with_their_seed(simulator):
 def test_dynamic_circuits_verify_by_shots_and_exactly(name, most):
     program = case(name).compile(dynamic=True, tolerance=1e-3)
     assert program.circuit.dynamic and program.report()["cx"] <= most
-    assert qdc.verify(program, SIMULATORS[:6], shots=600, seed=1)
+    assert qdc.verify(program, shots=600, seed=1)
     assert qdc.verify(program)
 
 
