@@ -37,7 +37,9 @@ def test_negatives_left_by_an_fft_are_zero_and_real_ones_are_refused():
         qdc.compile([0.5, 0.5, -0.01, 0], [1])
 
 
-@pytest.mark.parametrize("simulator", SIMULATORS)
+@pytest.mark.parametrize(
+    "simulator", [pytest.param(n, marks=[pytest.mark.slow] * (n == "qasm3")) for n in SIMULATORS]
+)
 def test_all_pairs_of_points_add_modulo_8(simulator):
     for a, b in itertools.product(range(8), repeat=2):
         program = qdc.compile(qdc.point(a), qdc.point(b), qubits=3, boundary="wrap", level=0)

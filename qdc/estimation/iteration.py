@@ -18,11 +18,12 @@ from qdc.arrays import Array
 Interval: TypeAlias = tuple[float, float]
 Oracle: TypeAlias = Callable[[int, int], int]  # from a Grover power and shots, to the marked ones
 
-_SHOTS = 28  # of a round that cannot be the last
-_MOST_SHOTS = 50  # of one that is; more cost more than a further round
+_SHOTS = 24  # of a round that cannot be the last
+_MOST_SHOTS = 45  # of one that is; more cost more than a further round
 # Of the risk that is left: for a round that nearly reaches the width wanted, and for one that does.
-_EARLY_RISK, _LAST_RISK = 0.35, 0.95
-_SHRINKING = 0.6  # of its width, that a round must expect to leave at most
+_EARLY_RISK, _LAST_RISK = 0.5, 0.95
+_SHRINKING = 0.8  # of its width, that a round must expect to leave at most
+_STALL = 0.85  # of its width
 _MOST_TURN = 1.2  # radians across the wanted width; more calls than that are wasted
 _QUARTER, _ROUNDING = math.pi / 2, 1e-9
 _CANDIDATES = 2000  # numbers of calls that are tried
@@ -34,6 +35,7 @@ class Amplitude:
     risk: float  # still unspent
     angles: Interval = (0.0, math.pi / 2)
     calls: int = 0
+    _stalled: bool = False  # whether the last round left both an angle and its mirror image
 
     def narrow(self, wanted: float) -> None:
         """One round, on the way to an interval of angles that is `wanted` wide."""
@@ -45,6 +47,8 @@ class Amplitude:
             self._run(clearest, shots, risk)
             return
         shots, width = _SHOTS, self.angles[1] - self.angles[0]
+        if self._stalled:
+            times, doubt = times[doubt == 0], doubt[doubt == 0]
         while True:  # where no power is of use, more shots must do
             turned = _widest(shots, _EARLY_RISK * self.risk * wanted / width)
             if (widths := turned / times + doubt).min() <= _SHRINKING * width:
@@ -52,6 +56,7 @@ class Amplitude:
             shots += shots // 2
         share = min(1.0, wanted / widths.min())
         self._run(int(times[widths.argmin()]), shots, _EARLY_RISK * self.risk * share)
+        self._stalled = self.angles[1] - self.angles[0] > _STALL * width
 
     def _run(self, times: int, shots: int, risk: float) -> None:
         self.risk, self.calls = self.risk - risk, self.calls + shots * times

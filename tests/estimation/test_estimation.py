@@ -13,6 +13,7 @@ from benchmarks import filters
 from benchmarks.cases import case
 from qdc import exporters
 from qdc.estimation import grover, marks
+from qdc.estimation.iteration import Amplitude
 from qdc.exporters.instructions import export_difference
 from qdc.ir import Circuit, Gate
 from qdc.ir.simulate import amplitudes, probabilities
@@ -62,7 +63,7 @@ def chance(marked):
         ("P1", qdc.Mean(0), 1e-2),
         ("P1", qdc.Variance(0), 3e-2),
         ("corridor", qdc.Inside([(3, 6)]), 1e-2),
-        ("corridor", qdc.Mean(0), 0.1),
+        pytest.param("corridor", qdc.Mean(0), 0.1, marks=pytest.mark.slow),
         pytest.param("corridor", qdc.Variance(0), 1, marks=pytest.mark.slow),
     ],
 )
@@ -76,6 +77,24 @@ def test_the_intervals_hold_the_exact_value(name, quantity, error):
     if quantity == qdc.Inside([(6, 8)]):
         assert np.mean([answer.calls for answer in answers]) <= 14_000
         assert answers[0].sampling_calls == pytest.approx(770_000, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "angle", [0, 0.3, math.pi / 6, math.pi / 4, math.pi / 3, 1.25, math.pi / 2]
+)
+def test_no_angle_stalls_the_rounds(angle):
+    """Some powers turn round at these."""
+    random = np.random.default_rng(0)
+
+    def hits(power, shots):
+        return random.binomial(shots, math.sin((2 * power + 1) * angle) ** 2)
+
+    for _ in range(20):
+        amplitude = Amplitude(hits, 0.05)
+        for _ in range(25):
+            if np.ptp(amplitude.angles) > 1e-3:
+                amplitude.narrow(1e-3)
+        assert np.ptp(amplitude.angles) <= 1e-3 and amplitude.calls < 60_000
 
 
 GRID = qdc.Grid([5, 3], origin=[10, -1], spacing=[2, 0.5], names=["x", "v"])

@@ -95,6 +95,7 @@ def test_the_predictor_passes_its_keywords_on_and_refuses_even_grids():
         next(stone_soup.predictions(predictor, 8, 1))
 
 
+@pytest.mark.slow
 def test_terrain_navigation_on_circuits_follows_the_classical_filter():
     flight = terrain.fly(0, 3)
     trackers = (
@@ -119,7 +120,12 @@ def test_a_short_form_of_every_example(example, monkeypatch, tmp_path, capsys):
 
 @pytest.mark.parametrize(
     ("cells", "motion", "noise"),
-    [([63], [[1.0]], [[1.0]]), ([31, 31], [[1.0, 1], [0, 1]], [[1 / 3, 0.5], [0.5, 1]])],
+    [
+        ([63], [[1.0]], [[1.0]]),
+        pytest.param(
+            [31, 31], [[1.0, 1], [0, 1]], [[1 / 3, 0.5], [0.5, 1]], marks=pytest.mark.slow
+        ),
+    ],
 )
 def test_thirty_loose_predictions_keep_the_moments(cells, motion, noise):
     motion, cov = np.array(motion), np.eye(len(cells))

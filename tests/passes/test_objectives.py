@@ -69,6 +69,7 @@ def test_a_block_takes_t_gates(level):
     assert set(names(block.circuit)) <= CLIFFORD_T and qdc.verify(block, "numpy")
 
 
+@pytest.mark.slow
 def test_depth_takes_more_qubits_up_to_the_cap():
     free, capped = (
         case("tan2d_early").compile(tolerance=1e-6, minimise="depth", max_qubits=most)
@@ -78,6 +79,14 @@ def test_depth_takes_more_qubits_up_to_the_cap():
     assert report["two_qubit_depth"] < report["depth"] <= 400
     assert capped.circuit.width <= 20 < free.circuit.width and capped.report()["depth"] < 800
     assert qdc.verify(free, "numpy") and qdc.verify(capped, "numpy")
+
+
+def test_a_spread_circuit_keeps_the_cap_and_verifies():
+    options = {"tolerance": 1e-9, "level": 1, "minimise": "depth"}
+    free, capped = (case("R8").compile(max_qubits=most, **options) for most in (None, 19))
+    assert capped.circuit.width <= 19 < free.circuit.width
+    assert free.report()["depth"] < case("R8").compile(level=1).report()["depth"] / 2
+    assert qdc.verify(capped, "numpy")
 
 
 def test_a_small_model_is_no_deeper_than_by_default():

@@ -25,7 +25,7 @@ MOST_CX = {
     "decay": 295,
     "ranging": 420,
 }
-QUICK = ("velocity1", "pendulum", "unicycle", "corridor")
+QUICK = ("velocity1", "unicycle", "corridor")
 
 
 @cache

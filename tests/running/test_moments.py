@@ -13,7 +13,9 @@ def real_errors(program):
     return (found.mean - exact.mean) / variance**0.5, np.diag(found.cov - exact.cov) / variance
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize(
+    "seed", [pytest.param(n, marks=[pytest.mark.slow] * (n >= 14)) for n in range(40)]
+)
 def test_the_moment_tolerance_is_kept(seed):
     _, state, noise, options = soundness.draw(1000 + seed)
     wanted, tolerance = 10.0 ** -np.random.default_rng(seed).uniform([1, 0.7], [3.5, 2])

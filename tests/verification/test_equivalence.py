@@ -5,13 +5,13 @@ import pytest
 from scipy.signal import fftconvolve
 
 import qdc
-from benchmarks.cases import case
+from benchmarks.cases import REAL, case
 from tests.helpers import SIMULATORS, tv
 
-WIDE = [pytest.param(name, marks=pytest.mark.slow) for name in ("tan2d_mid", "tan2d_late")]
+WIDE = [pytest.param(name, marks=pytest.mark.slow) for name in REAL]
 
 
-@pytest.mark.parametrize("name", ["P1", "P2", "P3", "P4", "tan2d_early", *WIDE])
+@pytest.mark.parametrize("name", ["P1", "P2", "P3", "P4", *WIDE])
 def test_the_cases_verify_on_every_simulator(name):
     report = qdc.verify(case(name).compile()).report()
     assert [result["simulator"] for result in report["results"]] == list(SIMULATORS)
@@ -19,7 +19,7 @@ def test_the_cases_verify_on_every_simulator(name):
     assert report["disagreement"] < 1e-12
 
 
-@pytest.mark.parametrize("level", [0, 1, 2])
+@pytest.mark.parametrize("level", [0, pytest.param(1, marks=pytest.mark.slow), 2])
 @pytest.mark.parametrize("adder", ["qft", "ripple", "walk"])
 @pytest.mark.parametrize("boundary", ["full", "same", "wrap"])
 def test_every_option_verifies_on_every_simulator(boundary, adder, level):
@@ -54,7 +54,9 @@ def test_shots_pass_and_repeat_with_their_seed(simulator):
     assert np.array_equal(first, again) and not np.array_equal(first, other)
 
 
-@pytest.mark.parametrize(("name", "most"), [("P1", 12), ("G10", 25)])
+@pytest.mark.parametrize(
+    ("name", "most"), [("P1", 12), pytest.param("G10", 25, marks=pytest.mark.slow)]
+)
 def test_dynamic_circuits_verify_by_shots_and_exactly(name, most):
     program = case(name).compile(dynamic=True, tolerance=1e-3)
     assert program.circuit.dynamic and program.report()["cx"] <= most

@@ -23,7 +23,7 @@ from qdc.ir.simulate import amplitudes, probabilities
 from qdc.ir.unitaries import distance, two_qubit_gates
 from qdc.running import two_samples
 from qdc.running.trajectories import Trajectories
-from tests.helpers import EXPORTED, P1, random_circuit, tv
+from tests.helpers import EXPORTED, random_circuit, tv
 
 FEZ = FakeFez()
 LOPSIDED = ([1, 5, 2, 0, 3, 9], [1, 2, 6])
@@ -156,7 +156,8 @@ def test_every_target_gives_the_routed_circuit(device, target):
 
 
 def test_the_command_says_which_circuit_it_wrote(cli):
-    flags = ("compile", *P1, "--tolerance", "1e-2", "-o", "out.qasm")
+    flags = ("compile", "--state", "table({0: 1, 1: 2, 2: 5})", "--noise", "uniform(0, 1)")
+    flags += ("--cells", "3", "-O", "1", "-o", "out.qasm")
     assert "before routing" in cli(*flags, "--device", "fake_fez")[2]
     assert "wrote the routed" in cli(*flags, "--device", "fake_fez", "--routed")[2]
     built = qasm3.loads(Path("out.qasm").read_text())

@@ -104,7 +104,9 @@ WIDE = {
 }
 
 
-@pytest.mark.parametrize("name", WIDE)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in ("C4", "tan4d_late"))) for n in WIDE]
+)
 def test_wide_circuits_pass_and_one_broken_gate_fails(name, monkeypatch):
     monkeypatch.setitem(simulation.UNSTAGED, "sdk", 18)
     program = WIDE[name][0]()

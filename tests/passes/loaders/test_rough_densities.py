@@ -22,12 +22,18 @@ def test_interpolation_takes_one_term_for_each_branch(seed):
     assert np.allclose(np.cos(found - angles)[occupied], 1)
 
 
+@pytest.mark.slow
 def test_a_real_posterior_costs_the_same_mirrored_and_transposed():
     real = case("tan2d_early")
     turns = (np.asarray, np.flip, np.transpose)
     programs = [qdc.compile(turn(real.state), turn(real.noise), **AUTO) for turn in turns]
     counts = [program.circuit.cx for program in programs]
     assert max(counts) <= min(310, 1.15 * min(counts))
+
+
+def test_a_real_posterior_gets_fitted_levels():
+    program = case("tan2d_early").compile(**AUTO)
+    assert program.circuit.cx <= 310 and "fitted levels" in program.explain()
 
 
 def test_a_symmetric_density_is_loaded_in_gray_code():
@@ -37,6 +43,7 @@ def test_a_symmetric_density_is_loaded_in_gray_code():
     assert qdc.verify(program, "numpy")
 
 
+@pytest.mark.slow
 def test_the_cost_follows_the_cells_that_hold_mass():
     random = np.random.default_rng(0)
     state = random.random((128, 128)) * (random.random((128, 128)) < 0.04) + 1e-10

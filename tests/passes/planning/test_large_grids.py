@@ -33,6 +33,7 @@ def test_a_hundred_million_correlated_cells(no_arrays, tmp_path):
         program.run()
 
 
+@pytest.mark.slow
 def test_the_same_path_verifies_exactly_on_three_axes(no_arrays, monkeypatch):
     monkeypatch.setattr(choose, "_SMALL", 0)
     shape = np.array([[1, 0.4, -0.3], [0.4, 1, 0.2], [-0.3, 0.2, 1]])
