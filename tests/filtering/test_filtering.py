@@ -25,7 +25,7 @@ MODELS = {
 @pytest.mark.parametrize(
     "diffusion", [fft_diffusion, circuit_diffusion(tolerance=1e-5)], ids=["fft", "circuit"]
 )
-@pytest.mark.parametrize("axes", MODELS)
+@pytest.mark.parametrize("axes", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_the_filter_follows_a_kalman_filter(axes, diffusion):
     motion, noise = MODELS[axes]
     tracker, random = PointMassFilter([31] * axes, diffusion), np.random.default_rng(0)

@@ -83,7 +83,9 @@ def test_resets_and_flags_run_on_each_sdk(simulator):
     assert qdc.verify(program, simulator, shots=400, seed=1)
 
 
-@pytest.mark.parametrize("sdk", SDKS)
+@pytest.mark.parametrize(
+    "sdk", ["qiskit", "cirq", pytest.param("pennylane", marks=pytest.mark.slow)]
+)
 def test_a_script_keeps_the_accepted_shots_alone(sdk):
     model, program = small()
     out = subprocess.run([sys.executable], input=program.text(sdk), capture_output=True, text=True)

@@ -19,7 +19,7 @@ def test_the_cases_verify_on_every_simulator(name):
     assert report["disagreement"] < 1e-12
 
 
-@pytest.mark.parametrize("level", [0, pytest.param(1, marks=pytest.mark.slow), 2])
+@pytest.mark.parametrize("level", [*(pytest.param(n, marks=pytest.mark.slow) for n in (0, 1)), 2])
 @pytest.mark.parametrize("adder", ["qft", "ripple", "walk"])
 @pytest.mark.parametrize("boundary", ["full", "same", "wrap"])
 def test_every_option_verifies_on_every_simulator(boundary, adder, level):

@@ -48,7 +48,7 @@ def by_pytket(program):
     return circuit
 
 
-@pytest.mark.parametrize("name", ["P1", "G10", "tan2d_late"])
+@pytest.mark.parametrize("name", ["P1", "G10", pytest.param("tan2d_late", marks=pytest.mark.slow)])
 def test_a_transpiled_circuit_passes_until_it_is_damaged(name):
     program = compiled(name)
     routed = by_qiskit(program)
