@@ -155,7 +155,9 @@ def _exact(piece: Piece, simulator: str) -> tuple[Marginal, float]:
 def _planned(piece: Piece, simulator: str, sampled: bool) -> Piece:
     width: float = piece.circuit.width
     cuts = exporters.can(simulator, "amplitudes")
-    filters = any(op.part.step > 1 or op.role in ("move", "update") for op in piece.circuit.ops)
+    filters = piece.circuit.contract.accept or any(
+        op.part.step > 1 or op.role in ("move", "update") for op in piece.circuit.ops
+    )
     if cuts and filters and width > _WHOLE:
         stepwise = Stepwise.of(piece.circuit.deferred())
         if stepwise.width < width:

@@ -135,22 +135,34 @@ def _loaded_late(pieces: list[_Piece]) -> Iterator[_Piece]:
 
 
 def _as_numbers(ops: Sequence[Operation]) -> Iterator[Operation]:
-    """Where a register stays in Fourier space between pieces, take it out and back in."""
-    ends = {op.part.piece: place for place, op in enumerate(ops)}
-    labelled: dict[int, list[Qubits]] = defaultdict(list)
-    waiting: dict[int, Qubits] = {}
+    """Where a register stays in Fourier space between pieces, take it out and back in.
+
+    The labels only suggest where. Each inverse QFT that is put in is followed by its QFT, with no
+    gate on those qubits in between, so the circuit does the same even if the labels are wrong.
+    """
+    last_of_piece = {op.part.piece: place for place, op in enumerate(ops)}
+    last_on_qubit = {qubit: place for place, op in enumerate(ops) for qubit in op.qubits}
+    suggested: dict[int, list[Qubits]] = defaultdict(list)  # the registers, by piece
+    taken_out: dict[int, Qubits] = {}  # each qubit's register, while that awaits its QFT
     for place, op in enumerate(ops):
-        for register in {waiting[qubit] for qubit in op.qubits if qubit in waiting}:
-            waiting = {qubit: own for qubit, own in waiting.items() if own != register}
+        for register in {taken_out[qubit] for qubit in op.qubits if qubit in taken_out}:
+            for qubit in register:
+                del taken_out[qubit]
             yield from lowered(QFT(register, part=op.part))
         yield op
+
+        registers = suggested[op.part.piece]
         if op.part.wire == 0:
-            labelled[op.part.piece].append(())
-        if op.part.wire >= 0:
-            labelled[op.part.piece][-1] += op.qubits
-        for register in labelled.pop(op.part.piece, ()) if ends[op.part.piece] == place else ():
-            waiting |= dict.fromkeys(register, register)
-            yield from lowered(IQFT(register, part=op.part))
+            registers.append(op.qubits)
+        elif op.part.wire > 0 and registers:
+            registers[-1] += op.qubits
+        if place < last_of_piece[op.part.piece]:
+            continue
+        for register in registers:
+            is_free = len(set(register) - taken_out.keys()) == len(register)
+            if is_free and any(last_on_qubit[qubit] > place for qubit in register):
+                taken_out |= dict.fromkeys(register, register)
+                yield from lowered(IQFT(register, part=op.part))
 
 
 def _cut(ops: Sequence[Operation]) -> Iterator[list[Operation]]:

@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 
 import qdc
+from benchmarks import filters
 from benchmarks.cases import case
 from qdc import exporters, limits
-from qdc.ir import Gate, Measure, Multiplexor
+from qdc.ir import QFT, Gate, Measure, Multiplexor
+from qdc.ir.operations import Part
+from qdc.passes.gates.lowering import lowered
 from qdc.running import simulation
 from tests.helpers import SDKS, SIMULATORS, broken, is_gate, measured, tv
 
@@ -199,3 +202,22 @@ def test_a_bound_above_the_error_of_doing_nothing_is_said_to_prove_nothing():
     assert "cannot tell the circuit from doing nothing" in str(qdc.verify(loose, "numpy"))
     assert not qdc.verify(loose, "numpy").report()["tells_from_nothing"]
     assert str(qdc.verify(tight, "numpy")).endswith("\nverified")
+
+
+@pytest.mark.parametrize("labels", ["as a sum that stays", "twice over", "none"])
+def test_a_qft_after_the_result_fails_whatever_its_labels(labels):
+    program = filters.corridor().compile(tolerance=1e-3, level=1)
+    circuit = program.circuit
+    register = tuple(circuit.measured[bit] for bit in circuit.readout[0].bits)
+    marked = {"as a sum that stays": register, "twice over": register * 2, "none": ()}[labels]
+    part = Part(step=9, piece=10_000)
+    marks = [
+        Gate("u3", (qubit,), (0.0, 0.0, 0.0), part=part._replace(wire=place % len(register)))
+        for place, qubit in enumerate(marked)
+    ]
+    gates, ends = (
+        [op for op in circuit.ops if isinstance(op, Measure) == last] for last in (False, True)
+    )
+    faulty = circuit.with_ops([*gates, *lowered(QFT(register, part=part)), *marks, *ends])
+    assert qdc.verify(program, "numpy").results[0].method == "steps"
+    assert not qdc.verify(replace(program, circuit=faulty), "numpy")
