@@ -236,7 +236,8 @@ def _keeping_moments(
 
 
 def _budget(problem: Problem, tolerance: float) -> Budget:
-    cuts = (step for step in problem.model.convolutions if step.cut > _ROUNDING)
+    model = problem.model
+    cuts = (step for step in model.convolutions if step.cut > _ROUNDING * model.acceptance)
     return Budget(
         tolerance, tuple(Term("the noise's tails, cut off", s.cut, s.number) for s in cuts)
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.ir import Circuit
-from qdc.ir.evolution import convolved
+from qdc.ir.convolution import convolved
 from qdc.ir.graph import joined, restricted
 from qdc.ir.operations import Qubits
 from qdc.ir.patch import Patch

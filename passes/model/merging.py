@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
 from qdc.arrays import Array
 from qdc.ir import Dense, Density, Factor
-from qdc.ir.evolution import convolved
+from qdc.ir.convolution import convolved
 from qdc.ir.graph import joined
 from qdc.ir.model import CellModel, CellStep, Convolution, Move, Weighting
 from qdc.ir.patch import Patch
@@ -43,7 +43,7 @@ def _merged(model: CellModel, *, past_shears: bool) -> CellModel:
         while past_shears and steps and (sheared := _taken_back(step, steps[-1], model.periods)):
             step, passed = sheared, [steps.pop(), *passed]
         for later in (step, *passed):
-            both = _joined(steps[-1], later, model.periods) if steps and steps[-1].number else None
+            both = _joined(steps[-1], later, model) if steps and steps[-1].number else None
             steps[len(steps) - bool(both) :] = [both or later]
     return with_noise_on_rings(replace(model, steps=tuple(steps)), as_drawn=False)
 
@@ -58,9 +58,10 @@ def _as_noise(step: CellStep) -> CellStep:
     return Convolution(step.number, Density(factors), tuple(map(int, whole)))
 
 
-def _joined(first: CellStep, second: CellStep, periods: tuple[int, ...]) -> CellStep | None:
+def _joined(first: CellStep, second: CellStep, model: CellModel) -> CellStep | None:
+    periods = model.periods
     if isinstance(first, Convolution) and isinstance(second, Convolution):
-        return _both_noises(first, second)
+        return _both_noises(first, second, model.negligible / len(model.steps))
     if isinstance(first, Weighting) and isinstance(second, Weighting):
         return _both_updates(first, second, periods)
     if (
@@ -79,7 +80,7 @@ def _is_whole(move: Move, periods: tuple[int, ...]) -> bool:
     return not (laps or any(move.tables) or (move.matrix % 1).any() or (move.offset % 1).any())
 
 
-def _both_noises(first: Convolution, second: Convolution) -> Convolution | None:
+def _both_noises(first: Convolution, second: Convolution, within: float) -> Convolution | None:
     factors: list[Factor] = []
     for axes in joined(first.couplings + second.couplings):
         own = [f for step in (first, second) for f in step.density.within(axes)]
@@ -92,9 +93,8 @@ def _both_noises(first: Convolution, second: Convolution) -> Convolution | None:
         ):
             return None
         else:
-            factors.append(
-                Dense(axes, reduce(convolved, map(Patch.of, own), Patch.point(axes)).masses)
-            )
+            both = reduce(partial(convolved, within=within), map(Patch.of, own), Patch.point(axes))
+            factors.append(Dense(axes, both.masses))
     start = tuple(a + b for a, b in zip(first.start, second.start, strict=True))
     number = second.number if max(second.density.shape) > 1 else first.number
     return Convolution(number, Density(tuple(factors)), start)

@@ -14,7 +14,8 @@ import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array, marginal, mean_and_sd
-from qdc.ir.evolution import Transfer, convolved, evolved, exact_outcomes
+from qdc.ir.convolution import convolved
+from qdc.ir.evolution import Transfer, evolved, exact_outcomes
 from qdc.ir.model import CellModel, Convolution, Fold, Move, Weighting
 from qdc.ir.patch import Patch
 from qdc.passes.scoring.base import (
@@ -48,6 +49,7 @@ class DenseForecast(Forecast):
         self._updates = [
             p for p, s in enumerate(model.steps) if s.reads & set(axes) and not s.changes
         ]
+        self._within = model.negligible if self._updates else math.inf
         self._boxes = self._find_boxes(_STRAY * budget * model.acceptance, most)
         self._original, self._windows = cache(self._find_original), cache(self._find_windows)
         self._errors, self._prior = cache(self._find_error), cache(self._find_prior)
@@ -173,7 +175,8 @@ class DenseForecast(Forecast):
                 own = swaps.get(factor.axes)
                 kernel = own.masses if isinstance(own, Loaded) else None
                 kernel = (kernel or self.original(Site(position, factor.axes))).shifted(step.start)
-                patch = convolved(patch, kernel, signed=signed).on_rings(model.moduli)
+                patch = convolved(patch, kernel, signed=signed, within=self._within)
+                patch = patch.on_rings(model.moduli)
         elif isinstance(step, Weighting):
             patch = patch.scaled(self._likelihood(step, patch, swaps))
         elif step.changes & set(self._axes):
@@ -223,7 +226,7 @@ class DenseForecast(Forecast):
             if isinstance(step, Convolution):
                 shape = np.add(mass.masses.shape, np.take(step.density.shape, self._axes)) - 1
                 limits.check_cells(shape.tolist(), f"step {step.number}", cure, most)
-            mass = evolved(mass, step, model).trimmed(
+            mass = evolved(mass, step, model, self._within).trimmed(
                 allowance / (len(model.steps) * len(self._axes))
             )
             low, shape = np.array(mass.start), np.array(mass.masses.shape)
@@ -274,7 +277,7 @@ class DenseForecast(Forecast):
         for factor in step.density.within(self._axes) if isinstance(step, Convolution) else ():
             assert isinstance(step, Convolution)
             kernel = self.original(Site(position, factor.axes)).shifted(step.start)
-            values = convolved(values, kernel.mirrored()).on_rings(moduli)
+            values = convolved(values, kernel.mirrored(), within=self._within).on_rings(moduli)
         return values.on_box(box.start, box.masses.shape)
 
     def _find_original(self, site: Site) -> Patch:

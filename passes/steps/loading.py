@@ -6,7 +6,7 @@ from functools import cache
 from typing import TypeAlias
 
 from qdc.ir import Dense, Factor, Role
-from qdc.ir.model import Convolution
+from qdc.ir.model import ROUNDING, Convolution
 from qdc.ir.patch import Patch
 from qdc.ir.register import Register
 from qdc.passes.loaders.base import (
@@ -33,7 +33,6 @@ _VAST, _VAST_FIT = 12, 9  # a tree or a whole fit on more qubits takes the place
 _HOPES = 1, 0.6  # of a builder's estimate, at -O 2 and 3; a lower one has more sketches built
 _SHOWN_DEPTH = 0.3
 _WIDEST_SIMULATED = 20  # qubits, for a loader that has a proof to fall back on
-_ROUNDING = 1e-12  # in total variation, between a loader's gates and its own account of them
 
 # Each entry has, for each of a factor's axes, a step after which it may leave Fourier space.
 Sums: TypeAlias = Sequence[tuple[int, ...]]
@@ -168,7 +167,7 @@ class Load(Stage):
         real = loaded_by(loader, self._site.axes)
         if original is None:
             return Loaded(self._site, None, self._distance_unheld(real))
-        if loader.loaded is None and real.distance(original) <= _ROUNDING:
+        if loader.loaded is None and self._is_rounding(real, original):
             return None
         return Loaded(self._site, real)
 
@@ -251,6 +250,13 @@ class Load(Stage):
             sketch.width >= _WIDE and wide >= scale * _WIDE_BUILDS
         )
         return builder.exact or not spent
+
+    def _is_rounding(self, real: Patch, original: Patch) -> bool:
+        """Whether the two differ by a rounding error, even once the updates have magnified it."""
+        settings, distance = self.settings, real.distance(original)
+        if distance <= settings.model.negligible:
+            return True
+        return distance <= ROUNDING and settings.forecast.scorer(self._site, ())(real) <= ROUNDING
 
     def _distance_unheld(self, real: Patch) -> float:
         """From a Gaussian that is no array, which is evaluated on the loader's cells alone."""

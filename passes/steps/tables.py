@@ -10,6 +10,7 @@ import numpy as np
 from qdc import limits
 from qdc.arrays import Array
 from qdc.ir import Role
+from qdc.ir.model import ROUNDING
 from qdc.ir.operations import Qubits
 from qdc.passes.objective import Resources
 from qdc.passes.scoring.base import Effect
@@ -28,7 +29,7 @@ _FINEST = 20  # a coin this many times within the budget leaves nothing to gain 
 _SOBER = 5  # a fit this many times within the budget tells what others will cost
 _MOST_HIDDEN = 30  # times the budget; smoothing hides no more of a coin's miss
 _CLEARLY_BETTER = 0.9  # of the miss, for a dearer set of coins to be scored too
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # in a coin's chance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -154,11 +155,21 @@ class Lookup(Stage, Generic[T]):
         return Tossing(cost=cost, table=table, error=error, tosses=tosses)
 
     def _rounded_effect(self, table: T, chances: Sequence[Array]) -> Effect:
+        """The effect of coins with these chances, or None if that is only a rounding error."""
         pairs = list(zip(chances, table.chances, strict=True))
-        same = [np.abs(real - wanted).max() <= _ROUNDING for real, wanted in pairs]
-        if table.exact and all(same):
+        misses = [np.abs(real - wanted).max() for real, wanted in pairs]
+        harmless = _ROUNDING * self.settings.model.acceptance
+        if table.exact and max(misses, default=0) <= harmless:
             return None
-        return self._effect(table, [pair[bool(own)] for pair, own in zip(pairs, same, strict=True)])
+        # Keeping a certain coin certain spares the forecast an outcome for each of its sides.
+        tidied = [
+            wanted if miss <= harmless else real
+            for (real, wanted), miss in zip(pairs, misses, strict=True)
+        ]
+        effect = self._effect(table, tidied)
+        if table.exact and max(misses) <= _ROUNDING:
+            return effect if self.settings.forecast.error(effect) > ROUNDING else None
+        return effect
 
 
 def _front(

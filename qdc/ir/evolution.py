@@ -8,49 +8,18 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from qdc import limits
-from qdc.arrays import Array, spread
+from qdc.arrays import Array
 from qdc.errors import LimitError
+from qdc.ir.convolution import convolved
 from qdc.ir.model import CellModel, CellStep, Convolution, Fold, Move, Weighting
 from qdc.ir.patch import Patch
 
 # Where each cell's mass goes along one axis: whole cells, each with its chance.
 Outcomes: TypeAlias = list[tuple[Array, Array]]
 
-_DIRECT_TAPS, _DIRECT_WORK = 700, 4e7  # up to these a convolution is summed, and keeps faint tails
-_FFT_NOISE = 4e-16  # of the peak
+# Mass is followed out to edges this faint: a rounding error, or one that updates cannot magnify.
+FAINT, _FAINT_BEFORE_UPDATES = 1e-18, 1e-33
 _FURTHEST = 2**40  # cells from the grid; past that a float cannot tell fractions of a cell
-
-
-def convolved(patch: Patch, kernel: Patch, *, signed: bool = False) -> Patch:
-    """The kernel lies on some of the patch's axes. `signed` masses need no faint tails."""
-    start = np.array(patch.start)
-    start[[patch.axes.index(axis) for axis in kernel.axes]] += kernel.start
-    small, large = sorted(
-        (spread(kernel.masses, kernel.axes, patch.axes), patch.masses), key=np.size
-    )
-    shape = np.add(small.shape, large.shape) - 1
-    limits.check_cells(shape.tolist(), "following the mass")
-    quick = (
-        small.size <= (8 if signed else _DIRECT_TAPS) and small.size * large.size <= _DIRECT_WORK
-    )
-    if all(1 in pair for pair in zip(small.shape, large.shape, strict=True)):
-        masses = small * large
-    elif quick:
-        masses = np.zeros(shape)
-        for cell in np.argwhere(small).tolist():
-            box = tuple(slice(i, i + n) for i, n in zip(cell, large.shape, strict=True))
-            masses[box] += small[tuple(cell)] * large
-    else:
-        from scipy.fft import irfftn, next_fast_len, rfftn
-
-        axes = [
-            i for i, pair in enumerate(zip(small.shape, large.shape, strict=True)) if min(pair) > 1
-        ]
-        sizes = [next_fast_len(int(shape[i]), real=True) for i in axes]
-        masses = irfftn(rfftn(small, sizes, axes) * rfftn(large, sizes, axes), sizes, axes)
-        masses = masses[tuple(map(slice, shape))]
-        masses = masses if signed else masses * (masses > _FFT_NOISE * masses.max())
-    return Patch(patch.axes, tuple(start.tolist()), masses)
 
 
 def shared(target: Array) -> Outcomes:
@@ -106,16 +75,28 @@ def kernels(step: Convolution, axes: Sequence[int]) -> list[Patch]:
     return [Patch.of(f).shifted(step.start) for f in step.density.within(axes)]
 
 
-def evolved(patch: Patch, step: CellStep, model: CellModel) -> Patch:
-    """The masses after an exact step. An update leaves them short of 1."""
+def evolved(patch: Patch, step: CellStep, model: CellModel, within: float) -> Patch:
+    """The masses after an exact step, `within` an error. An update leaves them short of 1."""
     if isinstance(step, Convolution):
         for kernel in kernels(step, patch.axes):
-            patch = convolved(patch, kernel).on_rings(model.moduli)
+            patch = convolved(patch, kernel, within=within).on_rings(model.moduli)
         return patch
     if isinstance(step, Weighting):
         own = (f.at(patch.cells, model.periods, 0) for f in step.factors if f.axes[0] in patch.axes)
         return Patch(patch.axes, patch.start, patch.masses * math.prod(own))
     return Transfer.of(step, patch, model).forward(patch.masses).on_rings(model.moduli)
+
+
+def followed(mass: Patch, step: CellStep, model: CellModel, magnified: bool) -> Patch:
+    """The normalised masses after a step, on their rings, and without their faintest edges.
+
+    `magnified` says that the model has updates, which may keep nothing but a faint tail.
+    """
+    mass = evolved(mass, step, model, _FAINT_BEFORE_UPDATES if magnified else math.inf)
+    mass = mass.on_rings(model.periods)
+    if isinstance(step, Weighting):
+        mass = mass.scaled(1 / mass.masses.sum())
+    return mass.trimmed(_FAINT_BEFORE_UPDATES if magnified else FAINT)
 
 
 class Box(NamedTuple):

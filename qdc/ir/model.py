@@ -18,6 +18,8 @@ from qdc.ir.patch import Patch
 # For some axes, their cells, shaped so that they broadcast against each other.
 Cells: TypeAlias = dict[int, Array]
 
+ROUNDING = 1e-12  # a total variation up to this is put down to floating point, and not charged
+
 
 @dataclass(frozen=True, eq=False)
 class Convolution:
@@ -163,6 +165,11 @@ class CellModel:
     @property
     def convolutions(self) -> list[Convolution]:
         return [step for step in self.steps if isinstance(step, Convolution)]
+
+    @property
+    def negligible(self) -> float:
+        """The error, over all shots, that is still only a rounding error among the accepted."""
+        return ROUNDING * self.acceptance
 
     @property
     def log_scale(self) -> float:

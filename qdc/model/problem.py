@@ -3,15 +3,15 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from qdc import limits
 from qdc.errors import LimitError
-from qdc.ir.evolution import evolved, supports
+from qdc.ir.evolution import FAINT, evolved, followed, supports
 from qdc.ir.graph import independent_axes
-from qdc.ir.model import CellModel, CellStep, Convolution, Weighting
+from qdc.ir.model import CellModel, CellStep, Convolution
 from qdc.ir.patch import Patch
 from qdc.model.formulas import Formula
 from qdc.model.grid import Grid, box
@@ -31,8 +31,6 @@ from qdc.model.statement import (
 )
 from qdc.support.progress import announce
 
-# Mass is followed out to edges this faint: a rounding error, or one that updates cannot magnify.
-_FAINT, _FAINT_BEFORE_UPDATES = 1e-18, 1e-33
 _ROOMY_RESULT = 2**20  # cells; a result's grid past this size is cut to where the mass goes
 
 
@@ -88,10 +86,11 @@ class Problem:
             with suppress(LimitError):
                 for axes in (own for own in independent_axes(self.model) if full[list(own)].any()):
                     mass = reduce(
-                        lambda m, s: _followed(m, s, self.model, _FAINT),
+                        partial(followed, model=self.model, magnified=self.statement.has_updates),
                         self.model.steps,
                         Patch.point(axes),
                     )
+                    mass = mass.trimmed(FAINT)
                     for axis, first, cells in zip(axes, mass.start, mass.masses.shape, strict=True):
                         start[axis], shape[axis] = (
                             (first, cells) if full[axis] else (0, shape[axis])
@@ -154,7 +153,7 @@ class _Sampler:
             step.number, values, self._statement.periods, anywhere=bool(table)
         )
         if self._statement.state is not None:
-            share = float(evolved(self._reached(), weighting, self._rings).masses.sum())
+            share = float(evolved(self._reached(), weighting, self._rings, 0).masses.sum())
             if not share > 0:
                 raise LimitError(
                     "the likelihood is 0 wherever the mass is, so it would accept no shot;"
@@ -168,16 +167,8 @@ class _Sampler:
         if self._statement.state is None:
             limits.check_cells(self._grid.cells, "a block's function")
             return Patch(self._mass.axes, self._mass.start, np.ones(self._grid.cells))
-        faint = _FAINT_BEFORE_UPDATES if self._statement.has_updates else _FAINT
         for step in self.steps[self._followed :]:
             announce(f"following the mass through step {step.number}")
-            self._mass = _followed(self._mass, step, self._rings, faint)
+            self._mass = followed(self._mass, step, self._rings, self._statement.has_updates)
         self._followed = len(self.steps)
         return self._mass
-
-
-def _followed(mass: Patch, step: CellStep, model: CellModel, faint: float) -> Patch:
-    mass = evolved(mass, step, model).on_rings(model.periods)
-    return (mass.scaled(1 / mass.masses.sum()) if isinstance(step, Weighting) else mass).trimmed(
-        faint
-    )

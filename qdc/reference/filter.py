@@ -77,6 +77,7 @@ class Reference:
         """The state, and the masses after each step, not yet wrapped, with the evidence so far."""
         statement, log_evidence = self._statement, 0.0
         faint = _FAINT_BEFORE_UPDATES if statement.has_updates else _FAINT
+        tails = faint if statement.has_updates else None
         self._check_sizes(axes, most)
         yield (field := _product(self._state, axes)), log_evidence
         for place, step in enumerate(statement.steps):
@@ -97,7 +98,7 @@ class Reference:
                 )
             else:
                 for term in (own for own in self._terms(step) if own.axes[0] in axes):
-                    field = steps.convolved(field, _product([term], axes), most)
+                    field = steps.convolved(field, _product([term], axes), most, tails)
             yield field, log_evidence
 
     def draw(self, shots: int, random: np.random.Generator, *, moved: bool = True) -> Array:

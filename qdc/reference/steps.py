@@ -17,6 +17,7 @@ from qdc.reference.densities import line_of, log_bell, shares
 _DIRECT_WORK = 2e8  # products up to which a convolution is summed, which keeps faint tails exact
 _DIRECT_TAPS = 2500
 _FFT_NOISE = 3e-16  # of the peak
+_BAND = 1 / 32  # the ratio of the smallest mass in a band to the largest
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,8 @@ class Field:
         return [s + np.arange(n) for s, n in zip(self.start, self.masses.shape, strict=True)]
 
 
-def convolved(left: Field, right: Field, most: int) -> Field:
+def convolved(left: Field, right: Field, most: int, faintest: float | None = None) -> Field:
+    """With `faintest`, masses down to that size keep their digits, as an update may need."""
     small, large = sorted((left.masses, right.masses), key=np.count_nonzero)
     shape, taps = np.add(small.shape, large.shape) - 1, np.count_nonzero(small)
     check_size(shape, most)
@@ -40,12 +42,41 @@ def convolved(left: Field, right: Field, most: int) -> Field:
         masses = np.zeros(shape)
         for cell in np.argwhere(small):
             masses[tuple(map(slice, cell, cell + large.shape))] += small[tuple(cell)] * large
+    elif faintest is not None:
+        masses = _convolved_by_magnitude(small, large, faintest)
     else:
         from scipy.signal import convolve
 
         masses = convolve(large, small)
         masses[masses < _FFT_NOISE * masses.max()] = 0
     return Field(left.axes, left.start + right.start, masses)
+
+
+def _convolved_by_magnitude(left: Array, right: Array, faintest: float) -> Array:
+    """Split each array into bands of masses of a like size, and convolve band with band.
+
+    The products of two bands are of a like size too, so an FFT's noise lies far below them all.
+    """
+    from scipy.fft import irfftn, next_fast_len, rfftn
+
+    shape = (np.add(left.shape, right.shape) - 1).tolist()
+    lengths = [next_fast_len(cells, real=True) for cells in shape]
+    depth = math.ceil(math.log(faintest, _BAND))
+
+    def spectra(masses: Array) -> dict[int, Array]:
+        with np.errstate(divide="ignore"):
+            bands = np.floor(np.log(masses / masses.max()) / math.log(_BAND))
+        present = np.unique(bands[bands < depth]).astype(int).tolist()
+        return {band: rfftn(masses * (bands == band), lengths) for band in present}
+
+    ours, theirs, total = spectra(left), spectra(right), np.zeros(shape)
+    for level in range(depth):
+        if pairs := [(band, level - band) for band in ours if level - band in theirs]:
+            part = irfftn(sum(ours[a] * theirs[b] for a, b in pairs), lengths)
+            part = part[tuple(map(slice, shape))]
+            least_product = left.max() * right.max() * _BAND ** (level + 2)
+            total += part * (part > least_product / 2)
+    return total
 
 
 def destinations(cells: Array, axes: tuple[int, ...], motion: Motion, grid: Grid) -> Array:

@@ -1,0 +1,105 @@
+"""Convolving arrays of masses, as accurately as the steps that follow need.
+
+An FFT is off by a rounding error of the *largest* mass in every cell. That is harmless unless an
+update later keeps only a faint tail, and so magnifies it. The caller says what error it can bear.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from qdc import limits
+from qdc.arrays import Array, spread
+from qdc.ir.patch import Patch
+
+# Up to this many taps and products, a convolution is summed tap by tap.
+_DIRECT_TAPS, _DIRECT_WORK = 700, 4e7
+_DIRECT_SIGNED_TAPS = 8  # differences are scored very often, so they go to the FFT sooner
+_FFT_NOISE = 4e-16  # an FFT's error in each cell, as a share of the peak
+_EXACT_BITS = 44  # an FFT's results below 2^44 are off by far less than a half
+
+
+def convolved(
+    patch: Patch, kernel: Patch, *, signed: bool = False, within: float = math.inf
+) -> Patch:
+    """The convolution of `patch` with a `kernel` that lies on some of its axes.
+
+    Beyond a rounding error of each cell's own mass, the cells are off by at most `within` in
+    total. Only `signed` masses may be negative.
+    """
+    start = np.array(patch.start)
+    start[[patch.axes.index(axis) for axis in kernel.axes]] += kernel.start
+    small, large = sorted(
+        (spread(kernel.masses, kernel.axes, patch.axes), patch.masses), key=np.size
+    )
+    shape = np.add(small.shape, large.shape) - 1
+    limits.check_cells(shape.tolist(), "following the mass")
+    shared_axes = np.flatnonzero(np.minimum(small.shape, large.shape) > 1).tolist()
+    most_taps = _DIRECT_SIGNED_TAPS if signed else _DIRECT_TAPS
+    if not shared_axes:
+        masses = small * large
+    elif small.size <= most_taps and small.size * large.size <= _DIRECT_WORK:
+        masses = _tap_by_tap(small, large, shape)
+    else:
+        fourier = _Fourier(shape.tolist(), shared_axes)
+        masses = fourier.inverse(fourier.forward(small) * fourier.forward(large))
+        floor = _FFT_NOISE * max(masses.max(), -masses.min())
+        if floor * masses.size > within:
+            masses = _digit_by_digit(small, large, fourier, within)
+        elif not signed:
+            masses = masses * (masses > floor)
+    return Patch(patch.axes, tuple(start.tolist()), masses)
+
+
+def _tap_by_tap(small: Array, large: Array, shape: Array) -> Array:
+    masses = np.zeros(shape)
+    for cell in np.argwhere(small).tolist():
+        box = tuple(slice(i, i + n) for i, n in zip(cell, large.shape, strict=True))
+        masses[box] += small[tuple(cell)] * large
+    return masses
+
+
+class _Fourier:
+    """Real FFTs along some axes, long enough for a result of this shape not to wrap."""
+
+    def __init__(self, shape: Sequence[int], axes: Sequence[int]) -> None:
+        from scipy import fft
+
+        self._fft, self._shape, self._axes = fft, shape, axes
+        self._lengths = [fft.next_fast_len(shape[axis], real=True) for axis in axes]
+
+    def forward(self, values: Array) -> Array:
+        return np.asarray(self._fft.rfftn(values, self._lengths, self._axes))
+
+    def inverse(self, spectrum: Array) -> Array:
+        values = self._fft.irfftn(spectrum, self._lengths, self._axes)
+        return np.asarray(values[tuple(map(slice, self._shape))])
+
+
+def _digit_by_digit(small: Array, large: Array, fourier: _Fourier, within: float) -> Array:
+    """Long multiplication in fixed point. Convolutions of whole digits are whole numbers, so
+    rounding an FFT's result makes each exact, and only the digits that are left out cause an error.
+    """
+    pairs = small.size * large.size
+    digit_bits = int(_EXACT_BITS - math.log2(pairs) / 2) // 2
+    exponents = [math.frexp(np.abs(masses).max())[1] for masses in (small, large)]
+    wanted_bits = sum(exponents) + math.log2(pairs / within)
+    # Each pair of cells loses at most one last digit for each digit kept: one more covers those.
+    count = max(1, math.ceil(wanted_bits / digit_bits)) + 1
+    left, right = (
+        list(map(fourier.forward, _digits(np.ldexp(masses, -exponent), digit_bits, count)))
+        for masses, exponent in zip((small, large), exponents, strict=True)
+    )
+    total = np.zeros(())
+    for place in reversed(range(count)):
+        spectrum = np.asarray(sum(left[i] * right[place - i] for i in range(place + 1)))
+        total = np.ldexp(total, -digit_bits) + np.round(fourier.inverse(spectrum))
+    return np.asarray(np.ldexp(total, sum(exponents) - 2 * digit_bits))
+
+
+def _digits(fractions: Array, bits: int, count: int) -> Iterator[Array]:
+    """The first digits of numbers between -1 and 1, in base 2^bits, each with its number's sign."""
+    for _ in range(count):
+        fractions, digit = np.modf(np.ldexp(fractions, bits))
+        yield digit
