@@ -1,4 +1,6 @@
-"""Techniques for loading one factor of a density, one to a file. They may import `synthesis`.
+"""Techniques for loading one factor of a density, one to a file.
+
+They may import every sibling folder up to `gates`.
 
 A *sketcher* decides what to load: which cells or frequencies, on how many qubits. A *builder*
 finds gates for a sketch. A *recipe* does both at once. None of them is ever given another

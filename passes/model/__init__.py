@@ -1,4 +1,4 @@
 """Passes that rewrite the model itself, before it is planned.
 
-It may import every other folder of `passes`.
+It may import every sibling folder up to `planning`.
 """

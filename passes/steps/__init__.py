@@ -1,4 +1,4 @@
 """Ways to build a model's steps, as stages that each offer the search some candidates.
 
-It may import every folder of `passes` up to `loaders`.
+It may import every sibling folder up to `loaders`.
 """

@@ -1,4 +1,4 @@
-"""The command line.
+"""The command line: its flags, commands, progress and exit statuses.
 
-It may import everything.
+It may import every folder up to `paper`.
 """

@@ -1,6 +1,6 @@
 """A small Lagrangian point-mass filter, whose diffusion can be a circuit or an FFT.
 
-It may import the compiler and all that it may.
+It may import `compiler` and all that it may.
 """
 
 from qdc.filtering.belief import Belief

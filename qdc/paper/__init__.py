@@ -1,4 +1,4 @@
 """The paper's table and figures, made again.
 
-It may import every folder but `cli`.
+It may import every folder up to `filtering`.
 """

@@ -1,6 +1,6 @@
 """The exact classical result, from the user's statement, with none of the compiler's numerics.
 
-Of `model` and `ir` it may import records only, never a function.
+It may import records from `model` and `ir`, but never a function.
 """
 
 from qdc.reference.filter import Exact, Reference

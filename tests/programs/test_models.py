@@ -62,8 +62,12 @@ def test_a_model_is_small_and_verifies_until_any_step_has_a_fault(name):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_the_bound_holds_on_random_models(seed):
-    found = random_models.trial(seed)
-    assert found is None or found.sound
+    if found := random_models.trial(seed):
+        assert found.sound
+        return
+    state, steps, boundary, _ = random_models.draw(seed)  # refused: show that it had to be
+    peaks = math.prod(step.likelihood.max() for step in steps if isinstance(step, qdc.Update))
+    assert sum(random_models.exact(state, steps, boundary).values()) < 1e-6 * peaks
 
 
 def test_the_evidence_is_in_the_likelihoods_own_scale():

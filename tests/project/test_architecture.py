@@ -3,6 +3,7 @@
 import ast
 import importlib
 import inspect
+import re
 import subprocess
 import sys
 import tomllib
@@ -86,9 +87,31 @@ def test_the_reference_takes_only_records_from_the_compiler():
             assert method not in file.read_text().replace("qdc.model.", ""), file
 
 
-@pytest.mark.parametrize("file", [f for f in FILES if f.name == "__init__.py"], ids=name_of)
-def test_each_folder_says_what_it_holds_and_may_import(file):
-    assert file.parent.name == "qdc" or "may import" in " ".join(file.read_text().split())
+def layer_named(short, folder):
+    """`steps` is a sibling in `passes`, or else a folder of `qdc`."""
+    siblings = f"{folder.rpartition('.')[0]}.{short}"
+    return layer(siblings if siblings in LAYERS else f"qdc.{short}")
+
+
+FOLDERS = [f for f in FILES if f.name == "__init__.py" and name_of(f) in LAYERS[1:-1]]
+
+
+@pytest.mark.parametrize("file", FOLDERS, ids=name_of)
+def test_each_folder_names_the_highest_layer_that_it_imports(file):
+    folder = name_of(file)
+    summary, _, claim = " ".join(ast.get_docstring(ast.parse(file.read_text())).split()).partition(
+        "may import"
+    )
+    named = [layer_named(short, folder) for short in re.findall(r"`(\w+)`", claim.split(".")[0])]
+    imported = {
+        layer(name)
+        for member in file.parent.rglob("*.py")
+        for name in imports(member)
+        if ".".join(name.split(".")[:2]) not in EVERYWHERE and not name.startswith(folder)
+    }
+    assert len(summary.split()) > 5 and named
+    highest = max(map(LAYERS.index, imported), default=0)
+    assert highest <= max(map(LAYERS.index, named)) < LAYERS.index(folder)
 
 
 def test_importing_qdc_loads_nothing_heavy():

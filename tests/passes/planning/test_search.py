@@ -48,18 +48,29 @@ def test_the_certificate_catches_a_loader_that_misreports(claim, monkeypatch):
     monkeypatch.setattr(loading, "RECIPES", [liar])
     program = qdc.compile(np.arange(1, 9) ** 2, [1, 2, 3], tolerance=1e-3)
     assert "liar" not in program.explain() and qdc.verify(program, "numpy")
-    assert "liar" in qdc.compile(np.ones(8), [1], tolerance=1e-3).explain() or claim == "a bound"
+
+
+@pytest.mark.parametrize("bound", [0, 1e-9])
+def test_the_same_gates_are_chosen_where_the_claim_is_true(bound, monkeypatch):
+    def uniform(factor, hints):
+        if factor.shape == (8,):
+            gates = tuple(Gate("h", (qubit,)) for qubit in range(3))
+            yield Loader("truthful", gates, (Register.binary(0, range(3)),), None, bound)
+
+    monkeypatch.setattr(loading, "RECIPES", [uniform])
+    monkeypatch.setattr(loading, "SKETCHERS", [])
+    assert "truthful" in qdc.Model(np.ones(8), []).compile(tolerance=1e-3).explain()
 
 
 @pytest.mark.parametrize("adder", ["qft", "ripple", "auto"])
 @pytest.mark.parametrize("level", [0, 2])
-@pytest.mark.parametrize("steps", [0, 3])
+@pytest.mark.parametrize("steps", [0, 1, 3])
 def test_a_model_of_any_number_of_diffusions(steps, level, adder):
     random = np.random.default_rng(0)
     noises = [
         qdc.Diffuse(random.random((3, 1)) * [[1, 2, 1]] if k else [[1, 0, 3]]) for k in range(steps)
     ]
-    model = qdc.Model(random.random((3, 4)), noises[:2], boundary=["full", "wrap"])
+    model = qdc.Model(random.random((3, 4)), noises, boundary=["full", "wrap"])
     program = model.compile(tolerance=1e-3, level=level, adder=adder)
     assert qdc.verify(program, "numpy")
     assert np.abs(program.run().masses - model.exact().masses).sum() <= 2e-3
