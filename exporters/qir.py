@@ -1,8 +1,13 @@
-"""QIR, as LLVM text from pyqir. It runs on the QDK's local simulator, which gives only shots."""
+"""QIR 2.0, as LLVM text. It runs on the QDK's local simulator, which gives only shots.
+
+A static circuit follows the base profile, and a dynamic one the adaptive profile.
+"""
 
 import math
 import os
+import struct
 from collections.abc import Iterator, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,6 +18,81 @@ from qdc.ir import Circuit, Gate, Measure, Reset
 
 NEEDS = ("pyqir", "qdk")
 _NAMES = {"p": "rz__body", "sdg": "s__adj", "tdg": "t__adj"}
+_IRREVERSIBLE = ("qis__mz__body", "qis__reset__body")
+
+_ENDING = """
+attributes #0 = {{ "entry_point" "output_labeling_schema"="labeled" "qir_profiles"="{profile}" \
+"required_num_qubits"="{qubits}" "required_num_results"="{bits}" }}
+attributes #1 = {{ "irreversible" }}
+
+!llvm.module.flags = !{{!0, !1, !2, !3}}
+
+!0 = !{{i32 1, !"qir_major_version", i32 2}}
+!1 = !{{i32 7, !"qir_minor_version", i32 0}}
+!2 = !{{i32 1, !"dynamic_qubit_management", i1 false}}
+!3 = !{{i32 1, !"dynamic_result_management", i1 false}}
+"""
+
+# An argument of a call: its type, and its value.
+Argument = tuple[str, str]
+
+
+def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
+    """The output is an array with the label `c`, whose entry j has the label `cj` and is bit j."""
+    bits, writer = len(circuit.measured), _Writer()
+    yield from (f"; {line}\n" for line in header)
+    for label in ["c", *(f"c{bit}" for bit in range(bits))]:
+        yield f'\n@{label} = internal constant [{len(label) + 1} x i8] c"{label}\\00"'
+    yield "\n\ndefine i64 @main() #0 {\nentry:\n"
+    yield writer.call("rt__initialize", ("ptr", "null"))
+    yield _next_block("body")
+    if circuit.dynamic:
+        yield from map(writer.operation, circuit.flat())
+    else:
+        yield from (writer.operation(op) for op in circuit.flat() if isinstance(op, Gate))
+        yield _next_block("measurements")
+        yield from (writer.operation(op) for op in circuit.ops if isinstance(op, Measure))
+    yield _next_block("output")
+    yield writer.call("rt__array_record_output", ("i64", str(bits)), ("ptr", "@c"))
+    for bit in range(bits):
+        yield writer.call("rt__result_record_output", _pointer(bit), ("ptr", f"@c{bit}"))
+    yield "  ret i64 0\n}\n\n"
+    yield from writer.declarations.values()
+    profile = "adaptive_profile" if circuit.dynamic else "base_profile"
+    yield _ENDING.format(profile=profile, qubits=circuit.width, bits=bits)
+
+
+class _Writer:
+    """Writes calls, and remembers how to declare the functions that they use."""
+
+    def __init__(self) -> None:
+        self.declarations: dict[str, str] = {}
+        self._branches = count()
+
+    def operation(self, op: Gate | Measure | Reset) -> str:
+        if isinstance(op, Measure):
+            return self.call("qis__mz__body", _pointer(op.qubit), _pointer(op.bit, "ptr writeonly"))
+        if isinstance(op, Reset):
+            return self.call("qis__reset__body", _pointer(op.qubit))
+        calls = "".join(
+            self.call(f"qis__{name}", *map(_double, angles), *map(_pointer, qubits))
+            for name, angles, qubits in _intrinsics(op)
+        )
+        if op.condition is None:
+            return calls
+        branch = next(self._branches)
+        test = self.call("rt__read_result", _pointer(op.condition, "ptr readonly"), gives="i1")
+        return (
+            f"  %is_set{branch} = {test.lstrip()}"
+            f"  br i1 %is_set{branch}, label %then{branch}, label %continue{branch}\n\n"
+            f"then{branch}:\n{calls}{_next_block(f'continue{branch}')}"
+        )
+
+    def call(self, name: str, *arguments: Argument, gives: str = "void") -> str:
+        function, kinds = f"{gives} @__quantum__{name}", ", ".join(kind for kind, _ in arguments)
+        attributes = " #1" if name in _IRREVERSIBLE else ""
+        self.declarations[name] = f"declare {function}({kinds}){attributes}\n"
+        return f"  call {function}({', '.join(map(' '.join, arguments))})\n"
 
 
 def _intrinsics(gate: Gate) -> list[tuple[str, tuple[float, ...], tuple[int, ...]]]:
@@ -30,96 +110,30 @@ def _intrinsics(gate: Gate) -> list[tuple[str, tuple[float, ...], tuple[int, ...
     return [(_NAMES.get(gate.name, f"{gate.name}__body"), gate.angles, on)]
 
 
-class _Writer:
-    """pyqir's own gates name CX as the QDK does not, so each is declared here."""
-
-    def __init__(self, circuit: Circuit) -> None:
-        self._qir = qir = require("pyqir", "qir")
-        self._context = context = qir.Context()
-        self.module = qir.qir_module(context, "qdc")
-        self._builder, self._declared = qir.Builder(context), dict[str, Any]()
-        self._null = qir.Constant.null(qir.PointerType(qir.IntType(context, 8)))
-        kind = qir.FunctionType(qir.IntType(context, 64), [])
-        self._main = qir.Function(kind, qir.Linkage.EXTERNAL, "main", self.module)
-        attributes = {
-            "entry_point": "",
-            "output_labeling_schema": "",
-            "qir_profiles": "adaptive_profile" if circuit.dynamic else "base_profile",
-            "required_num_qubits": str(circuit.width),
-            "required_num_results": str(len(circuit.measured)),
-        }
-        for key, value in attributes.items():
-            qir.add_string_attribute(self._main, key, value)
-        self._builder.insert_at_end(self._block("entry"))
-        self._call("rt__initialize", self._null)
-
-    def add(self, op: Gate | Measure | Reset) -> None:
-        qubit = self._qubit(op.qubits[0])
-        if isinstance(op, Measure):
-            self._call("qis__mz__body", qubit, self._result(op.bit))
-        elif isinstance(op, Reset):
-            self._call("qis__reset__body", qubit)
-        elif op.condition is None:
-            self._gate(op)
-        else:
-            is_set = self._call("rt__read_result", self._result(op.condition), bits=1)
-            then, after = self._block("then"), self._block("continue")
-            self._builder.condbr(is_set, then, after)
-            self._builder.insert_at_end(then)
-            self._gate(op)
-            self._builder.br(after)
-            self._builder.insert_at_end(after)
-
-    def finish(self, bits: int) -> None:
-        self._call("rt__array_record_output", self._integer(bits), self._null)
-        for bit in range(bits):
-            self._call("rt__result_record_output", self._result(bit), self._null)
-        self._builder.ret(self._integer(0))
-
-    def _gate(self, gate: Gate) -> None:
-        double = self._qir.Type.double(self._context)
-        for name, angles, qubits in _intrinsics(gate):
-            turns = (self._qir.const(double, float(angle)) for angle in angles)
-            self._call(f"qis__{name}", *turns, *map(self._qubit, qubits))
-
-    def _call(self, name: str, *values: Any, bits: int = 0) -> Any:
-        """`bits` is the width of the integer that it returns, if it does."""
-        qir, context = self._qir, self._context
-        if name not in self._declared:
-            gives = qir.IntType(context, bits) if bits else qir.Type.void(context)
-            kind = qir.FunctionType(gives, [value.type for value in values])
-            own = qir.Function(kind, qir.Linkage.EXTERNAL, f"__quantum__{name}", self.module)
-            if name in ("qis__mz__body", "qis__reset__body"):
-                qir.add_string_attribute(own, "irreversible", "")
-            self._declared[name] = own
-        return self._builder.call(self._declared[name], values)
-
-    def _block(self, name: str) -> Any:
-        return self._qir.BasicBlock(self._context, name, self._main)
-
-    def _qubit(self, qubit: int) -> Any:
-        return self._qir.qubit(self._context, qubit)
-
-    def _result(self, bit: int) -> Any:
-        return self._qir.result(self._context, bit)
-
-    def _integer(self, value: int) -> Any:
-        return self._qir.const(self._qir.IntType(self._context, 64), value)
+def _next_block(name: str) -> str:
+    return f"  br label %{name}\n\n{name}:\n"
 
 
-def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
-    writer, ops = _Writer(circuit), list(circuit.flat())
-    if not circuit.dynamic:  # the base profile has every measurement last
-        ops.sort(key=lambda op: isinstance(op, Measure))
-    for op in ops:
-        writer.add(op)
-    writer.finish(len(circuit.measured))
-    yield from (f"; {line}\n" for line in header)
-    yield str(writer.module)
+def _pointer(number: int, kind: str = "ptr") -> Argument:
+    """A qubit or a result, which QIR numbers by its address."""
+    return kind, f"inttoptr (i64 {number} to ptr)" if number else "null"
+
+
+def _double(angle: float) -> Argument:
+    """As its bits, which every version of LLVM reads exactly."""
+    return "double", f"0x{struct.pack('>d', angle).hex().upper()}"
 
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
     os.environ.update(QDK_PYTHON_TELEMETRY="none", QSHARP_PYTHON_TELEMETRY="none")
-    qdk, simulation = require("qdk", "qir"), require("qdk.simulation", "qir")
+    simulation = require("qdk.simulation", "qir")
     rows = simulation.run_qir("".join(text(circuit, ())), shots, seed=seed, type="cpu")
-    return tally(np.array([[bit == qdk.Result.One for bit in row] for row in rows]))
+    return tally(np.array(counts_of(rows)))
+
+
+def counts_of(rows: Any) -> Any:
+    """The QDK's rows of `Result.Zero` and `Result.One`, as a matrix of bits."""
+    if not isinstance(rows, list) or not rows or not isinstance(rows[0], list | tuple):
+        return rows
+    bits = {"Zero": 0, "One": 1}  # a lost qubit is neither, and is refused with the other values
+    return [[bits.get(str(result), result) for result in row] for row in rows]

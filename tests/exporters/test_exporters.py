@@ -163,3 +163,30 @@ def test_a_missing_sdk_is_shown_as_missing_or_names_its_extra():
     done = without_sdks("verify", "--on", "cirq")
     assert done.returncode == 2 and "[cirq]" in done.stderr
     assert "import cirq" in without_sdks("compile", "--to", "cirq").stdout
+
+
+@pytest.mark.parametrize("options", [{}, {"dynamic": True}, {"minimise": "t"}])
+def test_the_qir_keeps_to_its_profile_and_compiles_for_quantinuum(options):
+    import pyqir
+    import qir_qis
+
+    steps = [qdc.Advect(offset=0.5), qdc.Update([1, 3, 2, 4]), qdc.Diffuse([1, 2, 4])]
+    program = qdc.Model([4, 2, 1, 1], steps * 2, boundary="wrap").compile(tolerance=0.05, **options)
+    text = program.to("qir")
+    bitcode = qir_qis.qir_ll_to_bc(text)
+    qir_qis.validate_qir(bitcode)
+    assert qir_qis.qir_to_qis(bitcode)
+
+    module = pyqir.Module.from_ir(pyqir.Context(), text)
+    (main,) = filter(pyqir.is_entry_point, module.functions)
+    blocks = [
+        [call for call in block.instructions if isinstance(call, pyqir.Call)]
+        for block in main.basic_blocks
+    ]
+    labels = [pyqir.extract_byte_string(call.args[1]) for call in blocks[-1]]
+    assert module.verify() is None and pyqir.qir_major_version(module) == 2
+    assert len(set(labels)) == 1 + len(program.circuit.measured) and all(labels)
+    assert ("adaptive_profile" if program.circuit.dynamic else "base_profile") in text
+    if not program.circuit.dynamic:
+        _, body, measurements, _ = ({call.callee.name for call in block} for block in blocks)
+        assert measurements == {"__quantum__qis__mz__body"} and not body & measurements
