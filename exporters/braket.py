@@ -4,20 +4,24 @@ Its `Circuit` has no reset and no condition, so a dynamic circuit is an OpenQASM
 """
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.errors import LimitError, require
-from qdc.exporters.common import Counts, arguments, script, tally
-from qdc.exporters.instructions import Instruction
+from qdc.errors import InputError, LimitError, brief, require
+from qdc.exporters.common import ByQubit, Counts, arguments, script, tally
+from qdc.exporters.instructions import WIDEST_MATRIX, Instruction, unknown
 from qdc.exporters.qasm import number
 from qdc.ir import Circuit, Gate, Measure
+from qdc.ir.unitaries import on_pairs
 
 NEEDS = ("braket",)
 SEEDED = False
+BITS_ARE_QUBITS = True  # its `Circuit` has no classical bits; results name the measured qubits
 SLOW_FEED_FORWARD = True  # a few shots a second on ten qubits
 _WIDEST = 26  # qubits, as its simulator states
 _METHODS = {
@@ -106,20 +110,66 @@ def _run(built: Any, width: int, shots: int) -> Any:
 
 
 def read(built: Any) -> Iterator[Instruction]:
-    """A `Program` is text, which only running it can check."""
+    """Gates with their powers and controls, measurements, barriers and verbatim boxes.
+
+    It refuses all else. A `Program` is text, which only running it can check.
+    """
+    from braket.circuits import Gate as BraketGate
+
     if not hasattr(built, "instructions"):
         raise NotImplementedError
-    bit = 0
+    if built.basis_rotation_instructions:
+        raise unknown("an observable that turns the basis of its measurement")
+    bits = count()
     for item in built.instructions:
-        on, name = tuple(map(int, item.target)), item.operator.name
-        if name == "Measure":
-            yield Instruction("measure", on, bit=bit)
-            bit += 1
-        elif name not in ("I", "GPhase"):
-            yield Instruction(name, on, item.operator.to_matrix())
+        on, kind = tuple(map(int, (*item.control, *item.target))), type(item.operator).__name__
+        if isinstance(item.operator, BraketGate) and kind != "PulseGate":
+            if len(on) > WIDEST_MATRIX:
+                raise unknown(f"a gate on {len(on)} qubits")
+            if on and kind != "I":
+                yield from (Instruction(kind, *piece) for piece in on_pairs(_matrix(item), on))
+        elif kind == "Measure" and not item.control and item.power == 1:
+            yield from (Instruction("measure", (qubit,), bit=next(bits)) for qubit in on)
+        elif kind not in ("Barrier", "StartVerbatimBox", "EndVerbatimBox"):
+            raise unknown(f"the instruction {brief(item.operator)}")
+
+
+def _matrix(item: Any) -> Array:
+    """Of a gate to its power, on its controls and then its targets."""
+    from scipy.linalg import fractional_matrix_power
+
+    matrix = np.asarray(item.operator.to_matrix(), complex)
+    if item.power != 1:
+        matrix = fractional_matrix_power(matrix, item.power)
+    whole = np.eye(len(matrix) << len(item.control), dtype=complex)
+    first = item.control_state.as_int * len(matrix) if item.control else 0
+    whole[first : first + len(matrix), first : first + len(matrix)] = matrix
+    return whole
 
 
 def counts_of(result: Any) -> Any:
-    """Of a task, or of its result."""
+    """Of a task or its result. With `shots=0`, from its result type `probability`."""
     result = result.result() if hasattr(result, "result") else result
-    return getattr(result, "measurement_counts", result)
+    if not hasattr(result, "measurement_counts"):
+        return result
+    if result.measurement_counts is not None:
+        return ByQubit(result.measurement_counts, result.measured_qubits)
+    for entry in result.result_types:
+        if type(entry.type).__name__ == "Probability":
+            qubits = _qubits_of(entry.type.targets, result.additional_metadata.action.source)
+            likely = np.flatnonzero(entry.value)
+            return ByQubit({f"{k:0{len(qubits)}b}": entry.value[k] for k in likely}, qubits)
+    raise InputError("the result has no shots; take some, or add the result type probability()")
+
+
+def _qubits_of(targets: Sequence[int] | None, source: str) -> Sequence[int]:
+    """The qubits of a vector of probabilities. With no targets, all that the circuit acts on."""
+    if not targets:
+        return sorted({int(qubit) for qubit in re.findall(r"(?:\bq\[|\$)(\d+)", source)})
+    ranks = np.argsort(np.argsort(targets))
+    if not np.array_equal(ranks, np.argsort(ranks)):  # its local simulator applies the inverse
+        raise InputError(
+            f"Braket does not keep to the order of probability({list(targets)}); ask for"
+            f" probability({sorted(targets)})"
+        )
+    return targets

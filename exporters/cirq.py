@@ -3,8 +3,9 @@
 import cmath
 import math
 import re
-from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,10 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.errors import InputError, brief, require
 from qdc.exporters.common import Counts, arguments, script, tally
-from qdc.exporters.instructions import CONDITION, Instruction
-from qdc.ir import Circuit, Gate, Reset
+from qdc.exporters.instructions import WIDEST_MATRIX, Instruction, conditioned, unknown
+from qdc.ir import GATES, Circuit, Gate, Reset
 from qdc.ir.gates import phase_between
+from qdc.ir.unitaries import on_pairs
 
 NEEDS = ("cirq",)
 
@@ -127,37 +129,80 @@ def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
 
 
 def read(built: Any) -> Iterator[Instruction]:
+    """Unitary gates, measurements, resets, and conditions on one bit. It refuses all else."""
     import cirq
 
-    def is_small(op: Any) -> bool:
-        nested = isinstance(op.untagged, cirq.CircuitOperation)
+    def is_basic(op: Any) -> bool:
+        nested = isinstance(op.without_classical_controls().untagged, cirq.CircuitOperation)
         return not nested and (len(op.qubits) <= 2 or cirq.is_measurement(op))
 
-    ops = cirq.decompose(built.all_operations(), keep=is_small)
-    qubits = sorted(built.all_qubits())
+    ops = cirq.decompose(built.all_operations(), keep=is_basic, on_stuck_raise=None)
+    qubits = sorted({qubit for op in ops for qubit in op.qubits})
+    if any(qubit.dimension != 2 for qubit in qubits):
+        raise unknown("a qudit")
     on_line = all(isinstance(qubit, cirq.LineQubit) for qubit in qubits)
     place = {qubit: qubit.x if on_line else index for index, qubit in enumerate(qubits)}
-    sizes = {cirq.measurement_key_name(op): len(op.qubits) for op in ops if cirq.is_measurement(op)}
-    keys = sorted(sizes, key=_in_order)
-    first_bit = dict(zip(keys, accumulate((sizes[key] for key in keys), initial=0), strict=False))
+    spare, bits = count(1 + max(place.values(), default=0)), _bits_by_key(ops)
     for op in ops:
-        on = tuple(place[qubit] for qubit in op.qubits)
-        if cirq.is_measurement(op):
-            first = first_bit[cirq.measurement_key_name(op)]
-            inverted = (q for q, own in zip(on, op.gate.full_invert_mask(), strict=True) if own)
-            flips = [Instruction("x", (qubit,), cirq.unitary(cirq.X)) for qubit in inverted]
-            yield from flips
-            yield from (Instruction("measure", (q,), bit=first + j) for j, q in enumerate(on))
-            yield from flips
-        elif isinstance(op.gate, cirq.ResetChannel):
-            yield Instruction("reset", on)
-        elif on:
-            plain, tested = op.without_classical_controls(), list(op.classical_controls)
-            keyed = [str(own.key) for own in tested if isinstance(own, cirq.KeyCondition)]
-            if tested and (len(tested), [sizes.get(key) for key in keyed]) != (1, [1]):
-                raise InputError(CONDITION)
-            bit = first_bit[keyed[0]] if keyed else None
-            yield Instruction(type(plain.gate).__name__, on, cirq.unitary(plain), bit)
+        on, plain = tuple(place[qubit] for qubit in op.qubits), op.without_classical_controls()
+        if isinstance(plain.gate, cirq.MeasurementGate):
+            read = list(_measured(plain.gate, on, bits[plain.gate.key], spare))
+        elif isinstance(plain.gate, cirq.ResetChannel):
+            read = [Instruction("reset", on)]
+        elif len(on) <= WIDEST_MATRIX and cirq.has_unitary(plain):
+            pieces = on_pairs(cirq.unitary(plain), on) if on else ()
+            read = [Instruction(type(plain.gate).__name__, *piece) for piece in pieces]
+        else:
+            raise unknown(f"the operation {brief(plain, 120)}")
+        if conditions := op.classical_controls:
+            keys = {key for condition in conditions for key in condition.keys}
+            if unmeasured := set(map(str, keys)) - bits.keys():
+                raise unknown(f"a condition on {brief(unmeasured.pop())} and no such measurement")
+            tested = [bit for key in keys for bit in bits[str(key)]]
+            read = list(conditioned(read, tested, partial(_holds, conditions, keys.pop())))
+        yield from read
+
+
+def _bits_by_key(ops: Sequence[Any]) -> dict[str, range]:
+    """The classical bits behind each measurement's key."""
+    import cirq
+
+    gates = [op.gate for op in ops if isinstance(op.gate, cirq.MeasurementGate)]
+    bits, first = dict[str, range](), 0
+    for gate in sorted(gates, key=lambda gate: _in_order(gate.key)):
+        if gate.key in bits:
+            raise unknown(f"two measurements with the key {brief(gate.key)}")
+        bits[gate.key] = range(first, first := first + gate.num_qubits())
+    return bits
+
+
+def _measured(
+    gate: Any, qubits: Sequence[int], bits: Sequence[int], spare: Iterator[int]
+) -> Iterator[Instruction]:
+    """A confusion map acts as a coin that the true bit biases."""
+    if any(len(places) > 1 for places in gate.confusion_map):
+        raise unknown("a confusion_map over several bits")
+    for place, (qubit, bit) in enumerate(zip(qubits, bits, strict=True)):
+        if (confusion := gate.confusion_map.get((place,))) is not None:
+            if gate.full_invert_mask()[place]:  # Cirq's samplers differ on which comes first
+                raise unknown("a confusion_map and an invert_mask on one bit")
+            yield Instruction("measure", (qubit,), bit=bit)
+            qubit = next(spare)
+            if_zero, if_one = 2 * np.arcsin(np.sqrt(np.asarray(confusion)[:, 1]))
+            yield Instruction("ry", (qubit,), GATES["ry"].matrix(if_zero))
+            yield Instruction("ry", (qubit,), GATES["ry"].matrix(if_one - if_zero), bit)
+        flips = [Instruction("x", (qubit,), GATES["x"].matrix())]
+        flips = flips if gate.full_invert_mask()[place] else []
+        yield from (*flips, Instruction("measure", (qubit,), bit=bit), *flips)
+
+
+def _holds(conditions: Iterable[Any], key: Any, value: int) -> bool:
+    """Cirq's own verdict on its conditions, of whatever kind, for this value of a one-bit key."""
+    import cirq
+
+    record = cirq.ClassicalDataDictionaryStore()
+    record.record_measurement(key, [value], [cirq.LineQubit(0)])
+    return all(condition.resolve(record) for condition in conditions)
 
 
 def run_on(engine: Any, circuit: Circuit, shots: int, seed: int) -> Counts:
@@ -170,7 +215,7 @@ def counts_of(result: Any) -> Any:
     if not hasattr(result, "measurements"):
         return result
     keys = sorted(result.measurements, key=_in_order)
-    if not keys or not all(re.fullmatch(r"c\d*(_\d+)?", key) for key in keys):
+    if not keys or not all(re.fullmatch(r"(m_)?c\d*(_\d+)?", key) for key in keys):
         raise InputError(f"the result has the keys {brief(keys)}; run this program's circuit")
     return tally(np.hstack([result.measurements[key] for key in keys]))
 

@@ -1,7 +1,7 @@
 """What the exporters share: the form of counts, and the frame of a stand-alone script."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeAlias
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,6 +10,14 @@ from qdc.ir import Circuit
 
 # How often each outcome came. Character j of a key is classical bit j.
 Counts: TypeAlias = dict[str, float]
+
+
+class ByQubit(NamedTuple):
+    """Counts from an SDK that names the qubit behind each character of a key, and not the bit."""
+
+    counts: Mapping[str, float]
+    qubits: Sequence[int]
+
 
 _REPORT = '''
 

@@ -86,7 +86,8 @@ class _Wires:
         self._wire: dict[int, int] = defaultdict((spare := count()).__next__)  # by the SDK's qubit
         self._spare = spare
         self._waiting: dict[int, Array] = {}  # one-qubit gates, fused until they matter
-        self._records: dict[int | None, int] = {}  # the wire that holds each classical bit
+        self._records: dict[int, int] = {}  # the wire that holds each classical bit
+        self._overwritten: set[int] = set()  # wires that were measured, into a bit since reused
         self._gates: list[Gate] = []
         self._touched: set[int] = set()
 
@@ -122,19 +123,24 @@ class _Wires:
     def apply_if(self, gate: Instruction) -> None:
         if len(gate.qubits) > 1:
             raise InputError("a two-qubit gate waits for a measurement; condition one-qubit gates")
-        if gate.bit in self._records:  # before that, the bit is 0
-            record, target = self._records[gate.bit], self._wire[gate.qubits[0]]
+        if gate.bit is not None and gate.bit in self._records:  # before that, the bit is 0
+            target = self._ready(self._wire[gate.qubits[0]])  # it may be the wire with the bit
+            record = self._records[gate.bit]
             self._entangle(controlled(np.asarray(gate.matrix)), record, target, measured=True)
 
     def observe(self, instruction: Instruction) -> None:
         (qubit,) = instruction.qubits
         if instruction.name == "reset":
             self._wire[qubit] = next(self._spare)
-        else:
-            self._records[instruction.bit] = self._ready(self._wire[qubit])
+            return
+        assert instruction.bit is not None
+        wire = self._ready(self._wire[qubit])
+        if instruction.bit in self._records:
+            self._overwritten.add(self._records[instruction.bit])
+        self._records[instruction.bit] = wire
 
     def circuit(self) -> Circuit:
-        ends = [Measure(wire, bit) for bit, wire in self._records.items() if bit is not None]
+        ends = [Measure(wire, bit) for bit, wire in self._records.items()]
         whole = Circuit(next(self._spare), (*self._gates, *ends))
         return whole.renumbered(sorted({qubit for op in whole.ops for qubit in op.qubits}))
 
@@ -143,6 +149,9 @@ class _Wires:
         for bit in [bit for bit, own in self._records.items() if own == wire]:
             self._records[bit] = next(self._spare)
             self._gates.append(Gate("cx", (wire, self._records[bit])))
+        if wire in self._overwritten:  # nobody reads that bit, but its measurement still happened
+            self._overwritten.remove(wire)
+            self._gates.append(Gate("cx", (wire, next(self._spare))))
         self._touched.add(wire)
         if wire in self._waiting:
             self._gates.append(Gate("u3", (wire,), u3_angles(self._waiting.pop(wire))))

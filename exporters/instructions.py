@@ -1,15 +1,17 @@
 """A circuit as an SDK understands it, in a form that can be compared with the IR."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from qdc.arrays import Array
+from qdc.errors import InputError
 from qdc.ir import Circuit, Measure, Reset
 from qdc.ir.unitaries import distance, matrix_of
 
-CONDITION = "a condition must test that one bit is 1, and have no else; rewrite it so"
+WIDEST_MATRIX = 6  # qubits of one gate; its decomposition has about 4^n gates
 _ROUNDING = 1e-13  # in a matrix's entries, for each radian of its angles
 
 
@@ -27,6 +29,40 @@ class Instruction(NamedTuple):
         return (
             f"{self.name} on {list(self.qubits)}{'' if self.bit is None else f' if bit {self.bit}'}"
         )
+
+
+def unknown(what: str) -> InputError:
+    """The refusal for whatever is not on a reader's list. No reader may skip such a thing."""
+    return InputError(f"the circuit has {what}, which qdc cannot simulate; remove or rewrite it")
+
+
+def conditioned(
+    gates: Iterable[Instruction], bits: Sequence[int], holds: Callable[[int], bool]
+) -> Iterator[Instruction]:
+    """Gates that act only if a condition on one bit `holds` for that bit's value."""
+    if len(bits) != 1:
+        raise unknown(f"a condition on {len(bits)} bits in place of one")
+    gates, matrices = list(gates), []
+    for gate in gates:
+        if gate.matrix is None or gate.bit is not None:
+            raise unknown("a measurement, a reset or a second condition under a condition")
+        matrices.append(gate.matrix)
+    if holds(0):  # apply them in any case, and undo them where the condition fails
+        yield from gates
+        for gate, matrix in zip(gates[::-1], matrices[::-1], strict=True) if not holds(1) else ():
+            yield Instruction(f"inverse {gate.name}", gate.qubits, matrix.conj().T, bits[0])
+    elif holds(1):
+        yield from (gate._replace(bit=bits[0]) for gate in gates)
+
+
+def bit_numbers(registers: Sequence[str]) -> list[int] | None:
+    """The bit that each register stands for, if they have the names c0, c1, ... of our exports.
+
+    Other tools declare those in another order, sort them as text, and give them prefixes.
+    """
+    found = (re.fullmatch(r"(?:m_)?c(\d{1,9})(?:_0)?", name) for name in registers)
+    numbers = [int(match[1]) if match else -1 for match in found]
+    return numbers if sorted(numbers) == list(range(len(numbers))) else None
 
 
 def instructions(circuit: Circuit) -> Iterator[Instruction]:

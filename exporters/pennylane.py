@@ -8,7 +8,7 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.errors import InputError, require
 from qdc.exporters.common import Counts, arguments, script, tally
-from qdc.exporters.instructions import Instruction
+from qdc.exporters.instructions import Instruction, conditioned, unknown
 from qdc.ir import Circuit, Gate, Measure, Reset
 
 NEEDS = ("pennylane",)
@@ -123,15 +123,20 @@ def read(function: Callable[..., Any]) -> Iterator[Instruction]:
     early = [] if result is None or result.mv is None else result.mv
     bits = {id(value.measurements[0]): bit for bit, value in enumerate(early)}
     for op in tape.operations:
-        if id(op) in bits:
-            yield Instruction("measure", tuple(op.wires), bit=bits[id(op)])
-        elif getattr(op, "reset", False):
-            yield Instruction("reset", tuple(op.wires))
+        on = tuple(op.wires)
+        if isinstance(op, qml.measurements.MidMeasureMP):
+            if op.postselect is not None or not (op.reset or id(op) in bits):
+                raise unknown("a measurement that post-selects, or that is not returned")
+            if id(op) in bits:
+                yield Instruction("measure", on, bit=bits[id(op)])
+            if op.reset:
+                yield Instruction("reset", on)
         elif isinstance(op, qml.ops.Conditional):
-            (tested,) = op.meas_val.measurements
-            yield Instruction(op.base.name, tuple(op.wires), op.base.matrix(), bits[id(tested)])
-        elif op.name != "GlobalPhase":
-            yield Instruction(op.name, tuple(op.wires), op.matrix())
+            tested = [bits[id(measurement)] for measurement in op.meas_val.measurements]
+            gate = Instruction(op.base.name, on, op.base.matrix())
+            yield from conditioned([gate], tested, op.meas_val.processing_fn)
+        elif not isinstance(op, qml.GlobalPhase):
+            yield Instruction(op.name, on, op.matrix())
     if result is not None and not early:
         yield from (Instruction("measure", (q,), bit=bit) for bit, q in enumerate(result.wires))
 
@@ -142,4 +147,13 @@ def run_on(engine: Any, circuit: Circuit, shots: int, seed: int) -> Counts:
     # Deferring the measurements instead would add a wire for each.
     method = {"mcm_method": "one-shot"} if circuit.dynamic else {}
     node = qml.set_shots(qml.QNode(native(circuit), engine, diff_method=None, **method), shots)
-    return tally(np.reshape(node(engine.wires, qml.sample), (shots, -1)))
+    try:
+        return tally(np.reshape(node(engine.wires, qml.sample), (shots, -1)))
+    except qml.exceptions.WireError:
+        tape = qml.tape.make_qscript(native(circuit))(measurement=qml.sample)
+        (deferred,), _ = qml.defer_measurements(tape)
+        raise InputError(
+            f"{engine.name} defers early measurements onto more wires, so it needs"
+            f" {1 + max(deferred.wires)} wires for these {circuit.width} qubits; give it the wires"
+            f" 0 to {max(deferred.wires)}, or compile without --dynamic"
+        ) from None

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
+from operator import eq
 from typing import Any
 
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.errors import InputError, require
+from qdc.errors import require
 from qdc.exporters.common import Counts, arguments, script, tally
-from qdc.exporters.instructions import CONDITION, Instruction
+from qdc.exporters.instructions import Instruction, bit_numbers, conditioned, unknown
 from qdc.ir import Circuit, Measure, Reset
 
 NEEDS = ("pytket", "qiskit", "qiskit_aer", "pytket.extensions.qiskit")
@@ -80,27 +82,40 @@ def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
 
 
 def read(built: Any) -> Iterator[Instruction]:
+    """Gates, boxes, measurements, resets, and conditions on one bit. It refuses all else."""
     from pytket import OpType
     from pytket.passes import AutoRebase, DecomposeBoxes
 
     DecomposeBoxes().apply(built := built.copy())
     if any(len(c.qubits) > 2 and c.op.type != OpType.Barrier for c in built.get_commands()):
         AutoRebase({OpType.CX, OpType.TK1}).apply(built)
-    qubits, bits = ({unit: i for i, unit in enumerate(own)} for own in (built.qubits, built.bits))
+    numbers = bit_numbers([bit.reg_name for bit in built.bits]) or range(len(built.bits))
+    bits = dict(zip(built.bits, numbers, strict=True))
+    qubits = {qubit: index for index, qubit in enumerate(built.qubits)}
     for command in built.get_commands():
-        op, on, bit = command.op, tuple(qubits[qubit] for qubit in command.qubits), None
-        if op.type == OpType.Conditional:
-            if (op.width, op.value) != (1, 1) or command.bits:
-                raise InputError(CONDITION)
-            op, bit = op.op, bits[command.args[0]]
+        on, is_conditional = tuple(map(qubits.__getitem__, command.qubits)), False
+        if (op := command.op).type == OpType.Conditional:
+            op, is_conditional = op.op, True
+        if op.type in (OpType.Barrier, OpType.Phase):
+            continue
         if op.type == OpType.Measure:
-            yield Instruction("measure", on, bit=bits[command.bits[0]])
-        elif op.type == OpType.Reset and bit is None:
-            yield Instruction("reset", on)
-        elif op.type not in (OpType.Barrier, OpType.Phase):
-            yield Instruction(op.type.name, on, op.get_unitary(), bit)
+            instruction = Instruction("measure", on, bit=bits[command.args[-1]])
+        elif op.type == OpType.Reset:
+            instruction = Instruction("reset", on)
+        elif op.is_gate() and op.type != OpType.Collapse:
+            instruction = Instruction(op.type.name, on, op.get_unitary())
+        else:
+            raise unknown(f"the operation {op.type.name}")
+        if is_conditional:
+            tested = [bits[bit] for bit in command.args[: command.op.width]]
+            yield from conditioned([instruction], tested, partial(eq, command.op.value))
+        else:
+            yield instruction
 
 
 def counts_of(result: Any) -> Any:
-    """Of a `BackendResult`."""
-    return result.get_counts() if hasattr(result, "get_counts") else result
+    """Of a `BackendResult`, or of either of the distributions that it gives."""
+    for method in ("get_counts", "as_counter", "as_dict"):
+        if hasattr(result, method):
+            return getattr(result, method)()
+    return result

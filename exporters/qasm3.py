@@ -10,7 +10,7 @@ from qdc.arrays import Array
 from qdc.errors import require
 from qdc.exporters import qiskit as aer
 from qdc.exporters.common import Counts
-from qdc.exporters.instructions import Instruction
+from qdc.exporters.instructions import Instruction, unknown
 from qdc.exporters.qasm import Dialect, write
 from qdc.ir import Circuit
 
@@ -43,16 +43,45 @@ def read(source: str) -> Iterator[Instruction]:
 
 
 def parse(source: str) -> Any:
-    """Anyone's text. Only the full reader takes all that others write."""
+    """Anyone's text. Only Qiskit's full reader takes all that others write."""
+    importer = require("qiskit_qasm3_import", EXTRA)
     with redirect_stderr(io.StringIO()):  # the parser prints its errors as well as raising them
-        return require("qiskit_qasm3_import", EXTRA).parse(source)
+        program = require("openqasm3", EXTRA).parse(source)
+    _prepare_for_qiskit(program)
+    return importer.convert(program)
+
+
+def _prepare_for_qiskit(program: Any) -> None:
+    """Refuse the annotations that Qiskit would skip, and respell Cirq's `if (c != 0)` for it."""
+    from openqasm3 import ast
+    from openqasm3.visitor import QASMVisitor
+
+    single_bits: set[str] = set()
+
+    def visit(node: Any, context: None = None) -> None:
+        match node:
+            case ast.Annotation(keyword):
+                raise unknown(f"the annotation @{keyword}")
+            case ast.ClassicalDeclaration(ast.BitType(ast.IntegerLiteral(1)), identifier):
+                single_bits.add(identifier.name)
+            case ast.BinaryExpression(operator, ast.Identifier(name), ast.IntegerLiteral(0 | 1)):
+                if operator.name == "!=" and name in single_bits:
+                    node.op, node.rhs.value = ast.BinaryOperator["=="], 1 - node.rhs.value
+        visitor.generic_visit(node)
+
+    visitor: Any = QASMVisitor()
+    visitor.visit = visit
+    visit(program)
 
 
 def _parsed(source: str) -> Any:
-    """Qiskit's full reader takes 300 gates a second. Its native one is quick, but has no `if`."""
+    """Our own text. Qiskit's full reader takes 300 gates a second, so its native one goes first.
+
+    That one is quick, but refuses conditions and resets.
+    """
     from qiskit import qasm3
 
-    if "\nif " in source or source.count("\n") < _SHORT:
-        return qasm3.loads(source)
-    with warnings.catch_warnings(action="ignore"):
-        return qasm3.loads_experimental(source)
+    if source.count("\n") >= _SHORT and "\nif " not in source and "\nreset " not in source:
+        with warnings.catch_warnings(action="ignore"):
+            return qasm3.loads_experimental(source)
+    return qasm3.loads(source)

@@ -1,6 +1,6 @@
 """Qiskit: circuits, scripts, Aer, and users' samplers and backends."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -9,12 +9,16 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.errors import InputError, LimitError, brief, require
 from qdc.exporters.common import Counts, arguments, script
-from qdc.exporters.instructions import CONDITION, Instruction
+from qdc.exporters.instructions import Instruction, bit_numbers, conditioned, unknown
 from qdc.ir import Circuit, Gate, Measure, Reset
 
 NEEDS = ("qiskit", "qiskit_aer")
 
 _METHODS = {"u3": "u"}  # where QuantumCircuit's differ from the IR's names
+# The classes that `read` knows beside gates and control flow, with those of IBM's runtime.
+_MEASUREMENTS = {"Measure", "MidCircuitMeasure", "MeasureReset"}
+_RESETS = {"Reset", "MidCircuitReset", "MeasureReset"}
+_TIMING = {"Barrier", "Delay"}
 _RUN = """\
     from qiskit_aer import AerSimulator
 
@@ -63,34 +67,75 @@ def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
 
 
 def read(built: Any) -> Iterator[Instruction]:
-    qubits = {qubit: index for index, qubit in enumerate(built.qubits)}
-    bits = {bit: index for index, bit in enumerate(built.clbits)}
+    """Gates, measurements, resets, boxes, and conditions on one bit. It refuses all else."""
+    sizes = {len(register) for register in built.cregs}
+    numbers = bit_numbers([register.name for register in built.cregs])
+    by_name = sizes == {1} and numbers and [bit for (bit,) in built.cregs] == built.clbits
+    bits = numbers if numbers and by_name else range(built.num_clbits)
+    return _read(built, range(built.num_qubits), bits)
+
+
+def _read(built: Any, qubits: Sequence[int], bits: Sequence[int]) -> Iterator[Instruction]:
+    """A circuit or a block of one, whose qubits and bits are these of the outermost circuit."""
+    qubit_of = dict(zip(built.qubits, qubits, strict=True))
+    bit_of = dict(zip(built.clbits, bits, strict=True))
     for item in built.data:
-        on = tuple(qubits[qubit] for qubit in item.qubits)
-        if item.name == "measure":
-            yield Instruction("measure", on, bit=bits[item.clbits[0]])
-        elif item.name == "reset":
-            yield Instruction("reset", on)
-        elif item.name == "if_else":
-            (tested, value), (body, *otherwise) = item.operation.condition, item.operation.blocks
-            tested = list(tested) if tested not in bits else [tested]
-            if len(tested) != 1 or value != 1 or otherwise:
-                raise InputError(CONDITION)
-            for inner in read(body):
-                if inner.matrix is None or inner.bit is not None:
-                    raise InputError("only gates can wait for a measurement, and for only one")
-                yield inner._replace(qubits=tuple(on[q] for q in inner.qubits), bit=bits[tested[0]])
-        elif item.name in ("barrier", "delay") or not on:
-            continue
-        elif len(on) > 2 or not hasattr(item.operation, "__array__"):
-            if (definition := getattr(item.operation, "definition", None)) is None:
-                raise InputError(f"{brief(item.name)} is no gate that qdc can simulate; remove it")
-            for inner in read(definition):
-                bit = None if inner.bit is None else bits[item.clbits[inner.bit]]
-                yield inner._replace(qubits=tuple(on[q] for q in inner.qubits), bit=bit)
-        else:  # Qiskit's matrices have the first qubit as the lowest bit
-            order = np.arange(1 << len(on)).reshape((2,) * len(on)).T.ravel()
-            yield Instruction(item.name, on, item.operation.to_matrix()[np.ix_(order, order)])
+        operation, kinds = item.operation, _kinds(type(item.operation))
+        on, into = tuple(qubit_of[q] for q in item.qubits), [bit_of[b] for b in item.clbits]
+        if "Gate" in kinds and len(on) <= 2 and hasattr(operation, "__array__"):
+            if on:  # Qiskit's matrices have the first qubit as the lowest bit
+                order = np.arange(1 << len(on)).reshape((2,) * len(on)).T.ravel()
+                yield Instruction(item.name, on, operation.to_matrix()[np.ix_(order, order)])
+        elif kinds & (_MEASUREMENTS | _RESETS):
+            if kinds & _MEASUREMENTS:
+                yield Instruction("measure", on, bit=into[0])
+            if kinds & _RESETS:
+                yield Instruction("reset", on)
+        elif "IfElseOp" in kinds:
+            tested, holds = _condition(operation.condition)
+            tests = (holds, lambda value, holds=holds: not holds(value))
+            for block, test in zip(operation.blocks, tests, strict=False):
+                yield from conditioned(_read(block, on, into), [bit_of[b] for b in tested], test)
+        elif "BoxOp" in kinds:
+            if operation.annotations:
+                raise unknown(f"a box with the annotation {brief(operation.annotations[0])}")
+            yield from _read(operation.body, on, into)
+        elif not kinds & _TIMING:
+            if (definition := getattr(operation, "definition", None)) is None:
+                raise unknown(f"the instruction {brief(item.name)}")
+            yield from _read(definition, on, into)
+
+
+def _kinds(kind: type) -> set[str]:
+    """Qiskit's classes among a class's bases. A name alone could be any gate's."""
+    return {base.__name__ for base in kind.__mro__ if str(base.__module__).startswith("qiskit")}
+
+
+def _condition(condition: Any) -> tuple[list[Any], Callable[[int], bool]]:
+    """The bits that a condition tests. If that is one, whether it holds for a value of that."""
+    from qiskit.circuit import ClassicalRegister, Clbit
+    from qiskit.circuit.classical import expr, types
+
+    tree = expr.lift_legacy_condition(condition) if isinstance(condition, tuple) else condition
+    tested: list[Any] = []
+    for variable in expr.iter_vars(tree):
+        if not isinstance(variable.var, Clbit | ClassicalRegister):
+            raise unknown(f"a condition on the variable {brief(variable.name)}")
+        tested += [variable.var] if isinstance(variable.var, Clbit) else variable.var
+
+    def evaluated(node: Any, value: int) -> int:
+        if isinstance(node, expr.Var | expr.Value):
+            return value if isinstance(node, expr.Var) else int(node.value)
+        if isinstance(node, expr.Cast) and isinstance(node.type, types.Bool):
+            return bool(evaluated(node.operand, value))
+        if isinstance(node, expr.Unary) and node.op.name == "LOGIC_NOT":
+            return not evaluated(node.operand, value)
+        if isinstance(node, expr.Binary) and node.op.name in ("EQUAL", "NOT_EQUAL"):
+            equal = evaluated(node.left, value) == evaluated(node.right, value)
+            return equal if node.op.name == "EQUAL" else not equal
+        raise unknown(f"the condition {brief(node, 120)}")
+
+    return list(dict.fromkeys(tested)), lambda value: bool(evaluated(tree, value))
 
 
 def state_vector(built: Any) -> Array:
@@ -132,8 +177,10 @@ def run_on(engine: Any, circuit: Circuit, shots: int, seed: int) -> Counts:
 
 
 def counts_of(result: Any) -> Any:
-    """Of a backend's or a sampler's result, or of any part of one down to its `BitArray`."""
+    """Of a job, of a backend's or a sampler's result, or of a part such as a `BitArray`."""
     kinds = {kind.__name__ for kind in type(result).__mro__}
+    if callable(getattr(result, "result", None)):
+        return counts_of(result.result())
     if "PrimitiveResult" in kinds:
         if len(result) != 1:
             raise InputError(f"the result is of {len(result)} circuits; pick one, as in result[0]")
@@ -142,8 +189,14 @@ def counts_of(result: Any) -> Any:
         return counts_of(result.data)
     if "DataBin" in kinds:
         registers = list(result.values())
+        if numbers := bit_numbers(list(result.keys())):
+            registers = [registers[place] for place in np.argsort(numbers)]
         return type(registers[0]).concatenate_bits(registers).get_counts()
-    return result.get_counts() if hasattr(result, "get_counts") else result
+    if not hasattr(result, "get_counts"):
+        return result
+    if isinstance(counts := result.get_counts(), list):
+        raise InputError(f"the result is of {len(counts)} circuits; pick one, with get_counts(0)")
+    return counts
 
 
 def _from_counts(counts: Mapping[str, int]) -> Counts:

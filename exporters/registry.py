@@ -17,7 +17,7 @@ from qdc.exporters.instructions import Instruction
 from qdc.ir import Circuit
 from qdc.support.checks import one_of
 
-Ability: TypeAlias = Literal["text", "native", "amplitudes", "sample", "read"]
+Ability: TypeAlias = Literal["text", "native", "amplitudes", "sample", "read", "counts_of"]
 
 GROUP = "qdc.targets"
 _FIRST = (
@@ -47,6 +47,9 @@ class Target(Protocol):
 
     def read(self, exported: Any) -> Iterator[Instruction]:
         """What the SDK takes the native object, or else the text, to mean."""
+
+    def counts_of(self, result: Any) -> Any:
+        """The counts or the shots inside one of the SDK's results. Anything else stays as it is."""
 
 
 @cache
@@ -126,6 +129,17 @@ def find(name: Any, ability: Ability, what: str, others: Sequence[str] = ()) -> 
 
 def exporter(name: str, others: Sequence[str] = ()) -> Target:
     return find(name, "text", "target", others)
+
+
+def sources() -> list[str]:
+    """The targets whose results can be decoded."""
+    return list(dict.fromkeys([*names("native"), *names("counts_of")]))
+
+
+def source(name: str) -> Target:
+    if isinstance(name, str) and can(name, "counts_of"):
+        return find(name, "counts_of", "source")
+    return find(name, "native", "source", sources()[len(names("native")) :])
 
 
 def simulator(name: str, sampled: bool = False, others: Sequence[str] = ()) -> Target:

@@ -58,11 +58,13 @@ class _Targets:
         if name not in self._others and not any(
             exporters.can(name, own) for own in self._abilities
         ):
-            find(name, self._abilities[0], self._what, self._others)  # raises the error
+            others = list(self)[len(exporters.names(self._abilities[0])) :]
+            find(name, self._abilities[0], self._what, others)  # raises the error
         return True
 
     def __iter__(self) -> Iterator[str]:
-        return iter([*exporters.names(self._abilities[0]), *self._others])
+        able = (name for ability in self._abilities for name in exporters.names(ability))
+        return iter(dict.fromkeys([*able, *self._others]))
 
 
 def _numbers(text: str) -> list[float]:
@@ -282,7 +284,7 @@ def _add_source(add: Any, required: bool) -> None:
     purpose = "where the counts come from, such as qiskit; it settles the order of the bits"
     add(
         "--source",
-        choices=_Targets("--source", "native"),
+        choices=_Targets("--source", "native", "counts_of"),
         metavar="SDK",
         required=required,
         help=purpose,

@@ -1,10 +1,12 @@
-"""Matrices on one or two qubits, and gates for them. The first qubit is the highest bit."""
+"""Unitary matrices, and gates for them. The first qubit is the highest bit."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.ir.gates import u3_angles
-from qdc.ir.operations import Gate
+from qdc.ir.gates import GATES, u3_angles
+from qdc.ir.operations import Gate, Qubits
 
 SWAP = np.eye(4)[[0, 2, 1, 3]]
 _ROUNDING = 1e-13
@@ -52,3 +54,39 @@ def two_qubit_gates(matrix: Array, first: int, second: int) -> list[Gate]:
         return two_qubit_gates(turned, second, first)
     factors = cossin(matrix, p=2, q=2)[::-1]  # in each, one qubit only controls the other
     return [gate for factor in factors for gate in two_qubit_gates(factor, first, second)]
+
+
+def on_pairs(matrix: Array, qubits: Qubits) -> Iterator[tuple[Qubits, Array]]:
+    """Any unitary as matrices on one or two qubits, by the quantum Shannon decomposition."""
+    from scipy.linalg import cossin, schur
+
+    if len(qubits) <= 2:
+        yield qubits, matrix
+        return
+    half = len(matrix) // 2
+    last, angles, first = cossin(matrix, p=half, q=half, separate=True)
+
+    def either(if_zero: Array, if_one: Array) -> Iterator[tuple[Qubits, Array]]:
+        """One of two unitaries on the other qubits, as the first qubit says."""
+        diagonal, basis = schur(if_zero @ if_one.conj().T, output="complex")
+        phases = np.angle(np.diag(diagonal))
+        yield from on_pairs(np.exp(0.5j * phases)[:, None] * basis.conj().T @ if_one, qubits[1:])
+        yield from _multiplexed("rz", -phases, qubits[1:], qubits[0])
+        yield from on_pairs(basis, qubits[1:])
+
+    yield from either(*first)
+    yield from _multiplexed("ry", 2 * angles, qubits[1:], qubits[0])
+    yield from either(*last)
+
+
+def _multiplexed(
+    rotation: str, angles: Array, controls: Qubits, target: int
+) -> Iterator[tuple[Qubits, Array]]:
+    """Rotate the target by an angle for each value of the controls."""
+    if not controls:
+        yield (target,), GATES[rotation].matrix(angles[0])
+        return
+    if_zero, if_one = np.split(angles, 2)
+    for part in ((if_zero + if_one) / 2, (if_zero - if_one) / 2):
+        yield from _multiplexed(rotation, part, controls[1:], target)
+        yield (controls[0], target), controlled(GATES["x"].matrix())

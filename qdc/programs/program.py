@@ -7,16 +7,17 @@ from functools import cached_property
 from typing import Any
 
 from qdc import exporters, limits
-from qdc.errors import LimitError, warn
+from qdc.errors import InputError, LimitError, warn
 from qdc.estimation.estimate import Answer, Estimator
 from qdc.estimation.marked import Marked, Subject
 from qdc.estimation.quantities import Quantity
-from qdc.exporters.registry import blaming, find
+from qdc.exporters import registry
+from qdc.exporters.registry import blaming
 from qdc.ir import Circuit
 from qdc.programs.compiled import Compiled
 from qdc.reporting import report
 from qdc.running import emulator, engines, simulation
-from qdc.running.counts import NoShotError, cells_of, pooled, read_counts
+from qdc.running.counts import NoShotError, cells_of, pooled, read_counts, shots_behind
 from qdc.running.devices import Device, Routed
 from qdc.running.distribution import Distribution
 from qdc.running.moments import MomentErrors
@@ -117,14 +118,23 @@ class Program(Compiled):
         with blaming(name):
             return self._result(simulation.run(pieces, name, count, seed), name, count)
 
-    def decode(self, counts: Any, source: str) -> Result:
-        """Turn counts into a density. `source` names the SDK, which sets the bit order."""
-        find(source, "native", "source")
-        outcomes = read_counts(counts, source, self.circuit)
-        total = sum(outcomes.values())
-        probabilities = total < 1.5 and len(outcomes) > 1
+    def decode(self, counts: Any, source: str, *, shots: int | None = None) -> Result:
+        """Turn counts into a density. `source` names the SDK, which sets the bit order.
+
+        Numbers that sum to 1 are taken for exact probabilities, unless `shots` says of how many
+        shots they are the frequencies.
+        """
+        outcomes = read_counts(counts, source, self._layouts(source))
         found = pooled([cells_of(outcomes, self.circuit)])
-        return self._result(found, f"counts from {source}", None if probabilities else round(total))
+        shots = shots_behind(outcomes, checked(shots, None)[0])
+        return self._result(found, f"counts from {source}", shots)
+
+    def _layouts(self, sdk: str) -> list[Circuit]:
+        """The circuit, and its routed form too if the SDK tells bits by their qubits."""
+        if self._device and hasattr(registry.source(sdk), "BITS_ARE_QUBITS"):
+            with suppress(InputError):  # a saved program's device may not be found again
+                return [self.circuit, self._routed.placed]
+        return [self.circuit]
 
     def estimate(
         self,

@@ -1,18 +1,19 @@
 """From counts, as each SDK hands them out, to cells."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qdc import exporters
 from qdc.arrays import Array
 from qdc.errors import InputError, brief, warn
-from qdc.exporters.common import Counts, tally
+from qdc.exporters import registry
+from qdc.exporters.common import ByQubit, Counts, tally
 from qdc.ir import Circuit
 from qdc.running.distribution import Distribution, Marginal, to_cells
+from qdc.running.labelled import unlabelled
 from qdc.support.checks import normalised, reals
 
 
@@ -20,30 +21,30 @@ class NoShotError(InputError):
     """Every shot was rejected."""
 
 
-def read_counts(counts: Any, source: str, circuit: Circuit) -> Counts:
-    """Take a mapping of outcomes, a vector of probabilities, a matrix of shots or an SDK's result.
+def read_counts(counts: Any, source: str, layouts: Sequence[Circuit]) -> Counts:
+    """Take a mapping of outcomes, a vector of probabilities, a list of shots or an SDK's result.
 
-    Qiskit writes classical bit 0 last, as the lowest bit. The others write it first.
+    Qiskit writes classical bit 0 last, as the lowest bit. The others write it first. `layouts` has
+    the program's circuit, and then any routed form of it that may have run.
     """
-    bits = len(circuit.measured)
-    if not isinstance(counts, dict | list | np.ndarray):
-        counts = getattr(exporters.exporter(source), "counts_of", lambda own: own)(counts)
+    bits = len(layouts[0].measured)
+    counts = getattr(registry.source(source), "counts_of", lambda same: same)(counts)
+    if isinstance(counts, ByQubit):
+        counts = _by_bit(counts, layouts)
+    counts = unlabelled(counts)
     if not isinstance(counts, Mapping):
-        array = reals(counts, "the counts")
-        if (
-            array.ndim == 2
-            and array.shape[1] == bits
-            and np.isin(array, (0, 1)).all()
-            and array.size
-        ):
+        if _is_list_of_text(counts):
+            counts = Counter(map(str, counts))
+        elif _is_matrix_of_bits(array := reals(counts, "the counts"), bits):
             if source == "qiskit":
                 _doubt_order(np.asarray(counts))
             return tally(array)
-        if array.shape != (1 << bits,):
+        elif array.shape == (1 << bits,):
+            counts = {value: weight for value, weight in enumerate(array.tolist()) if weight}
+        else:
             raise InputError(
                 f"counts must map outcomes of {bits} bits to numbers, not {brief(counts)}"
             )
-        counts = {value: weight for value, weight in enumerate(array.tolist()) if weight}
     weights, total = normalised(list(counts.values()), "the list of counts")
     if weights.ndim > 1:
         raise InputError("counts must give one number for each outcome, not a list")
@@ -55,6 +56,48 @@ def read_counts(counts: Any, source: str, circuit: Circuit) -> Counts:
         written = _bit_string(key, bits, decimal)
         found[written[::-1] if source == "qiskit" else written] += weight
     return dict(found)
+
+
+def shots_behind(counts: Counts, given: int | None) -> int | None:
+    """How many shots gave these counts. Frequencies count as exact unless that is `given`."""
+    total = sum(counts.values())
+    are_frequencies = total < 1.5 and (len(counts) > 1 or given is not None)
+    are_whole = np.allclose(list(counts.values()), np.round(list(counts.values())))
+    if given is not None and given != round(total) and are_whole and not are_frequencies:
+        raise InputError(f"the counts add up to {total:,.0f} shots, not {given:,}; leave out shots")
+    return given or (None if are_frequencies else round(total))
+
+
+def columns_of_bits(qubits: Sequence[int], layouts: Sequence[Circuit]) -> list[int]:
+    """For each classical bit, its place among the measured qubits of an SDK that has no bits.
+
+    The qubits decide if they are those of a layout. Other qubits are somebody else's routing, and
+    then the order of their measurements does.
+    """
+    qubits, orders = list(map(int, qubits)), [list(layout.measured) for layout in layouts]
+    if qubits not in orders:
+        for order in orders:
+            if set(order) <= set(qubits):
+                return [qubits.index(qubit) for qubit in order]
+    return list(range(len(qubits)))
+
+
+def _by_bit(result: ByQubit, layouts: Sequence[Circuit]) -> Mapping[str, float]:
+    if layouts[0].dynamic:  # it ran as OpenQASM, which has classical bits
+        return result.counts
+    columns, counts = columns_of_bits(result.qubits, layouts), defaultdict[str, float](float)
+    for key, count in result.counts.items():
+        counts["".join(key[column] for column in columns)] += count
+    return counts
+
+
+def _is_list_of_text(shots: Any) -> bool:
+    listed = isinstance(shots, list | tuple) or (isinstance(shots, np.ndarray) and shots.ndim == 1)
+    return listed and len(shots) > 0 and all(isinstance(shot, str) for shot in shots)
+
+
+def _is_matrix_of_bits(array: Array, bits: int) -> bool:
+    return array.shape[1:] == (bits,) and array.size > 0 and bool(np.isin(array, (0, 1)).all())
 
 
 def _doubt_order(shots: Array) -> None:

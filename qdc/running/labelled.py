@@ -1,9 +1,10 @@
-"""A result's masses as pandas and xarray objects, which read back with their grid."""
+"""pandas and xarray objects: a result's masses with their grid, and counts with their outcomes."""
 
 from typing import Any
 
 from qdc.arrays import Array
-from qdc.errors import require
+from qdc.errors import InputError, brief, require
+from qdc.exporters.instructions import bit_numbers
 from qdc.model.grid import Grid
 
 
@@ -19,3 +20,40 @@ def as_series(masses: Array, grid: Grid, label: str) -> Any:
 def as_data_array(masses: Array, grid: Grid, label: str) -> Any:
     lines = {name: grid.coordinates(axis) for axis, name in enumerate(grid.names)}
     return require("xarray", "labelled").DataArray(masses, lines, grid.names, label)
+
+
+def unlabelled(counts: Any) -> Any:
+    """Labelled counts or shots as a mapping from outcomes. Anything else stays as it is."""
+    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(counts).__mro__}
+    if ("xarray", "DataArray") in kinds and counts.ndim == 1 and counts.indexes:
+        return _from_series(counts.to_series())
+    if ("pandas", "DataFrame") in kinds:
+        return _from_frame(counts)
+    return _from_series(counts) if ("pandas", "Series") in kinds else counts
+
+
+def _from_series(series: Any) -> Any:
+    index = series.index
+    if type(index).__name__ == "RangeIndex" and series.name not in ("count", "proportion"):
+        if series.name == "c" or series.dtype.kind not in "biuf":  # it lists shots, as Cirq does
+            return _from_series(series.value_counts())
+        if (index.start, index.step) == (0, 1):
+            return series.to_numpy()
+    if index.nlevels > 1 and (numbers := bit_numbers(list(map(str, index.names)))):
+        series = series.reorder_levels(sorted(range(len(numbers)), key=numbers.__getitem__))
+    return dict(series.groupby(level=list(range(index.nlevels)) if index.nlevels > 1 else 0).sum())
+
+
+def _from_frame(frame: Any) -> Any:
+    """A row for each shot, or one column of counts beside the outcomes."""
+    names = list(map(str, frame.columns))
+    if bit_numbers(names):
+        return _from_series(frame.value_counts())
+    if len(names) == 1:
+        return _from_series(frame.iloc[:, 0])
+    if names == list(map(str, range(len(names)))):
+        return frame.to_numpy()
+    raise InputError(
+        f"the columns {brief(names)} could be shots or counts; pass a Series of the counts, with"
+        " the outcomes as its index"
+    )

@@ -13,7 +13,7 @@ from qdc.passes.gates.truncation import truncate_phases
 from qdc.programs import Program
 from qdc.running import simulation, two_samples
 from qdc.running.comparison import ROUNDING, Comparison, accepts_as_expected
-from qdc.running.counts import NoShotError, cells_of, pooled, read_counts
+from qdc.running.counts import NoShotError, cells_of, pooled, read_counts, shots_behind
 from qdc.running.distribution import Distribution
 from qdc.running.result import Result
 from qdc.running.stages import NotAnAdderError
@@ -22,17 +22,28 @@ from qdc.support.progress import announce
 from qdc.verification.diagnosis import REVERSED, diagnose
 from qdc.verification.verdict import Check, Verdict
 
+_TAKEN_AS_EXACT = (
+    "the numbers sum to 1, so they were judged as exact probabilities; if they are the frequencies"
+    " of N shots, add --shots N (shots= in Python)"
+)
 
-def counted(program: Program, counts: Any, source: str) -> Verdict:
-    result, comparison = program.decode(counts, source), _comparison(program)
-    check = _judged(result.source, None, result._found, comparison, program, result.shots)
+
+def counted(program: Program, counts: Any, source: str, shots: int | None) -> Verdict:
+    """Judge counts from any machine. `shots` says how many gave them, if they are frequencies."""
+    outcomes = read_counts(counts, source, program._layouts(source))
+    shots, comparison = shots_behind(outcomes, shots), _comparison(program)
+    result = program._result(
+        pooled([cells_of(outcomes, program.circuit)]), f"counts from {source}", shots
+    )
+    check = _judged(result.source, None, result._found, comparison, program, shots)
     if not check.passed and "likely cause" not in check.note:  # flags and conditions are bits too
-        outcomes = {key[::-1]: n for key, n in read_counts(counts, source, program.circuit).items()}
         with suppress(NoShotError):
-            found = pooled([cells_of(outcomes, program.circuit)])
-            if _judged(source, None, found, comparison, program, result.shots).passed:
+            found = pooled([cells_of({k[::-1]: n for k, n in outcomes.items()}, program.circuit)])
+            if _judged(source, None, found, comparison, program, shots).passed:
                 check = replace(check, note=f"{check.note}; likely cause: {REVERSED}")
-    return _verdict([check], result.shots, None, comparison, result)
+    if not check.passed and shots is None:
+        check = replace(check, note=f"{check.note}; {_TAKEN_AS_EXACT}")
+    return _verdict([check], shots, None, comparison, result)
 
 
 def _comparison(program: Program) -> Comparison | TwoSamples:

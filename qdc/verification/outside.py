@@ -1,7 +1,7 @@
 """Other people's circuits, read by the SDKs' own parsers as circuits for one of our programs."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,16 +11,20 @@ from qdc.exporters import qasm2, qasm3
 from qdc.exporters.importing import static_circuit
 from qdc.exporters.instructions import Instruction
 from qdc.ir import Circuit, Measure
+from qdc.programs import Program
+from qdc.running.counts import columns_of_bits
 
 _CURE = "give the problem and the flags that it was compiled with, and keep its measurements"
 _COMMENTS = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
-_SIZES = re.compile(r"(?:\[\s*|\$)(\d+)")
+# A register's size or a qubit's number. With a unit of time after it, a number is neither.
+_SIZES = re.compile(r"(?:\[\s*|\$)(\d++)(?![\d_.eE+-]*+\s*(?:dt|[nuµm]?s)\b)")
 
 
-def in_place_of(ours: Circuit, theirs: Any) -> Circuit:
+def in_place_of(program: Program, theirs: Any) -> Circuit:
     """`theirs` with our readout, on the qubits in use. It must write the same classical bits."""
+    ours = program.circuit
     try:
-        circuit = static_circuit(_instructions(theirs, len(ours.measured)))
+        circuit = static_circuit(_instructions(theirs, program))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # an SDK's parser may raise anything
@@ -35,7 +39,8 @@ def in_place_of(ours: Circuit, theirs: Any) -> Circuit:
     return replace(circuit, readout=ours.readout, contract=ours.contract)
 
 
-def _instructions(circuit: Any, bits: int) -> Iterator[Instruction]:
+def _instructions(circuit: Any, program: Program) -> Iterable[Instruction]:
+    bits = len(program.circuit.measured)
     if isinstance(circuit, str):
         circuit = _parsed(circuit)
         if circuit.num_clbits != bits:
@@ -45,11 +50,22 @@ def _instructions(circuit: Any, bits: int) -> Iterator[Instruction]:
     for base in type(circuit).__mro__:
         sdk = base.__module__.partition(".")[0]
         if base.__name__.endswith("Circuit") and exporters.can(sdk, "read"):
-            return exporters.exporter(sdk).read(circuit)
+            target = exporters.exporter(sdk)
+            if hasattr(target, "BITS_ARE_QUBITS") and not program.circuit.dynamic:
+                return _with_bits_by_qubit(list(target.read(circuit)), program._layouts(sdk))
+            return target.read(circuit)
     raise InputError(
         f"cannot check a {type(circuit).__name__}; give OpenQASM text, or a Qiskit, Cirq, Braket or"
         " pytket circuit"
     )
+
+
+def _with_bits_by_qubit(read: list[Instruction], layouts: Sequence[Circuit]) -> list[Instruction]:
+    """With each measurement into the bit that `decode` would take its column for."""
+    qubits = [instruction.qubits[0] for instruction in read if instruction.name == "measure"]
+    bits = {qubits[column]: bit for bit, column in enumerate(columns_of_bits(qubits, layouts))}
+    gates = [instruction for instruction in read if instruction.name != "measure"]
+    return [*gates, *(Instruction("measure", (qubit,), bit=bit) for qubit, bit in bits.items())]
 
 
 def _parsed(text: str) -> Any:

@@ -43,7 +43,7 @@ def verify(
     Without shots a simulator passes if its total variation is within the program's error bound.
     With shots the test is statistical. `simulator` names a single one, as in `Program.run`.
     A `circuit`, or `counts` from the SDK `source`, stand in for the program's own, and are held to
-    its tolerance.
+    its tolerance. If the counts are frequencies, `shots` says of how many shots.
     """
     if not isinstance(program, Program | Block):
         raise InputError(f"verify takes a program from qdc.compile, not a {type(program).__name__}")
@@ -52,8 +52,8 @@ def verify(
         raise InputError(
             "counts need their SDK, for the order of the bits; give --counts and --source"
         )
-    if counts is not None and any(own is not None for own in (circuit, on, shots)):
-        raise InputError("counts are judged as they are; leave out --circuit, --on and --shots")
+    if counts is not None and any(own is not None for own in (circuit, on)):
+        raise InputError("counts are judged as they are; leave out --circuit and --on")
     if circuit is None and counts is None:
         verdict = _own(program, on, shots, seed)
     elif isinstance(program, Block):
@@ -61,10 +61,10 @@ def verify(
     else:
         allowed = replace(program, error_bound=max(program.error_bound, program._options.tolerance))
         if source is not None:
-            verdict = counted(allowed, counts, source)
+            verdict = counted(allowed, counts, source, shots)
         else:
             names = _simulators(on, shots)[0] if on is not None else [_quickest()]
-            theirs = replace(allowed, circuit=in_place_of(program.circuit, circuit))
+            theirs = replace(allowed, circuit=in_place_of(program, circuit))
             verdict = simulated(theirs, names, shots, seed)
         verdict = replace(verdict, _notes=(*verdict._notes, _OUTSIDE))
     return replace(verdict, _compiled=program._quick_report())
@@ -100,7 +100,7 @@ def _own(
 def _routed(program: Program, shots: int | None, seed: int | None) -> Check:
     """One more check, of the gates that the device gets."""
     try:
-        routed = in_place_of(program.circuit, program._routed.native)
+        routed = in_place_of(program, program._routed.native)
         if max(piece.circuit.width for piece in simulation.split(routed)) > _WIDEST_ROUTED:
             raise LimitError(f"they entangle over {_WIDEST_ROUTED} qubits")
         (check,) = simulated(replace(program, circuit=routed), [_quickest()], shots, seed).results

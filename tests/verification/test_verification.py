@@ -206,7 +206,7 @@ def test_a_bound_above_the_error_of_doing_nothing_is_said_to_prove_nothing():
 
 @pytest.mark.parametrize("labels", ["as a sum that stays", "twice over", "none"])
 def test_a_qft_after_the_result_fails_whatever_its_labels(labels):
-    program = filters.corridor().compile(tolerance=1e-3, level=1)
+    program = filters.corridor().compile(tolerance=1e-3, adder="ripple", level=1)
     circuit = program.circuit
     register = tuple(circuit.measured[bit] for bit in circuit.readout[0].bits)
     marked = {"as a sum that stays": register, "twice over": register * 2, "none": ()}[labels]
