@@ -6,28 +6,54 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 
+from qdc.cli.supervisor import supervised
+from qdc.cli.ticker import ticker
 from qdc.errors import InputError, QdcWarning
 from qdc.support.display import printable
+from qdc.support.progress import announce
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    try:
-        _prepare_streams()
-        # Imported here, so that Ctrl-C during the imports is caught too.
-        from qdc.cli.arguments import parser
-        from qdc.cli.commands import COMMANDS
-        from qdc.cli.outputs import check_paths
-        from qdc.cli.ticker import ticker
+    """Run a command, and give its exit status.
 
-        args = parser().parse_args(argv)
-        check_paths(args)
-        with ticker(), _warnings_at_the_end(), _terminate_as_interrupt():
-            status = COMMANDS[args.command](args)
-            sys.stdout.flush()
-        return status
+    The process's own command line runs in a worker process, which Ctrl-C can stop at any time.
+    An `argv` that is given runs in this process.
+    """
+    _prepare_streams()
+    with _terminate_as_interrupt():
+        if argv is None:
+            return _status_of(partial(supervised, _work, sys.argv[1:]))
+        with ticker():
+            return _work(argv)
+
+
+def _work(argv: Sequence[str]) -> int:
+    _prepare_streams()
+    return _status_of(partial(_run, argv))
+
+
+def _run(argv: Sequence[str]) -> int:
+    # Imported here, so that Ctrl-C during the imports is caught too.
+    from qdc.cli.arguments import parser
+    from qdc.cli.commands import COMMANDS
+    from qdc.cli.outputs import check_paths
+
+    args = parser().parse_args(argv)
+    check_paths(args)
+    announce("reading the problem")
+    with _warnings_at_the_end():
+        status = COMMANDS[args.command](args)
+        sys.stdout.flush()
+    return status
+
+
+def _status_of(work: Callable[[], int]) -> int:
+    try:
+        return work()
     except InputError as error:
         return _fail(str(error))
     except ImportError as error:  # a compiled module turns Ctrl-C during its import into this

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import IO
 
 from qdc.errors import InputError, brief
+from qdc.support.display import printable
+from qdc.support.progress import announce
 
 
 def check_writable(file: Path) -> None:
@@ -31,6 +33,7 @@ def whole_file(file: Path) -> Iterator[IO[bytes]]:
             return
         real = file.resolve()
         draft = real.with_name(f".qdc-{secrets.token_hex(6)}.part")
+        announce(f"writing {printable(file.name)}", draft=draft)
         try:
             with draft.open("xb") as stream:
                 yield stream
