@@ -52,10 +52,6 @@ class Compiled(Displayed, ABC):
         """Counts, error bound and qubits, as JSON values."""
         return self._figures()
 
-    def _quick_report(self) -> dict[str, Any]:
-        """The report, less what takes minutes."""
-        return self.report()
-
     def _circuit(self, routed: bool) -> Circuit:
         if routed:
             raise InputError("only a program for a device is routed; add --device NAME")

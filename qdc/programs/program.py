@@ -50,10 +50,6 @@ class Program(Compiled):
 
     def report(self) -> dict[str, Any]:
         """Counts, error bound, errors of the moments and readout rule, as JSON values."""
-        _ = self._device_report
-        return self._quick_report()
-
-    def _quick_report(self) -> dict[str, Any]:
         widest = (
             _QUICKLY_SIMULATED
             if self._options.moment_tolerance is None
@@ -84,7 +80,7 @@ class Program(Compiled):
             success_probability=self.circuit.contract.acceptance,
             axes=axes,
             boundary=self._problem.boundary,
-            **({"device": dict(self._device_figures(self._device))} if self._device else {}),
+            **({"device": dict(self._device_report)} if self._device_report else {}),
         )
 
     def run(
@@ -204,15 +200,7 @@ class Program(Compiled):
     def _device_report(self) -> dict[str, Any] | None:
         if self._device is None:
             return None
-        return self._device.stored or self._routed.figures(self._problem, patient=True)
-
-    def _device_figures(self, device: Device) -> dict[str, Any]:
-        """With the noisy shots only if they are known already, or quick."""
-        return vars(self).get("_device_report") or device.stored or self._quick_device_report
-
-    @cached_property
-    def _quick_device_report(self) -> dict[str, Any]:
-        return self._routed.figures(self._problem, patient=False)
+        return self._device.stored or self._routed.figures(self._problem)
 
     def _circuit(self, routed: bool) -> Circuit:
         return self._routed.placed if routed and self._device else super()._circuit(routed)

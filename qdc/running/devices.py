@@ -25,7 +25,7 @@ from qdc.running.counts import cells_of, pooled
 from qdc.running.distribution import Distribution
 from qdc.running.noise import on_used_qubits
 from qdc.running.placement import Couplings, placed
-from qdc.running.shots import batches
+from qdc.running.shots import batches, lot_size
 from qdc.support.progress import announce
 
 _SEEDS = 8  # routings to choose from
@@ -35,7 +35,7 @@ _EFFORT = 300_000  # the most breadth times CX
 _LONGEST_PLACED = 3000  # CX
 _DEAD = 0.5  # a coupler's error from which it is not used
 _DENSITY_MATRIX = 10  # qubits up to which the noise is followed exactly, and shots are cheap
-_QUICK = 7  # qubits up to which that takes a second or two
+_QUICK_WORK = 1e8  # updates of a density matrix's entries that take a second or two
 _MOST_WORK = 5e10  # amplitude updates, over all noisy trajectories
 
 
@@ -175,11 +175,11 @@ class Routed:
         each = (2.0 ** len(self.qubits) + 2000) * len(self.native.data)
         return 200_000 if self._exactly else int(min(20_000, _MOST_WORK / each))
 
-    def figures(self, problem: Problem, *, patient: bool) -> dict[str, Any]:
-        """The report's part. The noisy error is None where it would take too long."""
+    def figures(self, problem: Problem) -> dict[str, Any]:
+        """The report's part. The noisy error is None where it would take over a few seconds."""
         shots, noisy_tv = self.affordable_shots, None
-        with suppress(LimitError):
-            if shots >= 1000 and (patient or (self._exactly and len(self.qubits) <= _QUICK)):
+        if self._exactly and 4 ** len(self.qubits) * len(self.native.data) <= _QUICK_WORK:
+            with suppress(LimitError):
                 noisy_tv = Comparison(problem).distance(self.sample(shots, seed=0))
         return {
             "name": self.device.name,
@@ -197,13 +197,14 @@ class Routed:
                 f"{shots:,} noisy shots on {len(self.qubits)} qubits would take too long to"
                 f" simulate; take at most {30 * self.affordable_shots:,}, or raise the tolerance"
             )
-        announce(f"simulating {shots:,} shots under the noise of {self.device.name}")
         random = np.random.default_rng(seed)
         built, noise = on_used_qubits(self.native, self.device.backend.target, self.qubits)
         options = {
             "noise_model": noise,
             "method": "density_matrix" if self._exactly else "statevector",
         }
-        seeded = ((count, int(random.integers(2**31))) for count in batches(shots))
+        size = lot_size(len(self.qubits), len(self.native.data)) if not self._exactly else None
+        lots = batches(shots, size, f"under the noise of {self.device.name}")
+        seeded = ((count, int(random.integers(2**31))) for count in lots)
         runs = (qiskit.counts_on_aer(built, *run, **options) for run in seeded)
         return pooled(cells_of(counts, self.circuit) for counts in runs)

@@ -12,8 +12,10 @@ from qdc.model.problem import Problem
 from qdc.passes.options import TOLERANCE
 from qdc.reference import Reference
 from qdc.support.checks import whole
+from qdc.support.progress import announce
 
 _BATCH = 2**20  # shots whose rows of cells fit in about 100 MB
+_LOT_WORK, _GATE_OVERHEAD = 5e8, 500  # amplitude updates: in a second, and for a gate's set-up
 _USUAL_WANT = 0.1  # the error past which a run is worth a warning, if the user named no tolerance
 
 
@@ -22,9 +24,22 @@ def checked(shots: Any, seed: Any) -> tuple[int | None, int | None]:
     return shots, None if seed is None else whole(seed, "seed", 0, 2**64)
 
 
-def batches(shots: int) -> Iterator[int]:
-    """Shots in lots that bound the memory."""
-    return (min(_BATCH, shots - done) for done in range(0, shots, _BATCH))
+def batches(shots: int, size: int | None = None, where: str = "") -> Iterator[int]:
+    """Shots in lots of at most `size`, which bound the memory. With `where`, each is announced."""
+    size = size or _BATCH
+    for done in range(0, shots, size):
+        if where:
+            announce(f"sampling {where}: {done:,} of {shots:,} shots are done")
+        yield min(size, shots - done)
+
+
+def lot_size(qubits: int, gates: int) -> int:
+    """The shots that take about a second, where each is simulated on its own.
+
+    Python cannot notice Ctrl-C while a simulator runs, so it should not run for long.
+    """
+    each = (2.0 ** min(qubits, limits.SIMULATED_QUBITS) + _GATE_OVERHEAD) * max(gates, 1)
+    return int(np.clip(_LOT_WORK / each, 1, _BATCH))
 
 
 def shots_needed(problem: Problem, error: float, acceptance: float) -> int:

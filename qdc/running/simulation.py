@@ -14,7 +14,7 @@ from qdc.ir.graph import components, restricted
 from qdc.ir.simulate import probabilities
 from qdc.running.counts import Batch, NoShotError, cells_of, pooled
 from qdc.running.distribution import Distribution, Marginal, to_cells
-from qdc.running.shots import batches
+from qdc.running.shots import batches, lot_size
 from qdc.running.stages import NotAnAdderError, Stages
 from qdc.running.stepwise import Stepwise
 from qdc.support.progress import announce
@@ -92,7 +92,6 @@ def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None
     def draw(place: int, count: int) -> Batch:
         if place in known:
             return draw_from(*known[place], count, random)
-        announce(f"sampling {count:,} shots on {simulator}")
         circuit, stages = pieces[place].circuit, pieces[place].stages
         if isinstance(stages, Stepwise):
             values, counts = stages.outcomes(engine, (count, random))
@@ -114,9 +113,16 @@ def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None
         rows = rows[accepted == len(pieces)]
         return Batch(rows, np.ones(len(rows)), count - len(rows))
 
-    if len(pieces) > 1:
-        return pooled(map(joined, batches(shots)))
-    return pooled(draw(0, count) for count in ([shots] if known else batches(shots)))
+    if len(pieces) == 1 and known:
+        return pooled([draw(0, shots)])
+    shot_by_shot = [
+        piece.circuit
+        for piece in pieces
+        if not piece.stages and (piece.circuit.dynamic or not hasattr(engine, "amplitudes"))
+    ]
+    size = min((lot_size(c.width, sum(1 for _ in c.flat())) for c in shot_by_shot), default=None)
+    lots = batches(shots, size, f"on {simulator}")
+    return pooled(map(joined, lots) if len(pieces) > 1 else (draw(0, count) for count in lots))
 
 
 def draw_from(part: Marginal, acceptance: float, shots: int, random: np.random.Generator) -> Batch:

@@ -67,7 +67,7 @@ def verify(
             theirs = replace(allowed, circuit=in_place_of(program, circuit))
             verdict = simulated(theirs, names, shots, seed)
         verdict = replace(verdict, _notes=(*verdict._notes, _OUTSIDE))
-    return replace(verdict, _compiled=program._quick_report())
+    return replace(verdict, _compiled=program.report())
 
 
 def _own(

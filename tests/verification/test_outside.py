@@ -151,7 +151,7 @@ def test_every_target_gives_the_routed_circuit(device, target):
     assert qdc.verify(program, circuit=program.to(target, routed=True))
     built = qasm2.loads(program.to("qasm2", routed=True))
     pairs = [tuple(built.find_bit(q).index for q in i.qubits) for i in built if len(i.qubits) == 2]
-    assert len(pairs) == program._quick_report()["device"]["two_qubit"]
+    assert len(pairs) == program.report()["device"]["two_qubit"]
     assert set(pairs) <= set(program._device.backend.coupling_map)
 
 
