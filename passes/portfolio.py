@@ -6,7 +6,7 @@ from functools import partial
 from itertools import product
 from typing import NamedTuple
 
-from qdc.errors import InputError, LimitError
+from qdc.errors import InputError, LimitError, TooWideError
 from qdc.ir import Circuit, Equivalence
 from qdc.ir.counts import cx_by_role
 from qdc.ir.graph import components
@@ -63,14 +63,14 @@ class Portfolio:
                 own for own in tried if own.circuit.width <= (most or own.circuit.width)
             ]:
                 return min(fitting, key=lambda own: self.objectives[0](own.circuit))
-        cure = "raise it, or the tolerance" + ", or add --dynamic" * (
-            not self.options.dynamic and self.model.has_state
-        )
         least = min(own.circuit.width for own in tried)
-        raise LimitError(
+        message = (
             f"no circuit was found within --max-qubits {most}, and the least that would do is"
-            f" {least}; {cure}"
+            f" {least}; raise it, or the tolerance"
         )
+        if self.options.dynamic or not self.model.has_state:
+            raise LimitError(message)
+        raise TooWideError(message)
 
     @property
     def _reuses(self) -> bool:

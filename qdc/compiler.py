@@ -89,7 +89,9 @@ class Model:
 
     def exact(self) -> Result:
         """The final density, from the classical reference."""
-        return exact_result(Problem.of(self._statement, TOLERANCE))
+        problem = Problem.of(self._statement, TOLERANCE)
+        cautions.review(self._statement, problem.model, TOLERANCE)
+        return exact_result(problem)
 
 
 def compile(
@@ -158,7 +160,10 @@ def diffusion_block(
     spacing: ArrayLike = 1.0,
     keep_variance: bool = False,
     tolerance: float = TOLERANCE,
+    level: int = 2,
     adder: str = "qft",
+    max_qubits: int | None = None,
+    minimise: str = "cx",
     passes: Sequence[Pass] | None = None,
 ) -> Block:
     """The diffusion of a register with `qubits` qubits on each axis, as a channel. It wraps.
@@ -166,7 +171,8 @@ def diffusion_block(
     The state comes first, axis by axis, and the fresh qubits follow. Apply the block twice, with
     other fresh qubits, for two steps.
     """
-    options, noise = Options(tolerance, adder=adder), source(noise, "noise")
+    options = Options(tolerance, level, adder, max_qubits=max_qubits, minimise=minimise)
+    noise = source(noise, "noise")
     diffuse = Diffuse(noise, noise_origin=noise_origin, keep_variance=keep_variance)
     statement = pose_block([diffuse], qubits, dimensions(noise), Units(spacing=spacing))
     return compile_block(statement, options, Equivalence.CHANNEL, passes)
@@ -245,8 +251,8 @@ def _budget(problem: Problem, tolerance: float) -> Budget:
 
 def _posed(statement: Statement, options: Options) -> Problem:
     problem = Problem.of(statement, options.tolerance)
-    cautions.mass_at_edges(statement, problem.model, options.tolerance)
     cautions.check_acceptance(problem.accepted)
+    cautions.review(statement, problem.model, options.tolerance)
     return problem
 
 

@@ -13,6 +13,14 @@ class LimitError(InputError):
     """Input that is well formed, but past a stated limit."""
 
 
+class TooWideError(LimitError):
+    """No static circuit is narrow enough. `static` leaves out the cure of making it dynamic."""
+
+    def __init__(self, static: str) -> None:
+        super().__init__(f"{static}, or add --dynamic")
+        self.static = static
+
+
 class MissingExtraError(InputError, ImportError):
     """An optional package is not installed, or is broken."""
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 
 from qdc import exporters
 from qdc.cli import inputs
-from qdc.errors import InputError, LimitError, warn
+from qdc.errors import InputError, LimitError, TooWideError, warn
 from qdc.estimation.quantities import Inside, Mean, Quantity, Variance
 from qdc.exporters import conformance
 from qdc.exporters.registry import find
@@ -20,6 +20,7 @@ from qdc.programs.compiled import SAVED
 from qdc.reporting import pictures
 from qdc.reporting.targets import listing
 from qdc.running import emulator
+from qdc.running.comparison import Comparison
 from qdc.running.result import Result
 from qdc.running.shots import checked, shots_needed
 from qdc.support.storage import whole_file
@@ -69,7 +70,14 @@ def verify_command(args: Namespace) -> int:
 def run_command(args: Namespace) -> int:
     shots, seed = checked(args.shots, args.seed)
     if args.on != emulator.NAME:
-        return _deliver(inputs.program(args).run(args.on, shots=shots, seed=seed), args)
+        program = inputs.program(args)
+        result = program.run(args.on, shots=shots, seed=seed)
+        _deliver(result, args)
+        if program._device:
+            with suppress(LimitError):  # the exact result is too large to hold
+                error = Comparison(program._problem).distance(result._found)
+                print(f"total variation from the exact result {error:.2g}")
+        return 0
     warn("the emulator is classical: this result did not come from a circuit")
     return _deliver(emulator.emulate(inputs.problem(args), shots, seed), args)
 
@@ -86,7 +94,10 @@ def shots_command(args: Namespace) -> int:
 def estimate_command(args: Namespace) -> int:
     if sum(own is not None for own in (args.mean, args.variance, args.inside)) != 1:
         raise InputError("give one of --mean, --variance and --inside")
-    program = inputs.program(args)
+    try:
+        program = inputs.program(args)
+    except TooWideError as error:  # a dynamic circuit cannot be inverted
+        raise LimitError(error.static) from None
     quantity: Quantity = Inside(args.inside)
     if args.inside is None:
         kind, name = (Variance, args.variance) if args.mean is None else (Mean, args.mean)

@@ -31,7 +31,7 @@ def compiled(args: Namespace) -> Program | Block:
     statement = saved._problem.statement
     if not options and device is None:
         if args.command != "decode":
-            cautions.mass_at_edges(statement, saved._problem.model, saved._options.tolerance)
+            cautions.review(statement, saved._problem.model, saved._options.tolerance)
         return saved
     stored = replace(saved._options, steps=None) if "adder" in options else saved._options
     if isinstance(saved, Program):
@@ -51,7 +51,10 @@ def program(args: Namespace) -> Program:
 def problem(args: Namespace) -> Problem:
     if _is_saved(args):
         return _with_state(_saved(args))._problem
-    return Problem.of(_statement(args), Options(**_options(args)).tolerance)
+    statement, tolerance = _statement(args), Options(**_options(args)).tolerance
+    posed = Problem.of(statement, tolerance)
+    cautions.review(statement, posed.model, tolerance)
+    return posed
 
 
 def axis(text: str, names: Sequence[str]) -> int | str:
@@ -99,8 +102,10 @@ def _statement(args: Namespace) -> Statement:
         return read_model(args.program)
     if args.state is None or args.noise is None:
         raise InputError("no problem is given; pass --state and --noise, or a file")
-    state = source(args.state, "state", args.state_layout)
-    diffuse = Diffuse(source(args.noise, "noise", args.noise_layout), **_given(args, _NOISE))
+    state = source(args.state, "state", args.state_layout, "--state-layout")
+    diffuse = Diffuse(
+        source(args.noise, "noise", args.noise_layout, "--noise-layout"), **_given(args, _NOISE)
+    )
     return pose(
         state, [diffuse], Units(args.origin, args.spacing, args.names), **_given(args, _GRID)
     )

@@ -2,9 +2,11 @@
 
 import os
 from argparse import Namespace
+from pathlib import Path
 
 from qdc.errors import InputError, brief
 from qdc.formats.results import WRITERS
+from qdc.io.opening import unspellable
 from qdc.model.model_file import is_model_file, named_files
 from qdc.reporting import pictures
 from qdc.support.storage import check_writable
@@ -19,9 +21,9 @@ def check_paths(args: Namespace) -> None:
         inputs += named_files(args.program)
     elif given.get("to") == "ir":  # a program may replace the one it was compiled from
         inputs.pop()
-    taken = {os.path.realpath(n) for name in inputs for n in (name, name.rpartition(":")[0]) if n}
+    taken = {_real_path(n) for name in inputs for n in (name, name.rpartition(":")[0]) if n}
     for file in filter(None, map(given.get, ("output", "report", "plot"))):
-        name, real = brief(str(file), 200), os.path.realpath(file)
+        name, real = brief(str(file), 200), _real_path(file)
         if os.path.isdir(file) or not os.path.isdir(file.parent):
             raise InputError(f"cannot write {name}; name a file in a folder that exists")
         if real in taken and (os.path.isfile(real) or not os.path.exists(real)):
@@ -42,3 +44,10 @@ def check_paths(args: Namespace) -> None:
         raise InputError(
             f"cannot tell the format of {brief(str(args.output))}; end it in {', '.join(WRITERS)}"
         )
+
+
+def _real_path(file: str | Path) -> str:
+    try:
+        return os.path.realpath(file)
+    except UnicodeEncodeError as error:
+        raise unspellable(error) from None

@@ -23,6 +23,7 @@ from qdc.estimation.quantities import (
     caution_if_round,
     ranges_of,
 )
+from qdc.ir.model import ROUNDING
 from qdc.model.problem import Problem
 from qdc.reference import Reference
 from qdc.running.result import exact_result
@@ -92,6 +93,8 @@ class Estimator:
             _positive(error, "the error", math.inf),
             _positive(confidence, "the confidence", 1),
         )
+        if not isinstance(quantity, Inside):
+            _check_some_mass_is_kept(self._subject)
         run = partial(self._interval, simulator, np.random.default_rng(seed))
         if isinstance(quantity, Variance):
             (low, high), slack, calls = self._variance(
@@ -213,6 +216,17 @@ def _width_for(angles: Sequence[Interval], room: float) -> float:
         middle = (low + high) / 2
         low, high = (middle, high) if widest(math.exp(middle)) <= room else (low, middle)
     return math.exp(low)
+
+
+def _check_some_mass_is_kept(subject: Subject) -> None:
+    """A mean and a variance are those of the mass that the boundary `same` leaves on the grid."""
+    if "same" in subject.problem.statement.boundary:
+        with suppress(LimitError):  # too large to hold, and then an edge crops only a little
+            if 1 - exact_result(subject.problem).lost_mass <= subject.error_bound + ROUNDING:
+                raise InputError(
+                    "all the mass is cropped at the edges, so it has no mean or variance; widen the"
+                    " grid, or use the boundary 'full'"
+                )
 
 
 def _spread(problem: Problem, quantity: Quantity, value: float) -> float:

@@ -22,7 +22,10 @@ _GATE_SECONDS, _AMPLITUDE_SECONDS = (
     5e-5,
     4e-9,
 )  # roughly, for each gate, and each amplitude under it
-_NARROWER = "make it narrower, with --adder qft, --max-qubits and --minimise cx"
+_NARROWER = (
+    "make it narrower, with a looser --tolerance, a coarser grid or fewer steps, and with the"
+    " defaults --adder qft and --minimise cx"
+)
 _PATIENCE = 1800  # seconds
 _ALL_ROUNDS = 3  # times the last one's circuit
 

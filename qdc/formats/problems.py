@@ -2,6 +2,7 @@
 
 Format 1 holds a state and a noise as arrays, and beside them the formulas that they came from.
 Format 2 holds the statement itself: any steps, and no state for a block.
+Format 3 has the same keys, and the weights in a likelihood's formula count.
 """
 
 import warnings
@@ -11,6 +12,7 @@ from qdc.errors import QdcWarning
 from qdc.formats.densities import read_density, read_formula, write_density, write_formula
 from qdc.formats.steps import read_given, read_steps, write_given, write_steps
 from qdc.formats.values import each, integer, number, share, typed
+from qdc.formats.weights import from_format_2
 from qdc.ir.model import CellModel, Convolution
 from qdc.model.formulas import Formula, Normal, terms_of
 from qdc.model.grid import Grid
@@ -42,19 +44,19 @@ def write_problem(problem: Problem, version: int) -> dict[str, Any]:
     }
 
 
-def read_problem(values: Any, version: int, tolerance: float) -> Problem:
+def read_problem(values: Any, version: int, tolerance: float) -> tuple[Problem, float]:
+    """The problem, and what a migration adds to the logarithm of its evidence's scale."""
     grid = Grid(*(values["grid"][key] for key in ("cells", "origin", "spacing", "names")))
     if version == 1:
-        return _read_diffusion(values, grid)
+        return _read_diffusion(values, grid), 0.0
     boundary = each(lambda rule: one_of(rule, BOUNDARIES, "boundary"), values["boundary"])
     state = None if values["state"] is None else read_given(values["state"])
-    statement = _checked(
-        Statement(grid, boundary, state, read_steps(values["steps"], len(grid.cells)))
-    )
-    with warnings.catch_warnings(
-        action="ignore", category=QdcWarning
-    ):  # given when it was compiled
-        return Problem.of(statement, tolerance)
+    steps, log_scale = read_steps(values["steps"], len(grid.cells)), 0.0
+    if version == 2:
+        steps, log_scale = from_format_2(steps)
+    # Any warnings were given when it was compiled.
+    with warnings.catch_warnings(action="ignore", category=QdcWarning):
+        return Problem.of(_checked(Statement(grid, boundary, state, steps)), tolerance), log_scale
 
 
 def _write_diffusion(problem: Problem) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from qdc.errors import InputError, LimitError, brief
 from qdc.formats.circuits import read_circuit, write_circuit
 from qdc.formats.problems import fits_format_1, read_problem, write_problem
 from qdc.formats.values import each, integer, number, typed
+from qdc.formats.weights import needs_format_3
 from qdc.io.opening import parse_json, read_text, reading
 from qdc.ir import Circuit, Gate, Reset
 from qdc.model.problem import Problem
@@ -17,7 +19,7 @@ from qdc.passes.ledger import Entry, Ledger, Term
 from qdc.passes.options import Options
 from qdc.version import __version__
 
-FORMAT = 2  # the newest. Each file is written in the oldest format that can hold it
+FORMAT = 3  # the newest. Each file is written in the oldest format that can hold it
 _FORMAT_1_GATES = ("x", "h", "p", "ry", "u3", "cx", "cz", "cp")
 _WIDEST_AXIS = 40  # bits; cells must fit a machine integer
 
@@ -37,6 +39,7 @@ def write(contents: Contents) -> Iterator[str]:
     unheld = any(isinstance(op, Reset) for op in contents.circuit.ops)
     unheld = unheld or not names.issubset(_FORMAT_1_GATES)
     version = 1 if fits_format_1(contents.problem) and not (newer or unheld) else 2
+    version = 3 if needs_format_3(contents.problem.statement) else version
     values = {
         "kind": "program" if contents.problem.model.has_state else "block",
         "format": version,
@@ -76,7 +79,9 @@ def read(file: Path) -> Contents:
 
 def _read_contents(values: dict[str, Any]) -> Contents:
     options, circuit = _read_options(values["options"]), read_circuit(values["circuit"])
-    problem = read_problem(values["problem"], values["format"], options.tolerance)
+    problem, log_scale = read_problem(values["problem"], values["format"], options.tolerance)
+    contract = replace(circuit.contract, log_scale=circuit.contract.log_scale + log_scale)
+    circuit = replace(circuit, contract=contract)
     _check_fit(circuit, problem)
     bound, ledger = number(values["error_bound"]), Ledger(each(_read_entry, values["passes"]))
     if not ledger.entries or not 0 <= bound <= (

@@ -23,7 +23,7 @@ def save_result(result: Result, file: Path) -> None:
 
 
 def _variables(result: Result, masses: Any) -> dict[str, Any]:
-    return {
+    variables = {
         "format": FORMAT,
         "masses": masses,
         "origin": result.grid.origin,
@@ -33,7 +33,11 @@ def _variables(result: Result, masses: Any) -> dict[str, Any]:
         "cov": result.cov,
         "lost_mass": result.lost_mass,
         "source": result.source,
-    } | ({"accepted": result.accepted, "evidence": result.evidence} if result._updated else {})
+    }
+    if result._updated:
+        variables |= {"accepted": result.accepted, "evidence": result.evidence}
+        variables |= {"log_evidence": result.log_evidence}
+    return variables
 
 
 def _write_mat(stream: IO[bytes], result: Result, masses: Any) -> None:

@@ -101,11 +101,13 @@ def _read_step(saved: Any, step: int, axes: int) -> Stated:
 def _write_table(table: object) -> dict[str, Any]:
     assert isinstance(table, Tabulated)
     shape, values = table.values.shape[-len(table.start) :], table.values.ravel().tolist()
-    return {"kind": "cells", "start": table.start, "shape": shape, "values": values}
+    written = {"kind": "cells", "start": table.start, "shape": shape, "values": values}
+    return written | {"covers_the_mass": True} if table.covers_the_mass else written
 
 
 def _read_table(saved: Any, axes: int, leading: tuple[int, ...]) -> Tabulated:
     start, shape = each(integer, saved["start"]), each(integer, saved["shape"])
     if {len(start), len(shape)} != {axes} or min(shape) < 1:
         raise ValueError("a table does not fit the grid")
-    return Tabulated(start, np.reshape(array(saved["values"]), leading + shape))
+    values = np.reshape(array(saved["values"]), leading + shape)
+    return Tabulated(start, values, typed(bool, saved.get("covers_the_mass", False)))

@@ -3,7 +3,8 @@
 import math
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike, fspath, path
 from pathlib import Path
@@ -22,7 +23,7 @@ from qdc.io.opening import check_size, parse_json, read_text, reading
 from qdc.io.rows import split_rows
 from qdc.io.spelling import number, plain
 from qdc.io.spreadsheets import read_sheet
-from qdc.io.tables import read_table
+from qdc.io.tables import NumberTable, read_table
 from qdc.io.variables import from_variables
 from qdc.support.checks import one_of, reals
 
@@ -46,23 +47,37 @@ def read(file: str | PathLike[str], *, layout: str | None = None) -> Located:
 
 def read_density(file: str | PathLike[str], layout: str | None, flag: str) -> Located:
     """As `read`. Messages name the layout option as `flag`."""
+    if layout is not None:
+        one_of(layout, LAYOUTS, flag)
+    with opened(file, layout, flag) as (contents, variable):
+        if isinstance(contents, Located):
+            return contents
+        return interpret(contents, layout, flag, variable)
+
+
+@contextmanager
+def opened(
+    file: str | PathLike[str], layout: str | None, flag: str | None
+) -> Iterator[tuple[Located | NumberTable, str | None]]:
+    """A file's array, or else its table and the column that `FILE:NAME` picks, if any.
+
+    Errors within the context are put down to the file. `flag` names the layout option, if any.
+    """
     name, variable = fspath(file), None
     if not path.exists(name) and (match := _NAMED.fullmatch(name)):
         name, variable = match.groups()
-    if layout is not None:
-        one_of(layout, LAYOUTS, flag)
     source = Path(name)
     with reading(source):
         reader = _READERS.get(source.suffix.lower())
         if reader and not (reader is read_mat and _saved_as_text(source)):
-            return reader(source, variable)
-        if source.suffix.lower() in (".xlsx", ".xlsm"):
-            (rows, variable), separator = read_sheet(source, variable), ","
+            yield reader(source, variable), None
+        elif source.suffix.lower() in (".xlsx", ".xlsm"):
+            rows, variable = read_sheet(source, variable)
+            yield read_table(rows, ","), variable
         elif is_octave(text := read_text(source)):
-            return read_octave(text, variable)
+            yield read_octave(text, variable), None
         else:
-            rows, separator = split_rows(text, layout, flag)
-        return interpret(read_table(rows, separator), layout, flag, variable)
+            yield read_table(*split_rows(text, layout, flag)), variable
 
 
 def _read_array(stream: IO[bytes], kinds: str = "biuf") -> Array:

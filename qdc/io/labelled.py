@@ -12,15 +12,21 @@ from qdc.io.lists import listed
 from qdc.io.located import Located, locate
 from qdc.support.checks import reals
 
+_KINDS = {("pandas", "Series"), ("pandas", "DataFrame"), ("xarray", "DataArray")}
+
+
+def kind_of(value: object) -> str | None:
+    """The name Series, DataFrame or DataArray, or None if the value is none of those."""
+    for kind in type(value).__mro__:
+        if (str(kind.__module__).partition(".")[0], kind.__name__) in _KINDS:
+            return kind.__name__
+    return None
+
 
 def from_labelled(value: Any) -> Located | None:
     """None if it is no Series, DataFrame or DataArray."""
-    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(value).__mro__}
-    if ("pandas", "Series") in kinds:
-        return _series(value)
-    if ("pandas", "DataFrame") in kinds:
-        return _frame(value)
-    return _data_array(value) if ("xarray", "DataArray") in kinds else None
+    readers = {"Series": _series, "DataFrame": _frame, "DataArray": _data_array}
+    return readers[kind](value) if (kind := kind_of(value)) else None
 
 
 def _series(series: Any) -> Located:

@@ -1,6 +1,7 @@
 """Opening users' files: within a size limit, and with errors that name the file."""
 
 import json
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,7 +25,14 @@ def reading(file: Path) -> Iterator[None]:
     except InputError as error:
         raise type(error)(f"{name}: {error}") from None
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
-        raise InputError(f"cannot open {name}: {error.strerror}; check the path") from None
+        # Between double quotes, Python and TOML make a control character of a backslash's letter.
+        slashes = os.sep == "/" and "\\" in str(file)
+        cure = (
+            "write its path with /" if slashes or not str(file).isprintable() else "check the path"
+        )
+        raise InputError(f"cannot open {name}: {error.strerror}; {cure}") from None
+    except UnicodeEncodeError as error:
+        raise unspellable(error) from None
     except (MemoryError, QdcWarning):
         raise
     except Exception as error:  # the libraries' readers raise every kind on a damaged file
@@ -32,6 +40,14 @@ def reading(file: Path) -> Iterator[None]:
         raise InputError(
             f"{name} is damaged or of another format: {cause}; save it again"
         ) from None
+
+
+def unspellable(error: UnicodeEncodeError) -> InputError:
+    """The refusal for a file's name with letters that the system's locale lacks."""
+    return InputError(
+        f"the name {brief(error.object, 200)} has letters that this locale's encoding,"
+        f" {error.encoding}, lacks; set the variable PYTHONUTF8=1, or rename the file"
+    )
 
 
 def check_size(size: int, limit: int) -> None:

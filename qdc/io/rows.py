@@ -26,7 +26,7 @@ class Row(NamedTuple):
     text: str
 
 
-def split_rows(text: str, layout: str | None, flag: str) -> tuple[list[Row], str]:
+def split_rows(text: str, layout: str | None, flag: str | None) -> tuple[list[Row], str]:
     """The rows that hold anything, and the separator. `layout` settles a doubtful comma."""
     lines = re.split(r"\r\r?\n|\r|\n", plain(text))
     lines = [line.rstrip("; ") if _MATLAB_ROW.fullmatch(line) else line for line in lines]
@@ -40,7 +40,7 @@ def numeric(field: str) -> bool:
     return bool(NUMBER.fullmatch(field) or _BROKEN.fullmatch(field))
 
 
-def _separator(lines: list[str], layout: str | None, flag: str) -> str:
+def _separator(lines: list[str], layout: str | None, flag: str | None) -> str:
     data = [(n, line.strip(" ")) for n, line in enumerate(lines, 1) if _DATA_LINE.fullmatch(line)]
     if not data:  # every line has text in it, so take the separator that splits them alike
         filled = [re.sub(r'"[^"]*"', "0", line) for line in lines if re.search(r"\d", line)][
@@ -67,9 +67,10 @@ def _separator(lines: list[str], layout: str | None, flag: str) -> str:
     headed = data[0][0] > 1 and re.fullmatch(r"[^,]*,\S[^,]*", lines[data[0][0] - 2])
     if headed or any(whole.startswith("-") for whole in wholes):
         return ","
+    cure = f"{flag} column, {flag} matrix or {flag} coordinates" if flag else "a header"
     raise InputError(
         f"line {data[0][0]}: {brief(data[0][1])} could be two numbers, or one with a decimal comma;"
-        f" settle it with {flag} column, {flag} matrix or {flag} coordinates"
+        f" settle it with {cure}"
     )
 
 

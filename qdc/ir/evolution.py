@@ -19,12 +19,12 @@ Outcomes: TypeAlias = list[tuple[Array, Array]]
 
 # Mass is followed out to edges this faint: a rounding error, or one that updates cannot magnify.
 FAINT, _FAINT_BEFORE_UPDATES = 1e-18, 1e-33
-_FURTHEST = 2**40  # cells from the grid; past that a float cannot tell fractions of a cell
+FURTHEST = 2**40  # cells from the grid; past that a float cannot tell fractions of a cell
 
 
 def shared(target: Array) -> Outcomes:
     """A position between two cells goes to each in proportion."""
-    if not np.abs(target).max() < _FURTHEST:
+    if not np.abs(target).max() < FURTHEST:
         raise LimitError("a step moves the mass more than 2^40 cells away; check its units")
     low = np.floor(target)
     part = target - low
@@ -149,5 +149,5 @@ def support_after(box: Box, step: CellStep, model: CellModel) -> Box:
             low, high = np.floor(ends[0] + np.min(tables, 1)), np.ceil(ends[1] + np.max(tables, 1))
     moduli = np.array(model.moduli)
     high = np.where(moduli, np.minimum(high, low + moduli - 1), high)
-    low, high = np.clip([low, high], -_FURTHEST, _FURTHEST)
+    low, high = np.clip([low, high], -FURTHEST, FURTHEST)
     return Box(tuple(map(int, low)), tuple(map(int, high)))

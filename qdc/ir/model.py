@@ -75,6 +75,12 @@ class Move:
             sum(linear) + self.offset[axis] + (table.at(cells, periods) if table else 0)
         )
 
+    def shares_mass(self, axis: int) -> bool:
+        """Whether some cell's mass may land between two cells of an axis."""
+        table = self.tables[axis]
+        parts = (self.matrix[axis], self.offset[axis], table.masses if table else 0)
+        return any(np.any(part % 1) for part in parts)
+
     def needs_true_cell(self, source: int, periods: Sequence[int]) -> bool:
         """Whether another lap of a ring would send the mass elsewhere."""
         laps = self.matrix[:, source] * periods[source]

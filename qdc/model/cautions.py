@@ -5,14 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from qdc import limits
-from qdc.arrays import Array
+from qdc.arrays import Array, marginal, mean_and_sd
 from qdc.errors import LimitError, warn
 from qdc.ir import Gaussian
-from qdc.ir.model import CellModel
+from qdc.ir.graph import independent_axes
+from qdc.ir.model import CellModel, Move
 from qdc.model.kernels import NARROW, moments
 from qdc.model.statement import Statement
+from qdc.model.survey import survey
 
 _NOTICEABLE = 0.005  # of a variance; less would print as 0%
+_LARGE_PART = 0.25  # of a result's variance
+_WILD = 1.5  # times the fourth moment of a kernel that is like a Gaussian
+_ACROSS = " across its narrowest direction"
 _RARE = 1e-3  # a chance of acceptance that is worth a warning
 
 
@@ -24,12 +29,13 @@ def cut_off(what: str, share: float, tolerance: float) -> None:
         )
 
 
-def narrow_kernel(mean: Array, cov: Array) -> None:
-    """Warn if a Gaussian, given in cells, is too narrow to be sampled at them."""
+def narrow_kernel(mean: Array, cov: Array, names: Sequence[str]) -> None:
+    """Warn if a Gaussian, given in cells along these axes, is too narrow to be sampled at them."""
     variances, directions = np.linalg.eigh(cov)
     if variances[0] >= NARROW**2 - 1e-12:
         return
     radius = np.ceil(5 * np.sqrt(np.diag(cov))).astype(int) + 1
+    places = [f" along {name}" for name in names] if len(names) > 1 else [""]
     if np.prod(2.0 * radius + 1) > 2**20:  # too many cells: judge the narrowest direction alone
         mean, cov, radius, directions = (
             np.zeros(1),
@@ -37,25 +43,88 @@ def narrow_kernel(mean: Array, cov: Array) -> None:
             np.array([5]),
             np.eye(1),
         )
+        places = [_ACROSS]
     shape = tuple((2 * radius + 1).tolist())
-    sampled = Gaussian(tuple(range(len(shape))), shape, radius + mean - np.round(mean), cov).dense()
-    kept = directions[:, 0] @ moments(sampled)[1] @ directions[:, 0] / variances[0]
-    if abs(kept - 1) < _NOTICEABLE:
+    bell = Gaussian(tuple(range(len(shape))), shape, radius + mean - np.round(mean), cov)
+    sampled = moments(bell.dense())[1]
+    kept = dict(zip(places, np.diag(sampled) / np.diag(cov), strict=True))
+    if all(abs(share - 1) < _NOTICEABLE for share in kept.values()):
+        kept = {_ACROSS: directions[:, 0] @ sampled @ directions[:, 0] / variances[0]}
+    changes = [
+        f"{'loses' if share <= 1 else 'gains'} {abs(1 - share):.0%} of its variance{place}"
+        for place, share in kept.items()
+        if abs(share - 1) >= _NOTICEABLE
+    ]
+    if changes:
+        warn(
+            f"the noise is a Gaussian only {variances[0] ** 0.5:.2g} cells wide, and sampling it at"
+            f" the cells {' and '.join(changes)}; --keep-variance (keep_variance=True) keeps it"
+        )
+
+
+def wild_kernel(kernel: Array, names: Sequence[str]) -> None:
+    """Warn if a kernel keeps a Gaussian's covariance only by rare, long jumps.
+
+    A narrow axis is seldom off 0, so to keep a correlation with it, another must then jump far.
+    """
+    cov = moments(kernel)[1]
+    for axis, variance in enumerate(np.diag(cov)):
+        masses = marginal(kernel, [axis])
+        fourth = masses @ (np.arange(len(masses)) - mean_and_sd(masses)[0]) ** 4
+        # A Gaussian's fourth moment is 3 variances squared, and steps of one cell add a variance.
+        if fourth > _WILD * (3 * variance**2 + variance) + _NOTICEABLE:
+            narrowest = int(np.diag(cov).argmin())
+            warn(
+                f"the kernel that keeps the noise's covariance is far from a Gaussian, with a"
+                f" kurtosis of {fourth / variance**2:.0f} along {names[axis]}; refine the grid"
+                f" along {names[narrowest]}, where the noise is only"
+                f" {cov[narrowest, narrowest] ** 0.5:.2g} cells wide"
+            )
+            return
+
+
+def review(statement: Statement, model: CellModel, tolerance: float) -> None:
+    """Warn of what the grid does to a model's result: at its edges, and between its cells."""
+    if statement.one_diffusion:
+        _mass_at_edges(statement, model, tolerance)
+    elif statement.state is not None:
+        for axes in independent_axes(model):
+            _review_group(statement, model, axes, tolerance)
+
+
+def _review_group(
+    statement: Statement, model: CellModel, axes: tuple[int, ...], tolerance: float
+) -> None:
+    cropped = {a: statement.grid.cells[a] for a in axes if statement.boundary[a] == "same"}
+    moves = (step for step in model.steps if isinstance(step, Move))
+    if not cropped and not any(move.shares_mass(axis) for move in moves for axis in axes):
         return
-    change = f"loses {1 - kept:.0%}" if kept <= 1 else f"gains {kept - 1:.0%}"
-    warn(
-        f"the noise is a Gaussian only {variances[0] ** 0.5:.2g} cells wide, and sampling it at the"
-        f" cells {change} of its variance; --keep-variance (keep_variance=True) keeps it"
-    )
+    found = survey(model, axes, cropped)
+    _edge_warning(found.cropped, "is cropped at the edges", tolerance)
+    for axis, variance, added in zip(axes, found.variances, found.by_sharing, strict=True):
+        if added > _LARGE_PART * variance + _NOTICEABLE:
+            name, unit = statement.grid.names[axis], statement.grid.spacing[axis] ** 2
+            warn(
+                f"mass that lands between cells is shared among them, which adds about"
+                f" {added * unit:.3g} to the variance of {name}, of {variance * unit:.3g} in all."
+                f" The error bound leaves that out; refine the grid along {name}, or join the moves"
+                " into fewer steps"
+            )
 
 
-def mass_at_edges(statement: Statement, model: CellModel, tolerance: float) -> None:
+def _edge_warning(share: float, fate: str, tolerance: float) -> None:
+    if share > max(tolerance, 1e-15):
+        warn(
+            f"up to {min(share, 1):.2g} of the mass {fate}, more than the tolerance;"
+            " widen the grid or use the boundary 'full' to keep it in place"
+        )
+
+
+def _mass_at_edges(statement: Statement, model: CellModel, tolerance: float) -> None:
     """Warn if a lone diffusion takes more than the tolerance off the grid.
 
     Mass past two edges counts twice.
     """
-    if not statement.one_diffusion:
-        return
     first, second = model.convolutions
     for rule, fate in (("wrap", "wraps round the grid"), ("same", "is cropped at the edges")):
         share = 0.0
@@ -65,11 +134,7 @@ def mass_at_edges(statement: Statement, model: CellModel, tolerance: float) -> N
             below = np.concatenate([[0], np.cumsum(state)])[np.clip(-offsets, 0, len(state))]
             above = np.concatenate([[0], np.cumsum(state[::-1])])[np.clip(offsets, 0, len(state))]
             share += noise @ (below + above) / (state.sum() * noise.sum())
-        if share > max(tolerance, 1e-15):
-            warn(
-                f"up to {min(share, 1):.2g} of the mass {fate}, more than the tolerance;"
-                " widen the grid or use the boundary 'full' to keep it in place"
-            )
+        _edge_warning(share, fate, tolerance)
 
 
 def check_acceptance(accepted: Sequence[tuple[int, float]]) -> None:

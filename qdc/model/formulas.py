@@ -65,7 +65,8 @@ class Uniform(Formula):
 @dataclass(frozen=True, eq=False)
 class Table(Formula):
     positions: Array
-    masses: Array
+    masses: Array  # they sum to 1
+    total: float = 1.0  # what they summed to as given, which only a likelihood keeps
 
     @property
     def _axes(self) -> int:
@@ -113,6 +114,19 @@ def terms_of(formula: Formula) -> tuple[tuple[float, Formula], ...]:
     return formula.terms if isinstance(formula, Mixture) else ((1.0, formula),)
 
 
+def with_tables_weighted(formula: Formula) -> Formula:
+    """With each table's own scale as a weight on it, so that a likelihood keeps that scale."""
+    match formula:
+        case Table(positions, masses, total) if total != 1:
+            return Mixture(((total, Table(positions, masses)),))
+        case Product(factors):
+            return Product(tuple(map(with_tables_weighted, factors)))
+        case Mixture(terms):
+            weighted = ((w, terms_of(with_tables_weighted(term))) for w, term in terms)
+            return Mixture(tuple((w * v, term) for w, inner in weighted for v, term in inner))
+    return formula
+
+
 def has_ends(formula: Formula) -> list[bool]:
     """For each axis, whether all the mass lies between two ends."""
     match formula:
@@ -139,6 +153,11 @@ def normal(
         raise InputError("normal takes either sd or cov, as in normal(7, 1)")
     if cov is not None:
         return Normal(centre, covariance(cov, len(centre), "normal's cov", singular=True))
+    if reals(sd, "normal's sd").ndim > 1:
+        raise InputError(
+            f"normal's sd has a number for each axis, not {brief(sd)}; for a covariance matrix,"
+            " write normal(mean, cov=P)"
+        )
     centre = np.resize(centre, len(vector(sd, "normal's sd"))) if len(centre) == 1 else centre
     widths = vector(sd, "normal's sd", len(centre))
     if widths.min() < 0 or not widths.any():
@@ -183,8 +202,8 @@ def table(masses: Mapping[Any, float]) -> Formula:
     """Masses by position: `table({-1: 0.5, 1: 0.5})`, with tuples as keys for more axes."""
     if not isinstance(masses, Mapping):
         raise InputError("table takes masses by position, as in table({-1: 0.5, 1: 0.5})")
-    weights, _ = normalised(list(masses.values()), "table")
+    weights, total = normalised(list(masses.values()), "table")
     positions = reals([vector(key, "table's position") for key in masses], "table")
     if weights.ndim > 1:
         raise InputError("table takes one mass for each position, not a list")
-    return Table(positions, weights)
+    return Table(positions, weights, total)

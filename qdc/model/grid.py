@@ -72,7 +72,7 @@ def box(grid: Grid, start: Sequence[int], cells: Sequence[int]) -> Grid:
 
 
 def along(grid: Grid, axis: int) -> Grid:
-    return Grid(grid.cells[axis], grid.origin[axis], grid.spacing[axis])
+    return Grid(grid.cells[axis], grid.origin[axis], grid.spacing[axis], grid.names[axis])
 
 
 def positions(grid: Grid, start: Sequence[int], cells: Sequence[int]) -> Array:

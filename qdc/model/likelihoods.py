@@ -13,7 +13,7 @@ from qdc.ir.patch import Patch
 from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product
 from qdc.model.grid import Grid, along, box, positions
 from qdc.model.sampling import sample
-from qdc.model.statement import Function, Tabulated
+from qdc.model.statement import Function, Tabulated, is_repeated
 
 _ROUNDING = 1e-13  # relative, between a likelihood and a product that stands for it
 _NOTICEABLE = 0.01  # of the peak
@@ -23,16 +23,23 @@ _NOTHING = 1e-40  # of the peak; no update that is allowed can magnify so little
 def tabulated_likelihood(likelihood: Function | Formula, mass: Patch, grid: Grid) -> Tabulated:
     """On the box that the mass reaches. Where there is none, a function may be undefined."""
     if isinstance(likelihood, Formula):
-        return Tabulated(mass.start, _density(likelihood, box(grid, mass.start, mass.masses.shape)))
+        values = _density(likelihood, box(grid, mass.start, mass.masses.shape))
+        return Tabulated(mass.start, values, covers_the_mass=True)
     points = positions(grid, mass.start, mass.masses.shape)
     values = likelihood(points)
+    if not is_repeated(values, likelihood(points)):
+        raise InputError(
+            "the likelihood gives other values each time that it is called; draw the measurement"
+            " once, outside the function"
+        )
     invalid = ~(np.isfinite(values) & (values >= 0))
     if (lost := invalid & (mass.masses.ravel() > 0)).any():
         raise InputError(
             f"the likelihood is {values[lost][0]:g} at {points[lost][0].tolist()}, which the mass"
             " reaches; give a finite number from 0 up, and not its logarithm"
         )
-    return Tabulated(mass.start, np.where(invalid, 0, values).reshape(mass.masses.shape))
+    values = np.where(invalid, 0, values).reshape(mass.masses.shape)
+    return Tabulated(mass.start, values, covers_the_mass=True)
 
 
 def caution_if_cut(
@@ -51,7 +58,7 @@ def caution_if_cut(
 
 
 def _density(formula: Formula, grid: Grid) -> Array:
-    """At each cell. An atom counts as spread over its cell."""
+    """At each cell, times the formula's weights. An atom counts as spread over its cell."""
     match formula:
         case Normal(mean, cov):
             if np.linalg.matrix_rank(cov) < len(cov):
@@ -70,17 +77,13 @@ def _density(formula: Formula, grid: Grid) -> Array:
                 np.multiply.outer, (_density(f, along(grid, a)) for a, f in enumerate(factors))
             )
         case Mixture(terms):
-            return np.asarray(
-                sum(w * _density(term, grid) for w, term in terms) / sum(w for w, _ in terms)
-            )
+            return np.asarray(sum(weight * _density(term, grid) for weight, term in terms))
     density, inside = sample(formula, grid)
     return density.dense() * inside / math.prod(grid.spacing)
 
 
-def weighting_in_cells(
-    number: int, table: Tabulated, periods: Sequence[int], *, anywhere: bool
-) -> Weighting:
-    """With `anywhere`, no mass leaves the table's box, so it need not be 0 past it."""
+def weighting_in_cells(number: int, table: Tabulated, periods: Sequence[int]) -> Weighting:
+    """If no mass lies off the table's box, a factor that is 1 all over it is left out."""
     peak = float(table.values.max())
     if not 0 < peak < math.inf:
         raise InputError(
@@ -96,7 +99,7 @@ def weighting_in_cells(
 
     def is_needed(factor: Patch) -> bool:
         whole = all(
-            anywhere or periods[a] == n
+            table.covers_the_mass or periods[a] == n
             for a, n in zip(factor.axes, factor.masses.shape, strict=True)
         )
         return not whole or factor.masses.min() < 1 - _ROUNDING

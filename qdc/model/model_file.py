@@ -1,8 +1,10 @@
 """A model's file: TOML that names a state and lists the steps. It holds no code, and runs none."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +12,26 @@ from qdc import limits
 from qdc.errors import InputError, LimitError, brief
 from qdc.io.files import looks_like_file
 from qdc.io.opening import read_text, reading
+from qdc.io.spelling import NUMBER
 from qdc.model.posing import Units, pose
+from qdc.model.sources import source
 from qdc.model.statement import Statement, naming_step
 from qdc.model.steps import Step
 from qdc.support.checks import whole
 
 FORMAT = 1
-_KEYS = ("format", "state", "step", "boundary", "cells", "qubits", "origin", "spacing", "names")
+_GRID_KEYS = ("boundary", "cells", "qubits", "origin", "spacing", "names")
+_KEYS = ("format", "state", "state_layout", "step", *_GRID_KEYS)
+# For each key of a step that may name a table of masses, what those masses are.
+_DENSITIES = {"diffuse": "noise", "update": "likelihood"}
+_FLAG = re.compile(
+    r"(?<= )--(?P<name>[a-z_-]+)(?: (?P<layout>matrix|coordinates|column)| (?P<numbers>\d[\d,]*))?"
+    r"(?: \(\w+=[^)]*\))?"  # the same for Python
+)
+_LIKELY_SLIPS = {
+    r"Unescaped '.' in a string|Invalid hex value": "write a path with /, or between single quotes",
+    r"Cannot (declare|overwrite|mutate).*'step'": "start each step with [[step]], not [step]",
+}
 
 
 def is_model_file(file: Path) -> bool:
@@ -26,7 +41,7 @@ def is_model_file(file: Path) -> bool:
 def read_model(file: Path) -> Statement:
     """Files that it names are relative to its own folder."""
     values = _parsed(file)
-    with reading(file):
+    with reading(file), _with_keys_for_flags():
         _check_keys(values, _KEYS, "a model")
         if values.get("format", FORMAT) != FORMAT:
             raise InputError(
@@ -36,10 +51,9 @@ def read_model(file: Path) -> Statement:
         if "state" not in values:
             raise InputError('it has no state; add state = "prior.npy", or a formula, at its top')
         units = Units(*map(values.get, ("origin", "spacing", "names")))
-        state, steps = (
-            _resolved(values["state"], file.parent),
-            _steps(values.get("step", []), file.parent),
-        )
+        state = _resolved(values["state"], file.parent)
+        state = _density(state, "state", values.get("state_layout"), "state_layout")
+        steps = _steps(values.get("step", []), file.parent)
         sizes = values.get("qubits"), values.get("cells")
         return pose(state, list(steps), units, *sizes, values.get("boundary", "full"))
 
@@ -61,7 +75,8 @@ def _parsed(file: Path) -> dict[str, Any]:
         try:
             return tomllib.loads(read_text(file, limits.MODEL_FILE_BYTES))
         except tomllib.TOMLDecodeError as error:
-            raise InputError(f"it is not TOML: {error}; mend it") from None
+            cures = (cure for slip, cure in _LIKELY_SLIPS.items() if re.match(slip, str(error)))
+            raise InputError(f"it is not TOML: {error}; {next(cures, 'mend it')}") from None
 
 
 def _steps(tables: Any, folder: Path) -> Iterator[Step]:
@@ -87,7 +102,7 @@ def _step(table: dict[str, Any], folder: Path) -> Step:
         raise InputError(
             f"{misplaced[0]} belongs to the whole model; move it above the first [[step]]"
         )
-    _check_keys(table, [*known, "repeat"], "a step")
+    _check_keys(table, [*known, "repeat", "layout"], "a step")
     actions = [key for key in table if key in kinds]
     if len(actions) > 1:
         raise InputError(
@@ -97,8 +112,35 @@ def _step(table: dict[str, Any], folder: Path) -> Step:
         shift = ". To shift alone, give advect the identity matrix" * ("offset" in table)
         raise InputError(f"it has no action; give it one of {', '.join(kinds)}{shift}")
     kind = kinds[actions[0]]
-    _check_keys(table, [*kind._KEYS, "repeat"], f"a step with {actions[0]}")
-    return kind(**{kind._KEYS[key]: _resolved(value, folder) for key, value in table.items()})
+    extras = ["repeat", "layout"] if actions[0] in _DENSITIES else ["repeat"]
+    _check_keys(table, [*kind._KEYS, *extras], f"a step with {actions[0]}")
+    given = {key: _resolved(value, folder) for key, value in table.items() if key != "layout"}
+    if what := _DENSITIES.get(actions[0]):
+        given[actions[0]] = _density(given[actions[0]], what, table.get("layout"), "layout")
+    return kind(**{kind._KEYS[key]: value for key, value in given.items()})
+
+
+def _density(value: object, what: str, layout: str | None, key: str) -> object:
+    """A file's masses, which `key` says how to read. Other values are left for their step."""
+    if isinstance(value, Path):
+        return source(value, what, layout, f"--{key}")
+    if layout is not None:
+        raise InputError(f"{key} is about a table in a file; leave it out")
+    return value
+
+
+@contextmanager
+def _with_keys_for_flags() -> Iterator[None]:
+    """The cure for an error is worded for the command line, whose flags a model has as keys."""
+
+    def as_key(flag: re.Match[str]) -> str:
+        key, layout, numbers = flag["name"].replace("-", "_"), flag["layout"], flag["numbers"]
+        return f'{key} = "{layout}"' if layout else f"{key} = [{numbers}]" if numbers else key
+
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(_FLAG.sub(as_key, str(error))) from error.__cause__
 
 
 def _check_keys(table: dict[str, Any], known: Collection[str], owner: str) -> None:
@@ -109,6 +151,7 @@ def _check_keys(table: dict[str, Any], known: Collection[str], owner: str) -> No
 
 
 def _resolved(value: Any, folder: Path) -> Any:
-    if isinstance(value, str) and (looks_like_file(value) or "(" not in value):
+    is_name = isinstance(value, str) and not NUMBER.fullmatch(value)
+    if is_name and (looks_like_file(value) or "(" not in value):
         return folder / value
     return value

@@ -3,11 +3,12 @@
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.errors import InputError
+from qdc.errors import InputError, LimitError, warn
+from qdc.ir.evolution import FURTHEST
 from qdc.ir.model import Move
 from qdc.ir.patch import Patch
 from qdc.model.grid import Grid, positions
-from qdc.model.statement import Function, Motion, Tabulated
+from qdc.model.statement import Function, Motion, Tabulated, is_repeated
 
 _ROUNDING = 1e-12  # cells; a change of units leaves errors below this
 _DYADIC = 2**20  # a number that near to a multiple of its inverse was meant as one
@@ -17,6 +18,16 @@ def tabulated_moves(moves: Function, mass: Patch, grid: Grid) -> Tabulated:
     """On the box that the mass reaches. Where there is none, the function may be undefined."""
     points = positions(grid, mass.start, mass.masses.shape)
     values = moves(points)
+    if not is_repeated(values + points, moves(points) + points):
+        raise InputError(
+            "the motion is random: it gives other points each time that it is called; return only"
+            " its mean, and add the noise as a Diffuse step after it"
+        )
+    if not is_repeated(values + points, moves(points[::-1])[::-1] + points):
+        warn(
+            "the motion moves a point differently when the rows come in another order; make each"
+            " row depend on that point alone, and add any noise as a Diffuse step"
+        )
     undefined = ~np.isfinite(values).all(axis=1)
     if (lost := undefined & (mass.masses.ravel() > 0)).any():
         raise InputError(
@@ -24,14 +35,15 @@ def tabulated_moves(moves: Function, mass: Patch, grid: Grid) -> Tabulated:
             " define it there"
         )
     values[undefined] = 0
-    return Tabulated(mass.start, values.T.reshape(-1, *mass.masses.shape))
+    return Tabulated(mass.start, values.T.reshape(-1, *mass.masses.shape), covers_the_mass=True)
 
 
-def move_in_cells(motion: Motion, grid: Grid, periods: tuple[int, ...], *, anywhere: bool) -> Move:
-    """With `anywhere`, no mass leaves the table's box, so a slope may run on past it."""
+def move_in_cells(motion: Motion, grid: Grid, periods: tuple[int, ...]) -> Move:
+    """If no mass lies off a table's box, its slopes may run on past it, and join the matrix."""
     spacing, count = np.array(grid.spacing), len(periods)
-    matrix = motion.matrix * spacing / spacing[:, None]
-    offset = ((motion.matrix - np.eye(count)) @ grid.origin + motion.offset) / spacing
+    with np.errstate(over="ignore", invalid="ignore"):  # refused below
+        matrix = motion.matrix * spacing / spacing[:, None]
+        offset = ((motion.matrix - np.eye(count)) @ grid.origin + motion.offset) / spacing
     tables: list[Patch | None] = [None] * count
     for axis in range(count) if isinstance(motion.moves, Tabulated) else ():
         assert isinstance(motion.moves, Tabulated)
@@ -39,15 +51,19 @@ def move_in_cells(motion: Motion, grid: Grid, periods: tuple[int, ...], *, anywh
         values = _shortest_way(values, periods[axis]) if periods[axis] else values
         for source in range(count):
             slope = _slope(values, source)
-            if slope is not None and (slope == 0 or anywhere):
+            if slope is not None and (slope == 0 or motion.moves.covers_the_mass):
                 matrix[axis, source] += slope
                 values = values.take([0], source) - slope * start[source]
         if axes := tuple(source for source in range(count) if values.shape[source] > 1):
             tables[axis] = Patch(axes, tuple(start[source] for source in axes), values.squeeze())
         else:
             offset[axis] += values.item()
-    if not np.isfinite([*matrix.ravel(), *offset]).all():
-        raise InputError("the motion is out of all scale with its grid; check the units")
+    largest = [*matrix.ravel(), *offset, *(np.abs(t.masses).max() for t in tables if t)]
+    if not np.abs(largest).max() < FURTHEST:
+        raise LimitError(
+            "the motion is out of all scale with its grid, and moves mass by more than 2^40 cells;"
+            " check its numbers and their units"
+        )
     return Move(motion.number, _snapped(matrix), _snapped(offset), tuple(tables))
 
 

@@ -1,7 +1,7 @@
 """Sampling a noise formula on the offsets that it needs, with a bound on the tails left out."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -58,13 +58,15 @@ def sample_noise(noise: Noise, statement: Statement, allowance: float) -> tuple[
     if noise.keep_variance:
         ((_, normal),) = terms_of(formula)
         assert isinstance(normal, Normal)
-        density = sample_normal(normal, offsets, adjust=partial(_matched, missed=missed)).density
+        matched = partial(_matched, names=offsets.names, missed=missed)
+        density = sample_normal(normal, offsets, adjust=matched).density
     else:
         density = sample_on(formula, offsets, "noise", allowance)
         for normal, own in _normals(formula, offsets):
             mean, cov = moments_in_cells(normal, own)
             free = free_axes(cov)
-            cautions.narrow_kernel(mean[free], cov[np.ix_(free, free)])
+            names = [own.names[axis] for axis in free]
+            cautions.narrow_kernel(mean[free], cov[np.ix_(free, free)], names)
     noise = Noise(noise.number, Masses(density, start)) if missed else noise
     return noise, Convolution(noise.number, density, start, _cut(formula, offsets, rings))
 
@@ -166,16 +168,20 @@ def _cut(formula: Formula, offsets: Grid, rings: Array) -> float:
     return 0.0
 
 
-def _matched(bell: Gaussian, missed: list[Factor]) -> Factor:
+def _matched(bell: Gaussian, names: Sequence[str], missed: list[Factor]) -> Factor:
     """The kernel that keeps the moments. If no masses on the cells can, it is added to `missed`."""
     if np.linalg.eigvalsh(bell.cov)[0] >= _WIDE_VARIANCE:
         return bell
     kernel = Dense(bell.axes, matched_kernel(bell.shape, bell.mean, bell.cov))
-    if not has_moments(kernel.masses, bell.mean, bell.cov):
+    names = [names[axis] for axis in bell.axes]
+    if has_moments(kernel.masses, bell.mean, bell.cov):
+        cautions.wild_kernel(kernel.masses, names)
+    else:
         missed.append(kernel)
         warn(
             "no masses on these cells have the noise's mean and covariance, so it is replaced by"
             f" the nearest found, whose covariance in cells is"
-            f" {moments(kernel.masses)[1].round(6).tolist()}; refine the grid to keep it"
+            f" {moments(kernel.masses)[1].round(6).tolist()}; refine the grid along"
+            f" {names[int(np.diag(bell.cov).argmin())]} to keep it"
         )
     return kernel

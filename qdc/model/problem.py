@@ -47,6 +47,8 @@ class Problem:
         sampler = _Sampler(statement, tolerance)
         stated, tables = [], []
         for step in statement.steps:
+            if _needs_the_mass(step):
+                sampler.follow()
             with naming_step(step.number, not statement.one_diffusion):
                 step, table = sampler.add(step)
             stated.append(step)
@@ -133,7 +135,7 @@ class _Sampler:
             if callable(step.moves):
                 table = tabulated_moves(step.moves, self._reached(), self._grid)
             motion = replace(step, moves=table) if table else step
-            self.steps.append(move_in_cells(motion, self._grid, periods, anywhere=bool(table)))
+            self.steps.append(move_in_cells(motion, self._grid, periods))
         else:
             self._add_update(step, table := self._table_of(step))
         return step, table
@@ -149,9 +151,7 @@ class _Sampler:
     def _add_update(self, step: Likelihood, table: Tabulated | None) -> None:
         values = table or step.values
         assert isinstance(values, Tabulated)
-        weighting = weighting_in_cells(
-            step.number, values, self._statement.periods, anywhere=bool(table)
-        )
+        weighting = weighting_in_cells(step.number, values, self._statement.periods)
         if self._statement.state is not None:
             share = float(evolved(self._reached(), weighting, self._rings, 0).masses.sum())
             if not share > 0:
@@ -167,8 +167,16 @@ class _Sampler:
         if self._statement.state is None:
             limits.check_cells(self._grid.cells, "a block's function")
             return Patch(self._mass.axes, self._mass.start, np.ones(self._grid.cells))
-        for step in self.steps[self._followed :]:
-            announce(f"following the mass through step {step.number}")
-            self._mass = followed(self._mass, step, self._rings, self._statement.has_updates)
-        self._followed = len(self.steps)
         return self._mass
+
+    def follow(self) -> None:
+        """Take the mass through the steps so far. A step that cannot be followed is named."""
+        for step in self.steps[self._followed :] if self._statement.state is not None else ():
+            announce(f"following the mass through step {step.number}")
+            with naming_step(step.number, step.number > 0):
+                self._mass = followed(self._mass, step, self._rings, self._statement.has_updates)
+        self._followed = len(self.steps)
+
+
+def _needs_the_mass(step: Stated) -> bool:
+    return isinstance(step, Likelihood) or (isinstance(step, Motion) and callable(step.moves))

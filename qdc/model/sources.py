@@ -1,7 +1,7 @@
 """Densities in every form that users hand them over."""
 
 from collections.abc import Sequence
-from os import PathLike
+from os import PathLike, path
 from typing import Any, TypeAlias
 
 from qdc import limits
@@ -9,6 +9,7 @@ from qdc.errors import InputError, brief
 from qdc.io.files import looks_like_file, read_density
 from qdc.io.labelled import from_labelled
 from qdc.io.located import Located
+from qdc.io.spelling import NUMBER
 from qdc.model.distributions import from_scipy, is_scipys
 from qdc.model.formulas import Formula, Product
 from qdc.model.grid import Grid
@@ -18,10 +19,20 @@ from qdc.support.checks import reals
 Source: TypeAlias = Formula | Located
 
 
-def source(density: Any, what: str, layout: str | None = None) -> Source:
-    """A formula or located masses, from an object, a formula's text or a file's name."""
+def source(
+    density: Any, what: str, layout: str | None = None, flag: str = "qdc.read's layout"
+) -> Source:
+    """A formula or located masses, from an object, a formula's text or a file's name.
+
+    `layout` settles an ambiguous table, and `flag` is how the user gives that.
+    """
+    if isinstance(density, str) and NUMBER.fullmatch(density) and not path.exists(density):
+        raise InputError(
+            f"the {what} {density} is a single number, and no density; write normal(mean, sd)"
+            " for a Gaussian, or point(x) for all the mass at one place"
+        )
     if isinstance(density, PathLike) or (isinstance(density, str) and looks_like_file(density)):
-        return read_density(density, layout=layout, flag=f"--{what}-layout")
+        return read_density(density, layout, flag)
     if isinstance(density, str):
         return parse(density)
     if isinstance(density, Formula | Located):

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
+
 from qdc.arrays import Array
 from qdc.errors import InputError
 from qdc.ir import Density
@@ -12,6 +14,7 @@ from qdc.model.formulas import Formula
 from qdc.model.grid import Grid
 
 BOUNDARIES = ("full", "same", "wrap")
+_REPEATED = 1e-12  # of the largest value
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +44,17 @@ class Tabulated:
 
     start: tuple[int, ...]
     values: Array
+    covers_the_mass: bool = False  # as a function's values do, so that no cell off the box matters
 
 
 Function: TypeAlias = Callable[[Array], Array]  # of a row for each point, with its result checked
+
+
+def is_repeated(values: Array, again: Array) -> bool:
+    """Whether two calls of a function gave the same, but for the order of its own sums."""
+    finite = np.abs(values[np.isfinite(values)])
+    slack = _REPEATED * finite.max(initial=0)
+    return np.allclose(values, again, rtol=0, atol=slack, equal_nan=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +64,7 @@ class Motion:
     number: int
     matrix: Array
     offset: Array
-    moves: Tabulated | Function | None = None  # off a table, the nearest cell's move holds
+    moves: Tabulated | Function | None = None  # off a table, its nearest cell's move holds
     kind = "advect"
 
 

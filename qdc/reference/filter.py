@@ -1,6 +1,5 @@
 """The classical filter: a statement's steps, one after another."""
 
-import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -87,15 +86,8 @@ class Reference:
             if isinstance(step, Motion):
                 field = steps.moved(field, step, statement.grid, most)
             elif isinstance(step, Likelihood):
-                field = steps.weighed(field, step, statement.grid)
-                if not (evidence := float(field.masses.sum())) > 0:
-                    raise LimitError(
-                        f"step {step.number}: the update leaves no mass; check the measurement"
-                    )
-                field, log_evidence = (
-                    Field(axes, field.start, field.masses / evidence),
-                    log_evidence + math.log(evidence),
-                )
+                field, log_factor = steps.weighed(field, step, statement.grid)
+                log_evidence += log_factor
             else:
                 for term in (own for own in self._terms(step) if own.axes[0] in axes):
                     field = steps.convolved(field, _product([term], axes), most, tails)

@@ -9,6 +9,7 @@ import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array
+from qdc.errors import LimitError
 from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product
 from qdc.model.grid import Grid
 from qdc.model.statement import Likelihood, Motion, Tabulated
@@ -110,8 +111,8 @@ def moved(field: Field, motion: Motion, grid: Grid, most: int) -> Field:
     return Field(field.axes, start.astype(int), masses)
 
 
-def weighed(field: Field, likelihood: Likelihood, grid: Grid) -> Field:
-    """Not normalised. A likelihood ties all the axes together."""
+def weighed(field: Field, likelihood: Likelihood, grid: Grid) -> tuple[Field, float]:
+    """The posterior, and the logarithm of the evidence. A likelihood ties all the axes together."""
     given, occupied = likelihood.values, field.masses > 0
     cells, values = np.argwhere(occupied) + field.start, np.zeros(field.masses.shape)
     if isinstance(given, Tabulated):
@@ -124,7 +125,13 @@ def weighed(field: Field, likelihood: Likelihood, grid: Grid) -> Field:
         values[occupied] = np.nan_to_num(given(grid.origin + cells * grid.spacing), posinf=0).clip(
             0
         )
-    return Field(field.axes, field.start, field.masses * values)
+    peak = float(values[occupied].max())  # a likelihood's scale may be too small to multiply by
+    masses = field.masses * (np.where(occupied, values, 0) / (peak or 1))
+    if not (accepted := float(masses.sum())) > 0:
+        raise LimitError(
+            f"step {likelihood.number}: the update leaves no mass; check the measurement"
+        )
+    return Field(field.axes, field.start, masses / accepted), math.log(accepted) + math.log(peak)
 
 
 def _density(formula: Formula, grid: Grid, lines: list[Array]) -> Array:
@@ -142,8 +149,7 @@ def _density(formula: Formula, grid: Grid, lines: list[Array]) -> Array:
             )
             return np.asarray(reduce(np.multiply.outer, own))
         case Mixture(terms):
-            total = sum(weight for weight, _ in terms)
-            return np.asarray(sum(w / total * _density(term, grid, lines) for w, term in terms))
+            return np.asarray(sum(weight * _density(term, grid, lines) for weight, term in terms))
     return shares(formula, grid, lines) / math.prod(grid.spacing)
 
 

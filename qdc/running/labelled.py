@@ -5,6 +5,7 @@ from typing import Any
 from qdc.arrays import Array
 from qdc.errors import InputError, brief, require
 from qdc.exporters.instructions import bit_numbers
+from qdc.io.labelled import kind_of
 from qdc.model.grid import Grid
 
 
@@ -24,12 +25,12 @@ def as_data_array(masses: Array, grid: Grid, label: str) -> Any:
 
 def unlabelled(counts: Any) -> Any:
     """Labelled counts or shots as a mapping from outcomes. Anything else stays as it is."""
-    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(counts).__mro__}
-    if ("xarray", "DataArray") in kinds and counts.ndim == 1 and counts.indexes:
+    kind = kind_of(counts)
+    if kind == "DataArray" and counts.ndim == 1 and counts.indexes:
         return _from_series(counts.to_series())
-    if ("pandas", "DataFrame") in kinds:
+    if kind == "DataFrame":
         return _from_frame(counts)
-    return _from_series(counts) if ("pandas", "Series") in kinds else counts
+    return _from_series(counts) if kind == "Series" else counts
 
 
 def _from_series(series: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.errors import InputError, brief
+from qdc.errors import InputError, brief, warn
 from qdc.model.grid import Grid
 from qdc.model.problem import Problem
 from qdc.reference import Reference
@@ -16,6 +16,7 @@ from qdc.running.distribution import Distribution
 from qdc.running.labelled import as_data_array, as_series
 from qdc.support.display import Displayed, numbers, printable, table
 
+_LARGEST_EXPONENT = 708  # past e to this power, either way, a float loses digits or overflows
 _APART = 0.1  # cells; a circular mean this far from the plain one is shown too
 
 
@@ -36,11 +37,20 @@ class Result(Displayed):
         return self._found.acceptance
 
     @property
+    def log_evidence(self) -> float:
+        """The natural logarithm of `evidence`. Unlike that, it never underflows."""
+        scale = self._problem.model.log_scale if self._log_scale is None else self._log_scale
+        return math.log(self.accepted) + scale
+
+    @property
     def evidence(self) -> float:
         """The mass that the updates leave, in the likelihoods' own scale."""
-        own = self._problem.model.log_scale if self._log_scale is None else self._log_scale
+        if abs(self.log_evidence) > _LARGEST_EXPONENT:
+            warn(
+                f"a float cannot hold the evidence, exp({self.log_evidence:.6g}); use log_evidence"
+            )
         with np.errstate(over="ignore"):
-            return float(np.exp(np.log(self.accepted) + own))
+            return float(np.exp(self.log_evidence))
 
     @property
     def _updated(self) -> bool:
@@ -152,7 +162,9 @@ class Result(Displayed):
             body += f"\nround the ring, the mean is {numbers(self.circular_mean)}"
             body += f" and the variance {numbers(np.diag(self.circular_cov))}"
         if self._updated:
-            body += f"\naccepted {self.accepted:.4g} of the shots, evidence {self.evidence:.4g}"
+            held = abs(self.log_evidence) <= _LARGEST_EXPONENT
+            evidence = f"{self.evidence:.4g}" if held else f"exp({self.log_evidence:.6g})"
+            body += f"\naccepted {self.accepted:.4g} of the shots, evidence {evidence}"
         return f"{self.source}, {shots}\n{body}\nlost mass {self.lost_mass:.2g}"
 
 

@@ -144,3 +144,14 @@ def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     (tmp_path / "new.json").write_text('{"kind": "program", "format": 99}')
     with pytest.raises(qdc.InputError, match=r"format 99.*upgrade"):
         qdc.load(tmp_path / "new.json")
+
+
+def test_format_2_regains_the_weights_of_a_likelihood():
+    older, newer = (
+        qdc.load(PROMISES / name)
+        for name in ("weighted-likelihood-2.json", "program-3-weighted.json")
+    )
+    assert qdc.verify(older, "numpy")
+    assert older.run().evidence == pytest.approx(newer.run("emulator").evidence, rel=1e-2)
+    assert older.run("emulator").evidence == pytest.approx(newer.run("emulator").evidence)
+    assert np.allclose(older.run("emulator").masses, newer.run("emulator").masses)

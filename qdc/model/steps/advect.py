@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
-from os import PathLike
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from qdc.arrays import Array
 from qdc.errors import InputError
-from qdc.io.files import read
+from qdc.io.motion_tables import read_matrix, read_moves
 from qdc.model.grid import Grid
 from qdc.model.statement import Motion, Tabulated
-from qdc.model.steps.base import Step, check_finite, checked_function
-from qdc.support.checks import reals, vector
+from qdc.model.steps.base import Step, check_finite, checked_function, on_grid
+from qdc.support.checks import vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,35 +41,48 @@ class Advect(Step):
             raise InputError("an advection needs a matrix, a function, or moves=")
         offset = np.zeros(axes) if self.offset is None else vector(self.offset, "the offset", axes)
         if callable(self.motion):
-            moved = checked_function(self.motion, "the motion's function", axes)
+            moved = checked_function(self.motion, "the motion's function", grid, axes)
             yield Motion(number, np.eye(axes), offset, lambda points: moved(points) - points)
         elif callable(self.moves):
-            yield Motion(
-                number,
-                np.eye(axes),
-                offset,
-                checked_function(self.moves, "the function of moves", axes),
-            )
+            moves = checked_function(self.moves, "the function of moves", grid, axes)
+            yield Motion(number, np.eye(axes), offset, moves)
         elif self.moves is not None:
-            moves = _array(self.moves, "the table of moves", (axes, *grid.cells))
-            yield Motion(number, np.eye(axes), offset, Tabulated((0,) * axes, moves))
+            yield Motion(number, np.eye(axes), offset, _table_of_moves(self.moves, grid))
         elif isinstance(self.motion, Real):
             raise InputError(
                 f"{self.motion} could be a factor or a shift; give a matrix, as in"
                 f" [[{self.motion}]], or an offset"
             )
         else:
-            matrix = np.eye(axes) if self.motion is None else self.motion
-            yield Motion(number, _array(matrix, "the matrix", (axes, axes)), offset)
+            matrix = np.eye(axes) if self.motion is None else _matrix(self.motion, grid)
+            yield Motion(number, matrix, offset)
 
 
-def _array(given: Any, what: str, shape: tuple[int, ...]) -> Array:
-    values = reals(read(given).masses if isinstance(given, str | PathLike) else given, what)
-    if values.shape != shape and (
-        shape[0] > 1
-        or values.shape != shape[len(shape) - values.ndim :]
-        or values.size != np.prod(shape)
+def _matrix(given: Any, grid: Grid) -> Array:
+    matrix, shape = read_matrix(given, grid.names), (len(grid.cells),) * 2
+    if matrix.shape != shape and not (matrix.size == 1 and shape == (1, 1)):
+        raise InputError(
+            f"the matrix has the shape {matrix.shape}; on this grid it must be {shape}"
+        )
+    check_finite(matrix, "the matrix")
+    return matrix.reshape(shape)
+
+
+def _table_of_moves(given: Any, grid: Grid) -> Tabulated:
+    along_axes, wanted = read_moves(given, grid.names), (len(grid.cells), *grid.cells)
+    shapes = {np.shape(moves.masses) for moves in along_axes}
+    located = all(moves.origin for moves in along_axes)
+    if len(along_axes) != len(grid.cells) or not (located or shapes == {grid.cells}):
+        shape = np.shape(along_axes[0].masses)
+        shape = (len(along_axes), *shape) if len(along_axes) > 1 else shape
+        raise InputError(
+            f"the table of moves has the shape {shape}; on this grid it must be {wanted}"
+        )
+    first, *others = (on_grid(moves, grid, "table of moves") for moves in along_axes)
+    if any(
+        (other.start, other.values.shape) != (first.start, first.values.shape) for other in others
     ):
-        raise InputError(f"{what} has the shape {values.shape}; on this grid it must be {shape}")
-    check_finite(values, what)
-    return values.reshape(shape)
+        raise InputError("the moves along the axes lie on different cells; give them the same")
+    values = np.stack([table.values for table in (first, *others)])
+    check_finite(values, "the table of moves")
+    return Tabulated(first.start, values)

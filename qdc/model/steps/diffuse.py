@@ -8,15 +8,17 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qdc.arrays import Array
 from qdc.errors import InputError, brief, warn
 from qdc.io.located import SPACING_SLACK, Located, in_order_of
 from qdc.ir import Density
+from qdc.model.distributions import is_scipys
 from qdc.model.formulas import Formula, Normal, terms_of
 from qdc.model.grid import Grid
 from qdc.model.sources import check_axes_match, dimensions, source
 from qdc.model.statement import Masses, Noise
 from qdc.model.steps.base import Step
-from qdc.support.checks import integers, normalised
+from qdc.support.checks import integers, normalised, reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,14 @@ class Diffuse(Step):
             raise InputError(
                 f"keep_variance must be true or false, not {brief(self.keep_variance)}"
             )
+        if callable(self.noise) and not is_scipys(self.noise):
+            raise InputError(
+                "a function is no noise; give a formula such as normal(0, sd), or the function's"
+                " values at the offsets as an array. To move the mass by a function, use Advect"
+            )
         noise = source(self.noise, "noise")
+        if isinstance(noise, Located) and not noise.origin and self.noise_origin is None:
+            _check_is_kernel(reals(noise.masses, "the noise"), len(grid.cells))
         check_axes_match(dimensions(noise), grid, "noise")
         if isinstance(noise, Formula):
             if self.noise_origin is not None:
@@ -56,6 +65,31 @@ class Diffuse(Step):
         masses, scale = normalised(noise.masses, "the noise")
         start = _first_offsets(noise, masses.shape, grid, self.noise_origin)
         yield Noise(number, Masses(Density.of(masses), start, scale))
+
+
+def _check_is_kernel(values: Array, axes: int) -> None:
+    """A Kalman filter's noise is a width or a covariance, so users give those for the masses."""
+    zero = "0" if axes == 1 else str([0] * axes)
+    cure = f"for a Gaussian, write normal({zero}, sd) or normal({zero}, cov=Q)"
+    could_be_widths = values.shape in ((1,), (axes,)) and values.min() >= 0
+    could_be_covariance = values.shape in ((1, 1), (axes, axes)) and np.allclose(values, values.T)
+    if not values.ndim:
+        raise InputError(f"the noise is the single number {values:g}, and no density; {cure}")
+    if not (could_be_widths or could_be_covariance):
+        return
+    if values.ndim != axes:
+        raise InputError(
+            f"the axes do not match: the noise {brief(values.tolist())} is read as masses with"
+            f" {values.ndim} and the grid has {axes}; {cure}"
+        )
+    if values.size > 1:
+        raise InputError(
+            f"the noise {brief(values.tolist())} could be a covariance, or masses with no centre"
+            f" cell; {cure}, and for masses, give the index of offset 0, as in --noise-origin 1,1"
+            " (noise_origin= in Python)"
+        )
+    if values.item() != 1:
+        warn(f"the noise {values.tolist()} is read as one cell's mass, which adds no noise; {cure}")
 
 
 def _first_offsets(

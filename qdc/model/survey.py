@@ -1,0 +1,143 @@
+"""An estimate of what the grid does to a model's result. It serves warnings, and no bound.
+
+Sharing a point between two cells adds a variance of up to a quarter of a cell. Later steps stretch
+that or shrink it, as they would a Kalman filter's covariance.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from qdc.arrays import Array
+from qdc.ir import Gaussian
+from qdc.ir.evolution import followed
+from qdc.ir.model import CellModel, CellStep, Convolution, Move, Weighting
+from qdc.ir.patch import Patch
+
+_QUICK_CELLS = 2**18  # without updates, a larger box is followed by its moments alone
+_FAINT = 1e-13  # edges that no warning depends on, unless an update magnifies them
+_TYPICAL_SHARING = 1 / 6  # the variance added where points fall evenly between the cells
+_RIDGE = 1e-6  # in cells squared, so that a covariance can be inverted
+
+
+class Survey(NamedTuple):
+    """Of the result, in cells, along each axis of a group."""
+
+    variances: Array
+    by_sharing: Array  # the part of each variance that comes from sharing mass among cells
+    cropped: float  # the mass that lies outside the grid
+
+
+class _Spread(NamedTuple):
+    mean: Array
+    cov: Array
+    by_sharing: Array
+
+
+def survey(model: CellModel, axes: tuple[int, ...], cropped: Mapping[int, int]) -> Survey:
+    """`axes` are independent of the others, and `cropped` has the cells of those that crop."""
+    updated = any(isinstance(step, Weighting) and step.reads & set(axes) for step in model.steps)
+    mass: Patch | None = Patch.point(axes)
+    spread = _Spread(np.zeros(len(axes)), *np.zeros((2, len(axes), len(axes))))
+    for step in model.steps:
+        if mass is not None and (updated or _cells_after(mass, step) <= _QUICK_CELLS):
+            mass, spread = _on_cells(mass, spread, step, model, updated)
+        else:
+            mass, spread = None, _by_moments(spread, step, axes)
+    outside = sum(_outside(mass, spread, axes.index(a), cells) for a, cells in cropped.items())
+    return Survey(np.diag(spread.cov), np.diag(spread.by_sharing), outside)
+
+
+def _cells_after(mass: Patch, step: CellStep) -> float:
+    """Roughly, and from above."""
+    shape = np.array(mass.masses.shape, float)
+    if isinstance(step, Convolution):
+        shape += np.take(step.density.shape, mass.axes) - 1
+    elif isinstance(step, Move):
+        tables = (step.tables[axis] for axis in mass.axes)
+        shape = np.abs(step.matrix[np.ix_(mass.axes, mass.axes)]) @ shape + 1
+        shape += [np.ptp(table.masses) if table else 0 for table in tables]
+    return float(shape.prod())
+
+
+def _on_cells(
+    mass: Patch, spread: _Spread, step: CellStep, model: CellModel, updated: bool
+) -> tuple[Patch, _Spread]:
+    after = followed(mass, step, model, updated)
+    after = after if updated else after.trimmed(_FAINT)
+    mean, cov = _centred(after, model).moments
+    slopes, added = np.eye(len(mean)), np.zeros(len(mean))
+    precision = np.linalg.inv(spread.cov + _RIDGE * slopes)
+    if isinstance(step, Weighting):
+        slopes = (cov + _RIDGE * slopes) @ precision
+    elif isinstance(step, Move):
+        moves = list(_moves(_centred(mass, model), step, model))
+        slopes += np.array([against_cells for against_cells, _ in moves]) @ precision
+        added = np.array([variance for _, variance in moves])
+    by_sharing = slopes @ spread.by_sharing @ slopes.T + np.diag(added)
+    if isinstance(step, Weighting):  # far from a Gaussian, those slopes can overshoot
+        excess = np.diag(by_sharing) / (np.diag(cov) + _RIDGE)
+        before = np.diag(spread.by_sharing) / (np.diag(spread.cov) + _RIDGE)
+        scale = np.sqrt(np.minimum(1, before.max() / np.maximum(excess, _RIDGE)))
+        by_sharing *= np.outer(scale, scale)
+    return after, _Spread(mean, cov, by_sharing)
+
+
+def _moves(mass: Patch, move: Move, model: CellModel) -> Iterator[tuple[Array, float]]:
+    """Along each axis: the move's covariance with the cells, and the variance that sharing adds."""
+    periods, mean = model.periods, mass.moments[0]
+    on_rings = {a: cells % periods[a] if periods[a] else cells for a, cells in mass.cells.items()}
+    for axis in mass.axes:
+        moved = move.target(axis, on_rings, periods) - on_rings[axis]
+        if period := periods[axis]:  # the same move after any laps, so take it near the usual one
+            usual = _circular_mean(mass.masses, moved, period)
+            moved = (moved - usual + period / 2) % period + usual - period / 2
+        away = (cells - centre for cells, centre in zip(mass.cells.values(), mean, strict=True))
+        against_cells = np.array([(mass.masses * moved * offsets).sum() for offsets in away])
+        yield against_cells, float((mass.masses * (moved % 1) * (1 - moved % 1)).sum())
+
+
+def _centred(mass: Patch, model: CellModel) -> Patch:
+    """With each ring cut open opposite its mass."""
+    for axis in mass.axes:
+        if period := model.periods[axis]:
+            centre = _circular_mean(mass.masses, mass.cells[axis], period)
+            mass = mass.wrapped(axis, period, round(centre - period / 2))
+    return mass
+
+
+def _circular_mean(masses: Array, values: Array, period: int) -> float:
+    turn = np.angle((masses * np.exp(2j * np.pi * values / period)).sum())
+    return float(turn / (2 * np.pi) * period)
+
+
+def _by_moments(spread: _Spread, step: CellStep, axes: tuple[int, ...]) -> _Spread:
+    """For a mass that is too wide to hold. A table of moves counts only for its sharing."""
+    mean, cov, by_sharing = (np.array(moment) for moment in spread)
+    if isinstance(step, Convolution):
+        mean += np.take(step.start, axes)
+        for factor in step.density.within(axes):
+            places = [axes.index(axis) for axis in factor.axes]
+            moments = (factor.mean, factor.cov) if isinstance(factor, Gaussian) else None
+            added_mean, added_cov = moments or Patch.of(factor).moments
+            mean[places] += added_mean
+            cov[np.ix_(places, places)] += added_cov
+    elif isinstance(step, Move):
+        matrix, offset = step.matrix[np.ix_(axes, axes)], step.offset[list(axes)]
+        tabled = np.array([step.tables[a] is not None and step.shares_mass(a) for a in axes])
+        uneven = tabled | (matrix % 1).any(axis=1)
+        added = np.diag(np.where(uneven, _TYPICAL_SHARING, offset % 1 * (1 - offset % 1)))
+        mean, cov = matrix @ mean + offset, matrix @ cov @ matrix.T + added
+        by_sharing = matrix @ by_sharing @ matrix.T + added
+    return _Spread(mean, cov, by_sharing)
+
+
+def _outside(mass: Patch | None, spread: _Spread, place: int, cells: int) -> float:
+    """The mass beyond the first `cells` cells of one axis. Without the masses, a Gaussian's."""
+    if mass is not None:
+        line = mass.start[place] + np.arange(mass.masses.shape[place])
+        return float(mass.profiles[place][(line < 0) | (line >= cells)].sum())
+    mean, scale = spread.mean[place], math.sqrt(2 * spread.cov[place, place] + _RIDGE)
+    return (math.erfc((mean + 0.5) / scale) + math.erfc((cells - 0.5 - mean) / scale)) / 2
