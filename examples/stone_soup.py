@@ -23,9 +23,11 @@ MOTION = ConstantVelocity(0.3)
 SENSOR = LinearGaussian(ndim_state=2, mapping=(0,), noise_covar=np.eye(1))
 
 
-def prior(cells: int) -> Any:
-    mean, cov, shape = np.array([0.0, 1.0]), np.diag([4.0, 1.0]), np.array([cells, cells])
-    points, spacing, lines, centre, rotation = grid_creation(mean[:, None], cov, 4, 2, shape)
+def prior(cells: int, mean: Any, cov: Any) -> Any:
+    shape = np.full(len(mean), cells)
+    points, spacing, lines, centre, rotation = grid_creation(
+        mean[:, None], cov, 4, len(mean), shape
+    )
     weights = multivariate_normal(mean, cov).pdf(points.T)
     return PointMassState(
         state_vector=StateVectors(points),
@@ -40,7 +42,8 @@ def prior(cells: int) -> Any:
 
 
 def predictions(predictor: Any, cells: int, steps: int) -> Iterator[Any]:
-    state, updater, random = prior(cells), PointMassUpdater(SENSOR), np.random.default_rng(0)
+    state = prior(cells, np.array([0.0, 1.0]), np.diag([4.0, 1.0]))
+    updater, random = PointMassUpdater(SENSOR), np.random.default_rng(0)
     for step in range(1, steps + 1):
         when = state.timestamp + timedelta(seconds=1)
         prediction = predictor.predict(state, timestamp=when)

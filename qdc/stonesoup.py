@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.errors import InputError, require
-from qdc.filtering import circuit_diffusion
+from qdc.errors import InputError, require, warn
+from qdc.filtering import Belief, PointMassFilter, circuit_diffusion
 from qdc.filtering.diffusions import MOMENT_TOLERANCE
 from qdc.passes.options import TOLERANCE
 from qdc.support.checks import one_of
@@ -24,6 +24,21 @@ from stonesoup.types.array import StateVectors  # noqa: E402
 from stonesoup.types.state import PointMassState  # noqa: E402
 
 __all__ = ["QuantumPointMassPredictor"]
+
+_SINGULAR = 1e12  # a condition number
+_FLAT = 1e-3  # a noise with so little of its variance in some direction is as good as singular
+_LOST = 0.05  # of the predicted variance in any direction, by sampling the noise at the cells
+
+
+class _Prediction(NamedTuple):
+    """The parts of a `PointMassState`, before any control shifts it."""
+
+    points: Array  # a column for each cell
+    masses: Array
+    delta: Array  # their product stands for a cell's volume
+    lines: Sequence[Array]  # each axis's coordinates about the centre
+    centre: Array
+    basis: Array  # a column for each axis of the grid
 
 
 class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
@@ -48,7 +63,13 @@ class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
         super().__init__(*args, **kwargs)
         self._random = np.random.default_rng(self.seed)
 
-    def predict(self, prior: Any, timestamp: datetime | None = None, **kwargs: Any) -> Any:
+    def predict(
+        self,
+        prior: Any,
+        timestamp: datetime | None = None,
+        control_input: Any = None,
+        **kwargs: Any,
+    ) -> Any:
         """Regrid with room for the noise, move the grid through the linear model, and diffuse."""
         if timestamp is None or timestamp == prior.timestamp:
             return PointMassState.from_state(prior)
@@ -56,33 +77,95 @@ class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
         if any(cells % 2 == 0 for cells in shape):
             raise InputError(f"Stone Soup's grids need a centre cell; make each of Npa={shape} odd")
         model = {"time_interval": timestamp - prior.timestamp, **kwargs}
+        motion, noise, shift = self._linear_model(prior, control_input, model)
+        parts = self._as_the_parent(prior, motion, noise) or self._along_the_noise(
+            prior, motion, noise
+        )
+        points, masses, delta, lines, centre, basis = parts
+        return PointMassState(
+            state_vector=StateVectors(points + shift),
+            weight=masses.reshape(-1, 1) / (masses.sum() * np.prod(delta)),
+            grid_delta=delta,
+            grid_dim=lines,
+            center=centre + shift,
+            eigVec=basis,
+            Npa=prior.Npa,
+            timestamp=timestamp,
+        )
+
+    def _linear_model(
+        self, prior: Any, control_input: Any, model: dict[str, Any]
+    ) -> tuple[Array, Array, Array]:
+        """The matrix, the noise's covariance, and the column that the control adds."""
+        if not hasattr(self.transition_model, "matrix"):
+            raise InputError(
+                f"{type(self.transition_model).__name__} is not linear; for such a motion, use"
+                " qdc.filtering.PointMassFilter"
+            )
         motion = np.asarray(self.transition_model.matrix(prior=prior, **model), float)
         noise = np.asarray(self.transition_model.covar(**model), float)
+        shift = np.zeros((len(motion), 1))
+        if control_input is None:
+            return motion, noise, shift
+        if self.control_model is None:
+            raise InputError(
+                "there is a control_input, but no control_model; give the predictor one"
+            )
+        gain = np.asarray(self.control_model.matrix(**model), float)
+        control = np.reshape(getattr(control_input, "state_vector", control_input), (-1, 1))
+        if (control_noise := self.control_model.covar(**model)) is not None:
+            noise = noise + gain @ np.asarray(control_noise, float) @ gain.T
+        return motion, noise, gain @ np.asarray(control, float)
 
+    def _as_the_parent(self, prior: Any, motion: Array, noise: Array) -> _Prediction | None:
+        """On `PointMassPredictor`'s own grid. None if the motion or the noise is singular."""
+        shape = tuple(int(cells) for cells in prior.Npa)
+        if np.linalg.cond(motion) > _SINGULAR:
+            return None
         # The new grid is laid out before the move, so the noise is carried back through it.
         back, mean = np.linalg.inv(motion), np.reshape(prior.mean, (-1, 1))
-        room = prior.covar() + back @ noise @ back.T
+        room = np.asarray(prior.covar(), float) + back @ noise @ back.T
+        precision = np.linalg.inv(motion @ room @ motion.T)
+        shares = np.linalg.eigvals(precision @ noise).real  # of the predicted variance
+        if shares.min() <= _FLAT * shares.max():
+            return None
         points, spacing, lines, _, rotation = grid_creation(
             mean, room, self.sFactor, len(shape), shape
         )
-        on_old_axes = np.linalg.solve(prior.eigVec, np.asarray(points - prior.center, float)).T
-        old = np.reshape(np.asarray(prior.weight, float), shape)
-        masses = interpn(prior.grid_dim, old, on_old_axes, bounds_error=False, fill_value=0)
-
         moved = np.asarray(motion @ points, float)
         offsets = moved - moved[:, [moved.shape[1] // 2]]
         kernel = np.exp(-0.5 * (offsets * np.linalg.solve(noise, offsets)).sum(axis=0))
-        weights = self._diffuse(masses.reshape(shape), kernel.reshape(shape))
-        delta = motion @ spacing  # Stone Soup takes the product of these as a cell's volume
-        return PointMassState(
-            state_vector=StateVectors(moved),
-            weight=weights.reshape(-1, 1) / abs(weights.sum() * np.prod(delta)),
-            grid_delta=delta,
-            grid_dim=lines,
-            center=motion @ mean,
-            eigVec=motion @ rotation,
-            Npa=prior.Npa,
-            timestamp=timestamp,
+        sampled = (offsets * kernel) @ offsets.T / kernel.sum()
+        if (lost := np.linalg.eigvals(precision @ (noise - sampled)).real.max()) > _LOST:
+            warn(
+                "the process noise is narrower than the cells, and sampling it at them loses"
+                f" {lost:.0%} of the predicted variance in one direction; raise Npa"
+            )
+
+        on_old_axes = np.linalg.solve(prior.eigVec, np.asarray(points - prior.center, float)).T
+        old = np.reshape(np.asarray(prior.weight, float), shape)
+        masses = interpn(prior.grid_dim, old, on_old_axes, bounds_error=False, fill_value=0)
+        masses = self._diffuse(masses.reshape(shape), kernel.reshape(shape))
+        # Stone Soup takes the product of these for a cell's volume, so none may be negative or 0.
+        delta = np.abs(motion) @ spacing
+        return _Prediction(moved, masses, delta, lines, motion @ mean, motion @ rotation)
+
+    def _along_the_noise(self, prior: Any, motion: Array, noise: Array) -> _Prediction:
+        """By qdc's own filter, whose grid suits a noise of any rank."""
+        shape = np.array(prior.Npa, int)
+        first, last = np.transpose([(line[0], line[-1]) for line in prior.grid_dim])
+        axes = np.asarray(prior.eigVec, float)
+        origin = np.ravel(prior.center).astype(float) + axes @ first
+        masses = np.reshape(np.asarray(prior.weight, float), shape)
+        belief = Belief(origin, axes * (last - first) / (shape - 1), masses / masses.sum())
+        belief = PointMassFilter(shape, self._diffuse, self.sFactor).predict(
+            belief, lambda points, _: points @ motion.T, None, noise
+        )
+        delta = np.linalg.norm(belief.basis, axis=0)
+        lines = [step * (np.arange(n) - n // 2) for step, n in zip(delta, shape, strict=True)]
+        centre = (belief.origin + belief.basis @ (shape // 2))[:, None]
+        return _Prediction(
+            belief.points.T, belief.masses, delta, lines, centre, belief.basis / delta
         )
 
     def _diffuse(self, masses: Array, kernel: Array) -> Array:

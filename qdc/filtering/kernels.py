@@ -11,6 +11,7 @@ from qdc.arrays import Array, outer
 from qdc.errors import InputError, brief
 from qdc.filtering.belief import deposited
 from qdc.ir.graph import joined
+from qdc.model import cautions
 from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product, Table, Uniform
 from qdc.model.kernels import matched_kernel, tilted
 from qdc.model.sources import source
@@ -141,9 +142,9 @@ def gaussian_kernel(cov: ArrayLike, basis: ArrayLike) -> Array:
     factors = []
     for axes in joined(np.flatnonzero(row).tolist() for row in linked):
         cells = shape[list(axes)]
-        factors.append(
-            (axes, matched_kernel(tuple(cells.tolist()), cells // 2, own[np.ix_(axes, axes)]))
-        )
+        kernel = matched_kernel(tuple(cells.tolist()), cells // 2, own[np.ix_(axes, axes)])
+        cautions.wild_kernel(kernel, [f"axis {axis}" for axis in axes])
+        factors.append((axes, kernel))
     return outer(factors, range(len(own)))
 
 

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qdc import limits
-from qdc.arrays import Array
+from qdc.arrays import Array, marginal
 from qdc.errors import InputError, warn
 from qdc.filtering.belief import Belief, deposited, in_cells, with_masses
 from qdc.filtering.diffusions import Diffusion, circuit_diffusion
+from qdc.filtering.jumps import unwrapped
 from qdc.filtering.kernels import Noise
 from qdc.model.formulas import covariance
 from qdc.model.kernels import tilted
@@ -24,6 +26,9 @@ _LARGEST_EXPONENT = 700  # of a float
 _RESOLVED = 0.5  # a variance, in cells; a narrower belief could slip between a grid's points
 _FINER = 4  # a belief that is pushed forward is first interpolated to cells this many times finer
 _MOST_POINTS = 2**20
+_MOMENT_SLACK = 0.1  # of a standard deviation for the mean, and of each variance
+_AT_THE_EDGE = 0.01  # of a posterior, in the outermost cells along an axis
+_UNRESOLVED = 0.9  # the roughness of a Gaussian that is 0.65 cells wide
 
 
 class PointMassFilter:
@@ -65,6 +70,7 @@ class PointMassFilter:
                 f"this update has outgrown the error bound, from {belief.error_bound:.2g} to"
                 f" {updated.error_bound:.2g}, so the posterior may be wrong; lower the tolerance"
             )
+        _caution_about_the_grid(belief.masses, updated.masses)
         return updated
 
     def predict(
@@ -75,7 +81,9 @@ class PointMassFilter:
         `noise_cov` is a covariance matrix, or any density of offsets in the state's units.
         """
         noise = Noise.of(noise_cov, len(self._cells))
-        moved, weights = _moved(f, belief.points, control), belief.masses.ravel()
+        as_given = partial(_moved, f, control=control)
+        motion = unwrapped(as_given, belief)
+        moved, weights = motion(belief.points), belief.masses.ravel()
         mean = weights @ moved
         spread = (weights * (moved - mean).T) @ (moved - mean)
         # A belief that has collapsed onto one cell is still as wide as that cell.
@@ -84,11 +92,13 @@ class PointMassFilter:
 
         to_cells = np.linalg.inv(grid.basis)
         resolved = np.linalg.eigvalsh(to_cells @ spread @ to_cells.T)[0] > _RESOLVED
-        if resolved and inverse is not None:
+        masses = None
+        if resolved and inverse is not None and motion is as_given:
             masses = _interpolated(belief, inverse(grid.points, control), self._cells)
-        else:
-            finer = _refined(belief) if inverse is None else belief
-            index = in_cells(grid, _moved(f, finer.points, control)).T
+        # An inverse that is wrong, or is one of several, shows in the moments.
+        if masses is None or not _has_moments(masses, grid, mean, spread):
+            finer = _refined(belief) if resolved or inverse is None else belief
+            index = in_cells(grid, motion(finer.points)).T
             masses = deposited(self._cells, index, finer.masses.ravel())
             masses = _with_moments(masses, index, finer.masses.ravel()) if resolved else masses
         masses = self._diffusion(masses, noise.kernel(grid.basis, self._cells))
@@ -104,6 +114,39 @@ class PointMassFilter:
         half = (np.array(self._cells) - 1) / 2
         basis = root @ np.linalg.eigh(white_noise)[1] * (self._sigmas / half)
         return Belief(mean - basis @ half, basis, np.zeros(self._cells))
+
+
+def _caution_about_the_grid(prior: Array, posterior: Array) -> None:
+    """Warn if an update leaves a posterior that is cut off by the grid, or is finer than it."""
+    for axis in range(prior.ndim):
+        before, after = (marginal(masses, [axis]) for masses in (prior, posterior))
+        ends = np.flatnonzero(before)[[0, -1]]
+        if (after[ends] > np.maximum(_AT_THE_EDGE, 2 * before[ends])).any():
+            warn(
+                "the measurement lies at or past the edge of the grid, where"
+                f" {after[ends].max():.0%} of the posterior piles up, so its mean and covariance"
+                " are wrong; raise sigmas, or widen the prior or the noise"
+            )
+            return
+    if _roughness(posterior) > max(_UNRESOLVED, 1.1 * _roughness(prior)):
+        warn(
+            "the likelihood is narrower than the grid's cells, so the posterior's mean and"
+            " covariance are wrong; use more cells, or start from a narrower prior"
+        )
+
+
+def _roughness(masses: Array) -> float:
+    """How much neighbouring cells differ: 0 for a smooth density, and 2 for a single cell."""
+    steps = (np.diff(masses, axis=axis, prepend=0, append=0) for axis in range(masses.ndim))
+    return float(max((step**2).sum() for step in steps) / (masses**2).sum())
+
+
+def _has_moments(masses: Array, grid: Belief, mean: Array, cov: Array) -> bool:
+    if not masses.any():
+        return False
+    found, white = with_masses(grid, masses), np.linalg.inv(np.linalg.cholesky(cov))
+    variances = np.linalg.eigvalsh(white @ found.cov @ white.T)
+    return bool(np.abs([*white @ (found.mean - mean), *variances - 1]).max() < _MOMENT_SLACK)
 
 
 def _interpolated(belief: Belief, sources: Array, cells: tuple[int, ...]) -> Array:

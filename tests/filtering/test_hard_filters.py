@@ -1,0 +1,125 @@
+"""Measurements and motions that a filter's grid cannot simply follow."""
+
+import warnings
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+from stonesoup.models.control.linear import LinearControlModel
+from stonesoup.models.transition.linear import (
+    ConstantVelocity,
+    KnownTurnRate,
+    LinearGaussianTimeInvariantTransitionModel,
+)
+from stonesoup.types.state import State
+
+import qdc
+from examples import stone_soup
+from qdc.filtering import PointMassFilter, fft_diffusion
+from qdc.stonesoup import QuantumPointMassPredictor
+
+TRACKER = PointMassFilter([31], fft_diffusion)
+
+
+def measured(prior_variance, *peaks):
+    belief = TRACKER.predict(TRACKER.prior([0], [[prior_variance]]), np.add, np.subtract, 0.1, 0)
+    return TRACKER.update(belief, lambda x: np.logaddexp.reduce(-0.5 * (x - peaks) ** 2, axis=1))
+
+
+@pytest.mark.parametrize("peaks", [[3], [0], [3.34], [-20, 20]])
+def test_a_likelihood_narrower_than_a_cell_warns(peaks):
+    with pytest.warns(qdc.QdcWarning, match="narrower than the grid's cells"):
+        measured(400, *peaks)
+
+
+@pytest.mark.parametrize("peak", [14, -14, 40])
+def test_a_measurement_past_the_grid_warns(peak):
+    with pytest.warns(qdc.QdcWarning, match="past the edge of the grid"):
+        measured(4, peak)
+
+
+def test_a_measurement_that_the_grid_resolves_does_not():
+    with warnings.catch_warnings(action="error"):
+        assert measured(4, 8).mean == pytest.approx(8 * 4.1 / 5.1, rel=1e-3)
+
+
+def wrapped(angle, turn=2 * np.pi):
+    return (angle + turn / 2) % turn - turn / 2
+
+
+@pytest.mark.parametrize("inverse", [None, np.subtract, lambda x, u: wrapped(x - u)])
+@pytest.mark.parametrize("move", [0.15, 0.1, 0.9])
+def test_a_motion_that_wraps_its_angle(inverse, move):
+    belief = TRACKER.prior([3], [[0.01]])
+    for variance in (0.0125, 0.015):
+        mean = wrapped(belief.mean + move)
+        belief = TRACKER.predict(belief, lambda x, u: wrapped(x + u), inverse, [[0.0025]], move)
+        assert belief.mean == pytest.approx(mean, abs=1e-3)
+        assert belief.cov == pytest.approx(variance, rel=0.01)
+
+
+def test_a_heading_in_degrees_wraps_beside_a_position():
+    tracker = PointMassFilter([21, 21], fft_diffusion)
+    belief = tracker.predict(
+        tracker.prior([0, 355], np.diag([1, 25])),
+        lambda x, _: np.transpose([x[:, 0], (x[:, 1] + 7) % 360]),
+        None,
+        np.eye(2),
+    )
+    assert np.allclose(belief.mean, [0, 2], atol=0.02)
+    assert np.allclose(belief.cov, np.diag([2, 26]), atol=0.2)
+
+
+def test_any_other_jump_that_splits_the_mass_warns():
+    with pytest.warns(qdc.QdcWarning, match="jumps by 100"):
+        TRACKER.predict(TRACKER.prior([99], [[1]]), lambda x, u: (x + u) % 100, np.subtract, 1, 1)
+
+
+def constant(matrix, noise):
+    return LinearGaussianTimeInvariantTransitionModel(np.array(matrix), np.array(noise))
+
+
+CONTROL = {"control_matrix": np.array([[0.5], [1]])}
+PREDICTIONS = {
+    "backwards": (ConstantVelocity(0.3), -1, None),
+    "a mirror": (constant([[-1.0, 0], [0, 1]], np.eye(2)), 1, None),
+    "a control": (ConstantVelocity(0.3), 1, LinearControlModel(**CONTROL)),
+    "a noisy control": (
+        ConstantVelocity(0.3),
+        1,
+        LinearControlModel(**CONTROL, control_noise=np.array([[2.0]])),
+    ),
+    "a singular noise": (constant([[1.0, 1], [0, 1]], 0.4 * np.outer([0.5, 1], [0.5, 1])), 1, None),
+    "a noise that is nearly so": (constant(np.eye(2), 1e-9 * np.eye(2) + 0.5), 1, None),
+    "no noise": (ConstantVelocity(0), 1, None),
+    "a singular motion": (constant([[1.0, 1], [0, 0]], np.eye(2)), 1, None),
+    "a turn": (KnownTurnRate(np.array([0.3, 0.3]), np.radians(30)), 1, None),
+}
+
+
+@pytest.mark.parametrize("case", PREDICTIONS)
+def test_the_predictor_has_kalmans_moments(case):
+    motion, seconds, control = PREDICTIONS[case]
+    axes, interval = motion.ndim_state, timedelta(seconds=seconds)
+    mean, cov = np.resize([10.0, 2], axes), np.diag(np.resize([1.0, 4], axes))
+    state = stone_soup.prior(31 if axes == 2 else 15, mean, cov)
+    predictor = QuantumPointMassPredictor(motion, control_model=control, simulator="emulator")
+    given = {"control_input": State([3.0], datetime(2025, 1, 1))} if control else {}
+    for _ in range(2):
+        state = predictor.predict(state, state.timestamp + interval, **given)
+        matrix = motion.matrix(time_interval=interval)
+        mean, cov = matrix @ mean, matrix @ cov @ matrix.T + motion.covar(time_interval=interval)
+        if control:
+            gain, noise = control.matrix(), control.control_noise
+            mean, cov = mean + 3 * gain[:, 0], cov + (0 if noise is None else gain @ noise @ gain.T)
+        sd = np.sqrt(np.diag(cov))
+        assert np.abs((state.mean - mean) / sd).max() < 0.01
+        assert np.abs((state.covar() - cov) / np.outer(sd, sd)).max() < (
+            0.04 if axes == 2 else 0.12
+        )
+
+
+def test_the_predictor_warns_where_its_cells_lose_the_noise():
+    predictor = QuantumPointMassPredictor(stone_soup.MOTION, simulator="emulator")
+    with pytest.warns(qdc.QdcWarning, match="loses 21% of the predicted variance.*raise Npa"):
+        next(stone_soup.predictions(predictor, 15, 1))
