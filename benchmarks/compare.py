@@ -105,9 +105,8 @@ def tables(tools: list[str], names: list[str], write: bool) -> None:
             )
     header = ["case", "the paper's circuit", "best assembly, 1e-3", *tools]
     publish("cx", header, summary, write)
-    shown = [
-        header.index(name) for name in (*header[:2], "Qiskit", "qdc `-O 1`", "qdc, 1e-3, auto")
-    ]
+    columns = (*header[:2], "Qiskit", "qdc `-O 1`", header[2], "qdc, 1e-3, auto")
+    shown = list(map(header.index, columns))
     headline = [[row[i] for i in shown] for row in summary if row[0] in HEADLINE]
     header[shown[2]] = "Qiskit level 3"
     publish("headline", [header[i] for i in shown], headline, write, DOCS.parent / "README.md")
