@@ -13,6 +13,7 @@ from qdc.ir import Factor, Operation, walsh
 from qdc.ir.operations import Qubits
 from qdc.ir.patch import Patch
 from qdc.ir.register import Register
+from qdc.passes.effort import QUICK, Effort
 from qdc.passes.objective import CX, Objective
 from qdc.passes.synthesis.fitting import Growth
 
@@ -140,7 +141,7 @@ class Goal(NamedTuple):
     seed: int = 0
     blur: tuple[float, ...] = (0.0,)  # as in `Hints`
     objective: Objective = CX
-    thorough: bool = False  # whether it may take far longer
+    effort: Effort = QUICK
 
     @property
     def growth(self) -> Growth:
@@ -153,8 +154,8 @@ class Builder(NamedTuple):
     estimate: Callable[[Sketch, float], int | None]
     build: Callable[[Sketch, Goal], Iterable[Loader]]
     exact: bool = False  # an exact builder is quick, and is the answer of last resort
-    # The most qubits that it has time for, given the objective, thoroughness and its estimate.
-    widest: Callable[[Objective, bool, int], int] | None = None
+    # The most qubits that it has time for, given the objective, the effort and its estimate.
+    widest: Callable[[Objective, Effort, int], int] | None = None
 
 
 Sketcher: TypeAlias = Callable[[Patch, Hints], Iterable[Sketch]]

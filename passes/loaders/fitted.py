@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qdc.passes.effort import Effort
 from qdc.passes.loaders.base import BUILDERS, Builder, Goal, Loader, Sketch
 from qdc.passes.loaders.polishing import Polisher
 from qdc.passes.loaders.spectrum import Spectrum
@@ -18,8 +19,6 @@ _WIDEST_QUICK = 7
 _FINEST = 10  # a fit this many times within the budget leaves nothing to gain by more gates
 _FINEST_IF_SLOW = 2.5
 _SHORT = 28  # CX, as estimated; such a fit is quick on one more qubit
-_NARROWEST_POLISHED = 5, 3  # qubits, at -O 2 and 3
-_HIDDEN = 10, 30  # times the budget: the most error that polishing is tried on, at -O 2 and 3
 _STARTS = {3: 2, 4: 3, 5: 2}  # by width; small fits are quick, and depend most on their start
 
 
@@ -32,12 +31,12 @@ def estimate(sketch: Sketch, budget: float) -> int | None:
     return max(sketch.width - 1, round(0.25 * sketch.complexity(budget)))
 
 
-def widest(objective: Objective, thorough: bool, cx: int) -> int:
+def widest(objective: Objective, effort: Effort, cx: int) -> int:
     """From 8 qubits on, a tree is as cheap and far quicker. But it is deep, and fits no line."""
     if objective.minimises == "t":  # a free angle costs the same wherever it is
         return 0
     quick = 1 if objective.minimises == "depth" or objective.on_line else 2 + (cx > _SHORT)
-    return min(_WIDEST, max(_WIDEST - quick + thorough, (_WIDEST - 1) * thorough))
+    return min(_WIDEST, max(_WIDEST - quick + effort.extra_fit_width, effort.least_fit_width))
 
 
 def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
@@ -45,19 +44,18 @@ def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
     enough = goal.budget / (_FINEST if sketch.width <= _WIDEST_QUICK else _FINEST_IF_SLOW)
     places = np.arange(sketch.target.size).reshape(sketch.target.shape)
     polishes = (
-        sketch.phases_free
-        and sketch.width >= _NARROWEST_POLISHED[goal.thorough]
-        and goal.budget > 1e-6
+        sketch.phases_free and sketch.width >= goal.effort.narrowest_polished and goal.budget > 1e-6
     )
     polish = Polisher(sketch, places, goal) if polishes else None
     for start in range(
-        _STARTS.get(sketch.width, 1) * (1 + 2 * goal.thorough * (sketch.width <= _WIDEST_QUICK))
+        _STARTS.get(sketch.width, 1)
+        * (goal.effort.small_fit_repeats if sketch.width <= _WIDEST_QUICK else 1)
     ):
         for ansatz in _fits(sketch, enough, 16 * goal.seed + start, goal.growth):
             if len(ansatz.pairs) >= fewest:
                 break
             error = sketch.error(ansatz.state(), goal)
-            if polish and floor + enough < error <= _HIDDEN[goal.thorough] * goal.budget:
+            if polish and floor + enough < error <= goal.effort.most_hidden * goal.budget:
                 polished, less = polish(Cascade(ansatz, ()))
                 if polished.top and less < error:
                     ansatz, error = polished.top, less

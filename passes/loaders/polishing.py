@@ -11,7 +11,6 @@ from qdc.passes.synthesis.fitting import refit
 
 _LEAST_BLUR = 0.6  # cells of the sketch; a narrower one hides too little
 _NARROWINGS = (1, 0.4, 0.15)  # a rough density hides less than its standard deviation suggests
-_ROUNDS, _THOROUGH_ROUNDS = 20, 60
 _STALL = 0.985
 
 
@@ -34,7 +33,7 @@ class Polisher:
         return best, error
 
     def _refits(self, cascade: Cascade) -> Iterator[tuple[float, int, Cascade]]:
-        rounds = _THOROUGH_ROUNDS if self._goal.thorough else _ROUNDS
+        rounds = self._goal.effort.polish_rounds
         for place, misfit in enumerate(self._misfits):
             found, _ = refit(cascade, misfit, 0, rounds, _STALL)
             amplitudes = np.sqrt(found.state())[self._places]

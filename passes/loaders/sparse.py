@@ -17,22 +17,14 @@ from qdc.passes.synthesis.bloch import Orbit
 from qdc.passes.synthesis.cascade import Cascade
 from qdc.support.progress import announce
 
-_MOST_REARRANGED = 12  # qubits up to which other arrangements are tried, and the tree is polished
+_WIDEST_POLISHED = 12  # qubits
 _LOOSE_SHARES = (1.5, 2.2, 3.3, 5, 8, 12, 20)  # of the budget, for selections that may be polished
 _FINEST_FIT = 1e-5  # a budget below which fits converge too slowly
 _SPARE = 6  # a level is fitted until its misfit is this many times below its Walsh terms'
 _MOST_OVER_TREES = 1500  # CX, summed over the arrangements that are fitted
 _LIGHT = 0.02  # of the budget, for the branches that a level's fit ignores
 
-# Each pair is for -O 2, and then for -O 3.
-_TREES = 1, 4  # arrangements whose levels are fitted
-_STARTS = 1, 8  # of each level's fit
-_EFFORT = 0, 240  # CX over those starts, so that a long level has few
-_WIDEST_TOP = 6, 8  # qubits
-_PATIENT = 48, 400  # CX
-_LONGEST_ORBIT = 200, 400
-_LONGEST_POLISHED = 300, 1000
-_MOST_BRANCHES = 1024, 2048  # that hold mass, in a level that is fitted
+_WIDEST_SHALLOW_TOP = 8  # qubits; a fitted top is shallow, so it is worth more time for depth
 
 
 def estimate(sketch: Sketch, budget: float) -> int | None:
@@ -43,17 +35,17 @@ def estimate(sketch: Sketch, budget: float) -> int | None:
 
 def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
     spent = 0.0
-    for rank, tree in enumerate(_best_trees(sketch, goal)[: _TREES[goal.thorough]]):
+    for rank, tree in enumerate(_best_trees(sketch, goal)[: goal.effort.trees]):
         assert tree.cheapest
         if (spent := spent + tree.cheapest.cost) > _MOST_OVER_TREES and rank:
             return
         fits = sketch.phases_free and goal.objective.minimises == "cx"
         if fits and goal.budget >= _FINEST_FIT:
             tree = _with_orbits(tree, rank)
-        small = sketch.width <= _MOST_REARRANGED
+        small = sketch.width <= _WIDEST_POLISHED
         for place, top in enumerate([*_tops(tree)[: None if small else 1], None]):
             yield from map(tree.loader, tree.selections(top))
-            if sketch.phases_free and small and place <= goal.thorough:
+            if sketch.phases_free and small and place < goal.effort.polished_tops:
                 yield from _polished(tree, top)
 
 
@@ -68,7 +60,7 @@ def _best_trees(sketch: Sketch, goal: Goal) -> list[Tree]:
 
     trees = [Tree.of(Arrangement.interleaved(sketch), goal)]
     changes = (Arrangement.recoded, Arrangement.reordered, Arrangement.realigned)
-    for change in changes if sketch.width <= _MOST_REARRANGED + 2 * goal.thorough else ():
+    for change in changes if sketch.width <= goal.effort.widest_rearranged else ():
         trees += [Tree.of(own, goal) for own in change(min(trees, key=cost).arrangement)]
     return sorted((tree for tree in trees if tree.cheapest), key=cost)
 
@@ -76,7 +68,11 @@ def _best_trees(sketch: Sketch, goal: Goal) -> list[Tree]:
 def _best_top(selection: Selection, tree: Tree) -> tuple[float, int]:
     """The estimated CX if the first levels are one fitted circuit, and how many levels that is."""
     fits = tree.arrangement.sketch.phases_free and tree.goal.objective.minimises != "t"
-    widest = _WIDEST_TOP[tree.goal.thorough or tree.goal.objective.minimises == "depth"]
+    widest = (
+        _WIDEST_SHALLOW_TOP
+        if tree.goal.objective.minimises == "depth"
+        else tree.goal.effort.widest_top
+    )
     widths = range(3, min(widest + 1, len(tree.menus))) if fits else ()
     estimates = {0: 0.0} | {width: 2 + 0.3 * 2**width for width in widths}
     costs = [rung.cost for rung in selection.rungs]
@@ -99,7 +95,9 @@ def _with_orbits(tree: Tree, rank: int) -> Tree:
         announce(f"compiling: fitting level {depth + 1} of {len(menus)} of tree {rank + 1}")
         fair = goal.budget**2 / (len(menus) * tree.sensitivity[depth] + 1e-9)
         enough = max(rung.misfit, fair / _SPARE) / _SPARE
-        starts = min(_STARTS[goal.thorough], 1 + int(_EFFORT[goal.thorough] / (rung.cost + 1)))
+        starts = min(
+            goal.effort.level_starts, 1 + int(goal.effort.length_over_starts / (rung.cost + 1))
+        )
         for start in range(starts) if rung.cost > 2 else ():
             found = _orbits(tree, depth, enough, 1.2 * rung.cost + 2, 8 * goal.seed + start)
             menus[depth] = [*menus[depth], *found]
@@ -107,18 +105,20 @@ def _with_orbits(tree: Tree, rank: int) -> Tree:
 
 
 def _orbits(tree: Tree, depth: int, enough: float, longest: float, seed: int) -> Iterator[Rung]:
-    (masses, angles), thorough = tree.levels[depth], tree.goal.thorough
+    (masses, angles), effort = tree.levels[depth], tree.goal.effort
     order = np.argsort(masses)
     heavy = np.sort(order[np.cumsum(masses[order]) > _LIGHT * tree.goal.budget])
-    if not 0 < len(heavy) <= _MOST_BRANCHES[thorough] or longest > 3 * _LONGEST_ORBIT[thorough]:
+    if not 0 < len(heavy) <= effort.most_branches or longest > 3 * effort.longest_level:
         return
     signs = bloch.signs_of(range(depth), len(masses))
     wanted = bloch.MatchChances(np.sin(angles[heavy] / 2) ** 2, masses[heavy])
-    for fitted in bloch.grow(signs[:, heavy].astype(np.float32), wanted, seed, _PATIENT[thorough]):
+    for fitted in bloch.grow(
+        signs[:, heavy].astype(np.float32), wanted, seed, effort.patient_length
+    ):
         rung = Rung(len(fitted.controls), 0.0, replace(fitted, signs=signs))
         misfit = float(tree.weights[depth] @ (rung.angles(len(masses)) - angles) ** 2)
         yield rung._replace(misfit=misfit)
-        if misfit <= enough or rung.cost >= min(longest, _LONGEST_ORBIT[thorough]):
+        if misfit <= enough or rung.cost >= min(longest, effort.longest_level):
             return
 
 
@@ -132,7 +132,7 @@ def _polished(tree: Tree, top: Ansatz | None) -> Iterator[Loader]:
             for rung, size in zip(selection.rungs, branches, strict=True)
         )
         frozen = not top and not any(isinstance(level, Orbit) for level in levels)
-        if frozen or selection.cost > _LONGEST_POLISHED[tree.goal.thorough]:
+        if frozen or selection.cost > tree.goal.effort.longest_polished:
             return
         announce(f"compiling: polishing a loader of {selection.cost:.0f} CX")
         found, error = polish(Cascade(top, levels))

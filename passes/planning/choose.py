@@ -13,6 +13,7 @@ from qdc.ir import Circuit, Dense, Equivalence
 from qdc.ir.graph import independent_axes
 from qdc.ir.model import CellModel, Weighting
 from qdc.passes.base import Accuracy, Context, Memo, Rewrite, keeps
+from qdc.passes.effort import QUICK, THOROUGH
 from qdc.passes.ledger import Term, total
 from qdc.passes.objective import Objective
 from qdc.passes.planning.folds import with_folds
@@ -72,7 +73,7 @@ def choose_loaders(
                     adders,
                     dynamic,
                     seed,
-                    thorough,
+                    THOROUGH if thorough else QUICK,
                     context.memo,
                 )
                 groups.append(Group(settings, axes))

@@ -9,6 +9,7 @@ from qdc.ir import Equivalence
 from qdc.ir.model import CellModel
 from qdc.ir.register import Register
 from qdc.passes.base import Memo
+from qdc.passes.effort import Effort
 from qdc.passes.objective import Objective
 from qdc.passes.scoring.base import Effect, Forecast, Rough
 from qdc.passes.steps.assembly import Assembly
@@ -29,7 +30,7 @@ class Settings:
     adders: tuple[str, ...]
     dynamic: bool
     seed: int
-    thorough: bool
+    effort: Effort
     memo: Memo
 
     @property

@@ -9,6 +9,7 @@ from qdc.ir import Dense, Factor, Role
 from qdc.ir.model import ROUNDING, Convolution
 from qdc.ir.patch import Patch
 from qdc.ir.register import Register
+from qdc.passes.effort import Effort
 from qdc.passes.loaders.base import (
     BUILDERS,
     RECIPES,
@@ -27,10 +28,8 @@ from qdc.passes.steps.assembly import Assembly
 from qdc.passes.steps.base import Candidate, Layout, Offer, Settings, Stage
 
 _OVERFLOW_SHARES = (0.7, 0.3, 0.03)  # of the budget, for the widths that a spectrum is tried on
-_BUILDS = 10  # for one factor, which bounds the effort
 _WIDE, _WIDE_BUILDS = 6, 3  # builds on this many qubits take most of the time, so they are fewer
 _VAST, _VAST_FIT = 12, 9  # a tree or a whole fit on more qubits takes the place of them all
-_HOPES = 1, 0.6  # of a builder's estimate, at -O 2 and 3; a lower one has more sketches built
 _SHOWN_DEPTH = 0.3
 _WIDEST_SIMULATED = 20  # qubits, for a loader that has a proof to fall back on
 
@@ -99,9 +98,9 @@ class Catalogue:
         rough: Rough,
         seed: int,
         style: Objective,
-        thorough: bool,
+        effort: Effort,
     ) -> list[Loader]:
-        goal = Goal(self._budget, self._scorer(rough), seed, self._blur, style, thorough)
+        goal = Goal(self._budget, self._scorer(rough), seed, self._blur, style, effort)
         return list(builder.build(sketch, goal))
 
 
@@ -124,7 +123,7 @@ class Load(Stage):
             self._estimated(sketch, builder, cx)
             for sketch, builder, cx in self._catalogue.estimates
             if not builder.widest
-            or sketch.width <= builder.widest(settings.objective, settings.thorough, cx)
+            or sketch.width <= builder.widest(settings.objective, settings.effort, cx)
         )
 
     def offers(self, layout: Layout) -> Iterator[Offer]:
@@ -144,7 +143,7 @@ class Load(Stage):
         settings, rough = self.settings, self._under(layout)
         style = replace(settings.objective, rates=Resources())  # so that all prices share a build
         loaders = self._catalogue.build(
-            sketch, builder, rough, settings.seed, style, settings.thorough
+            sketch, builder, rough, settings.seed, style, settings.effort
         )
         self._keep(self._finished(loader, candidate.rough) for loader in loaders)
         if not builder.exact:
@@ -206,7 +205,7 @@ class Load(Stage):
         coarse = any(r.weights and r.weights[0] > 1 for r in sketch.outputs) and not self.step
         return Loading(
             cost=self._price(
-                Resources.of_rotations(cx * _HOPES[self.settings.thorough], sketch.width)
+                Resources.of_rotations(cx * self.settings.effort.optimism, sketch.width)
             ),
             built=False,
             registers=self._shifted(sketch.outputs),
@@ -245,9 +244,9 @@ class Load(Stage):
         assert candidate.unbuilt
         sketch, builder = candidate.unbuilt
         wide = sum(self._efforts)
-        scale = 1 + self.settings.thorough
-        spent = len(self._efforts) >= scale * _BUILDS or (
-            sketch.width >= _WIDE and wide >= scale * _WIDE_BUILDS
+        effort = self.settings.effort
+        spent = len(self._efforts) >= effort.builds or (
+            sketch.width >= _WIDE and wide >= effort.wide_builds
         )
         return builder.exact or not spent
 

@@ -21,7 +21,6 @@ from qdc.passes.synthesis import coins
 from qdc.passes.synthesis.coins import Toss
 
 _BUILDS = 4  # for one stage
-_STARTS = 1, 3  # of each coin's fit, at -O 2 and 3
 _WIDE = 8  # controls, from which a fit takes seconds, and only the first is tried on hope
 _MOST_INEXACT = 5  # coins of one table; each doubles the outcomes that must be scored
 _CX_PER_BRANCH = 0.25  # optimistic, for each branch that holds mass
@@ -98,7 +97,7 @@ class Lookup(Stage, Generic[T]):
             if coin < _MOST_INEXACT:
                 enough = budget / _FINEST
                 fits = self.settings.objective.minimises == "cx"
-                for start in range(_STARTS[self.settings.thorough and fits]):
+                for start in range(self.settings.effort.coin_starts if fits else 1):
                     seed = 8 * self.settings.seed + start if fits else None
                     ways += coins.approximations(wanted, table.masses, enough, seed)
             rated = [(way.cx, table.masses @ np.abs(way.chances - wanted), way) for way in ways]

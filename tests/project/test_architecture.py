@@ -21,6 +21,7 @@ LAYERS = [
     "qdc.model",
     "qdc.reference",
     "qdc.passes.ledger",
+    "qdc.passes.effort",
     "qdc.passes.objective",
     "qdc.passes.options",
     "qdc.passes.base",
