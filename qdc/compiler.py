@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from qdc import limits
 from qdc.errors import InputError, warn
 from qdc.ir import Equivalence
+from qdc.machines.devices import Device
 from qdc.model import cautions
 from qdc.model.grid import Grid
 from qdc.model.model_file import read_model
@@ -27,9 +28,8 @@ from qdc.passes.options import TOLERANCE, Options
 from qdc.passes.pipelines import options_of
 from qdc.passes.portfolio import Portfolio
 from qdc.programs import Block, Program
-from qdc.running.devices import Device
-from qdc.running.moments import leverage
-from qdc.running.result import Result, exact_result
+from qdc.results.moments import leverage
+from qdc.results.result import Result, exact_result
 
 _DEVICE_SEEDS = 2  # fits from other starts couple other pairs of qubits, and route differently
 _MOMENT_SHARES = (1, 0.5, 0.15, 0.03)  # of both tolerances, in turn, until the moments are kept

@@ -14,7 +14,7 @@ from qdc.model.sources import density
 from qdc.model.steps import Advect, Diffuse, Update
 from qdc.programs import Block, Program, load
 from qdc.reporting.pictures import plot
-from qdc.running.result import Result
+from qdc.results.result import Result
 from qdc.verification.verdict import Verdict
 from qdc.verification.verify import verify
 from qdc.version import __version__

@@ -14,7 +14,7 @@ from qdc.model.statement import BOUNDARIES
 from qdc.passes.objective import OBJECTIVES
 from qdc.passes.options import ADDERS, LEVELS
 from qdc.programs.compiled import SAVED
-from qdc.running import emulator
+from qdc.simulating import emulator
 from qdc.version import __version__
 
 _DENSITIES = """\

@@ -19,10 +19,10 @@ from qdc.paper.write import write_paper
 from qdc.programs.compiled import SAVED
 from qdc.reporting import pictures
 from qdc.reporting.targets import listing
-from qdc.running import emulator
-from qdc.running.comparison import Comparison
-from qdc.running.result import Result
-from qdc.running.shots import checked, shots_needed
+from qdc.results.comparison import Comparison
+from qdc.results.result import Result
+from qdc.results.shots import checked, shots_needed
+from qdc.simulating import emulator
 from qdc.support.storage import whole_file
 from qdc.verification.verify import verify
 

@@ -1,4 +1,4 @@
 """Amplitude estimation: a mean, a variance or a region's chance, from Grover circuits.
 
-It may import every folder up to `running`.
+It may import every folder up to `machines`.
 """

@@ -26,7 +26,7 @@ from qdc.estimation.quantities import (
 from qdc.ir.model import ROUNDING
 from qdc.model.problem import Problem
 from qdc.reference import Reference
-from qdc.running.result import exact_result
+from qdc.results.result import exact_result
 from qdc.support.display import Displayed
 
 FORMAT = 1

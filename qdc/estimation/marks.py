@@ -14,7 +14,7 @@ from qdc.arrays import Array
 from qdc.ir import Circuit, Measure, Operation
 from qdc.ir.operations import Part, labelled
 from qdc.passes.synthesis.rotations import multiplexed
-from qdc.running.distribution import to_cells
+from qdc.results.distribution import to_cells
 
 _WIDEST_TABLE = 6  # bits, up to which a table's CX are worth the qubits that a chain would take
 _AT_ONCE = 4  # qubits that one coin joins

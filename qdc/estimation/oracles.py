@@ -13,8 +13,9 @@ from qdc.estimation.iteration import Oracle
 from qdc.estimation.marked import Marked
 from qdc.exporters.registry import blaming
 from qdc.ir.simulate import amplitudes, apply
-from qdc.running import emulator, engines
-from qdc.running.simulation import check_width
+from qdc.machines import engines
+from qdc.simulating import emulator
+from qdc.simulating.simulation import check_width
 from qdc.support.progress import announce
 
 _LEAK = 1e-9

@@ -9,8 +9,8 @@ from qdc.model.posing import pose
 from qdc.model.problem import Problem
 from qdc.model.steps import Diffuse
 from qdc.passes.options import TOLERANCE
-from qdc.running import emulator
-from qdc.running.shots import checked
+from qdc.results.shots import checked
+from qdc.simulating import emulator
 
 
 def diffuse(

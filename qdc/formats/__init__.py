@@ -1,4 +1,4 @@
 """What qdc stores, each with a version: saved programs and results.
 
-It may import every folder up to `running`.
+It may import every folder up to `machines`.
 """

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from qdc.running.result import Result
+from qdc.results.result import Result
 from qdc.support.display import printable
 from qdc.support.storage import whole_file
 

@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 
 from qdc.formats import program_file
+from qdc.machines.devices import Device
 from qdc.programs.block import Block
 from qdc.programs.program import Program
-from qdc.running.devices import Device
 
 __all__ = ["Block", "Program", "load"]
 

@@ -14,16 +14,17 @@ from qdc.estimation.quantities import Quantity
 from qdc.exporters import registry
 from qdc.exporters.registry import blaming
 from qdc.ir import Circuit
+from qdc.machines import engines
+from qdc.machines.devices import Device, Routed
 from qdc.programs.compiled import Compiled
 from qdc.reporting import report
-from qdc.running import emulator, engines, simulation
-from qdc.running.counts import NoShotError, cells_of, pooled, read_counts, shots_behind
-from qdc.running.devices import Device, Routed
-from qdc.running.distribution import Distribution
-from qdc.running.moments import MomentErrors
-from qdc.running.result import Result
-from qdc.running.shots import caution_if_few, checked, shots_needed
-from qdc.running.stages import NotAnAdderError
+from qdc.results.counts import NoShotError, cells_of, pooled, read_counts, shots_behind
+from qdc.results.distribution import Distribution
+from qdc.results.moments import MomentErrors
+from qdc.results.result import Result
+from qdc.results.shots import caution_if_few, checked, shots_needed
+from qdc.simulating import emulator, simulation
+from qdc.simulating.stages import NotAnAdderError
 
 _QUICKLY_SIMULATED = 20  # qubits in one state vector
 

@@ -8,8 +8,8 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.ir import Readout
 from qdc.model.grid import Grid
-from qdc.running.comparison import Comparison
-from qdc.running.distribution import Distribution, Marginal, to_cells
+from qdc.results.comparison import Comparison
+from qdc.results.distribution import Distribution, Marginal, to_cells
 
 REVERSED = "the bits are in reversed order"
 _WIDEST = 18  # bits of the readout, up to which each cause is tried

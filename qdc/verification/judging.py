@@ -11,13 +11,14 @@ from qdc.exporters.registry import blaming
 from qdc.passes.base import name_of
 from qdc.passes.gates.truncation import truncate_phases
 from qdc.programs import Program
-from qdc.running import simulation, two_samples
-from qdc.running.comparison import ROUNDING, Comparison, accepts_as_expected
-from qdc.running.counts import NoShotError, cells_of, pooled, read_counts, shots_behind
-from qdc.running.distribution import Distribution
-from qdc.running.result import Result
-from qdc.running.stages import NotAnAdderError
-from qdc.running.two_samples import TwoSamples
+from qdc.results import two_samples
+from qdc.results.comparison import ROUNDING, Comparison, accepts_as_expected
+from qdc.results.counts import NoShotError, cells_of, pooled, read_counts, shots_behind
+from qdc.results.distribution import Distribution
+from qdc.results.result import Result
+from qdc.results.two_samples import TwoSamples
+from qdc.simulating import simulation
+from qdc.simulating.stages import NotAnAdderError
 from qdc.support.progress import announce
 from qdc.verification.diagnosis import REVERSED, diagnose
 from qdc.verification.verdict import Check, Verdict

@@ -12,7 +12,7 @@ from qdc.exporters.importing import static_circuit
 from qdc.exporters.instructions import Instruction
 from qdc.ir import Circuit, Measure
 from qdc.programs import Program
-from qdc.running.counts import columns_of_bits
+from qdc.results.counts import columns_of_bits
 
 _CURE = "give the problem and the flags that it was compiled with, and keep its measurements"
 _COMMENTS = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)

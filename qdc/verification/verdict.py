@@ -4,9 +4,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from qdc.reporting.report import Report, headline
-from qdc.running.comparison import FALSE_ALARM, ROUNDING
-from qdc.running.result import Result
-from qdc.running.simulation import METHODS
+from qdc.results.comparison import FALSE_ALARM, ROUNDING
+from qdc.results.result import Result
+from qdc.simulating.simulation import METHODS
 from qdc.support.display import Displayed, table
 
 

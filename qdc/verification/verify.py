@@ -11,8 +11,8 @@ from qdc.exporters.registry import is_own
 from qdc.ir import Equivalence
 from qdc.programs import Block, Program
 from qdc.programs.compiled import Compiled
-from qdc.running import emulator, simulation
-from qdc.running.shots import checked
+from qdc.results.shots import checked
+from qdc.simulating import emulator, simulation
 from qdc.support.progress import announce
 from qdc.verification import probes
 from qdc.verification.judging import counted, simulated

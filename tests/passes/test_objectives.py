@@ -13,10 +13,10 @@ from qdc.exporters.instructions import instructions
 from qdc.ir import Circuit, Gate, Multiplexor, counts
 from qdc.ir.graph import restricted
 from qdc.ir.simulate import amplitudes, probabilities
+from qdc.machines.placement import Couplings, placed
 from qdc.passes import Context
 from qdc.passes.gates.clifford_t import synthesise_rotations
 from qdc.passes.gates.spreading import spread_multiplexors
-from qdc.running.placement import Couplings, placed
 from tests.helpers import P1, distribution, names, random_circuit, same_up_to_phase, tv
 
 CLIFFORD_T = {"h", "s", "sdg", "t", "tdg", "x", "y", "z", "cx", "cz"}

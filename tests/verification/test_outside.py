@@ -21,8 +21,8 @@ from qdc.ir import Circuit, Gate
 from qdc.ir.graph import restricted
 from qdc.ir.simulate import amplitudes, probabilities
 from qdc.ir.unitaries import distance, two_qubit_gates
-from qdc.running import two_samples
-from qdc.running.trajectories import Trajectories
+from qdc.results import two_samples
+from qdc.simulating.trajectories import Trajectories
 from tests.helpers import EXPORTED, random_circuit, tv
 
 FEZ = FakeFez()

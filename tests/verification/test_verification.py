@@ -13,7 +13,7 @@ from qdc import exporters, limits
 from qdc.ir import QFT, Gate, Measure, Multiplexor
 from qdc.ir.operations import Part
 from qdc.passes.gates.lowering import lowered
-from qdc.running import simulation
+from qdc.simulating import simulation
 from tests.helpers import SDKS, SIMULATORS, broken, is_gate, measured, tv
 
 

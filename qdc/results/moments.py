@@ -9,7 +9,7 @@ from qdc.arrays import Array
 from qdc.errors import LimitError
 from qdc.model.problem import Problem
 from qdc.reference import Reference
-from qdc.running.result import Result, exact_result
+from qdc.results.result import Result, exact_result
 
 _NO_VARIANCE = 1e-12  # in cells; rounding leaves this much on an axis that does not vary
 

@@ -12,8 +12,8 @@ from qdc.errors import InputError, brief, warn
 from qdc.model.grid import Grid
 from qdc.model.problem import Problem
 from qdc.reference import Reference
-from qdc.running.distribution import Distribution
-from qdc.running.labelled import as_data_array, as_series
+from qdc.results.distribution import Distribution
+from qdc.results.labelled import as_data_array, as_series
 from qdc.support.display import Displayed, numbers, printable, table
 
 _LARGEST_EXPONENT = 708  # past e to this power, either way, a float loses digits or overflows

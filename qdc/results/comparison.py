@@ -8,7 +8,7 @@ import numpy as np
 from qdc.arrays import Array, marginal, total_variation
 from qdc.model.problem import Problem
 from qdc.reference import Reference
-from qdc.running.distribution import Distribution
+from qdc.results.distribution import Distribution
 
 FALSE_ALARM = 1e-4  # the chance that a right circuit fails a test by shots, on one simulator
 ROUNDING = 1e-11

@@ -25,9 +25,9 @@ from qdc.ir import IQFT, QFT, Circuit, Gate, Measure, Operation
 from qdc.ir.graph import joined, restricted
 from qdc.ir.operations import Qubits
 from qdc.passes.gates.lowering import lowered
-from qdc.running.mixtures import KEY_BITS, Mixture, Shots, Table
-from qdc.running.stages import NotAnAdderError
-from qdc.running.trajectories import Trajectories
+from qdc.simulating.mixtures import KEY_BITS, Mixture, Shots, Table
+from qdc.simulating.stages import NotAnAdderError
+from qdc.simulating.trajectories import Trajectories
 from qdc.support.progress import announce
 
 _TILT = 3.0  # the log of the ratio between the likeliest and the rarest input

@@ -10,7 +10,7 @@ import numpy as np
 from qdc import limits
 from qdc.arrays import Array
 from qdc.errors import LimitError
-from qdc.running.trajectories import Trajectories
+from qdc.simulating.trajectories import Trajectories
 
 KEY_BITS = 62
 

@@ -12,8 +12,8 @@ from qdc.errors import InputError, brief, warn
 from qdc.exporters import registry
 from qdc.exporters.common import ByQubit, Counts, tally
 from qdc.ir import Circuit
-from qdc.running.distribution import Distribution, Marginal, to_cells
-from qdc.running.labelled import unlabelled
+from qdc.results.distribution import Distribution, Marginal, to_cells
+from qdc.results.labelled import unlabelled
 from qdc.support.checks import normalised, reals
 
 

@@ -12,11 +12,11 @@ from qdc.errors import LimitError, warn
 from qdc.ir import Circuit, Contract, Gate, Measure, Operation, Reset
 from qdc.ir.graph import components, restricted
 from qdc.ir.simulate import probabilities
-from qdc.running.counts import Batch, NoShotError, cells_of, pooled
-from qdc.running.distribution import Distribution, Marginal, to_cells
-from qdc.running.shots import batches, lot_size
-from qdc.running.stages import NotAnAdderError, Stages
-from qdc.running.stepwise import Stepwise
+from qdc.results.counts import Batch, NoShotError, cells_of, pooled
+from qdc.results.distribution import Distribution, Marginal, to_cells
+from qdc.results.shots import batches, lot_size
+from qdc.simulating.stages import NotAnAdderError, Stages
+from qdc.simulating.stepwise import Stepwise
 from qdc.support.progress import announce
 
 _WHOLE = 16  # qubits up to which a circuit is not split

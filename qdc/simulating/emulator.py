@@ -5,11 +5,11 @@ import numpy as np
 from qdc import limits
 from qdc.model.problem import Problem
 from qdc.reference import Reference
-from qdc.running.counts import Batch, pooled
-from qdc.running.distribution import Marginal
-from qdc.running.result import Result, exact_result
-from qdc.running.shots import batches
-from qdc.running.simulation import draw_from
+from qdc.results.counts import Batch, pooled
+from qdc.results.distribution import Marginal
+from qdc.results.result import Result, exact_result
+from qdc.results.shots import batches
+from qdc.simulating.simulation import draw_from
 
 NAME = "emulator"
 

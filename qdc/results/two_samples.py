@@ -9,8 +9,8 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.model.problem import Problem
 from qdc.reference import Reference
-from qdc.running.comparison import FALSE_ALARM
-from qdc.running.distribution import Distribution, Marginal
+from qdc.results.comparison import FALSE_ALARM
+from qdc.results.distribution import Distribution, Marginal
 
 DRAWS = 2**20
 NOT_COVERED = (

@@ -16,16 +16,16 @@ from qdc.exporters import qiskit
 from qdc.exporters.importing import as_operations
 from qdc.exporters.instructions import instructions
 from qdc.ir import Circuit, Measure
+from qdc.machines import routing
+from qdc.machines.noise import on_used_qubits
+from qdc.machines.placement import Couplings, placed
 from qdc.model.problem import Problem
 from qdc.passes.base import Context
 from qdc.passes.gates.lowering import lower
-from qdc.running import routing
-from qdc.running.comparison import Comparison
-from qdc.running.counts import cells_of, pooled
-from qdc.running.distribution import Distribution
-from qdc.running.noise import on_used_qubits
-from qdc.running.placement import Couplings, placed
-from qdc.running.shots import batches, lot_size
+from qdc.results.comparison import Comparison
+from qdc.results.counts import cells_of, pooled
+from qdc.results.distribution import Distribution
+from qdc.results.shots import batches, lot_size
 from qdc.support.progress import announce
 
 _SEEDS = 8  # routings to choose from

@@ -7,8 +7,8 @@ import numpy as np
 from qdc.errors import InputError, brief
 from qdc.exporters import cirq, names, pennylane, qiskit
 from qdc.ir import Circuit
-from qdc.running.counts import cells_of, pooled
-from qdc.running.distribution import Distribution
+from qdc.results.counts import cells_of, pooled
+from qdc.results.distribution import Distribution
 
 DEFAULT_SHOTS = 4096
 
