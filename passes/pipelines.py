@@ -13,6 +13,7 @@ from qdc.passes.gates.branches import skip_empty_branches
 from qdc.passes.gates.clifford_t import synthesise_rotations
 from qdc.passes.gates.constants import propagate_constants
 from qdc.passes.gates.dynamic import measure_early
+from qdc.passes.gates.flags import drop_lone_flags
 from qdc.passes.gates.fusion import fuse_gates
 from qdc.passes.gates.lowering import lower
 from qdc.passes.gates.merging import merge_gates
@@ -67,6 +68,7 @@ def pipeline(
         *exact,
         *phases,
         merge_gates,
+        drop_lone_flags,
         prune_unmeasured,
         *spread,
         *fusion,

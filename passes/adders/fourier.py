@@ -5,7 +5,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from qdc.ir import IQFT, Add, Circuit, Equivalence, Gate, Operation, PhaseAdd
-from qdc.ir.operations import Part, Qubits, inverse
+from qdc.ir.operations import Part, Qubits, in_section, inverse
 from qdc.passes.adders.additions import Pieces, phase_free_additions, rewrite_additions
 from qdc.passes.base import Context, Rewrite, keeps
 from qdc.passes.gates.lowering import phase
@@ -42,7 +42,7 @@ def _transform(width: int, loaded: frozenset[int]) -> list[Operation]:
         Fan(wire, {q: angle for q, angle in _lower_bits(register, wire).items() if q in loaded})
         for wire in register
     ]
-    return list(map(inverse, reversed(synthesise(fans, keep=register))))
+    return in_section(map(inverse, reversed(synthesise(fans, keep=register))), "qft")
 
 
 def add_and_return(add: PhaseAdd, idle: int, keep: Collection[int]) -> list[Operation]:
@@ -58,7 +58,8 @@ def add_and_return(add: PhaseAdd, idle: int, keep: Collection[int]) -> list[Oper
         turns = {q: phase(w, wire) for q, w in zip(add.source, add.weights, strict=True)}
         angles = {qubit: turn for qubit, turn in turns.items() if turn}
         fans.append(Fan(target, angles | _lower_bits(add.target, wire)))
-    return [*ops, *synthesise(fans, {*keep, *add.target}, even=add.target[:idle])]
+    ops += synthesise(fans, {*keep, *add.target}, even=add.target[:idle])
+    return in_section(ops, "phases_and_inverse_qft")
 
 
 def add_and_stay(add: PhaseAdd, idle: int, keep: Collection[int]) -> list[Operation]:
@@ -86,7 +87,7 @@ def add_and_stay(add: PhaseAdd, idle: int, keep: Collection[int]) -> list[Operat
             difference = Gate("cx", (following, source))
             ops += [difference, *(Gate("cx", (source, wire)) for wire in later)]
             ops += [difference] * (source in keep)
-    return ops
+    return in_section(ops, "phases")
 
 
 def _lower_bits(register: Qubits, wire: int) -> dict[int, float]:

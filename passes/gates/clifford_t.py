@@ -119,10 +119,9 @@ def _by_simulation(
 
 def _as_phases(gate: Gate) -> Iterator[Gate]:
     """In Clifford gates and `p`."""
-    *controls, target = gate.qubits
 
-    def on(name: str, *angles: float, qubits: tuple[int, ...] = (target,)) -> Gate:
-        return replace(gate, name=name, qubits=qubits, angles=angles)
+    def on(name: str, *angles: float) -> Gate:
+        return replace(gate, name=name, angles=angles)
 
     match gate.name, gate.angles:
         case "ry", (theta,):
@@ -137,10 +136,8 @@ def _as_phases(gate: Gate) -> Iterator[Gate]:
                 on("h"),
                 on("p", phi + math.pi / 2),
             )
-        case "cp", (angle,):
-            flip = on("cx", qubits=gate.qubits)
-            yield from (on("p", angle / 2, qubits=tuple(controls)), on("p", angle / 2))
-            yield from (flip, on("p", -angle / 2), flip)
+        case name, _ if gate.kind.definition and name != "cz":
+            yield from (phases for part in gate.expanded() for phases in _as_phases(part))
         case "rz", (angle,):
             yield on("p", angle)
         case "sx" | "sxdg", _:
@@ -151,7 +148,9 @@ def _as_phases(gate: Gate) -> Iterator[Gate]:
 
 def _lost_phase(op: Operation) -> float:
     """What `_as_phases` leaves out."""
-    return -op.angles[0] / 2 if isinstance(op, Gate) and op.name in ("ry", "u3", "rz") else 0.0
+    return (
+        -op.angles[0] / 2 if isinstance(op, Gate) and op.name in ("ry", "u3", "rz", "rzz") else 0.0
+    )
 
 
 def _miss(angle: float) -> float:

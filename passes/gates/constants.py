@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from qdc.ir import Circuit, Equivalence, Gate, Operation
+from qdc.ir.gates import CONTROLLED_PHASES
 from qdc.ir.graph import bases
 from qdc.passes.base import Context, Rewrite, keeps, static_only
 
@@ -33,14 +34,15 @@ def propagate_constants(circuit: Circuit, context: Context) -> Rewrite:
 
 def _simplified(gate: Gate, known: dict[int, int]) -> Gate | None:
     values = [known.get(qubit) for qubit in gate.qubits]
-    controls = [value for value, basis in zip(values, gate.kind.bases, strict=True) if basis == "z"]
-    if 0 in controls and gate.name != "rz":  # that one turns the phase of 0 too
+    # A phase is symmetric, so each of its qubits is a control.
+    controls = values if gate.name in ("p", *CONTROLLED_PHASES) else values[: gate.kind.controls]
+    if 0 in controls or (gate.kind.diagonal and gate.name != "rz" and values == [0]):
         return None
     if gate.name == "ry" and values == [0] and gate.angles == (math.pi,):
         return replace(gate, name="x", angles=())
     if gate.kind.arity == 1 or 1 not in controls:
         return gate
-    other = (gate.qubits[1 - values.index(1)],)
-    if gate.name == "cx":
-        return replace(gate, name="x", qubits=other)
-    return replace(gate, name="p", qubits=other, angles=gate.angles or (math.pi,))
+    others = tuple(qubit for qubit in gate.qubits if qubit != gate.qubits[values.index(1)])
+    if gate.name in CONTROLLED_PHASES:
+        return replace(gate, name="p", qubits=others, angles=gate.angles or (math.pi,))
+    return _simplified(replace(gate, name=gate.name.removeprefix("c"), qubits=others), known)

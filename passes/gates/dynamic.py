@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from qdc.ir import Circuit, Equivalence, Gate, Measure, Operation
+from qdc.ir.circuit import with_only
 from qdc.passes.base import Context, Rewrite, keeps, static_only
 
 
@@ -14,6 +15,7 @@ def measure_early(circuit: Circuit, context: Context) -> Rewrite:
 
     cp(a) q0, q1; h q1; measure q0, q1   ->   measure q0; if c0: p(a) q1; h q1; measure q1
     """
+    circuit = with_only(circuit, ())
     settled = dict.fromkeys(range(circuit.width), -1)  # each qubit's last gate that is no phase
     for place, op in enumerate(circuit.ops):
         if not (isinstance(op, Measure) or (isinstance(op, Gate) and op.kind.diagonal)):

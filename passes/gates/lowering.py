@@ -8,7 +8,7 @@ import numpy as np
 from qdc import limits
 from qdc.arrays import padded
 from qdc.ir import IQFT, QFT, Add, Circuit, Coin, Equivalence, Gate, Operation, PhaseAdd, Prepare
-from qdc.ir.operations import Qubits, labelled
+from qdc.ir.operations import Qubits, in_section, labelled
 from qdc.passes.base import Context, Rewrite, keeps
 from qdc.passes.synthesis.rotations import load_exactly, multiplexed
 
@@ -60,18 +60,19 @@ def phase(number: int, wire: int) -> float:
     return math.pi * (half - (half - number) % (2 * half)) / half
 
 
-def _fourier_gates(op: QFT | IQFT | PhaseAdd) -> Iterator[Gate]:
+def _fourier_gates(op: QFT | IQFT | PhaseAdd) -> list[Gate]:
     if isinstance(op, IQFT):
-        yield from _transform(op.qubits, -1)
-    elif isinstance(op, QFT):
-        yield from reversed(list(_transform(op.qubits, +1)))
-    else:
-        for wire, target in enumerate(op.target):
-            if angle := phase(op.constant, wire):
-                yield Gate("p", (target,), (angle,))
-            for source, weight in zip(op.source, op.weights, strict=True):
-                if angle := phase(weight, wire):
-                    yield Gate("cp", (source, target), (angle,))
+        return in_section(_transform(op.qubits, -1), "inverse_qft")
+    if isinstance(op, QFT):
+        return in_section(_transform(op.qubits, +1), "qft")[::-1]
+    gates = []
+    for wire, target in enumerate(op.target):
+        if angle := phase(op.constant, wire):
+            gates.append(Gate("p", (target,), (angle,)))
+        for source, weight in zip(op.source, op.weights, strict=True):
+            if angle := phase(weight, wire):
+                gates.append(Gate("cp", (source, target), (angle,)))
+    return in_section(gates, "phases")
 
 
 def _transform(qubits: Qubits, sign: int) -> Iterator[Gate]:

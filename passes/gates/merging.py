@@ -8,7 +8,7 @@ from qdc.ir import Circuit, Equivalence, Gate, Operation
 from qdc.ir.graph import dependencies
 from qdc.passes.base import Context, Rewrite, keeps, static_only
 
-_PERIODS = {"p": 2 * math.pi, "cp": 2 * math.pi, "ry": 4 * math.pi, "rz": 4 * math.pi}
+_PERIODS = {"p": 2 * math.pi, "cp": 2 * math.pi} | dict.fromkeys(("ry", "rz", "rzz"), 4 * math.pi)
 _ROUNDING = 4e-16  # relative to the angles that were added
 
 
@@ -48,6 +48,7 @@ def _merge_once(ops: list[Operation]) -> list[Operation]:
             assert isinstance(partner, Gate)
             angles += partner.angles
             del kept[node]
+            op = partner
         place = node if earlier is None else earlier
         if angles and (angle := _total(angles, _PERIODS[op.name])):
             kept[place] = op if earlier is None else replace(op, angles=(angle,))

@@ -4,8 +4,9 @@ import math
 from collections import defaultdict
 
 from qdc.ir import Circuit, Equivalence, Gate, Measure, Operation
+from qdc.ir.gates import CONTROLLED_PHASES
 from qdc.ir.graph import joined
-from qdc.ir.operations import labelled
+from qdc.ir.operations import in_section, labelled
 from qdc.passes.base import Context, Rewrite, keeps, static_only
 from qdc.passes.synthesis.fans import Fan, synthesise
 
@@ -22,7 +23,8 @@ def build_parity_networks(circuit: Circuit, context: Context) -> Rewrite:
     ops, fans = _split(circuit)
     parts = {op.qubits[0]: op.part for op in circuit.ops if isinstance(op, Gate) and op.name == "h"}
     # A fan without controls is a plain H. Done first, its qubit can be arranged like any control.
-    ops += [Gate("h", (fan.target,), part=parts[fan.target]) for fan in fans if not fan.angles]
+    plain = (Gate("h", (fan.target,), part=parts[fan.target]) for fan in fans if not fan.angles)
+    ops += in_section(plain, "phases_and_inverse_qft")
     fans = [fan for fan in fans if fan.angles]
     history = defaultdict(list)
     for op in ops:
@@ -31,9 +33,8 @@ def build_parity_networks(circuit: Circuit, context: Context) -> Rewrite:
     even = {qubit for qubit, names in history.items() if names == ["h"]} - circuit.given
     for group in joined((fan.target, *fan.angles) for fan in fans):
         own = [fan for fan in fans if fan.target in group]
-        ops += labelled(
-            synthesise(own, set(circuit.observed), even), "adder", parts[own[-1].target]
-        )
+        network = in_section(synthesise(own, set(circuit.observed), even), "phases_and_inverse_qft")
+        ops += labelled(network, "adder", parts[own[-1].target])
     ops += [op for op in circuit.ops if isinstance(op, Measure)]
     return Rewrite(min(circuit, circuit.with_ops(ops), key=context.cost))
 
@@ -56,7 +57,7 @@ def _split(circuit: Circuit) -> tuple[list[Operation], list[Fan]]:
             if op.kind.diagonal and len(targets) == op.kind.arity:  # commutes with the fans
                 before.append(op)
                 continue
-            if op.kind.diagonal:
+            if op.name in CONTROLLED_PHASES:
                 (control,) = set(op.qubits) - set(targets)
                 angles = fans[targets[0]].angles
                 angles[control] = angles.get(control, 0) + (op.angles or (math.pi,))[0]

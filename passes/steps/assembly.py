@@ -8,7 +8,7 @@ from itertools import count, islice
 from qdc.arrays import bits_for
 from qdc.ir import Circuit, Contract, Equivalence, Measure, Operation, Readout, Role
 from qdc.ir.model import CellModel
-from qdc.ir.operations import Part, Qubits
+from qdc.ir.operations import Part, Qubits, labelled
 from qdc.ir.register import NOTHING, Register
 
 
@@ -34,7 +34,7 @@ class Assembly:
     def append(self, ops: Iterable[Operation], role: Role, step: int, piece: int = 0) -> int:
         """Add operations that can be verified apart from all others, or extend an earlier piece."""
         piece = piece or next(self._pieces)
-        self._ops += [replace(op, role=role, part=Part(step, piece, op.part.wire)) for op in ops]
+        self._ops += labelled(ops, role, Part(step, piece))
         return piece
 
     def hold(self, axis: int, register: Register) -> None:

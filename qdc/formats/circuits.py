@@ -1,6 +1,6 @@
 """A compiled circuit as JSON values."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from qdc.ir import (
     Readout,
     Reset,
 )
-from qdc.ir.operations import Part
+from qdc.ir.operations import Part, Section
 from qdc.ir.text import describe
+from qdc.support.checks import one_of
 
 _EQUIVALENCES = {
     "distribution from zeros": Equivalence.DISTRIBUTION_FROM_ZEROS,
@@ -28,7 +29,7 @@ _EQUIVALENCES = {
 }
 
 
-def _write_operation(op: Operation, version: int) -> dict[str, Any]:
+def _write_operation(op: Operation) -> dict[str, Any]:
     """Every key is spelled out, so that no change to the IR's classes can change a file."""
     values: dict[str, Any]
     match op:
@@ -46,14 +47,16 @@ def _write_operation(op: Operation, version: int) -> dict[str, Any]:
     values["role"] = op.role
     if isinstance(op, Gate) and op.condition is not None:
         values["condition"] = op.condition
-    if version > 1:
-        values["part"] = [op.part.step, op.part.piece, *[op.part.wire] * (op.part.wire >= 0)]
-    return values
+    part = op.part
+    values["part"] = [part.step, part.piece] + ([part.wire] if part.wire >= 0 else [])
+    return values | {"section": part.section} if part.section else values
 
 
 def _read_operation(saved: Any) -> Operation:
     labels: dict[str, Any] = {"role": typed(str, saved["role"])}
-    labels["part"] = Part(*each(integer, saved.get("part", [])))
+    step, piece, wire, *_ = (*each(integer, saved.get("part", [0, 0])), -1)
+    section = one_of(saved.get("section", ""), get_args(Section), "a section")
+    labels["part"] = Part(step, piece, wire, section)
     match saved["op"]:
         case "gate":
             name, angles = typed(str, saved["name"]), each(number, saved["angles"])
@@ -72,7 +75,7 @@ def _read_operation(saved: Any) -> Operation:
 def write_circuit(circuit: Circuit, version: int) -> dict[str, Any]:
     values: dict[str, Any] = {
         "width": circuit.width,
-        "ops": [_write_operation(op, version) for op in circuit.ops],
+        "ops": list(map(_write_operation, circuit.ops)),
         "readout": [
             {"bits": rule.bits, "offset": rule.offset, "period": rule.period}
             for rule in circuit.readout

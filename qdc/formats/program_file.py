@@ -14,6 +14,7 @@ from qdc.formats.values import each, integer, number, typed
 from qdc.formats.weights import needs_format_3
 from qdc.io.opening import parse_json, read_text, reading
 from qdc.ir import Circuit, Gate, Reset
+from qdc.ir.circuit import with_measured_copies
 from qdc.model.problem import Problem
 from qdc.passes.ledger import Entry, Ledger, Term
 from qdc.passes.options import Options
@@ -37,6 +38,7 @@ def write(contents: Contents) -> Iterator[str]:
     newer = _write_newer_options(contents.options)
     names = {op.name for op in contents.circuit.ops if isinstance(op, Gate)}
     unheld = any(isinstance(op, Reset) for op in contents.circuit.ops)
+    unheld = unheld or with_measured_copies(contents.circuit).width > contents.circuit.width
     unheld = unheld or not names.issubset(_FORMAT_1_GATES)
     version = 1 if fits_format_1(contents.problem) and not (newer or unheld) else 2
     version = 3 if needs_format_3(contents.problem.statement) else version

@@ -1,8 +1,10 @@
 """A circuit: operations, their contract, and the rule that reads cells from bits."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from types import MappingProxyType
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 from qdc import limits
 from qdc.errors import InputError, LimitError, brief
 from qdc.ir.contract import Contract
-from qdc.ir.gates import CONTROLLED, GATES
+from qdc.ir.gates import CONTROLLED, CONTROLLED_PHASES, GATES
 from qdc.ir.model import CellModel
 from qdc.ir.operations import (
     Add,
@@ -45,10 +47,17 @@ class Readout:
 
 
 class Source(NamedTuple):
-    """A model, and its plain circuit. A circuit that still equals that may be built another way."""
+    """A model and its textbook circuit. A circuit that still equals that may be planned anew."""
 
     model: CellModel
-    plain: "Circuit"
+    textbook: "Circuit"
+
+
+class Names(NamedTuple):
+    """What the user calls the parts of a circuit. Only exports show these."""
+
+    axes: tuple[str, ...] = ()
+    steps: Mapping[int, str] = MappingProxyType({})  # the kind of each step, by its number
 
 
 @dataclass(frozen=True)
@@ -60,6 +69,7 @@ class Circuit:
     contract: Contract = field(default_factory=Contract)
     phase: float = 0.0  # global, in radians
     source: Source | None = field(default=None, compare=False, repr=False)
+    names: Names = field(default=Names(), compare=False, repr=False)
 
     def with_ops(self, ops: Iterable[Operation]) -> "Circuit":
         return replace(self, ops=tuple(ops))
@@ -84,37 +94,39 @@ class Circuit:
         """The qubits that matter at the end: those measured, and the contract's."""
         return sum(self.contract.outputs, self.measured) + self.contract.flags
 
-    @property
+    @cached_property
     def dynamic(self) -> bool:
-        """Whether any gate waits for a measurement, or any qubit is reset."""
-        return any(
-            isinstance(op, Reset) or getattr(op, "condition", None) is not None for op in self.ops
-        )
+        """Whether a gate waits for a measurement, or a qubit is reset or used after one."""
+        measured: set[int] = set()
+        for op in self.ops:
+            is_conditioned = isinstance(op, Gate) and op.condition is not None
+            if is_conditioned or isinstance(op, Reset) or not measured.isdisjoint(op.qubits):
+                return True
+            if isinstance(op, Measure):
+                measured.add(op.qubit)
+        return False
 
     @property
     def lowered(self) -> bool:
         return all(isinstance(op, Gate | Multiplexor | Measure | Reset) for op in self.ops)
 
     def flat(self) -> Iterator[Gate | Measure | Reset]:
-        """The gates and measurements one by one. The circuit must be lowered."""
-        for op in self.ops:
-            if isinstance(op, Multiplexor):
-                yield from op.gates()
-            elif isinstance(op, Gate | Measure | Reset):
-                yield op
-            else:
-                raise InputError(f"'{describe(op)}' is not a gate; run the pass 'lower' first")
+        """The gates and measurements one by one, less any gate that does nothing."""
+        return flattened(self.ops)
 
     def deferred(self) -> "Circuit":
-        """The same distribution, with controls for conditions, new qubits for resets, and
-        measurements last."""
-        wire, width, measured = list(range(self.width)), self.width, {}
+        """The same distribution from a static circuit, with its measurements last.
+
+        Conditions become controls, and a qubit that is reset or used again takes a new one.
+        """
+        circuit = with_measured_copies(self)
+        wire, width, measured = list(range(circuit.width)), circuit.width, {}
         body: list[Operation] = []
-        for op in self.ops:
+        for op in circuit.ops:
             if isinstance(op, Reset):
                 wire[op.qubit], width = width, width + 1
                 continue
-            op = op.on(wire) if width > self.width else op
+            op = op.on(wire) if width > circuit.width else op
             if isinstance(op, Measure):
                 measured[op.bit] = op.qubit
             elif isinstance(op, Gate) and op.condition is not None:
@@ -149,16 +161,15 @@ class Circuit:
             0 <= qubit < self.width for qubit in used.union(self.observed[len(self.measured) :])
         ):
             raise InputError(f"the contract names a qubit that is not below {self.width}")
-        bits, measured = set[int](), set[int]()
+        bits: set[int] = set()
         for place, op in enumerate(self.ops):
-            if isinstance(op, Reset):
-                measured.discard(op.qubit)
-            if fault := _fault(op, self.width, used, measured, bits):
+            if fault := _fault(op, self.width, used, bits):
                 raise InputError(f"operation {place} of the circuit is invalid: {fault}")
-            (used.difference_update if isinstance(op, Reset) else used.update)(op.qubits)
+            used.update(op.qubits)
+            if isinstance(op, Reset):
+                used.remove(op.qubit)
             if isinstance(op, Measure):
                 bits.add(op.bit)
-                measured.add(op.qubit)
         if sorted(bits) != list(range(len(bits))):
             raise InputError(f"classical bits must count from 0, not {brief(sorted(bits))}")
         read = [*(bit for axis in self.readout for bit in axis.bits), *self.contract.accept]
@@ -169,13 +180,59 @@ class Circuit:
         lines = [f"circuit on {self.width} qubits"]
         lines += [f"  {op.role:<5}  {describe(op)}" for op in self.ops]
         lines += [f"  axis {axis}: cell = {rule}" for axis, rule in enumerate(self.readout)]
-        lines += [f"  accept if c{list(self.contract.accept)} are 1"] * bool(self.contract.accept)
+        if self.contract.accept:
+            lines.append(f"  accept if c{list(self.contract.accept)} are 1")
         return "\n".join(lines)
 
 
-def _fault(
-    op: Operation, width: int, used: set[int], measured: set[int], bits: set[int]
-) -> str | None:
+def flattened(ops: Iterable[Operation]) -> Iterator[Gate | Measure | Reset]:
+    """Lowered operations gate by gate, less any gate that does nothing."""
+    for op in ops:
+        if isinstance(op, Multiplexor):
+            yield from op.gates()
+        elif not isinstance(op, Gate | Measure | Reset):
+            raise InputError(f"'{describe(op)}' is not a gate; run the pass 'lower' first")
+        elif not (isinstance(op, Gate) and op.is_idle):
+            yield op
+
+
+def with_only(circuit: Circuit, declared: Collection[str]) -> Circuit:
+    """With its definition in place of each gate that is neither a basic one nor `declared`."""
+
+    def as_known(op: Operation) -> Sequence[Operation]:
+        if isinstance(op, Gate) and op.name not in (*CONTROLLED_PHASES, *declared):
+            return op.expanded()
+        return [op]
+
+    return circuit.with_ops(known for op in circuit.ops for known in as_known(op))
+
+
+def with_measurements_last(circuit: Circuit) -> Circuit:
+    """A static circuit with all its gates before its measurements. A dynamic one stays as it is."""
+    if circuit.dynamic:
+        return circuit
+    return circuit.with_ops(sorted(circuit.ops, key=lambda op: isinstance(op, Measure)))
+
+
+def with_measured_copies(circuit: Circuit) -> Circuit:
+    """Where a qubit is used again after its measurement, measure a copy of it on a new qubit."""
+    if not circuit.dynamic:
+        return circuit
+    in_use, width = set[int](), circuit.width  # in use later, with no reset in between
+    ops: list[Operation] = []
+    for op in reversed(circuit.ops):
+        if isinstance(op, Measure) and op.qubit in in_use:
+            ops += [replace(op, qubit=width), Gate("cx", (op.qubit, width), part=op.part)]
+            width += 1
+            continue
+        ops.append(op)
+        in_use.update(op.qubits)
+        if isinstance(op, Reset):
+            in_use.remove(op.qubit)
+    return replace(circuit, width=width, ops=tuple(reversed(ops)))
+
+
+def _fault(op: Operation, width: int, used: set[int], bits: set[int]) -> str | None:
     qubits = set(op.qubits)
     if op.role not in _ROLES:
         return f"its role {brief(op.role)} is unknown"
@@ -184,8 +241,6 @@ def _fault(
         or not 0 <= min(qubits, default=0) <= max(qubits, default=0) < width
     ):
         return f"its qubits {brief(op.qubits)} must be distinct and below {width}"
-    if not qubits.isdisjoint(measured):
-        return "it acts on a qubit that has been measured"
     match op:
         case Gate():
             return _gate_fault(op, bits)

@@ -7,8 +7,9 @@ from typing import get_args
 
 import numpy as np
 
+from qdc.ir.boxes import with_steps
 from qdc.ir.circuit import Circuit
-from qdc.ir.operations import Gate, Measure, Multiplexor, Operation, Role
+from qdc.ir.operations import IDLE_ANGLE, Gate, Measure, Multiplexor, Operation, Role
 
 ON_THE_EIGHTH = 1e-13  # radians; an angle this near a multiple of pi / 4 is that, but for rounding
 
@@ -22,37 +23,42 @@ def cx_by_role(circuit: Circuit) -> dict[str, int]:
 
 
 def cx_by_step(circuit: Circuit) -> Counter[int]:
-    """An operation that does not say where it comes from counts with the one before it."""
-    counts, step = Counter[int](), 1
-    for op in circuit.ops:
-        step = op.part.step or step
-        counts[0 if op.role == "state" or (op.part.piece and not op.part.step) else step] += op.cx
+    """The CX of the state, under 0, and of each step, under its number."""
+    counts = Counter[int]()
+    for step, op in with_steps(circuit.ops):
+        counts[step] += op.cx
     return counts
 
 
 def one_qubit_gates(circuit: Circuit) -> int:
     """The count in a lowered circuit."""
-    plain = sum(len(op.kind.pieces) - op.cx for op in circuit.ops if isinstance(op, Gate))
+    gates = (op for op in circuit.ops if isinstance(op, Gate) and not op.is_idle)
     chains = (op.angles for op in circuit.ops if isinstance(op, Multiplexor))
-    return plain + sum(int(np.count_nonzero(angles)) for angles in chains)
+    plain = sum(len(gate.kind.pieces) - gate.cx for gate in gates)
+    return plain + sum(int(np.count_nonzero(np.abs(angles) > IDLE_ANGLE)) for angles in chains)
 
 
 def t_gates(circuit: Circuit) -> int:
-    return sum(isinstance(op, Gate) and op.name in ("t", "tdg") for op in circuit.ops)
+    """The T gates and their inverses in a Clifford+T circuit."""
+    gates = (gate for op in circuit.ops if isinstance(op, Gate) for gate in op.expanded())
+    return sum(gate.name in ("t", "tdg") for gate in gates)
 
 
 def eighth_turns(op: Gate | Multiplexor) -> tuple[int, int]:
     """How many of its rotations are exactly one T gate, and how many must be approximated."""
-    angles = op.angles.tolist() if isinstance(op, Multiplexor) else op.angles
-    if isinstance(op, Gate) and op.name == "cp":
-        angles = (op.angles[0] / 2,) * 3
-    odd, others = int(isinstance(op, Gate) and op.name in ("t", "tdg")), 0
+    if isinstance(op, Multiplexor):
+        exact, angles = 0, op.angles.tolist()
+    else:
+        gates = op.expanded()
+        exact = sum(gate.name in ("t", "tdg") for gate in gates)
+        angles = [angle for gate in gates for angle in gate.angles]
+    approximated = 0
     for angle in angles:
         if abs(math.remainder(angle, math.pi / 4)) > ON_THE_EIGHTH:
-            others += 1
+            approximated += 1
         else:
-            odd += round(angle / (math.pi / 4)) % 2
-    return odd, others
+            exact += round(angle / (math.pi / 4)) % 2
+    return exact, approximated
 
 
 def depth(circuit: Circuit, *, two_qubit: bool = False) -> int:
@@ -73,7 +79,7 @@ def finish_times(
             _advance(clock, op, two_qubit)
         elif isinstance(op, Measure):
             known[op.bit] = clock[op.qubit]
-        elif isinstance(op, Gate):
+        elif isinstance(op, Gate) and not op.is_idle:
             earliest = 0 if op.condition is None else known[op.condition]
             for piece in op.kind.pieces:
                 qubits = [op.qubits[slot] for slot in piece]
@@ -85,7 +91,7 @@ def finish_times(
 
 
 def _advance(clock: dict[int, int], chain: Multiplexor, two_qubit: bool) -> None:
-    rotations = (chain.angles != 0) & (not two_qubit)
+    rotations = (np.abs(chain.angles) > IDLE_ANGLE) & (not two_qubit)
     if chain.cx:
         # When each CX would end if it never waited, plus the longest wait for a control so far.
         unhindered = clock[chain.target] + np.cumsum(rotations[:-1] + 1)

@@ -1,39 +1,59 @@
 """The gate table: each gate's meaning, cost and commutation rule, defined once."""
 
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
 from qdc.arrays import Array
 
+# A gate within another's definition: its name, which of that one's qubits it takes, and its angles.
+Use = tuple[str, tuple[int, ...], tuple[float, ...]]
+
 
 @dataclass(frozen=True)
 class GateKind:
-    """A one-qubit matrix, applied to the last qubit when the first (if there are two) is 1.
+    """A row of the table: a matrix on the last qubits, which acts when the controls are all 1."""
 
-    `bases` has a letter for each qubit: the Pauli operator there that the gate commutes with,
-    or "-". `pieces` lists the qubits of each gate in its decomposition into one-qubit gates and CX.
-    """
-
-    matrix: Callable[..., Array]
-    bases: str
+    matrix: Callable[..., Array]  # of the angles; the first target is its highest bit
+    bases: str  # for each qubit, the Pauli operator there that the gate commutes with, or "-"
     angles: int = 0
-    pieces: tuple[tuple[int, ...], ...] = ((0,),)
+    _: KW_ONLY
+    controls: int = 0
     inverse: str = ""  # the gate that undoes it, if that is not itself with its angles negated
+    # The same unitary in one-qubit gates and CX. Only those have no definition.
+    definition: Callable[..., list[Use]] | None = None
 
     @cached_property
     def arity(self) -> int:
+        """How many qubits the gate takes."""
         return len(self.bases)
 
     @cached_property
     def diagonal(self) -> bool:
+        """Whether the gate only changes phases."""
         return set(self.bases) == {"z"}
 
     @cached_property
+    def pieces(self) -> tuple[tuple[int, ...], ...]:
+        """The qubits of each one-qubit gate and CX that it stands for."""
+        if self.definition is None:
+            return (tuple(range(self.arity)),)
+        return tuple(qubits for _, qubits, _ in self.definition(*[1.0] * self.angles))
+
+    @cached_property
     def cx(self) -> int:
+        """How many CX it stands for."""
         return sum(len(piece) == 2 for piece in self.pieces)
+
+    def unitary(self, *angles: float) -> Array:
+        """The matrix on all its qubits, with the first as the highest bit."""
+        on_targets = self.matrix(*angles)
+        whole = np.eye(1 << self.arity, dtype=complex)
+        whole[-len(on_targets) :, -len(on_targets) :] = on_targets
+        return whole
 
 
 def _x() -> Array:
@@ -73,15 +93,38 @@ def _u3(theta: float, phi: float, lam: float) -> Array:
     return np.asarray(_p(phi) @ _ry(theta) @ _p(lam))
 
 
+def _rzz(angle: float) -> Array:
+    return np.diag(np.exp(-0.5j * angle * np.array([1, -1, -1, 1])))
+
+
+def _cz_definition() -> list[Use]:
+    return [("h", (1,), ()), ("cx", (0, 1), ()), ("h", (1,), ())]
+
+
+def _cp_definition(angle: float) -> list[Use]:
+    flip, half = ("cx", (0, 1), ()), angle / 2
+    return [("p", (0,), (half,)), flip, ("p", (1,), (-half,)), flip, ("p", (1,), (half,))]
+
+
+def _rzz_definition(angle: float) -> list[Use]:
+    return [("cx", (0, 1), ()), ("rz", (1,), (angle,)), ("cx", (0, 1), ())]
+
+
+def _ccx_definition() -> list[Use]:
+    """The textbook's, with six CX and seven T gates."""
+    gates = "h2 cx12 tdg2 cx02 t2 cx12 tdg2 cx02 t1 t2 h2 cx01 t0 tdg1 cx01"
+    return [(name, tuple(map(int, on)), ()) for name, on in re.findall(r"([a-z]+)(\d+)", gates)]
+
+
 GATES = {
     "x": GateKind(_x, "x"),
     "h": GateKind(_h, "-"),
     "p": GateKind(_p, "z", angles=1),
     "ry": GateKind(_ry, "y", angles=1),
     "u3": GateKind(_u3, "-", angles=3),
-    "cx": GateKind(_x, "zx", pieces=((0, 1),)),
-    "cz": GateKind(_z, "zz", pieces=((1,), (0, 1), (1,))),
-    "cp": GateKind(_p, "zz", angles=1, pieces=((0,), (0, 1), (1,), (0, 1), (1,))),
+    "cx": GateKind(_x, "zx", controls=1),
+    "cz": GateKind(_z, "zz", controls=1, definition=_cz_definition),
+    "cp": GateKind(_p, "zz", angles=1, controls=1, definition=_cp_definition),
     # Only Clifford+T circuits have these.
     "y": GateKind(_y, "y"),
     "z": GateKind(_z, "z"),
@@ -89,12 +132,16 @@ GATES = {
     "sdg": GateKind(partial(_p, -np.pi / 2), "z", inverse="s"),
     "t": GateKind(partial(_p, np.pi / 4), "z", inverse="tdg"),
     "tdg": GateKind(partial(_p, -np.pi / 4), "z", inverse="t"),
-    # And only routed circuits have these.
+    # Only routed circuits have these.
     "rz": GateKind(_rz, "z", angles=1),
     "sx": GateKind(partial(_sx, 1), "x", inverse="sxdg"),
     "sxdg": GateKind(partial(_sx, -1), "x", inverse="sx"),
+    # A target gets the definition of each of these, unless it declares the gate.
+    "rzz": GateKind(_rzz, "zz", angles=1, definition=_rzz_definition),
+    "ccx": GateKind(_x, "zzx", controls=2, definition=_ccx_definition),
 }
-
+# The gates with a definition that every target must take as they are.
+CONTROLLED_PHASES = ("cz", "cp")
 # The gates that may be conditioned on a measured bit, and their forms with a control in its place.
 CONTROLLED = {"p": "cp", "x": "cx"}
 

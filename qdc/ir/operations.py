@@ -1,9 +1,10 @@
 """The operations. Registers list their qubits from the least significant bit up."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, Self, TypeAlias, TypeVar
+from typing import Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -12,20 +13,25 @@ from qdc.ir.densities import Density
 from qdc.ir.gates import GATES, GateKind
 
 Role: TypeAlias = Literal["state", "noise", "adder", "move", "update"]
+Section: TypeAlias = Literal["", "qft", "phases", "inverse_qft", "phases_and_inverse_qft"]
 Qubits: TypeAlias = tuple[int, ...]
 Placement: TypeAlias = Mapping[int, int] | Sequence[int]
+
+IDLE_ANGLE = 4e-15  # radians; a rotation this small is a rounding error, and no gate
 
 
 def moved(qubits: Qubits, to: Placement) -> Qubits:
     return tuple(to[qubit] for qubit in qubits)
 
 
-class Part(NamedTuple):
-    """Where an operation comes from. No pass merges gates across parts."""
+@dataclass(frozen=True)
+class Part:
+    """Where an operation lies in the tree of boxes. No pass merges gates of unequal parts."""
 
     step: int = 0  # the number of the user's step; 0 for the state, or if it is not known
-    piece: int = 0  # tells apart a step's loaders and adders, which can be verified one by one
+    piece: int = 0  # tells apart the loaders, coins and adders, which can be verified one by one
     wire: int = -1  # if the piece leaves this gate's qubit in Fourier space, its wire there
+    section: Section = field(default="", compare=False)  # within a Fourier adder
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,6 +58,23 @@ class Gate(_Labelled):
     def cx(self) -> int:
         return self.kind.cx
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether it does nothing, but for rounding."""
+        angles = self.angles
+        if self.name == "u3":
+            angles = (angles[0], math.remainder(angles[1] + angles[2], math.tau))
+        return bool(angles) and all(abs(angle) <= IDLE_ANGLE for angle in angles)
+
+    def expanded(self) -> list["Gate"]:
+        """The same unitary in one-qubit gates and CX."""
+        if self.kind.definition is None:
+            return [self]
+        return [
+            replace(self, name=name, qubits=moved(slots, self.qubits), angles=angles)
+            for name, slots, angles in self.kind.definition(*self.angles)
+        ]
+
     def on(self, to: Placement) -> Self:
         return replace(self, qubits=moved(self.qubits, to))
 
@@ -60,7 +83,7 @@ class Gate(_Labelled):
 class Multiplexor(_Labelled):
     """A multiplexed RY: `ry(angles[0])`, `cx(controls[0])`, `ry(angles[1])`, ... on one target.
 
-    It stays one array-valued operation until export. A zero angle stands for no gate.
+    It stays one array-valued operation until export. An angle of 0, but for rounding, is no gate.
     """
 
     target: int
@@ -85,7 +108,7 @@ class Multiplexor(_Labelled):
 
     def gates(self) -> Iterator[Gate]:
         for control, angle in zip([*self.controls.tolist(), -1], self.angles.tolist(), strict=True):
-            if angle:
+            if abs(angle) > IDLE_ANGLE:
                 yield Gate("ry", (self.target,), (angle,), role=self.role, part=self.part)
             if control >= 0:
                 yield Gate("cx", (control, self.target), role=self.role, part=self.part)
@@ -97,9 +120,8 @@ class Multiplexor(_Labelled):
 
 
 @dataclass(frozen=True)
-class Measure(_Labelled):
+class _OnOneQubit(_Labelled):
     qubit: int
-    bit: int
     cx = 0
 
     @property
@@ -111,18 +133,15 @@ class Measure(_Labelled):
 
 
 @dataclass(frozen=True)
-class Reset(_Labelled):
+class Measure(_OnOneQubit):
+    """Measure a qubit into a classical bit. The qubit keeps that value, and may be used again."""
+
+    bit: int
+
+
+@dataclass(frozen=True)
+class Reset(_OnOneQubit):
     """Discard a qubit, and start it again at 0."""
-
-    qubit: int
-    cx = 0
-
-    @property
-    def qubits(self) -> Qubits:
-        return (self.qubit,)
-
-    def on(self, to: Placement) -> Self:
-        return replace(self, qubit=to[self.qubit])
 
 
 @dataclass(frozen=True)
@@ -234,7 +253,16 @@ Op = TypeVar("Op", bound=Operation)
 
 
 def labelled(ops: Iterable[Op], role: Role, part: Part) -> list[Op]:
-    return [replace(op, role=role, part=part) for op in ops]
+    """The operations as members of a piece. Each keeps its wire and its section within that."""
+    return [
+        replace(op, role=role, part=Part(part.step, part.piece, op.part.wire, op.part.section))
+        for op in ops
+    ]
+
+
+def in_section(ops: Iterable[Op], section: Section) -> list[Op]:
+    """The operations as one section of a Fourier adder."""
+    return [replace(op, part=replace(op.part, section=section)) for op in ops]
 
 
 def inverse(op: Operation) -> Operation:

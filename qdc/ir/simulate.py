@@ -59,7 +59,7 @@ def gather(vector: Array, places: Sequence[int]) -> Array:
 
 def apply(op: Operation, vector: Array, places: Sequence[int]) -> Array:
     """The vector after `op`, whose qubits are the bits `places`. `vector` may be overwritten."""
-    if isinstance(op, Gate):
+    if isinstance(op, Gate) and op.kind.arity - 1 == op.kind.controls <= 1:
         _apply_gate(op, vector, places)
         return vector
     order = _axis_order(vector, places)
@@ -83,6 +83,7 @@ def _join(clusters: dict[int, _Cluster], qubits: Sequence[int]) -> _Cluster:
 
 
 def _apply_gate(gate: Gate, vector: Array, places: Sequence[int]) -> None:
+    """In place, for a gate with one target and at most one control, as nearly all are."""
     low, high = min(places), max(places)
     if low == high:
         view = vector.reshape(-1, 2, 1 << low)
@@ -102,6 +103,9 @@ def _apply_gate(gate: Gate, vector: Array, places: Sequence[int]) -> None:
 def _apply_to_columns(op: Operation, matrix: Array) -> Array:
     size = matrix.shape[1]
     match op:
+        case Gate():
+            order = _bit_reversal(size)
+            return np.asarray(matrix @ op.kind.unitary(*op.angles)[np.ix_(order, order)].T)
         case Multiplexor():
             return _multiplex(op, matrix)
         case Coin():
@@ -114,7 +118,7 @@ def _apply_to_columns(op: Operation, matrix: Array) -> Array:
             return np.fft.ifft(matrix, norm="ortho")[:, _bit_reversal(size)]
         case IQFT():
             return np.fft.fft(matrix[:, _bit_reversal(size)], norm="ortho")
-    assert not isinstance(op, Gate | Measure | Reset)
+    assert not isinstance(op, Measure | Reset)
     modulus, sources = 1 << len(op.target), np.arange(1 << len(op.source))
     addend = np.full(len(sources), op.constant % modulus)
     for j, weight in enumerate(op.weights):

@@ -19,8 +19,7 @@ def controlled(matrix: Array) -> Array:
 
 
 def matrix_of(gate: Gate) -> Array:
-    matrix = gate.kind.matrix(*gate.angles)
-    return matrix if len(gate.qubits) == 1 else controlled(matrix)
+    return gate.kind.unitary(*gate.angles)
 
 
 def distance(matrix: Array, other: Array) -> float:

@@ -86,7 +86,7 @@ def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None
             with suppress(*[LimitError] * isinstance(piece.stages, Stepwise)):
                 known[place] = _exact(piece, simulator)
     engine = exporters.simulator(simulator, sampled=True)
-    if seed is not None and not known and not getattr(engine, "SEEDED", True):
+    if seed is not None and not known and not engine.setting("SEEDED", True):
         warn(f"the simulator of {simulator} takes no seed, so its shots do not repeat")
 
     def draw(place: int, count: int) -> Batch:
@@ -118,7 +118,7 @@ def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None
     shot_by_shot = [
         piece.circuit
         for piece in pieces
-        if not piece.stages and (piece.circuit.dynamic or not hasattr(engine, "amplitudes"))
+        if not piece.stages and (piece.circuit.dynamic or not engine.can("amplitudes"))
     ]
     size = min((lot_size(c.width, sum(1 for _ in c.flat())) for c in shot_by_shot), default=None)
     lots = batches(shots, size, f"on {simulator}")

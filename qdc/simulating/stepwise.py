@@ -16,13 +16,12 @@ from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from qdc.arrays import Array
 from qdc.exporters import Target
-from qdc.ir import IQFT, QFT, Circuit, Gate, Measure, Operation
-from qdc.ir.graph import joined, restricted
+from qdc.ir import IQFT, QFT, Circuit, Gate, Measure, Operation, boxes
+from qdc.ir.graph import restricted
 from qdc.ir.operations import Qubits
 from qdc.passes.gates.lowering import lowered
 from qdc.simulating.mixtures import KEY_BITS, Mixture, Shots, Table
@@ -59,16 +58,16 @@ class Stepwise:
 
     @classmethod
     def of(cls, circuit: Circuit) -> "Stepwise":
-        """Cut a static circuit by its operations' labels."""
+        """Cut a static circuit into its pieces."""
+        gates = [op for op in circuit.ops if not isinstance(op, Measure)]
         pieces, used = [], set[int]()
-        for ops in _cut(
-            list(_as_numbers([op for op in circuit.ops if not isinstance(op, Measure)]))
-        ):
-            own = dict.fromkeys(qubit for op in ops for qubit in op.qubits)
-            qubits = tuple(sorted(own, key=lambda qubit: qubit not in used))
-            inputs = len(used.intersection(own))
-            pieces.append(_Piece(ops[-1].part.step, qubits, inputs, restricted(ops, qubits)))
-            used.update(own)
+        for box in boxes.pieces(list(_as_numbers(gates))):
+            qubits = tuple(sorted(box.qubits, key=lambda qubit: qubit not in used))
+            inputs = len(used.intersection(qubits))
+            pieces.append(
+                _Piece(box.ops[-1].part.step, qubits, inputs, restricted(box.ops, qubits))
+            )
+            used.update(qubits)
         return cls(list(_loaded_late(pieces)), circuit)
 
     @property
@@ -163,31 +162,6 @@ def _as_numbers(ops: Sequence[Operation]) -> Iterator[Operation]:
             if is_free and any(last_on_qubit[qubit] > place for qubit in register):
                 taken_out |= dict.fromkeys(register, register)
                 yield from lowered(IQFT(register, part=op.part))
-
-
-def _cut(ops: Sequence[Operation]) -> Iterator[list[Operation]]:
-    """Connected runs of one label, in an order that keeps the circuit. Interleaved ones merge."""
-    labelled = defaultdict(list)
-    for place, op in enumerate(ops):
-        labelled[op.part.piece or (op.role, op.part.step)].append(place)
-    group: dict[int, int] = {}
-    for places in labelled.values():
-        root = {q: own[0] for own in joined(ops[place].qubits for place in places) for q in own}
-        firsts: dict[int, int] = {}
-        group |= {p: firsts.setdefault(root[ops[p].qubits[0]], p) for p in places}
-    graph: nx.DiGraph[int] = nx.DiGraph()
-    graph.add_nodes_from(group.values())
-    latest: dict[int, int] = {}
-    for place, op in enumerate(ops):
-        graph.add_edges_from(
-            (latest[qubit], group[place]) for qubit in op.qubits if qubit in latest
-        )
-        latest.update(dict.fromkeys(op.qubits, group[place]))
-    merged, members = nx.condensation(graph), defaultdict(list)
-    for place in range(len(ops)):
-        members[merged.graph["mapping"][group[place]]].append(place)
-    for node in nx.lexicographical_topological_sort(merged, key=lambda node: members[node][-1]):
-        yield [ops[place] for place in members[node]]
 
 
 def _table(piece: _Piece, simulator: Target) -> Table:

@@ -11,6 +11,7 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.ir import Circuit, Gate
+from qdc.ir.circuit import with_only
 from qdc.ir.graph import bases
 
 _AMPLITUDES = 2**16  # over the shots of one batch, so that it stays in the cache
@@ -25,7 +26,7 @@ class Trajectories:
     @classmethod
     def of(cls, circuit: Circuit) -> "Trajectories":
         """For gates on fresh qubits, which are all measured in the end."""
-        gates = [op for op in circuit.flat() if isinstance(op, Gate)]
+        gates = [op for op in with_only(circuit, ()).flat() if isinstance(op, Gate)]
         settled = dict.fromkeys(range(circuit.width), -1)  # each qubit's last gate that mixes it
         for place, gate in reversed(list(enumerate(gates))):
             if gate.name == "cx" and settled[gate.qubits[0]] < 0:  # from a bit, it only permutes

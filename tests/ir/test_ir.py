@@ -8,6 +8,7 @@ import qdc
 from qdc.exporters import qiskit
 from qdc.formats import circuits
 from qdc.ir import (
+    GATES,
     IQFT,
     QFT,
     Add,
@@ -68,7 +69,6 @@ def test_the_saved_form_loses_nothing():
         ([Gate("swap", (0, 1))], "'swap' is not one of"),
         ([Gate("p", (0,))], "1 angles"),
         ([Gate("p", (0,), (np.nan,))], "finite"),
-        ([Measure(0, 0), Gate("x", (0,))], "has been measured"),
         ([Measure(0, 0), Measure(1, 0)], "written twice"),
         ([Measure(0, 1)], "count from 0"),
         ([Gate("x", (0,), condition=0)], "before that is measured"),
@@ -103,3 +103,13 @@ def test_the_walsh_transform_is_the_hadamard_matrix():
 
     values = np.random.default_rng(0).random(128)
     assert np.allclose(walsh.transform(values), hadamard(128) @ values)
+
+
+@pytest.mark.parametrize("name", GATES)
+def test_each_gates_definition_is_its_matrix(name):
+    kind = GATES[name]
+    gate = Gate(name, tuple(range(kind.arity))[::-1], (0.3, -1.1, 2.0)[: kind.angles])
+    for value, column in enumerate(kind.unitary(*gate.angles).T):
+        start = [Gate("x", (qubit,)) for qubit in range(kind.arity) if value >> qubit & 1]
+        for gates in ([gate], gate.expanded()):
+            assert np.allclose(amplitudes(Circuit(kind.arity, (*start, *gates))), column)
