@@ -3,13 +3,7 @@
 They may import `support` and `ir`. An SDK is imported only when it is used.
 """
 
-from qdc.exporters.registry import (
-    Target,
-    can,
-    exporter,
-    installed,
-    names,
-    simulator,
-)
+from qdc.exporters.registry import can, exporter, installed, names, simulator, source
+from qdc.exporters.target import Target
 
-__all__ = ["Target", "can", "exporter", "installed", "names", "simulator"]
+__all__ = ["Target", "can", "exporter", "installed", "names", "simulator", "source"]

@@ -15,16 +15,18 @@ from qdc.arrays import Array
 from qdc.errors import InputError, LimitError, brief, require
 from qdc.exporters.common import ByQubit, Counts, arguments, script, tally
 from qdc.exporters.instructions import WIDEST_MATRIX, Instruction, unknown
-from qdc.exporters.qasm import number
+from qdc.exporters.qasm import gate_text
 from qdc.ir import Circuit, Gate, Measure
-from qdc.ir.unitaries import on_pairs
 
 NEEDS = ("braket",)
 SEEDED = False
 BITS_ARE_QUBITS = True  # its `Circuit` has no classical bits; results name the measured qubits
 SLOW_FEED_FORWARD = True  # a few shots a second on ten qubits
 _WIDEST = 26  # qubits, as its simulator states
+DECLARES = ("rzz", "ccx")
 _METHODS = {
+    "rzz": "zz",
+    "ccx": "ccnot",
     "p": "phaseshift",
     "u3": "u",
     "sdg": "si",
@@ -58,17 +60,16 @@ def _calls(circuit: Circuit) -> Iterator[tuple[str, tuple[Any, ...]]]:
 def _source(circuit: Circuit) -> Iterator[str]:
     """It takes conditions only on a single register of bits, and no include."""
     yield f"OPENQASM 3.0;\nqubit[{circuit.width}] q;\nbit[{len(circuit.measured)}] c;"
+    wires = [f"q[{qubit}]" for qubit in range(circuit.width)]
     for op in circuit.flat():
-        wires = ", ".join(f"q[{qubit}]" for qubit in op.qubits)
         if isinstance(op, Gate):
             guard = "" if op.condition is None else f"if (c[{op.condition}] == 1) "
-            angles = f"({', '.join(number(float(a)) for a in op.angles)})" * bool(op.angles)
             name = "U" if op.name == "u3" else _METHODS.get(op.name, op.name)
-            yield f"{guard}{name}{angles} {wires};"
+            yield guard + gate_text(name, op, wires)
+        elif isinstance(op, Measure):
+            yield f"c[{op.bit}] = measure {wires[op.qubit]};"
         else:
-            yield (
-                f"c[{op.bit}] = measure {wires};" if isinstance(op, Measure) else f"reset {wires};"
-            )
+            yield f"reset {wires[op.qubit]};"
 
 
 def native(circuit: Circuit) -> Any:
@@ -127,7 +128,7 @@ def read(built: Any) -> Iterator[Instruction]:
             if len(on) > WIDEST_MATRIX:
                 raise unknown(f"a gate on {len(on)} qubits")
             if on and kind != "I":
-                yield from (Instruction(kind, *piece) for piece in on_pairs(_matrix(item), on))
+                yield Instruction(kind, on, _matrix(item))
         elif kind == "Measure" and not item.control and item.power == 1:
             yield from (Instruction("measure", (qubit,), bit=next(bits)) for qubit in on)
         elif kind not in ("Barrier", "StartVerbatimBox", "EndVerbatimBox"):

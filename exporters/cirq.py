@@ -6,21 +6,26 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import count
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qdc.arrays import Array
 from qdc.errors import InputError, brief, require
-from qdc.exporters.common import Counts, arguments, script, tally
+from qdc.exporters.common import Counts, arguments, call_text, script, tally
 from qdc.exporters.instructions import WIDEST_MATRIX, Instruction, conditioned, unknown
-from qdc.ir import GATES, Circuit, Gate, Reset
+from qdc.exporters.listing import Call, Comment, Listing, Statement
+from qdc.ir import GATES, Circuit, Gate, Measure, Reset
 from qdc.ir.gates import phase_between
-from qdc.ir.unitaries import on_pairs
+from qdc.ir.operations import Qubits
+
+if TYPE_CHECKING:
+    import cirq
 
 NEEDS = ("cirq",)
 
-_FIXED = {"x": "X", "h": "H", "cx": "CNOT", "cz": "CZ", "y": "Y", "z": "Z", "s": "S", "t": "T"}
+DECLARES = ("rzz", "ccx", "reuse", "structured")
+_FIXED = {name: name.upper() for name in ("x", "y", "z", "h", "s", "t", "cx", "cz", "ccx")}
 _ROOTS = {"sdg": ("Z", -0.5), "tdg": ("Z", -0.25), "sx": ("X", 0.5), "sxdg": ("X", -0.5)}
 _POWERS = {"p": "ZPowGate", "cp": "CZPowGate"}
 _RUN = """\
@@ -42,6 +47,8 @@ def _spelling(gate: Gate | Reset) -> tuple[str, dict[str, float]]:
     if gate.name in _ROOTS:
         pauli, exponent = _ROOTS[gate.name]
         return f"{pauli}PowGate", {"exponent": exponent}
+    if gate.name == "rzz":
+        return "ZZPowGate", {"exponent": turns[0], "global_shift": -0.5}
     if gate.name in ("ry", "rz"):
         return gate.name, {"rads": gate.angles[0]}
     theta, phi, lam = turns  # u3, up to a global phase
@@ -54,34 +61,54 @@ def _keys(circuit: Circuit) -> list[str]:
     return [f"c{bit}" for bit in range(len(circuit.measured))] if circuit.dynamic else ["c"]
 
 
-def _steps(circuit: Circuit) -> Iterator[tuple[Gate | Reset | None, Sequence[int], str | None]]:
-    """Each gate with its qubits and its condition's key, or None with the qubits to measure."""
-    dynamic = circuit.dynamic
-    for op in circuit.flat():
-        if isinstance(op, Reset):
-            yield op, op.qubits, None
-        elif isinstance(op, Gate):
-            yield op, op.qubits, None if op.condition is None else f"c{op.condition}"
-        elif dynamic:
-            yield None, op.qubits, f"c{op.bit}"
-    if circuit.measured and not dynamic:
-        yield None, circuit.measured, "c"
+def _statements(listing: Listing) -> Iterator[Statement | Qubits]:
+    """A static circuit measures once, at its end, which comes as a tuple of qubits."""
+    circuit = listing.circuit
+    yield from (s for s in listing.statements() if circuit.dynamic or not isinstance(s, Measure))
+    if circuit.measured and not circuit.dynamic:
+        yield circuit.measured
 
 
-def native(circuit: Circuit) -> Any:
-    cirq = require("cirq", "cirq")
-    line, ops = cirq.LineQubit.range(circuit.width), []
-    for gate, qubits, key in _steps(circuit):
-        wires = [line[qubit] for qubit in qubits]
-        if gate is None:
-            ops.append(cirq.measure(*wires, key=key))
-            continue
-        name, keywords = _spelling(gate)
-        op = (getattr(cirq, name)(**keywords) if keywords else getattr(cirq, name)).on(*wires)
-        ops.append(op.with_classical_controls(key) if key else op)
+def native(circuit: Circuit, structured: bool = False) -> "cirq.Circuit":
+    """A `cirq.Circuit`. If `structured`, each box is a `CircuitOperation` with a tag."""
+    cirq, listing = require("cirq", "cirq"), Listing.of(circuit, structured)
+    boxes: dict[str, Any] = {}
+
+    def operations(statements: Iterable[Statement | Qubits], line: list[Any]) -> Iterator[Any]:
+        for statement in statements:
+            match statement:
+                case Comment():
+                    pass
+                case Call(name, qubits):
+                    yield boxes[name].with_qubits(*(line[q] for q in qubits)).with_tags(name)
+                case Measure(qubit, bit):
+                    yield cirq.measure(line[qubit], key=f"c{bit}")
+                case Gate() | Reset():
+                    name, keywords = _spelling(statement)
+                    gate = getattr(cirq, name)(**keywords) if keywords else getattr(cirq, name)
+                    op, tested = gate.on(*(line[q] for q in statement.qubits)), _bit_of(statement)
+                    yield op if tested is None else op.with_classical_controls(f"c{tested}")
+                case _:
+                    yield cirq.measure(*(line[qubit] for qubit in statement), key="c")
+
+    for name, width, body in listing.definitions:
+        line = cirq.LineQubit.range(width)
+        boxes[name] = cirq.CircuitOperation(cirq.FrozenCircuit(operations(body, line)))
+    line = [
+        qubit
+        for name, size in listing.registers.items()
+        for qubit in cirq.NamedQubit.range(size, prefix=f"{name}.")
+    ]
+    if not line or circuit.contract.inputs:  # a block's qubits are known by their numbers
+        line = cirq.LineQubit.range(circuit.width)
+    ops = list(operations(_statements(listing), line))
     if not circuit.measured and (phase := _missing_phase(circuit)):
         ops.append(cirq.global_phase_operation(cmath.exp(1j * phase)))
     return cirq.Circuit(ops)
+
+
+def _bit_of(op: Gate | Reset) -> int | None:
+    return op.condition if isinstance(op, Gate) else None
 
 
 def _missing_phase(circuit: Circuit) -> float:
@@ -90,25 +117,45 @@ def _missing_phase(circuit: Circuit) -> float:
 
     phase = circuit.phase
     for op in circuit.ops:
-        if isinstance(op, Gate) and op.name == "u3":
+        if isinstance(op, Gate) and op.name == "u3" and not op.is_idle:
             spelled = cirq.unitary(cirq.PhasedXZGate(**_spelling(op)[1]))
             phase += phase_between(op.kind.matrix(*op.angles), spelled)
     return phase
 
 
-def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
+def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> Iterator[str]:
+    """A script that builds the circuit, and runs it on Cirq's simulator."""
+    listing = Listing.of(circuit, structured)
+
+    def wires(qubits: Qubits) -> str:
+        return arguments(*(f"q[{qubit}]" for qubit in qubits))
+
+    def line(statement: Statement | Qubits) -> str:
+        match statement:
+            case Comment(comment):
+                return f"    # {comment}"
+            case Call(name, qubits):
+                return f'    {name}.with_qubits({wires(qubits)}).with_tags("{name}"),'
+            case Measure(qubit, bit):
+                return f'    cirq.measure(q[{qubit}], key="c{bit}"),'
+            case Gate() | Reset():
+                (name, keywords), condition = _spelling(statement), _bit_of(statement)
+                gate = call_text(name, (), keywords) if keywords else name
+                guard = "" if condition is None else f'.with_classical_controls("c{condition}")'
+                return f"    cirq.{gate}.on({wires(statement.qubits)}){guard},"
+        return f'    cirq.measure({wires(statement)}, key="c"),'
+
     def body() -> Iterator[str]:
-        yield f"q = cirq.LineQubit.range({circuit.width})\ncircuit = cirq.Circuit(["
-        for gate, qubits, key in _steps(circuit):
-            wires = arguments(*(f"q[{qubit}]" for qubit in qubits))
-            if gate is None:
-                yield f'    cirq.measure({wires}, key="{key}"),'
-                continue
-            name, keywords = _spelling(gate)
-            call = f"({arguments(*(f'{k}={v}' for k, v in keywords.items()))})" * bool(keywords)
-            guard = f'.with_classical_controls("{key}")' if key else ""
-            yield f"    cirq.{name}{call}.on({wires}){guard},"
-        yield "])"
+        yield f"q = cirq.LineQubit.range({circuit.width})"
+        for name, _, statements in listing.definitions:
+            yield f"{name} = cirq.CircuitOperation(cirq.FrozenCircuit(["
+            yield from (*map(line, statements), "]))")
+        if structured:
+            named = (
+                f'*cirq.NamedQubit.range({n}, prefix="{r}.")' for r, n in listing.registers.items()
+            )
+            yield f"q = [{arguments(*named)}]"
+        yield from ("circuit = cirq.Circuit([", *map(line, _statements(listing)), "])")
 
     run = _RUN.format(keys=_keys(circuit))
     return script(circuit, header, "import cirq\nimport numpy as np", body(), run)
@@ -134,7 +181,7 @@ def read(built: Any) -> Iterator[Instruction]:
 
     def is_basic(op: Any) -> bool:
         nested = isinstance(op.without_classical_controls().untagged, cirq.CircuitOperation)
-        return not nested and (len(op.qubits) <= 2 or cirq.is_measurement(op))
+        return not nested and (len(op.qubits) <= 3 or cirq.is_measurement(op))
 
     ops = cirq.decompose(built.all_operations(), keep=is_basic, on_stuck_raise=None)
     qubits = sorted({qubit for op in ops for qubit in op.qubits})
@@ -150,8 +197,7 @@ def read(built: Any) -> Iterator[Instruction]:
         elif isinstance(plain.gate, cirq.ResetChannel):
             read = [Instruction("reset", on)]
         elif len(on) <= WIDEST_MATRIX and cirq.has_unitary(plain):
-            pieces = on_pairs(cirq.unitary(plain), on) if on else ()
-            read = [Instruction(type(plain.gate).__name__, *piece) for piece in pieces]
+            read = [Instruction(type(plain.gate).__name__, on, cirq.unitary(plain))] if on else []
         else:
             raise unknown(f"the operation {brief(plain, 120)}")
         if conditions := op.classical_controls:

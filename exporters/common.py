@@ -63,4 +63,10 @@ def script(
 
 
 def arguments(*values: object) -> str:
-    return ", ".join(str(value) for value in values)
+    """As they stand between the brackets of a call."""
+    return ", ".join(map(str, values))
+
+
+def call_text(function: str, values: Sequence[object], keywords: Mapping[str, object]) -> str:
+    """A call in Python."""
+    return f"{function}({arguments(*values, *(f'{key}={v}' for key, v in keywords.items()))})"

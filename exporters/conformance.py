@@ -30,7 +30,7 @@ def circuits() -> Iterator[tuple[str, Circuit]]:
     lopsided = [Gate("u3", (qubit,), (0.4 + qubit, 0.3 * qubit, 1.0)) for qubit in range(3)]
     mixing = [Gate("u3", (qubit,), (1.1, 0.0, 0.5)) for qubit in range(3)]  # shots miss phases
     for name, kind in GATES.items():
-        gate = Gate(name, (2, 0)[: kind.arity], _ANGLES[: kind.angles])
+        gate = Gate(name, (2, 0, 1)[: kind.arity], _ANGLES[: kind.angles])
         yield f"the gate {name}", _measured(3, [*lopsided, gate, *mixing], range(3))
     yield "bit order", _measured(3, [Gate("x", (0,)), Gate("ry", (1,), (1.0,))], range(3))
     yield "idle qubits", _measured(5, [Gate("x", (1,)), Gate("x", (3,))], (0, 1, 3))
@@ -43,6 +43,8 @@ def circuits() -> Iterator[tuple[str, Circuit]]:
     ops += [Gate("p", (1,), (math.pi / 2,), condition=1), Gate("h", (1,)), Measure(1, 2)]
     ops += [Reset(0), Gate("x", (0,), condition=2), Gate("x", (0,)), Measure(0, 0)]
     yield "conditions and resets", Circuit(2, tuple(ops), (Readout((0, 1, 2)),))
+    ops = [Gate("ry", (0,), (1.0,)), Measure(0, 0), Gate("ry", (0,), (0.7,)), Measure(0, 1)]
+    yield "a measured qubit that is used again", Circuit(1, tuple(ops), (Readout((0, 1)),))
 
 
 def _measured(

@@ -12,7 +12,7 @@ from qdc.exporters.instructions import Instruction
 from qdc.ir import GATES, Circuit, Gate, Measure, Reset
 from qdc.ir.gates import u3_angles
 from qdc.ir.operations import moved
-from qdc.ir.unitaries import SWAP, controlled, factored, matrix_of, two_qubit_gates
+from qdc.ir.unitaries import SWAP, controlled, factored, matrix_of, on_pairs, two_qubit_gates
 
 _ROUNDING = 1e-13
 _SPELLED: dict[str, list[tuple[str, tuple[int, ...]]]] = {
@@ -28,7 +28,7 @@ def static_circuit(instructions: Iterable[Instruction]) -> Circuit:
     through are dropped too.
     """
     wires = _Wires()
-    for first, *others in blocks(instructions):
+    for first, *others in blocks(_on_pairs(instructions)):
         if first.matrix is None:
             wires.observe(first)
         elif first.bit is not None:
@@ -36,6 +36,15 @@ def static_circuit(instructions: Iterable[Instruction]) -> Circuit:
         else:
             wires.apply([first, *others])
     return wires.circuit()
+
+
+def _on_pairs(instructions: Iterable[Instruction]) -> Iterator[Instruction]:
+    for instruction in instructions:
+        if instruction.matrix is None:
+            yield instruction
+        else:
+            pieces = on_pairs(instruction.matrix, instruction.qubits)
+            yield from (instruction._replace(qubits=on, matrix=matrix) for on, matrix in pieces)
 
 
 def as_operations(instructions: Iterable[Instruction]) -> Iterator[Gate | Measure | Reset]:

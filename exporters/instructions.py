@@ -4,12 +4,15 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from qdc.arrays import Array
 from qdc.errors import InputError
 from qdc.ir import Circuit, Measure, Reset
 from qdc.ir.unitaries import distance, matrix_of
+
+if TYPE_CHECKING:
+    from qdc.exporters.target import Target
 
 WIDEST_MATRIX = 6  # qubits of one gate; its decomposition has about 4^n gates
 _ROUNDING = 1e-13  # in a matrix's entries, for each radian of its angles
@@ -75,15 +78,15 @@ def instructions(circuit: Circuit) -> Iterator[Instruction]:
             yield Instruction(op.name, op.qubits, matrix_of(op), op.condition)
 
 
-def export_difference(circuit: Circuit, target: Any, exported: Any) -> str | None:
+def export_difference(circuit: Circuit, target: "Target", exported: object) -> str | None:
     """Where an exported circuit departs from the IR, qubit by qubit. Global phases are ignored."""
     angles = (abs(angle) for op in circuit.flat() for angle in getattr(op, "angles", ()))
-    slack = getattr(target, "ROUNDING", _ROUNDING) * max(1.0, max(angles, default=0.0))
+    slack = target.setting("ROUNDING", _ROUNDING) * max(1.0, max(angles, default=0.0))
     try:
         read = list(target.read(exported))
     except NotImplementedError:  # its SDK has no reader for this kind of circuit
         return None
-    ours, theirs = _by_qubit(instructions(circuit)), _by_qubit(read)
+    ours, theirs = _by_qubit(instructions(target.prepared(circuit))), _by_qubit(read)
     for qubit in sorted(ours.keys() | theirs.keys()):
         for meant, found in zip_longest(ours[qubit], theirs[qubit]):
             if not (meant and found and _same(meant, found, slack)):

@@ -6,6 +6,7 @@ from qdc.exporters.common import Counts
 from qdc.ir import Circuit
 from qdc.ir.simulate import amplitudes, probabilities
 
+DECLARES = ("rzz", "ccx", "reuse")
 __all__ = ["amplitudes", "sample"]
 
 

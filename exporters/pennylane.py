@@ -1,6 +1,6 @@
 """PennyLane: quantum functions, scripts, `lightning.qubit`, and users' devices."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,15 @@ from qdc.arrays import Array
 from qdc.errors import InputError, require
 from qdc.exporters.common import Counts, arguments, script, tally
 from qdc.exporters.instructions import Instruction, conditioned, unknown
+from qdc.exporters.listing import Call, Comment, Definition, Listing, Statement
 from qdc.ir import Circuit, Gate, Measure, Reset
 
 NEEDS = ("pennylane",)
 
+DECLARES = ("rzz", "ccx", "reuse", "structured")
 _CLASSES = {
+    "rzz": "IsingZZ",
+    "ccx": "Toffoli",
     "x": "PauliX",
     "h": "Hadamard",
     "p": "PhaseShift",
@@ -29,6 +33,13 @@ _CLASSES = {
     "rz": "RZ",
     "sx": "SX",
 }
+_BOX = """
+class {name}(qml.operation.Operation):
+    num_wires = {width}
+
+    @staticmethod
+    def compute_decomposition(wires):
+        return ["""
 _RUN = """\
     device = qml.device("lightning.qubit", wires={wires})
     return qml.set_shots(qml.QNode(circuit, device{method}), SHOTS)().items()
@@ -41,58 +52,93 @@ def _spelling(gate: Gate) -> tuple[str, bool]:
     return _CLASSES[gate.kind.inverse if undone else gate.name], undone
 
 
-def native(circuit: Circuit) -> Callable[..., Any]:
-    qml = require("pennylane", "pennylane")
-    dynamic, measured = circuit.dynamic, circuit.measured
+def native(circuit: Circuit, structured: bool = False) -> Callable[..., object]:
+    """A quantum function. If `structured`, each box is an operation that decomposes."""
+    qml, listing = require("pennylane", "pennylane"), Listing.of(circuit, structured)
+    measured = listing.circuit.measured
 
-    def diffusion(wires: Sequence[Any] | None = None, measurement: Any = qml.probs) -> Any:
+    def queue(statements: Iterable[Statement], wires: Sequence[object]) -> dict[int, object]:
+        """Apply the statements, and give the bits that they measure early."""
+        bits: dict[int, object] = {}
+        for statement in statements:
+            match statement:
+                case Call(name, qubits):
+                    boxes[name](wires=[wires[qubit] for qubit in qubits])
+                case Reset(qubit):
+                    qml.measure(wires[qubit], reset=True)
+                case Measure(qubit, bit) if circuit.dynamic:
+                    bits[bit] = qml.measure(wires[qubit])
+                case Gate(qubits=qubits, angles=angles, condition=condition):
+                    name, undone = _spelling(statement)
+                    gate = qml.adjoint(getattr(qml, name)) if undone else getattr(qml, name)
+                    gate = gate if condition is None else qml.cond(bits[condition], gate)
+                    gate(*angles, wires=[wires[qubit] for qubit in qubits])
+        return bits
+
+    def as_operation(box: Definition) -> type:
+        def decomposition(wires: Sequence[object]) -> list[object]:
+            ops = qml.tape.make_qscript(queue)(box.body, wires).operations
+            return [qml.apply(op) for op in ops] if qml.QueuingManager.recording() else ops
+
+        members = {"num_wires": box.width, "compute_decomposition": staticmethod(decomposition)}
+        return type(box.name, (qml.operation.Operation,), members)
+
+    boxes = {box.name: as_operation(box) for box in listing.definitions}
+
+    def diffusion(wires: Sequence[object] | None = None, measurement: Any = qml.probs) -> object:
         """Apply the gates, and return `measurement` of the classical bits (None: of nothing)."""
         line = list(range(circuit.width) if wires is None else wires)
-        bits: dict[int, Any] = {}
         if len(line) < circuit.width:
             raise InputError(f"the circuit needs {circuit.width} wires, not {len(line)}; add some")
-        for op in circuit.flat():
-            if isinstance(op, Reset):
-                qml.measure(line[op.qubit], reset=True)
-            elif not isinstance(op, Measure):
-                name, undone = _spelling(op)
-                kind = qml.adjoint(getattr(qml, name)) if undone else getattr(qml, name)
-                kind = kind if op.condition is None else qml.cond(bits[op.condition], kind)
-                kind(*op.angles, wires=[line[qubit] for qubit in op.qubits])
-            elif dynamic:
-                bits[op.bit] = qml.measure(line[op.qubit])
+        bits = queue(listing.statements(), line)
         if circuit.phase:
             qml.GlobalPhase(-circuit.phase)
         if measurement is None or not measured:
             return None
-        if dynamic:
+        if circuit.dynamic:
             return measurement(op=[bits[bit] for bit in sorted(bits)])
         return measurement(wires=[line[qubit] for qubit in measured])
 
     return diffusion
 
 
-def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
-    dynamic = circuit.dynamic
+def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> Iterator[str]:
+    """A script that defines the quantum function, and runs it on `lightning.qubit`."""
+    listing = Listing.of(circuit, structured)
+    circuit = listing.circuit
+
+    def expression(op: Gate | Call, wire: str) -> str:
+        wires = f"wires=[{arguments(*map(wire.format, op.qubits))}]"
+        if isinstance(op, Call):
+            return f"{op.name}({wires})"
+        name, undone = _spelling(op)
+        gate = f"qml.adjoint(qml.{name})" if undone else f"qml.{name}"
+        gate = gate if op.condition is None else f"qml.cond(c{op.condition}, {gate})"
+        return f"{gate}({arguments(*op.angles, wires)})"
 
     def body() -> Iterator[str]:
+        for name, width, statements in listing.definitions:
+            yield _BOX.format(name=name, width=width)
+            gates = (op for op in statements if isinstance(op, Gate | Call))
+            yield from (f"            {expression(op, 'wires[{}]')}," for op in gates)
+            yield "        ]\n"
         yield "\ndef circuit():"
-        for op in circuit.flat():
-            if isinstance(op, Reset):
-                yield f"    qml.measure({op.qubit}, reset=True)"
-            elif not isinstance(op, Measure):
-                name, undone = _spelling(op)
-                kind = f"qml.adjoint(qml.{name})" if undone else f"qml.{name}"
-                kind = kind if op.condition is None else f"qml.cond(c{op.condition}, {kind})"
-                yield f"    {kind}({arguments(*op.angles, f'wires={list(op.qubits)}')})"
-            elif dynamic:
-                yield f"    c{op.bit} = qml.measure({op.qubit})"
+        for statement in listing.statements():
+            match statement:
+                case Comment(comment):
+                    yield f"    # {comment}"
+                case Reset(qubit):
+                    yield f"    qml.measure({qubit}, reset=True)"
+                case Measure(qubit, bit) if circuit.dynamic:
+                    yield f"    c{bit} = qml.measure({qubit})"
+                case Gate() | Call():
+                    yield f"    {expression(statement, '{}')}"
         bits = arguments(*(f"c{bit}" for bit in range(len(circuit.measured))))
-        read = f"[{bits}]" if dynamic else f"wires={list(circuit.measured)}"
+        read = f"[{bits}]" if circuit.dynamic else f"wires={list(circuit.measured)}"
         yield f"    return qml.counts({read})"
 
     used = sorted({qubit for op in circuit.ops for qubit in op.qubits})
-    run = _RUN.format(wires=used, method=', mcm_method="one-shot"' * dynamic)
+    run = _RUN.format(wires=used, method=', mcm_method="one-shot"' if circuit.dynamic else "")
     return script(circuit, header, "import pennylane as qml", body(), run)
 
 
@@ -122,7 +168,7 @@ def read(function: Callable[..., Any]) -> Iterator[Instruction]:
     (result,) = tape.measurements or [None]
     early = [] if result is None or result.mv is None else result.mv
     bits = {id(value.measurements[0]): bit for bit, value in enumerate(early)}
-    for op in tape.operations:
+    for op in _unboxed(tape.operations):
         on = tuple(op.wires)
         if isinstance(op, qml.measurements.MidMeasureMP):
             if op.postselect is not None or not (op.reset or id(op) in bits):
@@ -139,6 +185,12 @@ def read(function: Callable[..., Any]) -> Iterator[Instruction]:
             yield Instruction(op.name, on, op.matrix())
     if result is not None and not early:
         yield from (Instruction("measure", (q,), bit=bit) for bit, q in enumerate(result.wires))
+
+
+def _unboxed(ops: Iterable[Any]) -> Iterator[Any]:
+    for op in ops:
+        is_box = op.has_decomposition and not op.has_matrix
+        yield from _unboxed(op.decomposition()) if is_box else [op]
 
 
 def run_on(engine: Any, circuit: Circuit, shots: int, seed: int) -> Counts:

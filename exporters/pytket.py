@@ -1,22 +1,28 @@
 """pytket: circuits, scripts, and the Aer backends of pytket-qiskit. Its angles are half-turns."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from operator import eq
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qdc.arrays import Array
 from qdc.errors import require
-from qdc.exporters.common import Counts, arguments, script, tally
+from qdc.exporters.common import Counts, arguments, call_text, script, tally
 from qdc.exporters.instructions import Instruction, bit_numbers, conditioned, unknown
-from qdc.ir import Circuit, Measure, Reset
+from qdc.exporters.listing import Call, Comment, Listing, Statement
+from qdc.ir import Circuit, Gate, Measure, Reset
+
+if TYPE_CHECKING:
+    from pytket import Circuit as TketCircuit
 
 NEEDS = ("pytket", "qiskit", "qiskit_aer", "pytket.extensions.qiskit")
 ROUNDING = 1e-10  # it takes an angle within 1e-11 half-turns of a quarter turn for exactly that
+DECLARES = ("rzz", "ccx", "reuse", "structured")
 _METHODS = {
+    "rzz": "ZZPhase",
     "p": "U1",
     "cp": "CU1",
     "ry": "Ry",
@@ -27,43 +33,80 @@ _METHODS = {
 }
 _RUN = """\
     from pytket.extensions.qiskit import AerBackend
+    from pytket.passes import DecomposeBoxes
 
     used = circuit.copy()
+    DecomposeBoxes().apply(used)
     used.remove_blank_wires()
     return AerBackend().run_circuit(used, n_shots=SHOTS).get_counts().items()
 """
 
 
-def _calls(circuit: Circuit) -> Iterator[tuple[str, tuple[float, ...], dict[str, Any]]]:
-    if circuit.phase:
-        yield "add_phase", (circuit.phase / math.pi,), {}
-    for op in circuit.flat():
-        if isinstance(op, Measure):
-            yield "Measure", (op.qubit, op.bit), {}
-        elif isinstance(op, Reset):
-            yield "Reset", op.qubits, {}
-        else:
-            guard = {"condition_bits": [op.condition], "condition_value": 1}
-            values = (*(angle / math.pi for angle in op.angles), *op.qubits)
-            name = _METHODS.get(op.name, op.name.upper())
-            yield name, values, {} if op.condition is None else guard
+def _call(op: Gate | Measure | Reset) -> tuple[str, tuple[float, ...], dict[str, object]]:
+    """The method of a `Circuit`, its arguments before the qubits, and its keywords."""
+    if not isinstance(op, Gate):
+        return type(op).__name__, (), {}
+    guard = {} if op.condition is None else {"condition_bits": [op.condition], "condition_value": 1}
+    half_turns = tuple(angle / math.pi for angle in op.angles)
+    return _METHODS.get(op.name, op.name.upper()), half_turns, guard
 
 
-def native(circuit: Circuit) -> Any:
-    built = require("pytket", "pytket").Circuit(circuit.width, len(circuit.measured))
-    for method, values, keywords in _calls(circuit):
-        getattr(built, method)(*values, **keywords)
-    return built
+def native(circuit: Circuit, structured: bool = False) -> "TketCircuit":
+    """A `pytket.Circuit`. If `structured`, each box is a `CircBox` with a name."""
+    pytket, listing = require("pytket", "pytket"), Listing.of(circuit, structured)
+    boxes: dict[str, object] = {}
+
+    def fill(built: "TketCircuit", wires: list[object], statements: Iterable[Statement]) -> None:
+        for statement in statements:
+            if isinstance(statement, Comment):
+                continue
+            on = [wires[qubit] for qubit in statement.qubits]
+            if isinstance(statement, Call):
+                built.add_circbox(boxes[statement.name], on)
+                continue
+            method, angles, keywords = _call(statement)
+            into = [pytket.Bit(statement.bit)] if isinstance(statement, Measure) else []
+            getattr(built, method)(*angles, *on, *into, **keywords)
+
+    for name, width, body in listing.definitions:
+        box = pytket.Circuit(width, name=name)
+        fill(box, box.qubits, body)
+        boxes[name] = pytket.circuit.CircBox(box)
+    whole = pytket.Circuit(0, len(circuit.measured)).add_phase(circuit.phase / math.pi)
+    sizes = listing.registers or {"q": circuit.width}
+    if (
+        circuit.contract.inputs
+    ):  # a block's qubits are known by their numbers, and pytket sorts names
+        sizes = {"q": circuit.width}
+    wires = [qubit for name, size in sizes.items() for qubit in whole.add_q_register(name, size)]
+    fill(whole, wires, listing.statements())
+    return whole
 
 
-def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
+def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> Iterator[str]:
+    """A script that builds the circuit, and runs it on Aer."""
+    listing = Listing.of(circuit, structured)
+
+    def line(built: str, wire: str, statement: Statement) -> str:
+        if isinstance(statement, Comment):
+            return f"# {statement.text}"
+        on = [wire.format(qubit) for qubit in statement.qubits]
+        if isinstance(statement, Call):
+            return f"{built}.add_circbox(CircBox({statement.name}), [{arguments(*on)}])"
+        method, angles, keywords = _call(statement)
+        into = [f"Bit({statement.bit})"] if isinstance(statement, Measure) else []
+        return call_text(f"{built}.{method}", (*angles, *on, *into), keywords)
+
     def body() -> Iterator[str]:
-        yield f"circuit = Circuit({circuit.width}, {len(circuit.measured)})"
-        for method, values, keywords in _calls(circuit):
-            named = (f"{key}={value}" for key, value in keywords.items())
-            yield f"circuit.{method}({arguments(*values, *named)})"
+        for name, width, statements in listing.definitions:
+            yield f'{name} = Circuit({width}, name="{name}")'
+            yield from (*(line(name, "{}", statement) for statement in statements), "")
+        sizes = listing.registers or {"q": circuit.width}
+        registers = (f'*circuit.add_q_register("{name}", {size})' for name, size in sizes.items())
+        yield f"circuit = Circuit(0, {len(circuit.measured)})\nq = [{arguments(*registers)}]"
+        yield from (line("circuit", "q[{}]", statement) for statement in listing.statements())
 
-    return script(circuit, header, "from pytket import Circuit", body(), _RUN)
+    return script(circuit, header, "from pytket.circuit import Bit, CircBox, Circuit", body(), _RUN)
 
 
 def amplitudes(circuit: Circuit) -> Array:
@@ -87,7 +130,7 @@ def read(built: Any) -> Iterator[Instruction]:
     from pytket.passes import AutoRebase, DecomposeBoxes
 
     DecomposeBoxes().apply(built := built.copy())
-    if any(len(c.qubits) > 2 and c.op.type != OpType.Barrier for c in built.get_commands()):
+    if any(len(c.qubits) > 3 and c.op.type != OpType.Barrier for c in built.get_commands()):
         AutoRebase({OpType.CX, OpType.TK1}).apply(built)
     numbers = bit_numbers([bit.reg_name for bit in built.bits]) or range(len(built.bits))
     bits = dict(zip(built.bits, numbers, strict=True))

@@ -1,15 +1,22 @@
 """The text that OpenQASM 2 and 3 share. It keeps to what every reader reads alike."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from qdc.ir import Circuit, Measure, Multiplexor, Reset
+from qdc.exporters.listing import MEASUREMENT, Call, Comment, Listing, Statement, by_step
+from qdc.ir import Circuit, Gate, Measure, Multiplexor, Reset
+from qdc.ir.circuit import flattened
+from qdc.ir.operations import IDLE_ANGLE
 
-_CHUNK = 2**14
+_CHUNK = 2**14  # gates of a multiplexor in one piece of text
+_FINEST_FRACTION = 2**12  # the largest denominator with which an angle is written as a part of pi
 
 
 @dataclass(frozen=True)
 class Dialect:
+    """How one version of OpenQASM spells things. The first four are templates."""
+
     preamble: str
     qubits: str
     bits: str
@@ -18,54 +25,108 @@ class Dialect:
     padded: bool = False  # whether c2 is written c02 beside c10, for readers that sort by name
 
 
-def number(value: float) -> str:
-    """All the digits, and always a digit after a point: some readers misread 1e-05 and 1.e-05."""
-    digits = repr(value)
+def angle_text(angle: float) -> str:
+    """As a part of pi, if a reader gets exactly that number from it, and else with all its digits.
+
+    There is always a digit after a point, since some readers misread 1e-05 and 1.e-05.
+    """
+    parts = angle / math.pi * _FINEST_FRACTION
+    if 0 < abs(whole := round(parts)) <= 4 * _FINEST_FRACTION and abs(parts - whole) < 1e-9:
+        common = math.gcd(whole, _FINEST_FRACTION)
+        times, over = whole // common, _FINEST_FRACTION // common
+        if times * math.pi / over == angle:
+            multiple = {1: "pi", -1: "-pi"}.get(times, f"{times}*pi")
+            return multiple if over == 1 else f"{multiple}/{over}"
+    digits = repr(float(angle))
     return digits if "." in digits else digits.replace("e", ".0e")
 
 
-def write(circuit: Circuit, header: Sequence[str], dialect: Dialect) -> Iterator[str]:
+def gate_text(name: str, gate: Gate, wires: Sequence[str]) -> str:
+    """A gate under this name, without its condition. `wires` names the qubits."""
+    angles = f"({', '.join(map(angle_text, gate.angles))})" if gate.angles else ""
+    return f"{name}{angles} {', '.join(wires[qubit] for qubit in gate.qubits)};"
+
+
+def write(
+    circuit: Circuit, header: Sequence[str], dialect: Dialect, structured: bool
+) -> Iterator[str]:
+    """The whole text, in pieces."""
     yield dialect.preamble
     yield from (f"// {line}\n" for line in header)
-    measured = circuit.measured
     # PennyLane reads only whole-register measurements, and conditions need a register to a bit.
-    whole = bool(measured) and measured == tuple(range(len(measured))) and not circuit.dynamic
-    sizes = {"state": len(measured), "noise": circuit.width - len(measured)}
-    sizes = sizes if whole else {"q": circuit.width}
-    digits = len(str(len(measured) - 1)) if dialect.padded else 1
-    single = [f"c{bit:0{digits}}" for bit in range(len(measured))]
-    bits = {"c": len(measured)} if whole else dict.fromkeys(single, 1)
-    if measured and not whole:
-        yield "// Bit c[j] is the one-bit register cj.\n"
-    for form, registers in ((dialect.qubits, sizes), (dialect.bits, bits)):
-        yield from (form.format(name=name, size=size) for name, size in registers.items() if size)
-    wires = [f"{name}[{index}]" for name, size in sizes.items() for index in range(size)]
+    count = len(circuit.measured)
+    is_whole = count > 0 and circuit.measured == tuple(range(count)) and not circuit.dynamic
+    listing = Listing.of(circuit, structured)
+    if is_whole:
+        registers = listing.registers or {"state": count, "noise": circuit.width - count}
+        bit_registers = {"c": count}
+    else:
+        registers = listing.registers or {"q": circuit.width}
+        digits = len(str(count - 1)) if dialect.padded else 1
+        bit_registers = {f"c{bit:0{digits}}": 1 for bit in range(count)}
+        yield "// Bit c[j] is the one-bit register cj.\n" if count else ""
 
-    for op in circuit.ops:
-        if isinstance(op, Multiplexor):
-            yield from _multiplexor(op, wires)
-            continue
-        for gate in circuit.with_ops([op]).flat():
-            if isinstance(gate, Reset):
-                yield f"reset {wires[gate.qubit]};\n"
-            elif not isinstance(gate, Measure):
-                guard = "" if gate.condition is None else f"if ({single[gate.condition]} == 1) "
-                name = dialect.names.get(gate.name, gate.name)
-                angles = f"({', '.join(number(float(a)) for a in gate.angles)})" * bool(gate.angles)
-                yield f"{guard}{name}{angles} {', '.join(wires[q] for q in gate.qubits)};\n"
-            elif not whole:
-                yield dialect.measure.format(qubit=wires[gate.qubit], bit=f"{single[gate.bit]}[0]")
-    if whole:
-        yield dialect.measure.format(qubit="state", bit="c")
+    for name, width, body in listing.definitions:
+        inner = _Lines(dialect, [f"q{place}" for place in range(width)], [])
+        yield f"gate {name} {', '.join(inner.wires)} {{\n"
+        yield from (f"  {inner.of(statement)}" for statement in body)
+        yield "}\n"
+    for template, sizes in ((dialect.qubits, registers), (dialect.bits, bit_registers)):
+        yield from (template.format(name=name, size=size) for name, size in sizes.items() if size)
+
+    lines = _Lines(dialect, _entries(registers), _entries(bit_registers))
+    if structured:
+        yield from map(lines.of, listing.statements())
+        return
+    gates = [op for op in circuit.ops if not (is_whole and isinstance(op, Measure))]
+    for comment, ops in by_step(circuit.with_ops(gates)):
+        yield lines.of(comment)
+        for op in ops:
+            if isinstance(op, Multiplexor):
+                yield from lines.of_multiplexor(op)
+            else:
+                yield from map(lines.of, flattened([op]))
+    if is_whole:
+        yield lines.of(MEASUREMENT) + dialect.measure.format(qubit="state", bit="c")
 
 
-def _multiplexor(op: Multiplexor, wires: Sequence[str]) -> Iterator[str]:
-    """Straight from the arrays: most of a large circuit's text is this."""
-    target = wires[op.target]
-    steps = [f"cx {wire}, {target};\n" for wire in wires] + [""]
-    for start in range(0, len(op.angles), _CHUNK):
-        angles, controls = op.angles[start:][:_CHUNK], op.controls[start:][:_CHUNK]
-        yield "".join(
-            f"ry({number(angle)}) {target};\n{steps[control]}" if angle else steps[control]
-            for angle, control in zip(angles.tolist(), [*controls.tolist(), -1], strict=False)
-        )
+def _entries(registers: Mapping[str, int]) -> list[str]:
+    return [f"{name}[{index}]" for name, size in registers.items() for index in range(size)]
+
+
+@dataclass(frozen=True)
+class _Lines:
+    """Writes statements, given the text of each qubit and of each classical bit."""
+
+    dialect: Dialect
+    wires: list[str]
+    bits: list[str]
+
+    def of(self, statement: Statement) -> str:
+        match statement:
+            case Comment(text):
+                return f"// {text}\n"
+            case Call(name, qubits):
+                return f"{name} {', '.join(self.wires[qubit] for qubit in qubits)};\n"
+            case Reset(qubit):
+                return f"reset {self.wires[qubit]};\n"
+            case Measure(qubit, bit):
+                return self.dialect.measure.format(qubit=self.wires[qubit], bit=self.bits[bit])
+        name = self.dialect.names.get(statement.name, statement.name)
+        text = f"{gate_text(name, statement, self.wires)}\n"
+        if statement.condition is None:
+            return text
+        return f"if ({self.bits[statement.condition].removesuffix('[0]')} == 1) {text}"
+
+    def of_multiplexor(self, op: Multiplexor) -> Iterator[str]:
+        """Straight from the arrays, since most of a large circuit's text is this."""
+        target = self.wires[op.target]
+        flips = [f"cx {wire}, {target};\n" for wire in self.wires] + [""]
+        for start in range(0, len(op.angles), _CHUNK):
+            angles, controls = op.angles[start:][:_CHUNK], op.controls[start:][:_CHUNK]
+            yield "".join(
+                f"ry({angle_text(angle)}) {target};\n{flips[control]}"
+                if abs(angle) > IDLE_ANGLE
+                else flips[control]
+                for angle, control in zip(angles.tolist(), [*controls.tolist(), -1], strict=False)
+            )

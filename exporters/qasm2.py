@@ -13,6 +13,7 @@ from qdc.ir import Circuit
 
 NEEDS, EXTRA = aer.NEEDS, "qiskit"
 
+DECLARES = ("ccx", "reuse", "structured")
 _DIALECT = Dialect(
     preamble='OPENQASM 2.0;\ninclude "qelib1.inc";\n',
     qubits="qreg {name}[{size}];\n",
@@ -23,8 +24,8 @@ _DIALECT = Dialect(
 )
 
 
-def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
-    return write(circuit, header, _DIALECT)
+def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> Iterator[str]:
+    return write(circuit, header, _DIALECT, structured)
 
 
 def amplitudes(circuit: Circuit) -> Array:

@@ -17,6 +17,7 @@ from qdc.ir import Circuit
 NEEDS, EXTRA = (*aer.NEEDS, "qiskit_qasm3_import"), "qiskit"
 
 _SHORT = 200  # lines that the full reader takes in under a second
+DECLARES = ("ccx", "reuse", "structured")
 _DIALECT = Dialect(
     preamble='OPENQASM 3.0;\ninclude "stdgates.inc";\n',
     qubits="qubit[{size}] {name};\n",
@@ -26,8 +27,8 @@ _DIALECT = Dialect(
 )
 
 
-def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
-    return write(circuit, header, _DIALECT)
+def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> Iterator[str]:
+    return write(circuit, header, _DIALECT, structured)
 
 
 def amplitudes(circuit: Circuit) -> Array:

@@ -14,9 +14,12 @@ import numpy as np
 
 from qdc.errors import require
 from qdc.exporters.common import Counts, tally
+from qdc.exporters.listing import MEASUREMENT, Call, Comment, Listing
 from qdc.ir import Circuit, Gate, Measure, Reset
+from qdc.ir.circuit import with_measurements_last
 
 NEEDS = ("pyqir", "qdk")
+DECLARES = ("rzz", "reuse")
 _NAMES = {"p": "rz__body", "sdg": "s__adj", "tdg": "t__adj"}
 _IRREVERSIBLE = ("qis__mz__body", "qis__reset__body")
 
@@ -46,12 +49,13 @@ def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
     yield "\n\ndefine i64 @main() #0 {\nentry:\n"
     yield writer.call("rt__initialize", ("ptr", "null"))
     yield _next_block("body")
-    if circuit.dynamic:
-        yield from map(writer.operation, circuit.flat())
-    else:
-        yield from (writer.operation(op) for op in circuit.flat() if isinstance(op, Gate))
-        yield _next_block("measurements")
-        yield from (writer.operation(op) for op in circuit.ops if isinstance(op, Measure))
+    for statement in Listing.of(with_measurements_last(circuit), structured=False).statements():
+        if statement == MEASUREMENT and not circuit.dynamic:
+            yield _next_block("measurements")
+        elif isinstance(statement, Comment):
+            yield f"  ; {statement.text}\n"
+        elif not isinstance(statement, Call):
+            yield writer.operation(statement)
     yield _next_block("output")
     yield writer.call("rt__array_record_output", ("i64", str(bits)), ("ptr", "@c"))
     for bit in range(bits):
@@ -101,10 +105,8 @@ def _intrinsics(gate: Gate) -> list[tuple[str, tuple[float, ...], tuple[int, ...
     match gate.name, gate.angles:
         case "u3", (theta, phi, lam):
             return [("rz__body", (lam,), on), ("ry__body", (theta,), on), ("rz__body", (phi,), on)]
-        case "cp", (angle,):
-            halves = [("rz__body", (angle / 2,), (qubit,)) for qubit in on]
-            flip = ("cx__body", (), on)
-            return [*halves, flip, ("rz__body", (-angle / 2,), on[1:]), flip]
+        case "cp", _:
+            return [call for part in gate.expanded() for call in _intrinsics(part)]
         case "sx" | "sxdg", _:
             return [("rx__body", (math.pi / (2 if gate.name == "sx" else -2),), on)]
     return [(_NAMES.get(gate.name, f"{gate.name}__body"), gate.angles, on)]

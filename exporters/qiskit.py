@@ -1,8 +1,8 @@
 """Qiskit: circuits, scripts, Aer, and users' samplers and backends."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,10 +10,15 @@ from qdc.arrays import Array
 from qdc.errors import InputError, LimitError, brief, require
 from qdc.exporters.common import Counts, arguments, script
 from qdc.exporters.instructions import Instruction, bit_numbers, conditioned, unknown
+from qdc.exporters.listing import Call, Comment, Listing, Statement
 from qdc.ir import Circuit, Gate, Measure, Reset
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
 
 NEEDS = ("qiskit", "qiskit_aer")
 
+DECLARES = ("rzz", "ccx", "reuse", "structured")
 _METHODS = {"u3": "u"}  # where QuantumCircuit's differ from the IR's names
 # The classes that `read` knows beside gates and control flow, with those of IBM's runtime.
 _MEASUREMENTS = {"Measure", "MidCircuitMeasure", "MeasureReset"}
@@ -22,12 +27,13 @@ _TIMING = {"Barrier", "Delay"}
 _RUN = """\
     from qiskit_aer import AerSimulator
 
-    counts = AerSimulator().run(circuit, shots=SHOTS).result().get_counts()
+    counts = AerSimulator().run({circuit}, shots=SHOTS).result().get_counts()
     return [(key[::-1], count) for key, count in counts.items()]  # bit 0 is rightmost
 """
 
 
 def _call(op: Gate | Measure | Reset) -> tuple[str, tuple[float, ...], int | None]:
+    """The method of a `QuantumCircuit`, its arguments, and the bit that it waits for."""
     if isinstance(op, Measure):
         return "measure", (op.qubit, op.bit), None
     if isinstance(op, Reset):
@@ -35,27 +41,63 @@ def _call(op: Gate | Measure | Reset) -> tuple[str, tuple[float, ...], int | Non
     return _METHODS.get(op.name, op.name), op.angles + op.qubits, op.condition
 
 
-def native(circuit: Circuit) -> Any:
-    built = require("qiskit", "qiskit").QuantumCircuit(circuit.width, len(circuit.measured))
-    built.global_phase = circuit.phase
-    for method, values, bit in map(_call, circuit.flat()):
-        with nullcontext() if bit is None else built.if_test((built.clbits[bit], 1)):
-            getattr(built, method)(*values)
-    return built
+def native(circuit: Circuit, structured: bool = False) -> "QuantumCircuit":
+    """A `QuantumCircuit`. If `structured`, each box is a gate with a name and a definition."""
+    qiskit, listing = require("qiskit", "qiskit"), Listing.of(circuit, structured)
+    boxes: dict[str, Any] = {}
+
+    def filled(built: "QuantumCircuit", statements: Iterable[Statement]) -> "QuantumCircuit":
+        for statement in statements:
+            if isinstance(statement, Call):
+                built.append(boxes[statement.name], statement.qubits)
+            elif not isinstance(statement, Comment):
+                method, values, bit = _call(statement)
+                with nullcontext() if bit is None else built.if_test((built.clbits[bit], 1)):
+                    getattr(built, method)(*values)
+        return built
+
+    for name, width, body in listing.definitions:
+        boxes[name] = filled(qiskit.QuantumCircuit(width, name=name), body).to_gate()
+    sizes = listing.registers or {"q": circuit.width}
+    registers = [qiskit.QuantumRegister(size, name) for name, size in sizes.items()]
+    if circuit.measured:
+        registers.append(qiskit.ClassicalRegister(len(circuit.measured), "c"))
+    whole = qiskit.QuantumCircuit(*registers, global_phase=circuit.phase)
+    return filled(whole, listing.statements())
 
 
-def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
+def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> Iterator[str]:
+    """A script that builds the circuit, and runs it on Aer."""
+    listing = Listing.of(circuit, structured)
+
+    def lines(built: str, statements: Iterable[Statement]) -> Iterator[str]:
+        for statement in statements:
+            if isinstance(statement, Comment):
+                yield f"# {statement.text}"
+            elif isinstance(statement, Call):
+                yield f"{built}.append({statement.name}.to_gate(), {list(statement.qubits)})"
+            else:
+                method, values, bit = _call(statement)
+                guard = "" if bit is None else f"with circuit.if_test((circuit.clbits[{bit}], 1)): "
+                yield f"{guard}{built}.{method}({arguments(*values)})"
+
     def body() -> Iterator[str]:
-        yield f"circuit = QuantumCircuit({circuit.width}, {len(circuit.measured)})"
+        for name, width, statements in listing.definitions:
+            yield f'{name} = QuantumCircuit({width}, name="{name}")'
+            yield from (*lines(name, statements), "")
+        sizes = listing.registers or {"q": circuit.width}
+        registers = [f'QuantumRegister({size}, "{name}")' for name, size in sizes.items()]
+        registers.append(f'ClassicalRegister({len(circuit.measured)}, "c")')
+        yield f"circuit = QuantumCircuit({arguments(*registers)})"
         if circuit.phase:
             yield f"circuit.global_phase = {circuit.phase}"
-        for method, values, bit in map(_call, circuit.flat()):
-            guard = (
-                "" if bit is None else f"with circuit.if_test((circuit.clbits[{bit}], 1)):\n    "
-            )
-            yield f"{guard}circuit.{method}({arguments(*values)})"
+        yield from lines("circuit", listing.statements())
 
-    return script(circuit, header, "from qiskit import QuantumCircuit", body(), _RUN)
+    run = _RUN.format(circuit="transpile(circuit, AerSimulator(), optimization_level=0)")
+    imports = "from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister"
+    if structured:  # Aer runs only gates that it knows
+        return script(circuit, header, f"{imports}, transpile", body(), run)
+    return script(circuit, header, imports, body(), _RUN.format(circuit="circuit"))
 
 
 def amplitudes(circuit: Circuit) -> Array:
@@ -82,7 +124,7 @@ def _read(built: Any, qubits: Sequence[int], bits: Sequence[int]) -> Iterator[In
     for item in built.data:
         operation, kinds = item.operation, _kinds(type(item.operation))
         on, into = tuple(qubit_of[q] for q in item.qubits), [bit_of[b] for b in item.clbits]
-        if "Gate" in kinds and len(on) <= 2 and hasattr(operation, "__array__"):
+        if "Gate" in kinds and len(on) <= 3 and hasattr(operation, "__array__"):
             if on:  # Qiskit's matrices have the first qubit as the lowest bit
                 order = np.arange(1 << len(on)).reshape((2,) * len(on)).T.ravel()
                 yield Instruction(item.name, on, operation.to_matrix()[np.ix_(order, order)])

@@ -8,7 +8,8 @@ from typing import Any, NoReturn
 
 from qdc import exporters
 from qdc.errors import InputError, brief
-from qdc.exporters.registry import Ability, find
+from qdc.exporters.registry import find
+from qdc.exporters.target import Ability
 from qdc.io.layouts import LAYOUTS
 from qdc.model.statement import BOUNDARIES
 from qdc.passes.objective import OBJECTIVES
@@ -55,16 +56,12 @@ class _Targets:
         self._what, self._abilities, self._others = what, abilities, [other] if other else []
 
     def __contains__(self, name: str) -> bool:
-        if name not in self._others and not any(
-            exporters.can(name, own) for own in self._abilities
-        ):
-            others = list(self)[len(exporters.names(self._abilities[0])) :]
-            find(name, self._abilities[0], self._what, others)  # raises the error
+        if name not in self._others:
+            find(name, self._abilities, self._what, self._others)  # raises the error, if any
         return True
 
     def __iter__(self) -> Iterator[str]:
-        able = (name for ability in self._abilities for name in exporters.names(ability))
-        return iter(dict.fromkeys([*able, *self._others]))
+        return iter([*exporters.names(*self._abilities), *self._others])
 
 
 def _numbers(text: str) -> list[float]:
@@ -127,6 +124,7 @@ def parser() -> argparse.ArgumentParser:
         help="qasm3 (default), qasm2, qir, ir (the saved program), or a script for an SDK, such as"
         " qiskit; see qdc targets",
     )
+    add("--structured", action="store_true", help="keep the boxes, and name the registers")
     add("--routed", action="store_true", help="write the circuit that is routed for --device")
     add("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
     add("--report", type=Path, metavar="FILE.json", help="write counts, bound and readout rule")

@@ -31,7 +31,7 @@ _TEXTS = ("qasm3", "qasm2", "qir")
 
 def compile_command(args: Namespace) -> int:
     program = inputs.compiled(args)
-    pieces = program._pieces(args.to, program._circuit(args.routed))
+    pieces = program._pieces(args.to, args.routed, args.structured)
     with ExitStack() as files:  # neither file appears unless both can be written
         if args.report:
             stream = files.enter_context(whole_file(args.report))
@@ -122,7 +122,7 @@ def targets_command(args: Namespace) -> int:
     if args.check is None:
         print(listing())
         return 0
-    find(args.check, "sample" if exporters.can(args.check, "sample") else "text", "target")
+    find(args.check, ["text", "sample"], "target")
     failed = list(conformance.failures(args.check))
     if not any(exporters.can(args.check, own) for own in ("read", "amplitudes", "sample")):
         warn("it has no read, amplitudes or sample, so nothing checked what its text means")

@@ -6,7 +6,6 @@ from typing import Any
 
 from qdc import exporters
 from qdc.errors import InputError
-from qdc.ir import Circuit
 from qdc.programs.compiled import Compiled
 from qdc.reporting import report
 
@@ -48,13 +47,13 @@ class Block(Compiled):
             accept_qubits=list(self.accept_qubits),
         )
 
-    def _pieces(self, target: str, circuit: Circuit) -> Iterator[str]:
-        if isinstance(target, str) and exporters.can(target, "native"):
+    def _pieces(self, target: str, routed: bool, structured: bool) -> Iterator[str]:
+        if exporters.can(target, "native"):
             raise InputError(
                 f"a block measures nothing, so it makes no script; use block.to({target!r}) in"
                 " Python, or export OpenQASM"
             )
-        return super()._pieces(target, circuit)
+        return super()._pieces(target, routed, structured)
 
     def _header(self) -> list[str]:
         return str(self).splitlines()

@@ -3,16 +3,16 @@
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from qdc import exporters
 from qdc.errors import InputError
-from qdc.exporters.registry import blaming
 from qdc.formats import program_file
 from qdc.ir import Circuit
+from qdc.ir.circuit import Names
 from qdc.model.problem import Problem
 from qdc.passes.ledger import Ledger
 from qdc.passes.options import Options
@@ -32,13 +32,13 @@ class Compiled(Displayed, ABC):
     _options: Options
     _ledger: Ledger
 
-    def to(self, target: str) -> Any:
+    def to(self, target: str, *, structured: bool = False) -> Any:
         """An SDK's own object, or text: qasm3, qasm2, qir, ir. `qdc targets` lists them."""
-        return self._exported(target, self.circuit)
+        return self._exported(target, False, structured)
 
     def save(self, file: str | PathLike[str]) -> None:
         """Write the circuit, with its problem, as JSON that `qdc.load` and the commands take."""
-        write_text(Path(file), self._pieces(SAVED, self.circuit))
+        write_text(Path(file), self._pieces(SAVED, False, False))
 
     def explain(self) -> str:
         """What each pass saved, and the ledger: the terms that add up to the error bound."""
@@ -69,21 +69,27 @@ class Compiled(Displayed, ABC):
     def _device_report(self) -> dict[str, Any] | None:
         return None
 
-    def _exported(self, target: str, circuit: Circuit) -> Any:
-        if not (isinstance(target, str) and exporters.can(target, "native")):
-            return "".join(self._pieces(target, circuit))
-        with blaming(target):
-            return exporters.exporter(target).native(circuit)
+    def _named(self, routed: bool, structured: bool) -> Circuit:
+        """The circuit to export, with the user's names for its axes and its steps."""
+        if routed and structured:
+            raise InputError("routing takes the boxes apart; leave out --routed, or --structured")
+        statement = self._problem.statement
+        names = Names(statement.grid.names, {step.number: step.kind for step in statement.steps})
+        return replace(self._circuit(routed), names=names)
 
-    def _pieces(self, target: str, circuit: Circuit) -> Iterator[str]:
-        if isinstance(target, str) and target == SAVED:
+    def _exported(self, target: str, routed: bool, structured: bool) -> Any:
+        if exporters.can(target, "native"):
+            return exporters.exporter(target).native(self._named(routed, structured), structured)
+        return "".join(self._pieces(target, routed, structured))
+
+    def _pieces(self, target: str, routed: bool, structured: bool) -> Iterator[str]:
+        circuit = self._named(routed, structured)
+        if isinstance(target, str) and target == SAVED:  # it always keeps the boxes
             stored = self._problem, self._options, self._ledger, self._device_report
-            contents = program_file.Contents(self.circuit, self.error_bound, *stored)
-            yield from program_file.write(contents)
-            return
-        exporter, header = exporters.exporter(target, [SAVED]), self._header()
-        with blaming(target):
-            yield from map(str.__str__, exporter.text(circuit, header))
+            return program_file.write(
+                program_file.Contents(self.circuit, self.error_bound, *stored)
+            )
+        return exporters.exporter(target, [SAVED]).text(circuit, self._header(), structured)
 
     def _repr_html_(self) -> str:
         passes = f"<pre>{html.escape(self.explain())}</pre>"

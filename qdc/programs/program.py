@@ -11,8 +11,6 @@ from qdc.errors import InputError, LimitError, warn
 from qdc.estimation.estimate import Answer, Estimator
 from qdc.estimation.marked import Marked, Subject
 from qdc.estimation.quantities import Quantity
-from qdc.exporters import registry
-from qdc.exporters.registry import blaming
 from qdc.ir import Circuit
 from qdc.machines import engines
 from qdc.machines.devices import Device, Routed
@@ -35,19 +33,19 @@ class Program(Compiled):
 
     _device: Device | None = None
 
-    def to(self, target: str, *, routed: bool | None = None) -> Any:
+    def to(self, target: str, *, routed: bool | None = None, structured: bool = False) -> Any:
         """An SDK's own object, or text: qasm3, qasm2, qir, ir. `qdc targets` lists them.
 
         With a device, `routed` picks the circuit for it. By default only Qiskit gets that one.
         """
         for_qiskit = isinstance(target, str) and target == "qiskit"
-        if self._device and for_qiskit and routed in (None, True):
+        if self._device and for_qiskit and routed in (None, True) and not structured:
             return self._routed.native.copy()
-        return self._exported(target, self._circuit(bool(routed)))
+        return self._exported(target, bool(routed), structured)
 
-    def text(self, target: str, *, routed: bool = False) -> str:
+    def text(self, target: str, *, routed: bool = False, structured: bool = False) -> str:
         """A target as a file's text. For an SDK, that is a script which needs only that SDK."""
-        return "".join(self._pieces(target, self._circuit(routed)))
+        return "".join(self._pieces(target, routed, structured))
 
     def report(self) -> dict[str, Any]:
         """Counts, error bound, errors of the moments and readout rule, as JSON values."""
@@ -112,8 +110,7 @@ class Program(Compiled):
             return self._simulated
         exporters.simulator(name, bool(count), [emulator.NAME])
         _, pieces = simulation.plan(self.circuit, name, bool(count))
-        with blaming(name):
-            return self._result(simulation.run(pieces, name, count, seed), name, count)
+        return self._result(simulation.run(pieces, name, count, seed), name, count)
 
     def decode(self, counts: Any, source: str, *, shots: int | None = None) -> Result:
         """Turn counts into a density. `source` names the SDK, which sets the bit order.
@@ -128,7 +125,7 @@ class Program(Compiled):
 
     def _layouts(self, sdk: str) -> list[Circuit]:
         """The circuit, and its routed form too if the SDK tells bits by their qubits."""
-        if self._device and hasattr(registry.source(sdk), "BITS_ARE_QUBITS"):
+        if self._device and exporters.source(sdk).setting("BITS_ARE_QUBITS", False):
             with suppress(InputError):  # a saved program's device may not be found again
                 return [self.circuit, self._routed.placed]
         return [self.circuit]

@@ -1,7 +1,7 @@
 """The table of targets."""
 
 from qdc.exporters import registry
-from qdc.exporters.registry import Ability
+from qdc.exporters.target import Ability
 from qdc.support.display import printable, table
 
 _COLUMNS: dict[str, Ability] = {

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qdc import exporters
 from qdc.arrays import Array
 from qdc.errors import InputError, brief, warn
-from qdc.exporters import registry
 from qdc.exporters.common import ByQubit, Counts, tally
 from qdc.ir import Circuit
 from qdc.results.distribution import Distribution, Marginal, to_cells
@@ -28,7 +28,7 @@ def read_counts(counts: Any, source: str, layouts: Sequence[Circuit]) -> Counts:
     the program's circuit, and then any routed form of it that may have run.
     """
     bits = len(layouts[0].measured)
-    counts = getattr(registry.source(source), "counts_of", lambda same: same)(counts)
+    counts = exporters.source(source).counts_of(counts)
     if isinstance(counts, ByQubit):
         counts = _by_bit(counts, layouts)
     counts = unlabelled(counts)

@@ -7,7 +7,6 @@ from itertools import combinations
 from typing import Any
 
 from qdc.errors import InputError, LimitError, brief
-from qdc.exporters.registry import blaming
 from qdc.passes.base import name_of
 from qdc.passes.gates.truncation import truncate_phases
 from qdc.programs import Program
@@ -66,8 +65,7 @@ def simulated(program: Program, names: list[str], shots: int | None, seed: int |
     checks, found = [], dict[str, Distribution]()
     for name, (method, pieces) in plans.items():
         try:
-            with blaming(name):
-                found[name] = simulation.run(pieces, name, shots, seed)
+            found[name] = simulation.run(pieces, name, shots, seed)
         except (NotAnAdderError, NoShotError) as error:
             if _is_truncated(program) and method in ("steps", "early measurement"):
                 raise LimitError(

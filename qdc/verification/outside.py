@@ -51,7 +51,7 @@ def _instructions(circuit: Any, program: Program) -> Iterable[Instruction]:
         sdk = base.__module__.partition(".")[0]
         if base.__name__.endswith("Circuit") and exporters.can(sdk, "read"):
             target = exporters.exporter(sdk)
-            if hasattr(target, "BITS_ARE_QUBITS") and not program.circuit.dynamic:
+            if target.setting("BITS_ARE_QUBITS", False) and not program.circuit.dynamic:
                 return _with_bits_by_qubit(list(target.read(circuit)), program._layouts(sdk))
             return target.read(circuit)
     raise InputError(

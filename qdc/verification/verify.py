@@ -75,7 +75,9 @@ def _own(
 ) -> Verdict:
     names, skipped = _simulators(on, shots)
     if on is None and shots and program.circuit.dynamic:
-        for name in [n for n in names if hasattr(exporters.simulator(n), "SLOW_FEED_FORWARD")]:
+        for name in [
+            n for n in names if exporters.simulator(n).setting("SLOW_FEED_FORWARD", False)
+        ]:
             warn(f"{name} is left out, since it is slow on dynamic shots; name it with --on")
             names.remove(name)
     if isinstance(program, Program):
@@ -126,7 +128,9 @@ def _with_export(check: Check, compiled: Compiled) -> Check:
     announce(f"reading back the export to {name}")
     try:
         target = exporters.simulator(name, sampled=True)
-        difference = export_difference(compiled.circuit, target, Compiled.to(compiled, name))
+        difference = export_difference(
+            compiled.circuit, target, compiled._exported(name, False, False)
+        )
     except Exception as error:  # an SDK's reader may raise anything
         difference = f"it cannot be read: {brief(error, 200)}"
     if difference is None:

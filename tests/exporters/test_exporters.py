@@ -37,7 +37,9 @@ def around(name):
     """The gate, on a state with no symmetry."""
     kind = GATES[name]
     start = [Gate("u3", (qubit,), (0.4 + qubit, 0.3 * qubit, 1.0)) for qubit in range(3)]
-    return Circuit(3, (*start, Gate(name, (2, 0)[: kind.arity], (-0.7, 7.0, 1e-05)[: kind.angles])))
+    return Circuit(
+        3, (*start, Gate(name, (2, 0, 1)[: kind.arity], (-0.7, 7.0, 1e-05)[: kind.angles]))
+    )
 
 
 def text(target, circuit):

@@ -39,6 +39,8 @@ INNER = (
     "observed",
     "renumbered",
     "floor",
+    "is_idle",
+    "expanded",
 )  # compiler's own
 
 
@@ -92,7 +94,9 @@ def flags():
 
 def surface():
     return {
-        line for line in (*python_names(), *flags()) if not re.match(r"qdc.ir.Circuit.source", line)
+        line
+        for line in (*python_names(), *flags())
+        if not re.match(r"qdc.ir.Circuit.(source|names)", line)
     }
 
 

@@ -212,7 +212,7 @@ def test_a_qft_after_the_result_fails_whatever_its_labels(labels):
     marked = {"as a sum that stays": register, "twice over": register * 2, "none": ()}[labels]
     part = Part(step=9, piece=10_000)
     marks = [
-        Gate("u3", (qubit,), (0.0, 0.0, 0.0), part=part._replace(wire=place % len(register)))
+        Gate("u3", (qubit,), (0.0, 0.0, 0.0), part=replace(part, wire=place % len(register)))
         for place, qubit in enumerate(marked)
     ]
     gates, ends = (
