@@ -18,7 +18,7 @@ from qdc.exporters.listing import MEASUREMENT, Call, Comment, Listing
 from qdc.ir import Circuit, Gate, Measure, Reset
 from qdc.ir.circuit import with_measurements_last
 
-NEEDS = ("pyqir", "qdk")
+NEEDS = ("qdk",)
 DECLARES = ("rzz", "reuse")
 _NAMES = {"p": "rz__body", "sdg": "s__adj", "tdg": "t__adj"}
 _IRREVERSIBLE = ("qis__mz__body", "qis__reset__body")

@@ -9,7 +9,7 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.errors import InputError, LimitError, brief, require
 from qdc.exporters.common import Counts, arguments, script
-from qdc.exporters.instructions import Instruction, bit_numbers, conditioned, unknown
+from qdc.exporters.instructions import WIDEST_MATRIX, Instruction, bit_numbers, conditioned, unknown
 from qdc.exporters.listing import Call, Comment, Listing, Statement
 from qdc.ir import Circuit, Gate, Measure, Reset
 
@@ -20,9 +20,10 @@ NEEDS = ("qiskit", "qiskit_aer")
 
 DECLARES = ("rzz", "ccx", "reuse", "structured")
 _METHODS = {"u3": "u"}  # where QuantumCircuit's differ from the IR's names
-# The classes that `read` knows beside gates and control flow, with those of IBM's runtime.
+# The classes that `read` knows beside control flow, with those of IBM's runtime.
 _MEASUREMENTS = {"Measure", "MidCircuitMeasure", "MeasureReset"}
 _RESETS = {"Reset", "MidCircuitReset", "MeasureReset"}
+_UNITARIES = {"Gate", "Clifford"}
 _TIMING = {"Barrier", "Delay"}
 _RUN = """\
     from qiskit_aer import AerSimulator
@@ -124,7 +125,8 @@ def _read(built: Any, qubits: Sequence[int], bits: Sequence[int]) -> Iterator[In
     for item in built.data:
         operation, kinds = item.operation, _kinds(type(item.operation))
         on, into = tuple(qubit_of[q] for q in item.qubits), [bit_of[b] for b in item.clbits]
-        if "Gate" in kinds and len(on) <= 3 and hasattr(operation, "__array__"):
+        widest = 3 if "Gate" in kinds else WIDEST_MATRIX  # a wider gate is read by its definition
+        if kinds & _UNITARIES and len(on) <= widest and hasattr(operation, "__array__"):
             if on:  # Qiskit's matrices have the first qubit as the lowest bit
                 order = np.arange(1 << len(on)).reshape((2,) * len(on)).T.ravel()
                 yield Instruction(item.name, on, operation.to_matrix()[np.ix_(order, order)])

@@ -50,6 +50,7 @@ def supervised(command: Command, argv: Sequence[str]) -> int:
         for draft in drafts:
             with suppress(OSError):
                 draft.unlink(missing_ok=True)
+        signal.signal(signal.SIGINT, on_interrupt)
     if worker.exitcode < 0:
         raise LimitError(
             f"the work was ended by signal {-worker.exitcode}, most often for lack of memory; use a"

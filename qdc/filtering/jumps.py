@@ -13,7 +13,6 @@ from qdc.filtering.belief import Belief
 Map = Callable[[Array], Array]  # from rows of states to rows of states
 
 _TURNS = (2 * math.pi, 360.0)  # a jump of this size wraps an angle
-_SUSPECT = 5  # times the usual step between two neighbouring cells' images
 _HALVINGS = 30  # of the gap between two cells; a smooth motion's step has vanished by then
 _MOSTLY = 0.5  # of a variance
 
@@ -69,13 +68,15 @@ def _largest_jump(motion: Map, belief: Belief, axis: int, values: Array) -> _Jum
         ]
     )
     steps = np.abs(values[pairs[1]] - values[pairs[0]])
-    if not steps.size or steps.max() <= _SUSPECT * np.median(steps):
+    if not steps.size or not steps.any():
         return None
     pair = pairs[:, steps.argmax()]
     ends, images = points[pair], values[pair]
     for _ in range(_HALVINGS):
         middle = ends.mean(axis=0)
-        image = motion(middle[None])[0, axis]
+        image = motion(np.array([middle, middle]))[0, axis]  # a motion may squeeze a single row
         nearer = int(np.abs(images - image).argmin())
         ends[nearer], images[nearer] = middle, image
-    return _Jump(images.min(), images.max()) if np.ptp(images) > steps.max() / 2 else None
+        if np.ptp(images) < steps.max() / 4:
+            return None
+    return _Jump(images.min(), images.max())

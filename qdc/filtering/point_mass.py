@@ -125,13 +125,13 @@ def _caution_about_the_grid(prior: Array, posterior: Array) -> None:
             warn(
                 "the measurement lies at or past the edge of the grid, where"
                 f" {after[ends].max():.0%} of the posterior piles up, so its mean and covariance"
-                " are wrong; raise sigmas, or widen the prior or the noise"
+                " may be wrong; raise sigmas, or widen the prior or the noise"
             )
             return
     if _roughness(posterior) > max(_UNRESOLVED, 1.1 * _roughness(prior)):
         warn(
             "the likelihood is narrower than the grid's cells, so the posterior's mean and"
-            " covariance are wrong; use more cells, or start from a narrower prior"
+            " covariance may be wrong; use more cells, or start from a narrower prior"
         )
 
 

@@ -39,6 +39,8 @@ def read_moves(given: Any, names: Sequence[str]) -> list[Located]:
             if isinstance(contents, Located):
                 return read_moves(contents, names)
             return _from_columns(*_without_row_numbers(contents), contents.places, names, picked)
+    if kind_of(given) == "DataFrame" and given.shape[0] == len(names) == 1:
+        return [Located(reals(given, "the table of moves")[0])]
     if kind_of(given) == "DataFrame":
         frame = given.reset_index() if any(given.index.names) else given
         header, places = list(map(str, frame.columns)), [f"row {label}" for label in given.index]

@@ -87,12 +87,13 @@ def evolved(patch: Patch, step: CellStep, model: CellModel, within: float) -> Pa
     return Transfer.of(step, patch, model).forward(patch.masses).on_rings(model.moduli)
 
 
-def followed(mass: Patch, step: CellStep, model: CellModel, magnified: bool) -> Patch:
+def followed(mass: Patch, step: CellStep, model: CellModel, magnified: bool, rare: bool) -> Patch:
     """The normalised masses after a step, on their rings, and without their faintest edges.
 
-    `magnified` says that the model has updates, which may keep nothing but a faint tail.
+    `magnified` says that the model has updates, and `rare` that those may keep nothing but a tail
+    that an FFT's rounding would hide.
     """
-    mass = evolved(mass, step, model, _FAINT_BEFORE_UPDATES if magnified else math.inf)
+    mass = evolved(mass, step, model, _FAINT_BEFORE_UPDATES if rare else math.inf)
     mass = mass.on_rings(model.periods)
     if isinstance(step, Weighting):
         mass = mass.scaled(1 / mass.masses.sum())

@@ -18,6 +18,7 @@ from qdc.ir.patch import Patch
 # For some axes, their cells, shaped so that they broadcast against each other.
 Cells: TypeAlias = dict[int, Array]
 
+RARE = 1e-2  # an acceptance below this can magnify an FFT's rounding error into sight
 ROUNDING = 1e-12  # a total variation up to this is put down to floating point, and not charged
 
 

@@ -11,7 +11,7 @@ from qdc import limits
 from qdc.errors import LimitError
 from qdc.ir.evolution import FAINT, evolved, followed, supports
 from qdc.ir.graph import independent_axes
-from qdc.ir.model import CellModel, CellStep, Convolution
+from qdc.ir.model import RARE, CellModel, CellStep, Convolution
 from qdc.ir.patch import Patch
 from qdc.model.formulas import Formula
 from qdc.model.grid import Grid, box
@@ -44,7 +44,12 @@ class Problem:
     @classmethod
     def of(cls, statement: Statement, tolerance: float) -> "Problem":
         """Sample every formula. The tolerance sets where tails are cut, and what is warned of."""
-        sampler = _Sampler(statement, tolerance)
+        with suppress(_RareError):
+            return cls._sampled(statement, _Sampler(statement, tolerance, rare=False))
+        return cls._sampled(statement, _Sampler(statement, tolerance, rare=True))
+
+    @classmethod
+    def _sampled(cls, statement: Statement, sampler: "_Sampler") -> "Problem":
         stated, tables = [], []
         for step in statement.steps:
             if _needs_the_mass(step):
@@ -88,7 +93,12 @@ class Problem:
             with suppress(LimitError):
                 for axes in (own for own in independent_axes(self.model) if full[list(own)].any()):
                     mass = reduce(
-                        partial(followed, model=self.model, magnified=self.statement.has_updates),
+                        partial(
+                            followed,
+                            model=self.model,
+                            magnified=self.statement.has_updates,
+                            rare=self.model.acceptance < RARE,
+                        ),
                         self.model.steps,
                         Patch.point(axes),
                     )
@@ -104,10 +114,15 @@ class Problem:
         return box(self.grid, *self.result_box)
 
 
+class _RareError(Exception):
+    """The updates accept so little that the mass must be followed again, with its faint tails."""
+
+
 class _Sampler:
     """Turns steps into cells one by one. It follows the mass only once a step needs that."""
 
-    def __init__(self, statement: Statement, tolerance: float) -> None:
+    def __init__(self, statement: Statement, tolerance: float, rare: bool) -> None:
+        self._rare = rare
         self._statement, self._grid = statement, statement.grid
         self._allowance = tolerance / max(1, len(statement.steps))
         self._rings = CellModel((), statement.periods)
@@ -151,9 +166,13 @@ class _Sampler:
     def _add_update(self, step: Likelihood, table: Tabulated | None) -> None:
         values = table or step.values
         assert isinstance(values, Tabulated)
+        if not (self._rare or values.values.any()):
+            raise _RareError
         weighting = weighting_in_cells(step.number, values, self._statement.periods)
         if self._statement.state is not None:
             share = float(evolved(self._reached(), weighting, self._rings, 0).masses.sum())
+            if not self._rare and share * math.prod(s for _, s in self.accepted) < RARE:
+                raise _RareError
             if not share > 0:
                 raise LimitError(
                     "the likelihood is 0 wherever the mass is, so it would accept no shot;"
@@ -174,7 +193,9 @@ class _Sampler:
         for step in self.steps[self._followed :] if self._statement.state is not None else ():
             announce(f"following the mass through step {step.number}")
             with naming_step(step.number, step.number > 0):
-                self._mass = followed(self._mass, step, self._rings, self._statement.has_updates)
+                self._mass = followed(
+                    self._mass, step, self._rings, self._statement.has_updates, self._rare
+                )
         self._followed = len(self.steps)
 
 

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qdc import limits
 from qdc.arrays import Array
 from qdc.ir import Gaussian
-from qdc.ir.evolution import followed
-from qdc.ir.model import CellModel, CellStep, Convolution, Move, Weighting
+from qdc.ir.evolution import followed, supports
+from qdc.ir.model import RARE, CellModel, CellStep, Convolution, Move, Weighting
 from qdc.ir.patch import Patch
 
-_QUICK_CELLS = 2**18  # without updates, a larger box is followed by its moments alone
+_QUICK_CELLS = 2**18  # without updates, a larger Gaussian is followed by its moments alone
 _FAINT = 1e-13  # edges that no warning depends on, unless an update magnifies them
 _TYPICAL_SHARING = 1 / 6  # the variance added where points fall evenly between the cells
 _RIDGE = 1e-6  # in cells squared, so that a covariance can be inverted
@@ -41,12 +42,22 @@ def survey(model: CellModel, axes: tuple[int, ...], cropped: Mapping[int, int]) 
     updated = any(isinstance(step, Weighting) and step.reads & set(axes) for step in model.steps)
     mass: Patch | None = Patch.point(axes)
     spread = _Spread(np.zeros(len(axes)), *np.zeros((2, len(axes), len(axes))))
+    # Only a correlated Gaussian is given without an array, and only that is like its moments.
+    state = model.convolutions[0].density.within(axes)
+    tabled = any(isinstance(step, Move) and any(step.tables) for step in model.steps)
+    is_gaussian = any(isinstance(factor, Gaussian) for factor in state) and not tabled
+    most = _QUICK_CELLS if is_gaussian else limits.DENSE_CELLS
     for step in model.steps:
-        if mass is not None and (updated or _cells_after(mass, step) <= _QUICK_CELLS):
+        if mass is not None and (updated or _cells_after(mass, step) <= most):
             mass, spread = _on_cells(mass, spread, step, model, updated)
         else:
             mass, spread = None, _by_moments(spread, step, axes)
-    outside = sum(_outside(mass, spread, axes.index(a), cells) for a, cells in cropped.items())
+    *_, reach = supports(model)
+    outside = sum(
+        _outside(mass, spread, axes.index(axis), cells)
+        for axis, cells in cropped.items()
+        if reach.low[axis] < 0 or reach.high[axis] >= cells
+    )
     return Survey(np.diag(spread.cov), np.diag(spread.by_sharing), outside)
 
 
@@ -65,7 +76,7 @@ def _cells_after(mass: Patch, step: CellStep) -> float:
 def _on_cells(
     mass: Patch, spread: _Spread, step: CellStep, model: CellModel, updated: bool
 ) -> tuple[Patch, _Spread]:
-    after = followed(mass, step, model, updated)
+    after = followed(mass, step, model, updated, model.acceptance < RARE)
     after = after if updated else after.trimmed(_FAINT)
     mean, cov = _centred(after, model).moments
     slopes, added = np.eye(len(mean)), np.zeros(len(mean))
@@ -114,7 +125,7 @@ def _circular_mean(masses: Array, values: Array, period: int) -> float:
 
 
 def _by_moments(spread: _Spread, step: CellStep, axes: tuple[int, ...]) -> _Spread:
-    """For a mass that is too wide to hold. A table of moves counts only for its sharing."""
+    """For a mass that is too wide to hold. A table of moves counts as its mean."""
     mean, cov, by_sharing = (np.array(moment) for moment in spread)
     if isinstance(step, Convolution):
         mean += np.take(step.start, axes)
@@ -127,9 +138,11 @@ def _by_moments(spread: _Spread, step: CellStep, axes: tuple[int, ...]) -> _Spre
     elif isinstance(step, Move):
         matrix, offset = step.matrix[np.ix_(axes, axes)], step.offset[list(axes)]
         tabled = np.array([step.tables[a] is not None and step.shares_mass(a) for a in axes])
+        tables = (step.tables[axis] for axis in axes)
+        drift = np.array([table.masses.mean() if table else 0 for table in tables])
         uneven = tabled | (matrix % 1).any(axis=1)
         added = np.diag(np.where(uneven, _TYPICAL_SHARING, offset % 1 * (1 - offset % 1)))
-        mean, cov = matrix @ mean + offset, matrix @ cov @ matrix.T + added
+        mean, cov = matrix @ mean + offset + drift, matrix @ cov @ matrix.T + added
         by_sharing = matrix @ by_sharing @ matrix.T + added
     return _Spread(mean, cov, by_sharing)
 

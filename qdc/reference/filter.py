@@ -1,8 +1,10 @@
 """The classical filter: a statement's steps, one after another."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -18,6 +20,8 @@ from qdc.reference.steps import Field
 
 # Between steps, cells this faint are dropped from the edges. Updates can magnify them.
 _FAINT, _FAINT_BEFORE_UPDATES = 1e-21, 1e-36
+# Once updates accept less than this, an FFT's rounding may show, and the filter starts again.
+_RARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,7 @@ class Reference:
         self._statement, grid = statement, statement.grid
         self._state = terms(statement.state, grid, [0] * len(grid.cells), grid.cells)
         self._noises: dict[tuple[int, bool], list[Term]] = {}
+        self._keeps_tails = False
         self._known: dict[tuple[int, ...], Exact] = {}
 
     def independent_axes(self, joined: Iterable[Iterable[int]] = ()) -> list[tuple[int, ...]]:
@@ -76,7 +81,7 @@ class Reference:
         """The state, and the masses after each step, not yet wrapped, with the evidence so far."""
         statement, log_evidence = self._statement, 0.0
         faint = _FAINT_BEFORE_UPDATES if statement.has_updates else _FAINT
-        tails = faint if statement.has_updates else None
+        tails, acceptance = faint if self._keeps_tails else None, 1.0
         self._check_sizes(axes, most)
         yield (field := _product(self._state, axes)), log_evidence
         for place, step in enumerate(statement.steps):
@@ -86,8 +91,16 @@ class Reference:
             if isinstance(step, Motion):
                 field = steps.moved(field, step, statement.grid, most)
             elif isinstance(step, Likelihood):
-                field, log_factor = steps.weighed(field, step, statement.grid)
-                log_evidence += log_factor
+                field, accepted, peak = steps.weighed(field, step, statement.grid)
+                if (acceptance := acceptance * accepted) < _RARE and not self._keeps_tails:
+                    self._keeps_tails = True
+                    yield from islice(self.history(axes, most), place + 1, None)
+                    return
+                if not accepted > 0:
+                    raise LimitError(
+                        f"step {step.number}: the update leaves no mass; check the measurement"
+                    )
+                log_evidence += math.log(accepted) + math.log(peak)
             else:
                 for term in (own for own in self._terms(step) if own.axes[0] in axes):
                     field = steps.convolved(field, _product([term], axes), most, tails)

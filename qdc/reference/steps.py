@@ -9,7 +9,6 @@ import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array
-from qdc.errors import LimitError
 from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product
 from qdc.model.grid import Grid
 from qdc.model.statement import Likelihood, Motion, Tabulated
@@ -111,8 +110,8 @@ def moved(field: Field, motion: Motion, grid: Grid, most: int) -> Field:
     return Field(field.axes, start.astype(int), masses)
 
 
-def weighed(field: Field, likelihood: Likelihood, grid: Grid) -> tuple[Field, float]:
-    """The posterior, and the logarithm of the evidence. A likelihood ties all the axes together."""
+def weighed(field: Field, likelihood: Likelihood, grid: Grid) -> tuple[Field, float, float]:
+    """The posterior, and the evidence as a share of the likelihood's peak, and that peak."""
     given, occupied = likelihood.values, field.masses > 0
     cells, values = np.argwhere(occupied) + field.start, np.zeros(field.masses.shape)
     if isinstance(given, Tabulated):
@@ -127,11 +126,8 @@ def weighed(field: Field, likelihood: Likelihood, grid: Grid) -> tuple[Field, fl
         )
     peak = float(values[occupied].max())  # a likelihood's scale may be too small to multiply by
     masses = field.masses * (np.where(occupied, values, 0) / (peak or 1))
-    if not (accepted := float(masses.sum())) > 0:
-        raise LimitError(
-            f"step {likelihood.number}: the update leaves no mass; check the measurement"
-        )
-    return Field(field.axes, field.start, masses / accepted), math.log(accepted) + math.log(peak)
+    accepted = float(masses.sum())
+    return Field(field.axes, field.start, masses / (accepted or 1)), accepted, peak
 
 
 def _density(formula: Formula, grid: Grid, lines: list[Array]) -> Array:

@@ -68,7 +68,7 @@ def shots_behind(counts: Counts, given: int | None) -> int | None:
     return given or (None if are_frequencies else round(total))
 
 
-def columns_of_bits(qubits: Sequence[int], layouts: Sequence[Circuit]) -> list[int]:
+def _columns_of_bits(qubits: Sequence[int], layouts: Sequence[Circuit]) -> list[int]:
     """For each classical bit, its place among the measured qubits of an SDK that has no bits.
 
     The qubits decide if they are those of a layout. Other qubits are somebody else's routing, and
@@ -85,7 +85,13 @@ def columns_of_bits(qubits: Sequence[int], layouts: Sequence[Circuit]) -> list[i
 def _by_bit(result: ByQubit, layouts: Sequence[Circuit]) -> Mapping[str, float]:
     if layouts[0].dynamic:  # it ran as OpenQASM, which has classical bits
         return result.counts
-    columns, counts = columns_of_bits(result.qubits, layouts), defaultdict[str, float](float)
+    columns, counts = _columns_of_bits(result.qubits, layouts), defaultdict[str, float](float)
+    if len(columns) == len(result.qubits) and columns != sorted(columns):
+        warn(
+            f"the qubits were measured in the order {list(result.qubits)}, and their columns are"
+            " matched by qubit; if you routed the circuit, and that is the order of the program's"
+            " bits, pass the result's measurement_counts"
+        )
     for key, count in result.counts.items():
         counts["".join(key[column] for column in columns)] += count
     return counts

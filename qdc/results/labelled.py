@@ -35,11 +35,11 @@ def unlabelled(counts: Any) -> Any:
 
 def _from_series(series: Any) -> Any:
     index = series.index
-    if type(index).__name__ == "RangeIndex" and series.name not in ("count", "proportion"):
-        if series.name == "c" or series.dtype.kind not in "biuf":  # it lists shots, as Cirq does
-            return _from_series(series.value_counts())
-        if (index.start, index.step) == (0, 1):
-            return series.to_numpy()
+    is_unnamed = not any(index.names) and series.name not in ("count", "proportion")
+    if is_unnamed and (series.name == "c" or series.dtype.kind not in "biuf"):
+        return _from_series(series.value_counts())  # it lists the shots, as Cirq's frames do
+    if is_unnamed and type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1):
+        return series.to_numpy()
     if index.nlevels > 1 and (numbers := bit_numbers(list(map(str, index.names)))):
         series = series.reorder_levels(sorted(range(len(numbers)), key=numbers.__getitem__))
     return dict(series.groupby(level=list(range(index.nlevels)) if index.nlevels > 1 else 0).sum())

@@ -12,7 +12,7 @@ from qdc.passes.gates.truncation import truncate_phases
 from qdc.programs import Program
 from qdc.results import two_samples
 from qdc.results.comparison import ROUNDING, Comparison, accepts_as_expected
-from qdc.results.counts import NoShotError, cells_of, pooled, read_counts, shots_behind
+from qdc.results.counts import NoShotError, cells_of, pooled, read_counts
 from qdc.results.distribution import Distribution
 from qdc.results.result import Result
 from qdc.results.two_samples import TwoSamples
@@ -30,13 +30,11 @@ _TAKEN_AS_EXACT = (
 
 def counted(program: Program, counts: Any, source: str, shots: int | None) -> Verdict:
     """Judge counts from any machine. `shots` says how many gave them, if they are frequencies."""
-    outcomes = read_counts(counts, source, program._layouts(source))
-    shots, comparison = shots_behind(outcomes, shots), _comparison(program)
-    result = program._result(
-        pooled([cells_of(outcomes, program.circuit)]), f"counts from {source}", shots
-    )
+    result, comparison = program.decode(counts, source, shots=shots), _comparison(program)
+    shots = result.shots
     check = _judged(result.source, None, result._found, comparison, program, shots)
     if not check.passed and "likely cause" not in check.note:  # flags and conditions are bits too
+        outcomes = read_counts(counts, source, program._layouts(source))
         with suppress(NoShotError):
             found = pooled([cells_of({k[::-1]: n for k, n in outcomes.items()}, program.circuit)])
             if _judged(source, None, found, comparison, program, shots).passed:

@@ -1,7 +1,6 @@
 """Other people's circuits, read by the SDKs' own parsers as circuits for one of our programs."""
 
 import re
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +11,6 @@ from qdc.exporters.importing import static_circuit
 from qdc.exporters.instructions import Instruction
 from qdc.ir import Circuit, Measure
 from qdc.programs import Program
-from qdc.results.counts import columns_of_bits
 
 _CURE = "give the problem and the flags that it was compiled with, and keep its measurements"
 _COMMENTS = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
@@ -20,52 +18,61 @@ _COMMENTS = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _SIZES = re.compile(r"(?:\[\s*|\$)(\d++)(?![\d_.eE+-]*+\s*(?:dt|[nuµm]?s)\b)")
 
 
-def in_place_of(program: Program, theirs: Any) -> Circuit:
-    """`theirs` with our readout, on the qubits in use. It must write the same classical bits."""
-    ours = program.circuit
+def readings(program: Program, theirs: object) -> list[Circuit]:
+    """`theirs` with our readout, on the qubits in use. It must write the same classical bits.
+
+    An SDK without classical bits leaves two readings, if the qubits are ours but in another order:
+    by the order of the measurements, as after routing, and by their qubits.
+    """
     try:
-        circuit = static_circuit(_instructions(theirs, program))
+        sdk, built = _of_an_sdk(theirs, len(program.circuit.measured))
+        found = [exporters.exporter(sdk).read(built)]
+        if exporters.exporter(sdk).setting("BITS_ARE_QUBITS", False):
+            found += _by_qubit(found[0], program.circuit)
+        return [_with_readout(static_circuit(read), program.circuit) for read in found]
     except (InputError, MemoryError):
         raise
     except Exception as error:  # an SDK's parser may raise anything
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(f"the circuit cannot be read: {cause}; export it again") from None
-    bits = sorted(op.bit for op in circuit.ops if isinstance(op, Measure))
+
+
+def _with_readout(theirs: Circuit, ours: Circuit) -> Circuit:
+    bits = sorted(op.bit for op in theirs.ops if isinstance(op, Measure))
     if bits != list(range(len(ours.measured))):
         raise InputError(
             f"the circuit measures {len(bits)} classical bits, {brief(bits)}, and this program has"
             f" bits 0 to {len(ours.measured) - 1}; {_CURE}"
         )
-    return replace(circuit, readout=ours.readout, contract=ours.contract)
+    return replace(theirs, readout=ours.readout, contract=ours.contract)
 
 
-def _instructions(circuit: Any, program: Program) -> Iterable[Instruction]:
-    bits = len(program.circuit.measured)
+def _of_an_sdk(circuit: object, bits: int) -> tuple[str, object]:
+    """The SDK that reads it, and its own object."""
     if isinstance(circuit, str):
-        circuit = _parsed(circuit)
-        if circuit.num_clbits != bits:
+        parsed = _parsed(circuit)
+        if parsed.num_clbits != bits:
             raise InputError(
-                f"the circuit has {circuit.num_clbits} classical bits, not {bits}; {_CURE}"
+                f"the circuit has {parsed.num_clbits} classical bits, not {bits}; {_CURE}"
             )
+        return "qiskit", parsed
     for base in type(circuit).__mro__:
         sdk = base.__module__.partition(".")[0]
         if base.__name__.endswith("Circuit") and exporters.can(sdk, "read"):
-            target = exporters.exporter(sdk)
-            if target.setting("BITS_ARE_QUBITS", False) and not program.circuit.dynamic:
-                return _with_bits_by_qubit(list(target.read(circuit)), program._layouts(sdk))
-            return target.read(circuit)
+            return sdk, circuit
     raise InputError(
         f"cannot check a {type(circuit).__name__}; give OpenQASM text, or a Qiskit, Cirq, Braket or"
         " pytket circuit"
     )
 
 
-def _with_bits_by_qubit(read: list[Instruction], layouts: Sequence[Circuit]) -> list[Instruction]:
-    """With each measurement into the bit that `decode` would take its column for."""
-    qubits = [instruction.qubits[0] for instruction in read if instruction.name == "measure"]
-    bits = {qubits[column]: bit for bit, column in enumerate(columns_of_bits(qubits, layouts))}
-    gates = [instruction for instruction in read if instruction.name != "measure"]
-    return [*gates, *(Instruction("measure", (qubit,), bit=bit) for qubit, bit in bits.items())]
+def _by_qubit(read: list[Instruction], ours: Circuit) -> list[list[Instruction]]:
+    """With our bit for each measured qubit, if that is another reading."""
+    qubits = tuple(step.qubits[0] for step in read if step.name == "measure")
+    if qubits == ours.measured or sorted(qubits) != sorted(ours.measured):
+        return []
+    ends = (Instruction("measure", (qubit,), bit=bit) for bit, qubit in enumerate(ours.measured))
+    return [[*(step for step in read if step.name != "measure"), *ends]]
 
 
 def _parsed(text: str) -> Any:

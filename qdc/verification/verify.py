@@ -16,11 +16,16 @@ from qdc.simulating import emulator, simulation
 from qdc.support.progress import announce
 from qdc.verification import probes
 from qdc.verification.judging import counted, simulated
-from qdc.verification.outside import in_place_of
+from qdc.verification.outside import readings
 from qdc.verification.verdict import Check, Verdict
 
 _QUICKEST = ("qiskit", "cirq", "numpy")  # on the many gates of a routed circuit
 _WIDEST_ROUTED = 26  # qubits
+_BY_QUBIT = "Its measurements were matched to the program's bits by their qubits, as decode does."
+_BY_ORDER = (
+    "Its measurements were matched to the program's bits by their order. Decode would match them by"
+    " their qubits, so give it the result's measurement_counts."
+)
 _OUTSIDE = (
     "The first line describes qdc's own circuit. Yours was allowed its tolerance, and read by its"
     " bits, so the problem and the flags must be those that it was compiled with."
@@ -64,8 +69,12 @@ def verify(
             verdict = counted(allowed, counts, source, shots)
         else:
             names = _simulators(on, shots)[0] if on is not None else [_quickest()]
-            theirs = replace(allowed, circuit=in_place_of(program, circuit))
-            verdict = simulated(theirs, names, shots, seed)
+            theirs = [replace(allowed, circuit=read) for read in readings(program, circuit)]
+            verdicts = [simulated(reading, names, shots, seed) for reading in theirs]
+            verdict = max(verdicts, key=bool)
+            if verdict and len(verdicts) > 1:
+                note = _BY_ORDER if verdict is verdicts[0] else _BY_QUBIT
+                verdict = replace(verdict, _notes=(*verdict._notes, note))
         verdict = replace(verdict, _notes=(*verdict._notes, _OUTSIDE))
     return replace(verdict, _compiled=program.report())
 
@@ -102,7 +111,7 @@ def _own(
 def _routed(program: Program, shots: int | None, seed: int | None) -> Check:
     """One more check, of the gates that the device gets."""
     try:
-        routed = in_place_of(program, program._routed.native)
+        (routed,) = readings(program, program._routed.native)
         if max(piece.circuit.width for piece in simulation.split(routed)) > _WIDEST_ROUTED:
             raise LimitError(f"they entangle over {_WIDEST_ROUTED} qubits")
         (check,) = simulated(replace(program, circuit=routed), [_quickest()], shots, seed).results

@@ -123,3 +123,13 @@ def test_the_predictor_warns_where_its_cells_lose_the_noise():
     predictor = QuantumPointMassPredictor(stone_soup.MOTION, simulator="emulator")
     with pytest.warns(qdc.QdcWarning, match="loses 21% of the predicted variance.*raise Npa"):
         next(stone_soup.predictions(predictor, 15, 1))
+
+
+def test_a_wrap_is_found_between_wide_cells():
+    coarse = PointMassFilter([9], fft_diffusion)
+    belief = coarse.predict(
+        coarse.prior([3], [[0.8]]), lambda x, u: wrapped(x + u), None, 0.0025, 0.15
+    )
+    assert belief.mean == pytest.approx(-3.133, abs=0.01) and belief.cov == pytest.approx(
+        0.8, abs=0.06
+    )

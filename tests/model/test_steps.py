@@ -296,3 +296,12 @@ def test_a_drawing_is_the_same_after_a_save():
 def test_a_diffusion_block_takes_each_objective(minimise):
     block = qdc.diffusion_block([1, 2, 5], 2, tolerance=1e-2, minimise=minimise)
     assert block.report()["minimise"] == minimise and qdc.verify(block, "numpy")
+
+
+def test_the_crop_of_a_large_array_is_not_guessed_from_its_moments():
+    state, blur = np.pad(np.ones((590, 590)), 5), qdc.Diffuse(np.ones((3, 3)))
+    quietly(qdc.Model(state, [qdc.Advect(offset=1), blur], boundary="same").exact)
+    with pytest.warns(qdc.QdcWarning, match="up to 1 of the mass is cropped"):
+        qdc.Model(
+            state, [qdc.Advect(moves=600 + np.indices(state.shape) % 2)], boundary="same"
+        ).exact()

@@ -112,3 +112,14 @@ def test_a_device_that_defers_measurements_is_told_the_wires_that_it_needs():
     with pytest.raises(qdc.InputError, match="needs 10 wires"):
         DYNAMIC.run(qml.device("default.mixed", wires=5), shots=10)
     assert DYNAMIC.run(qml.device("default.mixed", wires=10), shots=10).shots == 10
+
+
+def test_shots_are_shots_whatever_their_rows_labels():
+    frame = cirq_frame(shots=4)
+    assert STATIC.decode(pd.concat([frame] * 100), "cirq").shots == 400
+    assert STATIC.decode(cirq_frame(shots=50).sample(20, random_state=0)["c"], "cirq").shots == 20
+
+
+def test_columns_that_are_reordered_are_warned_of():
+    with pytest.warns(qdc.QdcWarning, match="matched by qubit.*measurement_counts"):
+        STATIC.decode(FORMS["braket columns in another order"](), "braket")

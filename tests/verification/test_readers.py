@@ -13,6 +13,7 @@ from pytket.qasm import circuit_from_qasm_str
 from qiskit import ClassicalRegister, QuantumCircuit, qasm3, transpile
 from qiskit.circuit import Gate
 from qiskit.circuit.classical import expr
+from qiskit.quantum_info import Clifford
 from qiskit_ibm_runtime.circuit import MidCircuitMeasure
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from scipy.stats import unitary_group
@@ -223,3 +224,20 @@ def test_pennylanes_negated_condition():
         return qml.probs(op=[first, qml.measure(1)])
 
     assert np.allclose(chances("pennylane", function), [0, 0.5, 0.5, 0])
+
+
+def test_a_braket_circuit_that_routing_permuted_is_read_by_its_order():
+    swapped = BraketCircuit().add_circuit(
+        BraketCircuit(braket_with(lambda c: c).instructions[:-3]),
+        target_mapping={0: 1, 1: 0} | {qubit: qubit for qubit in (2, 3, 4)},
+    )
+    verdict = qdc.verify(STATIC, circuit=swapped.measure([1, 0, 2]))
+    assert verdict and "by their order" in str(verdict)
+
+
+def test_a_clifford_is_read_by_its_matrix():
+    flip, circuit = QuantumCircuit(2), QuantumCircuit(2, 2)
+    flip.x(1)
+    circuit.append(Clifford(flip), [0, 1])
+    circuit.measure([0, 1], [0, 1])
+    assert np.allclose(chances("qiskit", circuit), [0, 0, 1, 0])

@@ -86,7 +86,7 @@ def on_grid(given: Located, grid: Grid, what: str) -> Tabulated:
     aligned = np.abs([first - start, last - start - values.shape + 1]).max() <= SPACING_SLACK
     if not aligned or (start < 0).any() or (start + values.shape > grid.cells).any():
         raise InputError(
-            f"the {what}'s coordinates are not cells of the state's grid, which starts at"
+            f"the coordinates of the {what} are not cells of the state's grid, which starts at"
             f" {list(grid.origin)} with the spacing {list(grid.spacing)}; sample it there"
         )
     return Tabulated(tuple(start.astype(int).tolist()), values)
