@@ -5,6 +5,6 @@ synthesis, gates, adders, scoring, loaders, steps, planning, model.
 """
 
 from qdc.passes.base import Context, Pass, Rewrite, keeps
-from qdc.passes.pipelines import pipeline
+from qdc.passes.pipelines import Pipeline, pipeline
 
-__all__ = ["Context", "Pass", "Rewrite", "keeps", "pipeline"]
+__all__ = ["Context", "Pass", "Pipeline", "Rewrite", "keeps", "pipeline"]

@@ -1,21 +1,24 @@
 """What a pass is given, what it gives back, and what it declares."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from functools import wraps
-from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
+from inspect import unwrap
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 from qdc.errors import InputError, brief
 from qdc.ir import Circuit, Equivalence
+from qdc.passes.cache import Cache
 from qdc.passes.ledger import Term
 from qdc.passes.objective import Cost, count_cx
 
-# Work that the pipelines tried for one problem can share.
-Memo: TypeAlias = dict[Hashable, Any]
-
 
 class Accuracy(NamedTuple):
-    """For the planner, which scores on the final distribution, and so may spend more."""
+    """What the planner may spend.
+
+    That can be more than `Context.budget`, because the planner scores its choices on the final,
+    accepted distribution and its moments, which other passes cannot see.
+    """
 
     budget: float
     moment_tolerance: float | None = None
@@ -23,23 +26,53 @@ class Accuracy(NamedTuple):
 
 @dataclass(frozen=True)
 class Context:
-    budget: float = 0.0  # the total variation that is still unspent
+    """What a pass is told, beside its circuit.
+
+    Args:
+        budget: The total variation that the pass may still spend.
+        cost: A function from a circuit to the figure that is being minimised: its CX, its depth,
+            its T gates, or a device's gates after routing.
+
+    Example:
+        >>> context = Context(budget=1e-3)
+        >>> context.cost(qdc.ir.Circuit(2, (qdc.ir.Gate("cx", (0, 1)),)))
+        1
+    """
+
+    budget: float = 0.0
     cost: Cost = count_cx
     _: KW_ONLY
     accuracy: Accuracy | None = field(default=None, repr=False)
-    memo: Memo = field(default_factory=dict, compare=False, repr=False)
+    max_qubits: int | None = field(default=None, repr=False)
+    cache: Cache = field(default_factory=Cache, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
 class Rewrite:
+    """What a pass gives back.
+
+    Args:
+        circuit: The new circuit, or the old one if there was nothing to do.
+        error: A bound on the total variation between the two circuits' results. It must lie
+            within the context's budget, and is added to the program's error bound.
+        note: A few words for `explain()`.
+
+    Example:
+        >>> def do_nothing(circuit, context):
+        ...     return Rewrite(circuit, note="looked, and left it")
+        >>> program = qdc.compile([1, 2], [1], passes=[*qdc.passes.pipeline(1), do_nothing])
+        >>> program.report()["passes"][-1]["note"]
+        'looked, and left it'
+    """
+
     circuit: Circuit
-    error: float = 0.0  # a bound on the total variation between the two circuits' readouts
+    error: float = 0.0
     note: str = ""
     budgeted: bool = True  # False for a baseline, whose error counts but is not held to a budget
     _: KW_ONLY
     terms: tuple[Term, ...] = ()  # the error by name, if the pass can tell its sources apart
     planned: bool = False  # whether its error was held to `Context.accuracy`
-    blocked: bool = False  # whether an earlier pass left it nothing to work from
+    blocked: bool = False  # whether it needs the model, and an earlier pass had hidden that
 
 
 Pass: TypeAlias = Callable[[Circuit, Context], Rewrite]
@@ -47,15 +80,32 @@ P = TypeVar("P", bound=Callable[..., Rewrite])
 
 
 def keeps(equivalence: Equivalence) -> Callable[[P], P]:
-    """Declare what a pass keeps. It then refuses every circuit whose contract asks for more."""
+    """Declare what a pass keeps the same. One that declares nothing cannot run on a block.
+
+    Args:
+        equivalence: The strongest `qdc.ir.Equivalence` that holds, within the pass's error,
+            between the circuit that it takes and the one that it gives.
+
+    Returns:
+        A decorator. The decorated pass refuses every circuit whose contract asks for more.
+
+    Raises:
+        InputError: If `equivalence` is no `Equivalence`.
+
+    Example:
+        >>> @keeps(qdc.ir.Equivalence.UNITARY)
+        ... def do_nothing(circuit, context):
+        ...     return Rewrite(circuit)
+        >>> block = qdc.diffusion_block([1, 2, 1], 2, passes=[*qdc.passes.pipeline(1), do_nothing])
+    """
     if not isinstance(equivalence, Equivalence):
         raise InputError(f"keeps takes a qdc.ir.Equivalence, not {brief(equivalence)}")
 
     def declare(step: P) -> P:
         @wraps(step)
-        def checked(circuit: Circuit, context: Context, **options: Any) -> Rewrite:
-            check_keeps(checked, circuit)
-            return step(circuit, context, **options)
+        def checked(circuit: Circuit, context: Context, **keywords: object) -> Rewrite:
+            check_keeps(checked, circuit.contract.keeps)
+            return step(circuit, context, **keywords)
 
         vars(checked)["keeps"] = equivalence
         return cast(P, checked)
@@ -64,28 +114,46 @@ def keeps(equivalence: Equivalence) -> Callable[[P], P]:
 
 
 def kept_by(step: Pass) -> Equivalence:
-    """A pass that declares nothing is taken to keep the least."""
+    """What a pass, or a `partial` of one, declares. If nothing, it is taken to keep the least."""
     declared = getattr(getattr(step, "func", step), "keeps", None)
     return declared if isinstance(declared, Equivalence) else Equivalence.DISTRIBUTION_FROM_ZEROS
 
 
 def name_of(step: Pass) -> str:
+    """A pass's name in the ledger."""
     return getattr(getattr(step, "func", step), "__name__", type(step).__name__)
 
 
-def check_keeps(step: Pass, circuit: Circuit) -> None:
-    if kept_by(step) < circuit.contract.keeps:
+def is_pass(step: Pass, wanted: Pass) -> bool:
+    """Whether `step` is the pass `wanted`, bare or under decorators."""
+    return unwrap(getattr(step, "func", step)) is unwrap(wanted)
+
+
+def check_keeps(step: Pass, needed: Equivalence) -> None:
+    """Refuse a pass that keeps less than is needed."""
+    if kept_by(step) < needed:
         raise InputError(
             f"the pass {name_of(step)} keeps only {kept_by(step)}, and this circuit must keep"
-            f" {circuit.contract.keeps}; leave it out, or declare more with qdc.passes.keeps"
+            f" {needed}; leave it out, or declare more with qdc.passes.keeps"
         )
+
+
+def only_if(applies: Callable[[Circuit, Context], bool], step: Pass) -> Pass:
+    """The same pass, under its own name, but leaving alone a circuit that it does not apply to."""
+
+    @wraps(step)
+    def guarded(circuit: Circuit, context: Context) -> Rewrite:
+        return step(circuit, context) if applies(circuit, context) else Rewrite(circuit)
+
+    return guarded
+
+
+def where_allowed(step: Pass) -> Pass:
+    """Make a pass leave a circuit alone, and not refuse it, if its contract asks for too much."""
+    guarded = only_if(lambda circuit, _: kept_by(step) >= circuit.contract.keeps, step)
+    return keeps(Equivalence.UNITARY)(guarded)
 
 
 def static_only(step: Pass) -> Pass:
     """Make a pass that moves gates leave dynamic circuits alone: it does not track conditions."""
-
-    @wraps(step)
-    def guarded(circuit: Circuit, context: Context) -> Rewrite:
-        return Rewrite(circuit) if circuit.dynamic else step(circuit, context)
-
-    return guarded
+    return only_if(lambda circuit, _: not circuit.dynamic, step)

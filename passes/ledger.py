@@ -25,11 +25,14 @@ class Entry:
 
     @property
     def error(self) -> float:
+        """What the pass spent in all."""
         return total(self.terms)
 
 
 @dataclass(frozen=True)
 class Ledger:
+    """An entry for the input, and then one for each pass that ran."""
+
     entries: tuple[Entry, ...]
 
     @property
@@ -39,8 +42,10 @@ class Ledger:
 
     @property
     def bound(self) -> float:
+        """The error bound: the sum of all terms, which by the triangle inequality is one."""
         return min(1.0, sum(entry.error for entry in self.entries))
 
 
 def total(terms: Iterable[Term]) -> float:
+    """The sum of the terms' errors."""
     return float(sum(term.error for term in terms))

@@ -1,98 +1,206 @@
-"""Run passes in order, under one error budget, and keep the ledger."""
+"""Run a list of passes under one error budget, and keep the ledger.
+
+A `Choice` and the planner each have several results. Which is best shows only once the gates are
+final, so the manager follows each through the rest of the list, and gives every outcome.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from qdc.errors import InputError, LimitError, warn
-from qdc.ir import Circuit, Contract
-from qdc.passes.base import Accuracy, Context, Memo, Pass, Rewrite, check_keeps, name_of
+from qdc.ir import Circuit, Contract, Equivalence
+from qdc.passes.base import Accuracy, Context, Pass, Rewrite, check_keeps, kept_by, name_of
 from qdc.passes.ledger import Entry, Ledger, Term, total
-from qdc.passes.objective import CX, Cost
+from qdc.passes.model.base import ModelPass
+from qdc.passes.planning.draft import Draft
+from qdc.passes.planning.planner import Planner
 from qdc.support.progress import announce
 
 _HEADROOM = 1 - 1e-12  # so that rounding cannot lift the ledger's sum above the tolerance
 
 
+class Choice:
+    """Several ways to go on, each a list of passes. The cheapest final circuit decides.
+
+    A way after the first is given up if its own first pass changes nothing.
+    """
+
+    def __init__(self, *ways: Sequence[Pass]) -> None:
+        self.ways = ways
+        self.keeps = min((kept_by(step) for way in ways for step in way), default=max(Equivalence))
+
+    def __repr__(self) -> str:
+        return f"Choice({', '.join(str([name_of(step) for step in way]) for way in self.ways)})"
+
+    def __call__(self, circuit: Circuit, context: Context) -> Rewrite:
+        """Called alone, it cannot see the final circuits, and takes the first way."""
+        rewrites = [Rewrite(circuit)]
+        for step in self.ways[0]:
+            rewrites.append(step(rewrites[-1].circuit, context))
+            context = replace(context, budget=context.budget - rewrites[-1].error)
+        terms = tuple(term for rewrite in rewrites for term in rewrite.terms)
+        return replace(rewrites[-1], error=sum(r.error for r in rewrites), terms=terms)
+
+
 @dataclass(frozen=True)
 class Budget:
+    """The error that a compilation may have."""
+
     tolerance: float
-    spent: tuple[Term, ...] = ()  # what the first circuit is off by already
+    spent: tuple[Term, ...] = ()  # what the model is off by already
     moment_tolerance: float | None = None
     blind: float = math.inf  # the most for all the passes that cannot see what they do to moments
 
 
-def run(
-    circuit: Circuit,
-    passes: Sequence[Pass],
-    allowed: Budget,
-    cost: Cost = CX,
-    memo: Memo | None = None,
-) -> tuple[Circuit, Ledger]:
-    """The final circuit and its ledger."""
-    circuit.validate()
-    for step in passes:  # before any work is done
-        check_keeps(step, circuit)
-    acceptance = circuit.contract.acceptance  # at least
-    entries = [Entry("input", circuit.cx, circuit.width, _magnified(allowed.spent, acceptance))]
-    budget, blind = allowed.tolerance * _HEADROOM - entries[0].error, allowed.blind
-    if budget < 0:
-        raise LimitError(
-            f"the noise's tails, where they had to be cut, hold {entries[0].error:.2g} of its mass;"
-            " raise the tolerance above that"
+class _Result(NamedTuple):
+    """What one pass did. The flags are those of `Rewrite`."""
+
+    name: str
+    draft: Draft
+    terms: tuple[Term, ...]
+    note: str = ""
+    budgeted: bool = True
+    planned: bool = False
+    blocked: bool = False
+
+
+@dataclass(frozen=True)
+class Run:
+    """One way through some passes: what they did, and what they left of the budget."""
+
+    results: tuple[_Result, ...]
+    accuracy: Accuracy
+    blind: float
+    acceptance: float  # a lower bound on the share of the shots that the flags accept
+
+    @classmethod
+    def start(cls, draft: Draft, acceptance: float, allowed: Budget) -> "Run":
+        """The run of no passes."""
+        spent = _among_accepted(allowed.spent, acceptance)
+        if (left := allowed.tolerance * _HEADROOM - total(spent)) < 0:
+            raise LimitError(
+                f"the noise's tails, where they had to be cut, hold {total(spent):.2g} of its mass;"
+                " raise the tolerance above that"
+            )
+        accuracy = Accuracy(left, allowed.moment_tolerance)
+        return cls((_Result("input", draft, spent),), accuracy, allowed.blind, acceptance)
+
+    @property
+    def draft(self) -> Draft:
+        """What the last pass left."""
+        return self.results[-1].draft
+
+    def through(self, passes: Sequence[Pass], context: Context) -> Iterator["Run"]:
+        """Every way to go on through these passes. `context` has all but the budget."""
+        for step in passes:  # before any work is done
+            check_keeps(step, self.draft.keeps)
+        waiting = [(iter([self]), 0)]  # runs, and how many of the passes they have been through
+        while waiting:
+            runs, done = waiting[-1]
+            if (run := next(runs, None)) is None:
+                waiting.pop()
+            elif done == len(passes):
+                yield run
+            else:
+                waiting.append((run.after(passes[done], context), done + 1))
+
+    def after(self, step: Pass, context: Context) -> Iterator["Run"]:
+        """Every way to go on through one pass."""
+        if isinstance(step, Choice):
+            for rank, way in enumerate(step.ways):
+                for run in self.through(way[:1], context):
+                    if rank == 0 or run.draft is not self.draft:
+                        yield from run.through(way[1:], context)
+            return
+        announce(f"compiling: {name_of(step)}")
+        budget = min(self.accuracy.budget, self.blind) * self.acceptance
+        context = replace(context, budget=budget, accuracy=self.accuracy)
+        yield from map(self._charged, _results(step, self.draft, context))
+
+    def ledger(self) -> Ledger:
+        """The circuit's size after each pass, and what each spent."""
+        circuits = (result.draft.circuit for result in self.results)
+        return Ledger(
+            tuple(
+                Entry(result.name, circuit.cx, circuit.width, result.terms, result.note)
+                for result, circuit in zip(self.results, circuits, strict=True)
+            )
         )
-    culprit, blocked, memo = "", list[str](), {} if memo is None else memo
-    for step in passes:
-        name = name_of(step)
-        announce(f"compiling: {name}")
-        accuracy = Accuracy(budget, allowed.moment_tolerance)
-        context = Context(min(budget, blind) * acceptance, cost, accuracy=accuracy, memo=memo)
-        rewrite = _checked(name, step(circuit, context), context.budget, budget)
-        terms = rewrite.terms or (Term(rewrite.note or name, float(rewrite.error)),)
-        if rewrite.planned:
-            acceptance = rewrite.circuit.contract.acceptance
+
+    def warn_if_blocked(self) -> None:
+        """Name the pass that hid the model from the passes that need it, if one did."""
+        culprit, blocked, draft = "", list[str](), self.results[0].draft
+        for result in self.results[1:]:
+            if result.blocked:
+                blocked.append(result.name)
+            elif result.draft is not draft and not blocked:
+                # A baseline is not budgeted, and is meant to replace the model.
+                culprit = result.name if result.budgeted else ""
+            draft = result.draft
+        if blocked and culprit:
+            warn(
+                f"the pass {culprit} changed the model's plain circuit, which blocked"
+                f" {', '.join(dict.fromkeys(blocked))}, and may cost many CX;"
+                " put it after those passes"
+            )
+
+    def _charged(self, result: _Result) -> "Run":
+        terms = tuple(term for term in result.terms if term.error)
+        acceptance, left, blind = self.acceptance, self.accuracy.budget, self.blind
+        if result.planned:  # its terms are already those of the accepted shots
+            acceptance = result.draft.circuit.contract.acceptance
         else:
-            terms = _magnified(terms, acceptance)
-            acceptance -= rewrite.error * bool(circuit.contract.accept)
-        budget = max(0.0, budget - total(terms) * rewrite.budgeted)
-        blind = max(0.0, blind - total(terms) * (rewrite.budgeted and not rewrite.planned))
-        if rewrite.blocked:
-            blocked.append(name)
-        elif rewrite.circuit is not circuit:
-            after = _restored(rewrite.circuit, circuit)
-            if after != circuit:
-                after.validate()
-                if not blocked:  # a baseline is meant to replace the model
-                    culprit = name if rewrite.budgeted else ""
-            circuit = after
-        spending = tuple(term for term in terms if term.error)
-        entries.append(Entry(name, circuit.cx, circuit.width, spending, rewrite.note))
-    if blocked and culprit:
-        warn(
-            f"the pass {culprit} changed the model's plain circuit, which blocked"
-            f" {', '.join(blocked)}, and may cost many CX; put it after those passes"
-        )
-    return replace(circuit, source=None), Ledger(tuple(entries))
+            if self.draft.rejects_shots:
+                acceptance -= total(terms)
+            terms = _among_accepted(terms, self.acceptance)
+        if result.budgeted:
+            left = max(0.0, left - total(terms))
+            blind = blind if result.planned else max(0.0, blind - total(terms))
+        results = (*self.results, result._replace(terms=terms))
+        return Run(results, self.accuracy._replace(budget=left), blind, acceptance)
 
 
-def _magnified(terms: Sequence[Term], acceptance: float) -> tuple[Term, ...]:
+def _among_accepted(terms: Sequence[Term], acceptance: float) -> tuple[Term, ...]:
     """An error over all the shots weighs more among those that are accepted."""
     return tuple(term._replace(error=term.error / acceptance) for term in terms)
 
 
-def _checked(name: str, rewrite: object, budget: float, for_plans: float) -> Rewrite:
+def _results(step: Pass, draft: Draft, context: Context) -> Iterator[_Result]:
+    name = name_of(step)
+    if isinstance(step, ModelPass) and draft.model:
+        # Through the cache, so that all searches plan the very same model and can share fits.
+        model, terms, note = context.cache.call(step.simplify, draft.model, context.budget)
+        yield _Result(
+            name, draft if model is draft.model else Draft(model, draft.keeps), terms, note
+        )
+    elif isinstance(step, Planner) and draft.model:
+        for plan in step.plans(draft.model, draft.keeps, context):
+            plan.circuit.validate()
+            yield _Result(name, Draft.of(plan.circuit), plan.terms, plan.note, planned=True)
+    else:
+        yield _checked(name, step(draft.circuit, context), draft, context)
+
+
+def _checked(name: str, rewrite: object, before: Draft, context: Context) -> _Result:
+    """Take nothing on trust from a circuit pass but its error, which may be a user's."""
     if not isinstance(rewrite, Rewrite):
         raise InputError(f"the pass {name} must return a qdc.passes.Rewrite")
-    budget = for_plans if rewrite.planned else budget
+    budget = context.accuracy.budget if rewrite.planned and context.accuracy else context.budget
     if not 0 <= rewrite.error <= (budget if rewrite.budgeted else 1):
         raise InputError(
             f"the pass {name} spent {rewrite.error:g} of a budget of {budget:g};"
             " keep it within context.budget"
         )
-    return rewrite
-
-
-def _restored(after: Circuit, before: Circuit) -> Circuit:
-    """A pass that builds a circuit afresh may not know of its contract, or of its source."""
-    contract = before.contract if after.contract == Contract() else after.contract
-    return replace(after, contract=contract, source=after.source or before.source)
+    after, old, new = before, before.circuit, rewrite.circuit
+    if new is not old:
+        # A pass that builds a circuit afresh may not know of its contract, or of its source.
+        contract = old.contract if new.contract == Contract() else new.contract
+        new = replace(new, contract=contract, source=new.source or old.source)
+        if new != old or new.source is not old.source:
+            new.validate()
+            after = Draft.of(new)
+    terms = rewrite.terms or (Term(rewrite.note or name, float(rewrite.error)),)
+    flags = rewrite.budgeted, rewrite.planned, rewrite.blocked
+    return _Result(name, after, terms, rewrite.note, *flags)

@@ -1,8 +1,12 @@
-"""The one cost model. Nothing else in the compiler decides which of two circuits is cheaper."""
+"""The one cost model. Nothing else in the compiler decides which of two circuits is cheaper.
+
+A whole circuit has a *cost*: its CX, depth or T gates. The search cannot wait for whole circuits,
+so it adds up the `Resources` of parts, each at the objective's rate.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 from qdc.ir import Circuit, Gate, Multiplexor, Operation, counts
@@ -12,7 +16,8 @@ Cost: TypeAlias = Callable[[Circuit], float]
 T_PER_ROTATION = 48  # at an error of about 2e-5
 _WALKERS = 8  # about how many extra qubits can share a multiplexor's rotations
 _SETTING_OUT = 12  # layers that they take to start and to come back
-_DETOUR = 1.7  # CX, as measured on a heavy-hex lattice
+_DETOUR = 1.7  # extra CX for a CX between distant qubits, as measured on a heavy-hex lattice
+_DEVICE_STARTS = 2  # fits from other seeds couple other pairs of qubits, and route differently
 _TIE = 0.02  # what a CX counts for beside a layer or a T gate
 
 
@@ -27,16 +32,17 @@ class Resources(NamedTuple):
 
     @classmethod
     def of(cls, ops: Iterable[Operation], qubits: int = 0) -> "Resources":
+        """Of some operations, which take so many fresh qubits."""
         cx, t, detours, clock = 0, 0, 0, defaultdict[int, float](float)
         for op in ops:
             cx += op.cx
             t += _t_gates(op)
-            detours += op.cx * (op.cx and max(op.qubits) - min(op.qubits) > 1)
-            layers = _chain_depth(op.cx) if isinstance(op, Multiplexor) else 2 * op.cx
-            if layers:  # a one-qubit gate fuses with its neighbours, and counts with each CX
-                clock.update(
-                    dict.fromkeys(op.qubits, layers + max(map(clock.__getitem__, op.qubits)))
-                )
+            if max(op.qubits, default=0) - min(op.qubits, default=0) > 1:
+                detours += op.cx
+            # A one-qubit gate fuses with its neighbours, so each CX counts for two layers.
+            if layers := _chain_depth(op.cx) if isinstance(op, Multiplexor) else 2 * op.cx:
+                start = max(clock[qubit] for qubit in op.qubits)
+                clock.update(dict.fromkeys(op.qubits, start + layers))
         return cls(cx, qubits, t, max(clock.values(), default=0), detours)
 
     @classmethod
@@ -46,6 +52,7 @@ class Resources(NamedTuple):
 
 
 def _chain_depth(cx: float) -> float:
+    """Of a chain of rotations, run as it is or spread over extra qubits."""
     return min(2 * cx, 2 * cx / (_WALKERS + 1) + _SETTING_OUT)
 
 
@@ -57,6 +64,7 @@ def _t_gates(op: Operation) -> int:
 
 
 def count_cx(circuit: Circuit) -> float:
+    """The usual cost."""
     return circuit.cx
 
 
@@ -78,6 +86,7 @@ class Objective:
     _: KW_ONLY
     minimises: str = "cx"  # tells a technique what to build towards
     on_line: bool = False  # whether fitted circuits may couple only neighbours
+    starts: int = 1  # how many seeds are worth a plan each
 
     @classmethod
     def of(cls, cost: Cost) -> "Objective":
@@ -90,7 +99,14 @@ class Objective:
     def __call__(self, circuit: Circuit) -> float:
         return self.cost(circuit)
 
+    def with_qubits_at(self, price: float) -> "Objective":
+        """The same, where a fresh qubit costs at least so many of the dearest kind of gate."""
+        dearest = max(self.rates._replace(qubits=0))
+        rates = self.rates._replace(qubits=max(self.rates.qubits, price * dearest))
+        return replace(self, rates=rates)
+
     def price(self, resources: Resources) -> float:
+        """What the search counts for a part."""
         return sum(rate * amount for rate, amount in zip(self.rates, resources, strict=True))
 
 
@@ -98,15 +114,15 @@ CX = Objective(count_cx, Resources(cx=1))
 
 
 def searches(name: str) -> list[Objective]:
-    """Depths do not add up as the search assumes, so the plan with the fewest CX competes too."""
-    own = OBJECTIVES[name]
-    return [own, Objective(own.cost, CX.rates)] if name == "depth" else [own]
+    """The objectives to plan by. Depths do not add up, so the plan of fewest CX competes too."""
+    objective = OBJECTIVES[name]
+    return [objective, Objective(objective.cost, CX.rates)] if name == "depth" else [objective]
 
 
 def on_couplings(cost: Cost) -> list[Objective]:
     """For a device's own `cost`: with loaders that fit a line, and with those that are routed."""
-    rates = Resources(cx=1, detours=_DETOUR)
-    return [Objective(cost, rates, on_line=True), Objective(cost, Resources(cx=1))]
+    routed = Objective(cost, CX.rates, starts=_DEVICE_STARTS)
+    return [replace(routed, rates=Resources(cx=1, detours=_DETOUR), on_line=True), routed]
 
 
 OBJECTIVES = {

@@ -16,6 +16,8 @@ TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Options:
+    """The keywords of `qdc.compile` that steer the compiler. That function explains each."""
+
     tolerance: float = TOLERANCE
     level: int = 2
     adder: str = "qft"

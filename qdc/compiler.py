@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,15 +24,15 @@ from qdc.model.steps import Diffuse, Step
 from qdc.passes import Pass
 from qdc.passes.ledger import Term, total
 from qdc.passes.manager import Budget
+from qdc.passes.model.walk import substitute_walk
 from qdc.passes.objective import on_couplings, searches
 from qdc.passes.options import TOLERANCE, Options
-from qdc.passes.pipelines import options_of
-from qdc.passes.portfolio import Portfolio
+from qdc.passes.pipelines import Pipeline, options_of, pipeline
+from qdc.passes.portfolio import best_circuit
 from qdc.programs import Block, Program
 from qdc.results.moments import leverage
 from qdc.results.result import Result, exact_result
 
-_DEVICE_SEEDS = 2  # fits from other starts couple other pairs of qubits, and route differently
 _MOMENT_SHARES = (1, 0.5, 0.15, 0.03)  # of both tolerances, in turn, until the moments are kept
 _ROUNDING = 1e-15  # tails lighter than this are a rounding error, and not charged
 
@@ -179,30 +180,32 @@ def diffusion_block(
 
 
 def compile_program(
-    statement: Statement, options: Options, device: Any = None, passes: Sequence[Pass] | None = None
+    statement: Statement,
+    options: Options,
+    device: object = None,
+    passes: Sequence[Pass] | None = None,
 ) -> Program:
-    problem, ran = _posed(statement, options), _as_run(passes, options)
-    device = None if device is None else Device(device)
-    objectives, seeds = searches(ran.minimise), 1
-    if device and ran.minimise == "t":
+    """Every way to a `Program` ends here."""
+    problem = _posed(statement, options)
+    listed, ran = _pipeline(problem, options, passes)
+    machine = None if device is None else Device(device)
+    objectives = searches(ran.minimise)
+    if machine and ran.minimise == "t":
         raise InputError("a device has rotations of its own; leave out --minimise t, or --device")
-    if device and ran.minimise == "cx":
-        objectives, seeds = on_couplings(device.cost), _DEVICE_SEEDS
+    if machine and ran.minimise == "cx":
+        objectives = on_couplings(machine.cost)
 
     def attempt(budget: Budget) -> Program:
         keeps = Equivalence.DISTRIBUTION_FROM_ZEROS
-        circuit, ledger = Portfolio(problem.model, keeps, options, budget, objectives, seeds).best(
-            passes
-        )
-        return Program(circuit, ledger.bound, problem, ran, ledger, device)
+        circuit, ledger = best_circuit(problem.model, keeps, listed, options, budget, objectives)
+        return Program(circuit, ledger.bound, problem, ran, ledger, machine)
 
-    budget, wanted = _budget(problem, options.tolerance), options.moment_tolerance
-    program = (
-        attempt(budget)
-        if wanted is None
-        else _keeping_moments(attempt, budget, wanted, leverage(problem))
-    )
-    if device:
+    budget = _budget(problem, options.tolerance)
+    if options.moment_tolerance is None:
+        program = attempt(budget)
+    else:
+        program = _keeping_moments(attempt, budget, options.moment_tolerance, leverage(problem))
+    if machine:
         _ = program._routed  # a circuit that the device cannot take is refused now
     return program
 
@@ -210,12 +213,11 @@ def compile_program(
 def compile_block(
     statement: Statement, options: Options, keeps: Equivalence, passes: Sequence[Pass] | None = None
 ) -> Block:
+    """Every way to a `Block` ends here."""
     problem = _posed(statement, options)
-    budget = _budget(problem, options.tolerance)
-    ran = _as_run(passes, options)
-    circuit, ledger = Portfolio(problem.model, keeps, options, budget, searches(ran.minimise)).best(
-        passes
-    )
+    listed, ran = _pipeline(problem, options, passes)
+    budget, objectives = _budget(problem, options.tolerance), searches(ran.minimise)
+    circuit, ledger = best_circuit(problem.model, keeps, listed, options, budget, objectives)
     return Block(circuit, ledger.bound, problem, ran, ledger)
 
 
@@ -256,15 +258,25 @@ def _posed(statement: Statement, options: Options) -> Problem:
     return problem
 
 
-def _as_run(passes: Sequence[Pass] | None, options: Options) -> Options:
-    if passes is None:  # for T gates, the ripple adder is tried whatever was asked
-        return (
-            replace(options, adder="auto")
-            if (options.minimise, options.adder) == ("t", "qft")
-            else options
+def _pipeline(
+    problem: Problem, options: Options, passes: Sequence[Pass] | None
+) -> tuple[Pipeline, Options]:
+    """The passes to run, and the options that they amount to."""
+    is_walk = options.adder == "walk"
+    if passes is None:
+        adder = "qft" if is_walk else options.adder
+        listed = pipeline(
+            options.level, adder=adder, dynamic=options.dynamic, minimise=options.minimise
         )
-    ran, defaults = options_of(passes, options), Options()
-    for name in ("adder", "dynamic", "minimise"):
-        if getattr(options, name) not in (getattr(ran, name), getattr(defaults, name)):
-            warn(f"passes= replaces the whole list, so {name}= does nothing; give it to pipeline()")
-    return ran
+        tries_ripple = (options.minimise, options.adder) == ("t", "qft")
+        ran = replace(options, adder="auto") if tries_ripple else options
+    else:
+        listed = Pipeline(passes)
+        ran, defaults = options_of(listed, options), Options()
+        for name in ("adder", "dynamic", "minimise"):
+            if getattr(options, name) not in (getattr(ran, name), getattr(defaults, name)):
+                cure = "give it to pipeline()"
+                warn(f"passes= replaces the whole list, so {name}= does nothing; {cure}")
+    if is_walk:  # the baseline is another model, which the passes then compile
+        listed.insert(0, partial(substitute_walk, original=problem.model, steps=options.steps))
+    return listed, ran

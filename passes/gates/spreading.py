@@ -22,9 +22,7 @@ Term = tuple[int, float]
 
 
 @keeps(Equivalence.CHANNEL)
-def spread_multiplexors(
-    circuit: Circuit, context: Context, *, max_qubits: int | None = None
-) -> Rewrite:
+def spread_multiplexors(circuit: Circuit, context: Context) -> Rewrite:
     """Each extra qubit, a walker, copies the target in the basis that its rotations keep.
 
     It then takes some of the Walsh terms, and returns to 0. The state vector stays the same, up to
@@ -32,6 +30,7 @@ def spread_multiplexors(
     """
     if circuit.dynamic:
         return Rewrite(circuit)
+    max_qubits = context.max_qubits
     spare, clock = count(circuit.width), defaultdict[int, int](int)
     pools: dict[Part | None, list[int]] = {}
     pieces = defaultdict[Part, set[int]](set)

@@ -1,32 +1,39 @@
-"""A pass over the model, as a pass over its plain circuit."""
+"""A model pass: a function from a model to a simpler one, that does nearly the same."""
 
 from collections.abc import Callable
-from functools import wraps
+from typing import NamedTuple
 
 from qdc.ir import Circuit, Equivalence
 from qdc.ir.model import CellModel
-from qdc.passes.base import Context, Pass, Rewrite, keeps
+from qdc.passes.base import Context, Rewrite
 from qdc.passes.ledger import Term, total
-from qdc.passes.planning.plain import model_of, plain_circuit
+from qdc.passes.planning.draft import Draft
 
 
-def model_pass(rewrite: Callable[[CellModel, float], tuple[CellModel, list[Term]]]) -> Pass:
-    """`rewrite` takes a model and the budget, and gives a model and what it is off by.
+class Simplified(NamedTuple):
+    """The new model, and what it is off by. The terms must hold for every state."""
 
-    Its terms must hold for every state, so the pass keeps the channel.
-    """
+    model: CellModel
+    terms: tuple[Term, ...] = ()
+    note: str = ""
 
-    @keeps(Equivalence.CHANNEL)
-    @wraps(rewrite)
-    def on_circuit(circuit: Circuit, context: Context) -> Rewrite:
-        if (model := model_of(circuit)) is None:
+
+class ModelPass:
+    """Decorates a function of a model and a budget, so that it can stand in a pipeline."""
+
+    keeps = Equivalence.CHANNEL
+
+    def __init__(self, simplify: Callable[[CellModel, float], Simplified]) -> None:
+        self.simplify = simplify
+        self.__name__, self.__doc__ = simplify.__name__, simplify.__doc__
+
+    def __repr__(self) -> str:
+        return self.__name__
+
+    def __call__(self, circuit: Circuit, context: Context) -> Rewrite:
+        """As a pass over a textbook circuit, for users. The manager calls `simplify` itself."""
+        if (model := Draft.of(circuit).model) is None:
             return Rewrite(circuit, blocked=True)
-        key = (rewrite, model, context.budget)
-        if key not in context.memo:  # so that every pipeline plans the very same model
-            context.memo[key] = rewrite(model, context.budget)
-        model, terms = context.memo[key]
-        return Rewrite(
-            plain_circuit(model, circuit.contract.keeps), total(terms), terms=tuple(terms)
-        )
-
-    return on_circuit
+        model, terms, note = context.cache.call(self.simplify, model, context.budget)
+        textbook = Draft(model, circuit.contract.keeps).circuit
+        return Rewrite(textbook, total(terms), note, terms=terms)

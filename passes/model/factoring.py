@@ -1,4 +1,7 @@
-"""Find the groups of axes over which a density is a product."""
+"""Find the groups of axes over which a density is a product.
+
+Each group then gets a loader of its own, which is exponentially smaller than one for all.
+"""
 
 from dataclasses import replace
 from itertools import combinations
@@ -6,32 +9,32 @@ from itertools import combinations
 from qdc.arrays import marginal, outer, total_variation
 from qdc.ir import Dense, Density, Factor
 from qdc.ir.graph import joined
-from qdc.ir.model import CellModel, Convolution
+from qdc.ir.model import CellModel
 from qdc.passes.ledger import Term, total
-from qdc.passes.model.base import model_pass
+from qdc.passes.model.base import ModelPass, Simplified
 
 _SHARE = 0.5  # of the budget; a split saves more than anything else that the error could buy
 
 
-@model_pass
-def split_factors(model: CellModel, budget: float) -> tuple[CellModel, list[Term]]:
+@ModelPass
+def split_factors(model: CellModel, budget: float) -> Simplified:
     """Replace each dense factor that is nearly a product by its marginals over the groups.
 
     The error is the total variation between the factor and that product.
     """
-    steps, terms = list(model.steps), list[Term]()
-    for position, step in enumerate(steps):
-        if isinstance(step, Convolution):
-            factors: list[Factor] = []
-            for factor in step.density.factors:
-                parts, error = _split(factor, _SHARE * budget - total(terms))
-                factors += parts
-                terms.append(Term("taken as a product", error, step.number))
-            steps[position] = replace(step, density=Density(tuple(factors)))
-    return replace(model, steps=tuple(steps)), terms
+    pairs, terms = [], list[Term]()
+    for step in model.convolutions:
+        factors: list[Factor] = []
+        for factor in step.density.factors:
+            parts, error = _split(factor, _SHARE * budget - total(terms))
+            factors += parts
+            terms.append(Term("taken as a product", error, step.number))
+        pairs.append((step, replace(step, density=Density(tuple(factors)))))
+    return Simplified(model.with_steps_replaced(pairs), tuple(terms))
 
 
 def _split(factor: Factor, allowance: float) -> tuple[list[Factor], float]:
+    """The finest product found within `allowance` of the factor, and its distance from it."""
     if not isinstance(factor, Dense) or len(factor.axes) == 1:
         return [factor], 0.0
     positions = range(len(factor.axes))

@@ -1,8 +1,14 @@
-"""Merge steps, where one does the same as several for every state."""
+"""Merge steps, where one does the same as several for every state.
+
+Two noises in a row are their convolution, two updates their product, and two *whole* moves, which
+take cells to cells, their composition. That is classical work, so the pass's note names the steps.
+A merged step keeps the number of the later one.
+"""
 
 import math
 from dataclasses import replace
 from functools import partial, reduce
+from typing import TypeGuard
 
 import numpy as np
 
@@ -10,42 +16,56 @@ from qdc.arrays import Array
 from qdc.ir import Dense, Density, Factor
 from qdc.ir.convolution import convolved
 from qdc.ir.graph import joined
-from qdc.ir.model import CellModel, CellStep, Convolution, Move, Weighting
+from qdc.ir.model import CellModel
 from qdc.ir.patch import Patch
-from qdc.passes.ledger import Term
-from qdc.passes.model.base import model_pass
+from qdc.ir.steps import CellStep, Convolution, Move, Weighting
+from qdc.passes.model.base import ModelPass, Simplified
 from qdc.passes.planning.folds import with_noise_on_rings
 
 _MOST_CELLS = 2**14  # of a merged noise or likelihood; a larger one costs more than it saves
 
 
-@model_pass
-def merge_steps(model: CellModel, budget: float) -> tuple[CellModel, list[Term]]:
-    """Neighbours of a kind become one: noises, shifts, updates, and moves after whole shears."""
-    return _merged(model, past_shears=False), []
+@ModelPass
+def merge_steps(model: CellModel, budget: float) -> Simplified:
+    """Neighbours of a kind become one: noises, shifts, updates, and whole moves."""
+    return _merged(model, past_shears=False)
 
 
-@model_pass
-def merge_steps_past_shears(model: CellModel, budget: float) -> tuple[CellModel, list[Term]]:
-    """As `merge_steps`, after taking each noise back through the whole shears before it."""
-    return _merged(model, past_shears=True), []
+@ModelPass
+def merge_steps_past_shears(model: CellModel, budget: float) -> Simplified:
+    """As `merge_steps`, after taking each noise back through the whole shears before it.
+
+    A model in which no noise can be taken back is left as it is.
+    """
+    plain, sheared = _merged(model, past_shears=False), _merged(model, past_shears=True)
+    is_alike = list(map(type, plain.model.steps)) == list(map(type, sheared.model.steps))
+    return Simplified(model) if is_alike else sheared
 
 
-def can_pass_shears(model: CellModel) -> bool:
-    kinds = ([type(s) for s in _merged(model, past_shears=own).steps] for own in (False, True))
-    return next(kinds) != next(kinds)
-
-
-def _merged(model: CellModel, *, past_shears: bool) -> CellModel:
+def _merged(model: CellModel, *, past_shears: bool) -> Simplified:
     steps: list[CellStep] = []
-    for step in model.steps:
-        step, passed = _as_noise(step), list[CellStep]()
+    merges: list[tuple[int, int]] = []
+    for step in map(_as_noise, model.steps):
+        passed: list[CellStep] = []
         while past_shears and steps and (sheared := _taken_back(step, steps[-1], model.periods)):
             step, passed = sheared, [steps.pop(), *passed]
         for later in (step, *passed):
-            both = _joined(steps[-1], later, model) if steps and steps[-1].number else None
-            steps[len(steps) - bool(both) :] = [both or later]
-    return with_noise_on_rings(replace(model, steps=tuple(steps)), as_drawn=False)
+            # Nothing is merged into the state: the circuit must carry out the steps.
+            if steps and steps[-1].number and (both := _joined(steps[-1], later, model)):
+                merges.append((steps[-1].number, later.number))
+                steps[-1] = both
+            else:
+                steps.append(later)
+    groups = (group for group in joined(merges) if len(group) > 1)
+    note = "; ".join(f"steps {_listed(group)} were merged classically" for group in groups)
+    merged = with_noise_on_rings(replace(model, steps=tuple(steps)), as_drawn=False)
+    return Simplified(merged, note=note)
+
+
+def _listed(numbers: tuple[int, ...]) -> str:
+    if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
+        return f"{numbers[0]} to {numbers[-1]}"
+    return f"{', '.join(map(str, numbers[:-1]))} and {numbers[-1]}"
 
 
 def _as_noise(step: CellStep) -> CellStep:
@@ -54,47 +74,43 @@ def _as_noise(step: CellStep) -> CellStep:
         return step
     whole, parts = np.divmod(step.offset, 1)
     taps = (np.array([1 - part, part] if part else [1.0]) for part in parts)
-    factors = tuple(Dense((axis,), own) for axis, own in enumerate(taps))
+    factors = tuple(Dense((axis,), masses) for axis, masses in enumerate(taps))
     return Convolution(step.number, Density(factors), tuple(map(int, whole)))
 
 
 def _joined(first: CellStep, second: CellStep, model: CellModel) -> CellStep | None:
-    periods = model.periods
+    """One step for two, or None if there is none or it would be too large."""
     if isinstance(first, Convolution) and isinstance(second, Convolution):
         return _both_noises(first, second, model.negligible / len(model.steps))
     if isinstance(first, Weighting) and isinstance(second, Weighting):
-        return _both_updates(first, second, periods)
-    if (
-        isinstance(first, Move)
-        and isinstance(second, Move)
-        and all(_is_whole(m, periods) for m in (first, second))
-    ):
+        return _both_updates(first, second, model.periods)
+    if _is_whole(first, model.periods) and _is_whole(second, model.periods):
         offset = second.matrix @ first.offset + second.offset
         return replace(second, matrix=second.matrix @ first.matrix, offset=offset)
     return None
 
 
-def _is_whole(move: Move, periods: tuple[int, ...]) -> bool:
-    """Whether it is linear, takes cells to cells, and is blind to laps."""
-    laps = any(move.needs_true_cell(axis, periods) for axis in move.reads)
-    return not (laps or any(move.tables) or (move.matrix % 1).any() or (move.offset % 1).any())
+def _is_whole(step: CellStep, periods: tuple[int, ...]) -> TypeGuard[Move]:
+    """Whether it is a linear move that takes cells to cells, on whichever lap of a ring."""
+    if not isinstance(step, Move) or any(step.tables):
+        return False
+    tells_laps = any(step.needs_true_cell(axis, periods) for axis in step.reads)
+    return not (tells_laps or (step.matrix % 1).any() or (step.offset % 1).any())
 
 
 def _both_noises(first: Convolution, second: Convolution, within: float) -> Convolution | None:
     factors: list[Factor] = []
     for axes in joined(first.couplings + second.couplings):
-        own = [f for step in (first, second) for f in step.density.within(axes)]
-        spread = [factor for factor in own if max(factor.shape) > 1]
-        if len(spread) == 1 and spread[0].axes == axes:
+        parts = [factor for step in (first, second) for factor in step.density.within(axes)]
+        spread = [factor for factor in parts if max(factor.shape) > 1]
+        cells = math.prod(first.density.shape[a] + second.density.shape[a] - 1 for a in axes)
+        if len(spread) == 1 and spread[0].axes == axes:  # the other noise is a shift here
             factors += spread
-        elif (
-            math.prod(first.density.shape[a] + second.density.shape[a] - 1 for a in axes)
-            > _MOST_CELLS
-        ):
+        elif cells > _MOST_CELLS:
             return None
         else:
-            both = reduce(partial(convolved, within=within), map(Patch.of, own), Patch.point(axes))
-            factors.append(Dense(axes, both.masses))
+            add = partial(convolved, within=within)
+            factors.append(Dense(axes, reduce(add, map(Patch.of, parts), Patch.point(axes)).masses))
     start = tuple(a + b for a, b in zip(first.start, second.start, strict=True))
     number = second.number if max(second.density.shape) > 1 else first.number
     return Convolution(number, Density(tuple(factors)), start)
@@ -117,7 +133,7 @@ def _both_updates(
 
 def _taken_back(noise: CellStep, move: CellStep, periods: tuple[int, ...]) -> Convolution | None:
     """The noise that, added before the move, does what this one does after it."""
-    if not (isinstance(noise, Convolution) and isinstance(move, Move) and _is_whole(move, periods)):
+    if not (isinstance(noise, Convolution) and _is_whole(move, periods)):
         return None
     if round(abs(np.linalg.det(move.matrix))) != 1:
         return None

@@ -6,32 +6,34 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.ir import Dense, Density, Factor
-from qdc.ir.model import CellModel, Convolution
+from qdc.ir.model import CellModel
+from qdc.ir.steps import Convolution
 from qdc.passes.ledger import Term
-from qdc.passes.model.base import model_pass
+from qdc.passes.model.base import ModelPass, Simplified
 
 _SHARE = 0.01  # of the budget; the loaders can do more with the rest
 _LIGHT = 1e-3  # of the heaviest cell; a ring is opened among cells lighter than this
 
 
-@model_pass
-def trim_tails(model: CellModel, budget: float) -> tuple[CellModel, list[Term]]:
+@ModelPass
+def trim_tails(model: CellModel, budget: float) -> Simplified:
     """Cut each density to the box that holds its mass. The error is the mass that was cut.
 
     On a wrapped axis the box may run over the edge.
     """
     allowance = _SHARE * budget / (len(model.convolutions) * len(model.periods) or 1)
-    steps, terms = list(model.steps), []
-    for position, step in enumerate(steps):
-        if isinstance(step, Convolution):
-            steps[position], error = _trimmed(step, model.periods, allowance)
-            terms.append(Term("tails trimmed", error, step.number))
-    return replace(model, steps=tuple(steps)), terms
+    pairs, terms = [], []
+    for step in model.convolutions:
+        trimmed, error = _trimmed(step, model.periods, allowance)
+        pairs.append((step, trimmed))
+        terms.append(Term("tails trimmed", error, step.number))
+    return Simplified(model.with_steps_replaced(pairs), tuple(terms))
 
 
 def _trimmed(
     step: Convolution, periods: tuple[int, ...], allowance: float
 ) -> tuple[Convolution, float]:
+    """The step with at most `allowance` cut from each axis, and a bound on the mass that was."""
     corner, factors, error = list(step.start), [], 0.0
     for factor in step.density.factors:
         starts, shape = [], []
@@ -67,6 +69,7 @@ def _middle_of_widest_gap(masses: Array, allowance: float) -> int:
 
 
 def _cropped(factor: Factor, starts: list[int], shape: tuple[int, ...]) -> Factor:
+    """The factor on a smaller box, normalised again."""
     if not isinstance(factor, Dense):
         return replace(factor, shape=shape, mean=factor.mean - starts)
     masses = factor.masses

@@ -1,4 +1,7 @@
-"""The baseline: a quantum random walk in place of the noise."""
+"""The baseline that the paper compares with: a quantum random walk in place of the noise.
+
+A walk can only spread the mass binomially, so it keeps no tolerance. Its error is reported.
+"""
 
 import math
 from dataclasses import replace
@@ -10,12 +13,13 @@ from qdc.arrays import Array, mean_and_sd
 from qdc.errors import InputError, LimitError
 from qdc.ir import Add, Circuit, Dense, Density, Gate, Measure, Operation
 from qdc.ir.graph import independent_axes
-from qdc.ir.model import CellModel, Convolution
+from qdc.ir.model import CellModel
 from qdc.ir.operations import Part
 from qdc.ir.patch import Patch
+from qdc.ir.steps import Convolution
 from qdc.passes.base import Context, Rewrite
 from qdc.passes.ledger import Term
-from qdc.passes.planning.plain import plain_circuit
+from qdc.passes.planning.textbook import textbook_circuit
 from qdc.passes.scoring.smoothing import Scorer
 
 
@@ -28,11 +32,11 @@ def substitute_walk(
     A step is 2 * coin - 1. Shifts are diagonal in Fourier space, so all steps share one QFT, and
     the constants go to the readout. The error is the true one wherever the grid can be convolved.
     """
-    if not original.is_lone_diffusion or len(original.steps) != 2:
+    if not original.is_one_sum or len(original.steps) != 2:
         raise InputError("the walk is a baseline for a state and one noise; use another adder")
     state, noise = original.convolutions
     walk = _walk(noise, steps)
-    plain = plain_circuit(replace(original, steps=(state, walk)), circuit.contract.keeps)
+    plain = textbook_circuit(replace(original, steps=(state, walk)), circuit.contract.keeps)
 
     width, counts = len(plain.measured), [cells // 2 for cells in walk.density.shape]
     ops: list[Operation] = [plain.ops[0]]
@@ -53,6 +57,7 @@ def substitute_walk(
 
 
 def _walk(noise: Convolution, steps: int | None) -> Convolution:
+    """The distribution of a walk that stands in for the noise."""
     axes = range(len(noise.start))
     mean, sd = np.transpose([mean_and_sd(noise.density.ceiling(axis)) for axis in axes])
     counts = [round(variance) if steps is None else steps for variance in (sd**2).tolist()]
@@ -68,6 +73,7 @@ def _walk(noise: Convolution, steps: int | None) -> Convolution:
 
 
 def _error(model: CellModel, walk: Convolution) -> float:
+    """How far the walk takes the result from that of the model's noise."""
     state, noise = model.convolutions
     held = [Patch.of(f) for f in state.density.factors if math.prod(f.shape) <= limits.SCORED_CELLS]
     error = 0.0
@@ -84,6 +90,7 @@ def _error(model: CellModel, walk: Convolution) -> float:
 
 
 def _binomial(count: int) -> Array:
+    """Where `count` steps of -1 or +1 end, from -count to count."""
     masses = np.zeros(2 * count + 1)
     masses[::2] = [math.comb(count, heads) / 2**count for heads in range(count + 1)]
     return masses

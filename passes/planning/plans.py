@@ -1,10 +1,13 @@
-"""Partial plans, and Pareto fronts of them in cost and error."""
+"""Partial plans, and Pareto fronts of them in cost and error.
+
+A plan is a candidate for each of some stages. Costs add, and so, as an estimate, do errors.
+"""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,18 +19,28 @@ _CLEARLY_BETTER = 0.97
 
 
 class Pick(NamedTuple):
-    stage: Stage
+    """A stage's candidate in some plan, with the cost and the error that the plan expects."""
+
+    stage: Stage[Any]
     candidate: Candidate
     layout: Layout  # before the stage
+    cost: float
     error: float
 
 
+# A plan's picks, in pairs within pairs, so that plans are joined without copying.
+_Tree: TypeAlias = "Pick | tuple[_Tree, _Tree] | None"
+
+
 class Plan(NamedTuple):
+    """Some picks, with the sums of their costs and errors."""
+
     cost: float = 0.0
     error: float = 0.0
-    tree: Any = None  # None, a pick or a pair of trees, so that plans are joined without copying
+    tree: _Tree = None
 
     def picks(self) -> Iterator[Pick]:
+        """In the order of their stages."""
         waiting = [self.tree]
         while waiting:
             if isinstance(node := waiting.pop(), Pick):
@@ -45,12 +58,13 @@ class Front:
 
     @classmethod
     def of(cls, plans: Iterable[Plan], budget: float) -> "Front":
+        """The front of any plans."""
         given = cls(list(plans))
         return cls([given.plans[place] for place in _best(given.figures, budget)])
 
     @classmethod
     def joined(cls, pairs: Sequence[tuple["Front", "Front"]], budget: float) -> "Front":
-        """Of every way to follow a plan of a pair's first front by one of its second."""
+        """The front of every way to follow a plan of a pair's first front by one of its second."""
         sums = [(first.figures[:, None] + second.figures).reshape(-1, 2) for first, second in pairs]
         ends, figures, plans = list(accumulate(map(len, sums))), np.concatenate(sums), []
         for place in _best(figures, budget):
@@ -62,7 +76,7 @@ class Front:
         return cls(plans)
 
     def cheapest(self, allowance: float) -> Plan:
-        """Within the allowance, or else the most accurate."""
+        """The cheapest plan within the allowance, or if there is none, the most accurate."""
         beyond = int(np.count_nonzero(self.figures[:, 1] > allowance))
         return self.plans[min(beyond, len(self.plans) - 1)]
 
@@ -76,6 +90,7 @@ def combine(fronts: Iterable[Front], budget: float) -> Front:
 
 
 def _best(figures: Array, budget: float) -> list[int]:
+    """Which rows of (cost, error) make up the front, cheapest first."""
     (order,) = np.nonzero(figures[:, 1] <= budget)
     order = order[np.lexsort(figures[order].T[::-1])]
     errors = figures[order, 1]

@@ -1,86 +1,91 @@
 """The stages that a group of axes goes through, in order.
 
-Each stage waits until a sum needs it. That keeps few qubits alive, and few layouts in the search.
+A step only gives *operands* to the axes that it changes. They are added up by a `Sum`, and no
+sooner than some step must read the cell, so that one adder can serve several steps. Each stage in
+turn waits until a sum needs it. That keeps few qubits alive, and few layouts in the search.
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from qdc.ir import Factor
-from qdc.ir.model import Convolution, Fold, Move
-from qdc.passes.steps.base import Settings, Stage
-from qdc.passes.steps.folding import Rewind
+from qdc.ir.steps import CellStep, Convolution, Move, Weighting
+from qdc.passes.steps.base import Scoring, Settings, Stage
 from qdc.passes.steps.loading import Load
 from qdc.passes.steps.moving import Displace
 from qdc.passes.steps.sums import Sum, Task, Use
+from qdc.passes.steps.verbatim import Verbatim
 from qdc.passes.steps.weighing import Weigh
 
 _MOST_UNSUMMED = 3  # steps whose operands wait on one axis; each multiplies the layouts
 
+# Stages are made only once all the sums are placed, since they look ahead to those.
+_Maker: TypeAlias = Callable[[], Stage[Any]]
+
 
 class _Waiting(NamedTuple):
     axes: tuple[int, ...]  # that it gives operands to
-    stage: Callable[[], Stage]
+    make: _Maker
 
 
-def schedule(settings: Settings, axes: tuple[int, ...]) -> list[list[Stage]]:
+def schedule(scoring: Scoring, settings: Settings, axes: tuple[int, ...]) -> list[list[Stage[Any]]]:
     """Rounds of stages. A round ends in few layouts, since its sums undo what its first varies."""
-    scheduler = _Scheduler(settings, axes)
-    for position in range(len(settings.model.steps)):
+    scheduler, last = _Scheduler(scoring, settings, axes), len(scoring.model.steps) - 1
+    for position in range(last + 1):
         scheduler.add(position)
     for axis in axes:
-        scheduler.sum(axis, len(settings.model.steps) - 1)
-    return [[stage() for stage in stages] for stages in scheduler.rounds if stages]
+        scheduler.sum(axis, last)
+    return [[make() for make in makers] for makers in scheduler.rounds if makers]
 
 
 class _Scheduler:
-    def __init__(self, settings: Settings, axes: tuple[int, ...]) -> None:
-        self.rounds: list[list[Callable[[], Stage]]] = [[]]
-        self._settings, self._axes, self._steps = settings, set(axes), settings.model.steps
+    def __init__(self, scoring: Scoring, settings: Settings, axes: tuple[int, ...]) -> None:
+        self.rounds: list[list[_Maker]] = [[]]
+        self._shared = scoring, settings
+        self._model, self._steps, self._axes = scoring.model, scoring.model.steps, set(axes)
         self._waiting: list[_Waiting] = []
-        self._unsummed = dict.fromkeys(axes, 0)
-        self._changed_by: dict[int, int] = {}
-        self._smoothed: set[int] = set()
+        self._smoothed: set[int] = set()  # the axes that a noise has been added to
+        # For each axis:
+        self._unsummed = dict.fromkeys(axes, 0)  # how many steps' operands await its next sum
+        self._changed_by: dict[int, int] = {}  # the number of the last step that changed it
         self._borrowers = {axis: set[int]() for axis in axes}  # whose operands need its register
-        self._sums = {axis: list[int]() for axis in axes}
-        self._uses = {
+        self._sums = {axis: list[int]() for axis in axes}  # the positions after which it is summed
+        self._uses = {  # the positions of the steps that read or change it
             axis: [p for p, step in enumerate(self._steps) if axis in step.reads | step.changes]
             for axis in axes
         }
 
     def add(self, position: int) -> None:
-        settings, step = self._settings, self._steps[position]
-        changed = sorted(step.changes & self._axes)
+        """Schedule the step at a position, after the sums of the axes that it reads."""
+        step = self._steps[position]
+        changed, adds_noise = sorted(step.changes & self._axes), _is_noise(step)
         for axis in sorted(step.reads & self._axes):
             self.sum(axis, position - 1)
-        if isinstance(step, Convolution):
-            for factor in step.density.within(changed):
-                self._waiting.append(_Waiting(factor.axes, partial(self._load, position, factor)))
-            self._smoothed.update(changed if step.number else ())
-        elif isinstance(step, Fold):
-            self._waiting += [_Waiting((a,), partial(Rewind, settings, position)) for a in changed]
-        elif isinstance(step, Move):
-            for axis in changed:
-                self._waiting.append(_Waiting((axis,), partial(Displace, settings, position, axis)))
-                for source in set(step.sources(axis)) - {axis}:
-                    self._borrowers[source].add(axis)
-        else:
-            own = (factor for factor in step.factors if factor.axes[0] in self._axes)
-            self.rounds += [[partial(Weigh, settings, position, factor)] for factor in own]
+        for waiting in self._stages(step, position, changed):
+            if waiting.axes:
+                self._waiting.append(waiting)
+            else:  # no sum will ever ask for it
+                self.rounds.append([waiting.make])
         for axis in changed:
+            for source in set(step.sources(axis)) - {axis}:
+                self._borrowers[source].add(axis)
             self._unsummed[axis] += 1
             self._changed_by[axis] = step.number
+        if adds_noise:
+            self._smoothed.update(changed)
         for axis in changed:
-            noise = isinstance(step, Convolution) and step.number
-            if self._unsummed[axis] > _MOST_UNSUMMED or (
-                noise and not self._can_wait(axis, position)
-            ):
+            is_crowded = self._unsummed[axis] > _MOST_UNSUMMED
+            if is_crowded or (adds_noise and not self._can_wait(axis, position)):
                 self.sum(axis, position)
 
     def sum(self, axis: int, position: int, under_way: frozenset[int] = frozenset()) -> None:
-        """Borrowers go first. If they borrow from each other, one register is left intact."""
+        """Add up an axis's operands, after the step at a position.
+
+        The axes that borrow its register go first. If two borrow from each other, the first to be
+        summed leaves its old register intact.
+        """
         if not self._unsummed[axis]:
             return
         for borrower in sorted(self._borrowers[axis] - under_way):
@@ -88,15 +93,29 @@ class _Scheduler:
         self._release({axis, *self._borrowers[axis]})
         use, intact = self._use(axis, position), bool(self._borrowers[axis])
         self._unsummed[axis] = 0
-        done = frozenset(a for a in self._smoothed if not self._unsummed[a])
-        task = partial(Task, use, intact, done, self._changed_by[axis])
+        smoothed = frozenset(other for other in self._smoothed if not self._unsummed[other])
+        task = partial(Task, use, intact, smoothed, self._changed_by[axis])
         self.rounds[-1].append(
-            lambda: Sum(self._settings, position, axis, task(self._unread(axis, position)))
+            lambda: Sum(*self._shared, position, axis, task(self._last_unread_sum(axis, position)))
         )
         self._sums[axis].append(position)
         self._borrowers[axis].clear()
         for borrowers in self._borrowers.values():
             borrowers.discard(axis)
+
+    def _stages(self, step: CellStep, position: int, changed: list[int]) -> Iterator[_Waiting]:
+        """Three kinds of step have cheaper, approximate ways. Any other keeps its own gates."""
+        if isinstance(step, Convolution):
+            for factor in step.density.within(changed):
+                yield _Waiting(factor.axes, partial(self._load, position, step, factor))
+        elif isinstance(step, Move):
+            for axis in changed:
+                yield _Waiting((axis,), partial(Displace, *self._shared, position, step, axis))
+        elif isinstance(step, Weighting):
+            for table in (table for table in step.factors if table.axes[0] in self._axes):
+                yield _Waiting((), partial(Weigh, *self._shared, position, table))
+        elif (step.reads | step.changes) & self._axes:
+            yield _Waiting(tuple(changed), partial(Verbatim, *self._shared, position))
 
     def _release(self, axes: set[int]) -> None:
         """Start the stages that wait on these axes, after the earlier ones that share theirs."""
@@ -106,17 +125,18 @@ class _Scheduler:
                 axes.update(waiting.axes)
                 due.append(waiting)
         self._waiting = [waiting for waiting in self._waiting if waiting not in due]
-        self.rounds += [[waiting.stage] for waiting in reversed(due)]
+        self.rounds += [[waiting.make] for waiting in reversed(due)]
 
-    def _load(self, position: int, factor: Factor) -> Load:
+    def _load(self, position: int, step: Convolution, factor: Factor) -> Load:
+        """A loader may leave its axes in Fourier space up to their next sums, or last unread."""
         sums = [self._sums[axis] for axis in factor.axes]
-        first = tuple(own[bisect_left(own, position)] for own in sums)
-        last = tuple(map(self._unread, factor.axes, first))
-        return Load(self._settings, position, factor, list(dict.fromkeys([first, last])))
+        first = tuple(positions[bisect_left(positions, position)] for positions in sums)
+        last = tuple(map(self._last_unread_sum, factor.axes, first))
+        return Load(*self._shared, position, step, factor, tuple(dict.fromkeys([first, last])))
 
-    def _unread(self, axis: int, position: int) -> int:
+    def _last_unread_sum(self, axis: int, position: int) -> int:
         """The axis's last sum before a step after this position reads it."""
-        reads = (own for own in self._later(axis, position) if axis in self._steps[own].reads)
+        reads = (later for later in self._later(axis, position) if axis in self._steps[later].reads)
         sums = self._sums[axis]
         return sums[bisect_left(sums, next(reads, len(self._steps))) - 1]
 
@@ -124,18 +144,22 @@ class _Scheduler:
         return self._uses[axis][bisect_right(self._uses[axis], position) :]
 
     def _can_wait(self, axis: int, position: int) -> bool:
-        """Whether a move adds to the axis next, after which it is summed in any case."""
-        later = [self._steps[own] for own in self._later(axis, position)[:2]]
-        adds = any(isinstance(step, Move) and axis not in step.reads for step in later[:1])
-        return adds and all(axis in step.reads for step in later[1:])
+        """Whether the next step only adds to the axis, which is then summed in any case."""
+        steps = [self._steps[later] for later in self._later(axis, position)[:2]]
+        only_adds = any(axis not in step.reads and not _is_noise(step) for step in steps[:1])
+        return only_adds and all(axis in step.reads for step in steps[1:])
 
     def _use(self, axis: int, position: int) -> Use:
-        model = self._settings.model
-        if not (later := self._later(axis, position)):
+        if not (positions := self._later(axis, position)):
             return Use.RESULT
-        for step in (self._steps[own] for own in later):
-            if isinstance(step, Move) and step.needs_true_cell(axis, model.moduli):
+        for step in (self._steps[later] for later in positions):
+            if step.needs_true_cell(axis, self._model.moduli):
                 return Use.TRUE_CELL
             if axis in step.changes:
                 return Use.HELD
-        return Use.HELD if model.has_state else Use.TRUE_CELL  # a block's outputs have no offset
+        # A block's outputs have no readout that could take an offset.
+        return Use.HELD if self._model.has_state else Use.TRUE_CELL
+
+
+def _is_noise(step: CellStep) -> bool:
+    return isinstance(step, Convolution) and step.number > 0

@@ -1,4 +1,9 @@
-"""Best-first search for the cheapest plan that has a certificate."""
+"""Best-first search for the cheapest plan that has a certificate.
+
+Fitting a loader or a table takes long, so most candidates start as optimistic estimates, and are
+built only once the cheapest plan holds them. A plan's own error is an estimate too: it scores each
+part as if the others were exact. The certificate is the proof, from all the gates together.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,12 +17,15 @@ _TIGHTENING = 0.95  # of the plans' allowance, after each certificate that fails
 
 
 class Certified(NamedTuple):
+    """A plan with proven errors, and the share of its shots that is accepted."""
+
     picks: list[list[tuple[Pick, float]]]  # for each group, in order, each with its error
     acceptance: float
 
     @property
     def all(self) -> list[tuple[Pick, float]]:
-        return [pair for own in self.picks for pair in own]
+        """Every group's picks."""
+        return [pair for group in self.picks for pair in group]
 
 
 def search(groups: Sequence[Group], budget: float, aim: float) -> Certified | None:
@@ -42,8 +50,9 @@ def search(groups: Sequence[Group], budget: float, aim: float) -> Certified | No
         if not changed:
             allowance *= _TIGHTENING
             changed = [pick for pick, error in certified.all if error > pick.error]
-            for pick, error in certified.all:
-                pick.candidate.least_error = max(pick.candidate.least_error, error)
+            for group, found in zip(groups, certified.picks, strict=True):
+                for pick, error in found:
+                    group.distrust(pick.candidate, error)
         if not changed:
             break
         _forget(groups, changed)
@@ -51,24 +60,25 @@ def search(groups: Sequence[Group], budget: float, aim: float) -> Certified | No
 
 
 def certify(groups: Sequence[Group], picks: Sequence[Pick]) -> Certified:
-    """The groups are independent, so their errors add."""
+    """Bound the error of each pick. The groups are independent, so their errors add."""
     certified, acceptance = [], 1.0
     for group in groups:
-        own = [pick for pick in picks if pick.stage in group]
-        found = group.settings.forecast.certify([p.stage.effect(p.candidate) for p in own])
-        certified.append(list(zip(own, found.terms, strict=True)))
+        members = [pick for pick in picks if pick.stage in group]
+        found = group.forecast.certify([pick.stage.effect(pick.candidate) for pick in members])
+        certified.append(list(zip(members, found.terms, strict=True)))
         acceptance *= found.acceptance
     return Certified(certified, acceptance)
 
 
 def _build(picks: Sequence[Pick]) -> list[Pick]:
-    """The dearest parts go first, since they may change what the others should be."""
+    """Build some unbuilt picks, and give those. The dearest go first: they may change the rest."""
     unbuilt = [pick for pick in picks if not pick.candidate.built]
-    dearest = max((pick.candidate.cost for pick in unbuilt), default=0)
-    due = [pick for pick in unbuilt if _WORTH_BUILDING * pick.candidate.cost >= dearest]
-    for stage, candidate, layout, _ in due:
-        announce(f"compiling: building {f'step {stage.step}' if stage.step else 'the state'}")
-        stage.build(candidate, layout)
+    dearest = max((pick.cost for pick in unbuilt), default=0)
+    due = [pick for pick in unbuilt if _WORTH_BUILDING * pick.cost >= dearest]
+    for pick in due:
+        number = pick.stage.number
+        announce(f"compiling: building {f'step {number}' if number else 'the state'}")
+        pick.stage.build(pick.candidate, pick.layout)
     return due
 
 

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from qdc.arrays import Array
-from qdc.ir.evolution import Outcomes
-from qdc.ir.model import Cells
 from qdc.ir.patch import Patch
+from qdc.ir.steps.operators import Axes, Cells, Outcomes
 from qdc.passes.scoring.windows import Windows
 
-# Factors of the state as they are loaded, where that smooths what follows less than the original.
+# Factors of the state as they are really loaded. A smooth state hides the errors of a noise that is
+# added to it, so where the loaded one is rougher, later stages must be scored under that.
 Rough: TypeAlias = tuple[Patch, ...]
 
 
@@ -24,38 +24,31 @@ class Site(NamedTuple):
 class Loaded(NamedTuple):
     """A factor's loader gives these masses. With None, the factor itself to within `bound`."""
 
-    site: Site
+    position: int
+    axes: Axes
     masses: Patch | None
     bound: float = 0.0
 
-    @property
-    def position(self) -> int:
-        return self.site.position
-
-    @property
-    def axes(self) -> tuple[int, ...]:
-        return self.site.axes
+    def part(self, cells: Cells) -> Patch | None:
+        """What takes the place of the exact kernel, in the step's operator."""
+        return self.masses
 
 
 class Moved(NamedTuple):
-    """Along one axis, a move sends cells to these. No cell's mass is off by more than `worst`."""
+    """Along one axis, a move sends cells to `part`. No cell's mass is off by more than `worst`."""
 
     position: int
-    axis: int
-    outcomes: Callable[[Cells], Outcomes]
+    axes: tuple[int]
+    part: Callable[[Cells], Outcomes]
     worst: float
-
-    @property
-    def axes(self) -> tuple[int, ...]:
-        return (self.axis,)
 
 
 class Weighed(NamedTuple):
-    """A flag stands for this likelihood, in its factor's scale, which is off by at most `worst`."""
+    """A flag stands for the likelihood `part`, in its factor's scale, off by at most `worst`."""
 
     position: int
-    axes: tuple[int, ...]
-    likelihood: Callable[[Cells], Array]
+    axes: Axes
+    part: Callable[[Cells], Array]
     worst: float
 
 
@@ -73,6 +66,8 @@ Effect: TypeAlias = Inexact | None  # None for a part that is exact
 
 
 class Certificate(NamedTuple):
+    """Proven bounds, whose sum bounds the total variation of the final density."""
+
     terms: list[float]  # for each effect
     acceptance: float = 1.0  # of the parts as built, in the likelihoods' scale
 

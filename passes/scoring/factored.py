@@ -1,7 +1,8 @@
 """A forecast that holds no array of the grid: only the factors, and bounds on marginals.
 
-It serves a lone diffusion, a model without updates on a huge grid, and a block. Moves and flags
-are charged for their worst cell.
+It serves a model of one sum, a model without updates on a huge grid, and a block. A loader is
+scored by its distance from its own factor, less what the other density of the first sum smooths
+away. Moves and flags are charged for their worst cell.
 """
 
 import math
@@ -13,8 +14,9 @@ import numpy as np
 from qdc import limits
 from qdc.arrays import Array, bits_for, mean_and_sd
 from qdc.ir import Dense
-from qdc.ir.model import CellModel, Convolution
+from qdc.ir.model import CellModel
 from qdc.ir.patch import Patch
+from qdc.ir.steps import Convolution
 from qdc.passes.scoring.base import Certificate, Effect, Forecast, Loaded, Rough, Site, Wrapped
 from qdc.passes.scoring.smoothing import Scorer
 from qdc.passes.scoring.tails import tail_bounds
@@ -22,7 +24,7 @@ from qdc.passes.scoring.windows import Windows
 
 
 class FactoredForecast(Forecast):
-    """A Gaussian of more than `held_cells` is never made an array."""
+    """For some independent axes. A Gaussian of more than `held_cells` stays a formula."""
 
     def __init__(self, model: CellModel, axes: tuple[int, ...], held_cells: int) -> None:
         self._model = model
@@ -40,7 +42,7 @@ class FactoredForecast(Forecast):
         return self._scorer(site, self._originals | {Site(0, p.axes): p for p in rough})
 
     def blur(self, position: int, axis: int) -> float:
-        others = (self._model.convolutions[own] for own in self._smoothing(position) - {position})
+        others = (self._model.convolutions[near] for near in self._smoothing(position) - {position})
         return math.hypot(*(mean_and_sd(step.density.ceiling(axis))[1] for step in others))
 
     def windows(self, position: int, axis: int) -> Windows:
@@ -61,8 +63,9 @@ class FactoredForecast(Forecast):
             elif effect.masses is None:
                 terms.append(effect.bound)
             else:
-                terms.append(self._scorer(effect.site, current)(effect.masses))
-                current[effect.site] = effect.masses
+                site = Site(effect.position, effect.axes)
+                terms.append(self._scorer(site, current)(effect.masses))
+                current[site] = effect.masses
         return Certificate(terms)
 
     def _smoothing(self, position: int) -> set[int]:
@@ -73,7 +76,7 @@ class FactoredForecast(Forecast):
     def _scorer(self, site: Site, factors: dict[Site, Patch | None]) -> Scorer:
         original, near = self._originals[site], self._smoothing(site.position)
         assert original is not None
-        others = (p for own, p in factors.items() if p and own != site and own.position in near)
+        others = (p for at, p in factors.items() if p and at != site and at.position in near)
         return Scorer(original, others, self._model.moduli)
 
     def _find_windows(self, position: int, axis: int) -> Windows:
@@ -84,6 +87,7 @@ class FactoredForecast(Forecast):
         steps = [step for step in earlier if isinstance(step, Convolution)]
         if steps != earlier:
             return Windows(*tail_bounds(self._model, position, axis), modulus)
+        # Only draws were added, so the convolution of their marginals is exact.
         masses = reduce(_convolved, (np.minimum(step.density.ceiling(axis), 1) for step in steps))
         return Windows(masses, sum(step.start[axis] for step in steps), modulus)
 

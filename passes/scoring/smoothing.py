@@ -24,14 +24,15 @@ class Scorer:
         self._original, self._moduli = original, moduli
         self._reach = dict.fromkeys(original.axes, 0)  # how far the others extend each axis
         self._others: list[Patch] = []
-        own = dict(zip(original.axes, original.masses.shape, strict=True))
+        cells_of = dict(zip(original.axes, original.masses.shape, strict=True))
+        # Take in each other that shares an axis with those so far, while the array stays small.
         waiting = [other for other in others if other.masses.size > 1]
         while other := next((p for p in waiting if self._reach.keys() & p.axes), None):
             waiting.remove(other)
             reach = self._reach.copy()
             for axis, cells in zip(other.axes, other.masses.shape, strict=True):
                 reach[axis] = reach.get(axis, 0) + cells - 1
-            size = math.prod(own.get(axis, 1) + more for axis, more in reach.items())
+            size = math.prod(cells_of.get(axis, 1) + more for axis, more in reach.items())
             if size <= limits.SCORED_CELLS:
                 self._reach = reach
                 self._others.append(other)
@@ -45,16 +46,17 @@ class Scorer:
             return float(np.abs(self._folded(difference)).sum() / 2)
         from scipy.fft import irfftn, rfftn
 
-        own = [self._axes.index(axis) for axis in candidate.axes]
+        dimensions = [self._axes.index(axis) for axis in candidate.axes]
         shape = self._lengths(difference.shape)
         if self._spectrum is None or any(np.greater(shape, self._shape)):
             self._shape = tuple(map(max, shape, self._shape))
-            self._spectrum = self._others_spectrum(own)
-        lengths = [self._shape[position] for position in own]
-        product = rfftn(self._folded(difference), lengths, own) * self._spectrum
-        return float(np.abs(irfftn(product, lengths, own)).sum() / 2)
+            self._spectrum = self._others_spectrum(dimensions)
+        lengths = [self._shape[position] for position in dimensions]
+        product = rfftn(self._folded(difference), lengths, dimensions) * self._spectrum
+        return float(np.abs(irfftn(product, lengths, dimensions)).sum() / 2)
 
-    def _others_spectrum(self, own: list[int]) -> Array:
+    def _others_spectrum(self, dimensions: list[int]) -> Array:
+        """The others' convolution, Fourier transformed along `dimensions`, as by `rfftn`."""
         from scipy.fft import fftn, ifftn
 
         spectrum: Array = np.ones((1,) * len(self._axes))
@@ -63,9 +65,10 @@ class Scorer:
             masses = self._folded(spread(other.masses, other.axes, self._axes))
             spectrum = spectrum * fftn(masses, [self._shape[place] for place in places], places)
         half = spectrum.take(
-            range(min(spectrum.shape[own[-1]], self._shape[own[-1]] // 2 + 1)), own[-1]
+            range(min(spectrum.shape[dimensions[-1]], self._shape[dimensions[-1]] // 2 + 1)),
+            dimensions[-1],
         )
-        rest = [place for place in range(len(self._axes)) if place not in own]
+        rest = [place for place in range(len(self._axes)) if place not in dimensions]
         return np.asarray(ifftn(half, axes=rest)) if rest else half
 
     def _lengths(self, shape: tuple[int, ...]) -> tuple[int, ...]:

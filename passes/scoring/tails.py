@@ -2,6 +2,8 @@
 
 Traced back through the moves, the cell is a weighted sum of independent draws, of the errors of
 sharing mass between two cells, and of terms that are only known to lie within an interval.
+The logarithms of their moment generating functions add up, and Chernoff's inequality,
+P(cell >= c) <= E exp(slope * (cell - c)), then bounds each tail at the best of some slopes.
 """
 
 import math
@@ -12,7 +14,9 @@ import numpy as np
 from qdc import limits
 from qdc.arrays import Array, marginal
 from qdc.ir import Factor, Gaussian
-from qdc.ir.model import CellModel, Convolution, Fold, Move
+from qdc.ir.evolution import supports
+from qdc.ir.model import CellModel
+from qdc.ir.steps import Convolution, Move
 
 _SLOPES = 2 ** np.arange(-1, 7, 0.25)  # tried in the exponent, over the standard deviation
 _FAINTEST = 46  # nats; the last cell on each side takes all that is rarer
@@ -42,38 +46,41 @@ def tail_bounds(model: CellModel, position: int, axis: int) -> tuple[Array, int]
 def _traced(
     model: CellModel, position: int, axis: int
 ) -> tuple[dict[Factor, Array], float, float, float]:
-    """Each factor's rows of weights, the interval, and a variance that covers all the sharing."""
+    """Write an axis's cell after a step as a sum, by going back through the steps.
+
+    Gives the rows of weights with which each factor's draws count, the ends of an interval that
+    holds all the other terms, and a variance that covers all the sharing of mass between cells.
+    """
     row, interval, rounding = np.eye(len(model.periods))[axis], np.zeros(2), 0.0
     draws = defaultdict(list)
 
-    def forget(ring: int) -> None:
-        interval[:] += np.sort([0, row[ring] * (model.periods[ring] - 1)])
-        row[ring] = 0
+    def bound_by(source: int, low: int, high: int) -> None:
+        """Trace an axis no further, and take its cell as anything from `low` to `high`."""
+        interval[:] += np.sort([row[source] * low, row[source] * high])
+        row[source] = 0
 
-    for step in reversed(model.steps[: position + 1]):
+    for step, after in reversed(
+        list(zip(model.steps[: position + 1], supports(model), strict=False))
+    ):
         if isinstance(step, Convolution):
             interval += row @ step.start
             for factor in step.density.within(np.flatnonzero(row).tolist()):
                 draws[factor].append(row[list(factor.axes)])
-        elif isinstance(step, Fold):
-            forget(step.axis)
         elif isinstance(step, Move):
-            for weight, line, offset, table in zip(
-                row, step.matrix, step.offset, step.tables, strict=True
-            ):
+            for moved, (weight, table) in enumerate(zip(row, step.tables, strict=True)):
                 ends = [table.masses.min(), table.masses.max()] if table else [0, 0]
-                interval += np.sort(weight * (offset + np.array(ends)))
-                rounding += weight**2 / 4 * bool(table or offset % 1 or (line % 1).any())
+                interval += np.sort(weight * (step.offset[moved] + np.array(ends)))
+                if table or step.shares_mass(moved):
+                    rounding += weight**2 / 4
             row = row @ step.matrix
             for ring in np.flatnonzero(model.moduli).tolist():
                 if step.needs_true_cell(ring, model.moduli):
-                    forget(ring)
-    return (
-        {factor: np.array(rows) for factor, rows in draws.items()},
-        interval[0],
-        interval[1],
-        rounding,
-    )
+                    bound_by(ring, 0, model.periods[ring] - 1)
+        else:  # of any other kind, only its reach is known
+            for changed in step.changes:
+                bound_by(changed, after.low[changed], after.high[changed])
+    rows_by_factor = {factor: np.array(rows) for factor, rows in draws.items()}
+    return rows_by_factor, interval[0], interval[1], rounding
 
 
 def _log_moments(factor: Factor, rows: Array, slopes: Array | None) -> Array:

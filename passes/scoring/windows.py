@@ -1,4 +1,7 @@
-"""How much of an axis's mass a register would fail to hold."""
+"""How much of an axis's mass a register would fail to hold.
+
+A register of `width` bits with an `offset` holds a *window* of 2^width cells from that offset on.
+"""
 
 from itertools import count
 
@@ -9,17 +12,19 @@ from qdc.passes.scoring.moments import LEAST_SD
 
 
 class Windows:
-    """From upper bounds on the masses of the cells from `start` on. `modulus` makes it a ring."""
+    """From upper bounds on the masses of the cells from `start` on, and a ring's modulus or 0."""
 
     def __init__(self, masses: Array, start: int, modulus: int) -> None:
         self.sd = max(mean_and_sd(masses)[1], LEAST_SD)
         masses = wrapped(masses, 0, modulus) if modulus else masses
         self._start, self._modulus = start, modulus
         self._cells, self._total = len(masses), masses.sum()
+        # The mass below each cell. A ring is gone round twice, so that a window may cross its edge.
         self._below = np.concatenate([[0], np.cumsum(np.tile(masses, 2 if modulus else 1))])
         self._best: dict[tuple[int, int, int], int] = {}
 
     def outside(self, width: int, offset: int) -> float:
+        """The mass outside one window."""
         return float(self._outside(width, np.array([offset - self._start]))[0])
 
     def best(self, width: int, near: int = 0, pitch: int = 1) -> int:

@@ -1,14 +1,20 @@
-"""Loading one factor of the state or of a noise. Gates are found only when the search asks."""
+"""Loading one factor of the state or of a noise.
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+The loading techniques give finished `Loader`s, and `Sketch`es whose gates a `Builder` must still
+fit. A sketch is offered at its estimated cost, and built only when the search asks.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import TypeAlias
 
 from qdc.ir import Dense, Factor, Role
-from qdc.ir.model import ROUNDING, Convolution
+from qdc.ir.assembly import Assembly
+from qdc.ir.model import ROUNDING
 from qdc.ir.patch import Patch
 from qdc.ir.register import Register
+from qdc.ir.steps import Convolution
 from qdc.passes.effort import Effort
 from qdc.passes.loaders.base import (
     BUILDERS,
@@ -24,20 +30,20 @@ from qdc.passes.loaders.simulation import loaded_by
 from qdc.passes.objective import Objective, Resources
 from qdc.passes.scoring.base import Effect, Loaded, Rough, Site
 from qdc.passes.scoring.moments import moment_change
-from qdc.passes.steps.assembly import Assembly
-from qdc.passes.steps.base import Candidate, Layout, Offer, Settings, Stage
+from qdc.passes.steps.base import Candidate, Layout, Offer, Scoring, Settings, Stage
 
 _OVERFLOW_SHARES = (0.7, 0.3, 0.03)  # of the budget, for the widths that a spectrum is tried on
-_WIDE, _WIDE_BUILDS = 6, 3  # builds on this many qubits take most of the time, so they are fewer
-_VAST, _VAST_FIT = 12, 9  # a tree or a whole fit on more qubits takes the place of them all
-_SHOWN_DEPTH = 0.3
+_WIDE = 6  # qubits from which a build takes seconds, so that fewer are allowed
+_VAST_TREE, _VAST_FIT = 12, 9  # qubits past which one build counts for several wide ones
+_VAST_WEIGHT = 3
+_SHOWN_DEPTH = 0.3  # of a noise loader's depth; the rest runs beside the state's loader
 _WIDEST_SIMULATED = 20  # qubits, for a loader that has a proof to fall back on
 
 # Each entry has, for each of a factor's axes, a step after which it may leave Fourier space.
-Sums: TypeAlias = Sequence[tuple[int, ...]]
+Sums: TypeAlias = tuple[tuple[int, ...], ...]
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Loading(Candidate):
     """A loader, or a sketch and the builder that would find its gates."""
 
@@ -50,30 +56,26 @@ class Loading(Candidate):
 
 
 class Catalogue:
-    """What the techniques offer for one factor. Searches with other adders share it."""
+    """What the techniques offer for one factor. Searches with other settings share it."""
 
-    def __init__(self, settings: Settings, site: Site, factor: Factor, sums: Sums) -> None:
-        forecast, budget = settings.forecast, settings.allowance
-        self.original, self._budget = forecast.original(site), budget
-        self._settings, self._site = settings, site
+    def __init__(self, scoring: Scoring, site: Site, factor: Factor, sums: Sums) -> None:
+        forecast, budget = scoring.forecast, scoring.allowance
+        self.original = forecast.original(site)
+        self._scoring, self._site = scoring, site
         self._scorer = cache(self._new_scorer)
         self.score = cache(lambda loaded, rough: self._scorer(rough)(loaded))
         self.build = cache(self._build)
         summed = (list(map(forecast.windows, positions, site.axes)) for positions in sums)
         widths = (
-            tuple(w.narrowest(share * budget) for w in own)
-            for own in summed
+            tuple(axis.narrowest(share * budget) for axis in windows)
+            for windows in summed
             for share in _OVERFLOW_SHARES
         )
-        hints = Hints(
-            budget,
-            blur=tuple(forecast.blur(site.position, axis) for axis in site.axes),
-            moduli=tuple(settings.model.moduli[axis] for axis in site.axes),
-            widths=tuple(dict.fromkeys(widths)),
-        )
-        self._blur = hints.blur
-        own = Dense(site.axes, self.original.masses) if self.original else factor
-        self.loaders = [loader for recipe in RECIPES for loader in recipe(own, hints)]
+        self._blur = tuple(forecast.blur(site.position, axis) for axis in site.axes)
+        moduli = tuple(scoring.model.moduli[axis] for axis in site.axes)
+        hints = Hints(budget, blur=self._blur, moduli=moduli, widths=tuple(dict.fromkeys(widths)))
+        density = Dense(site.axes, self.original.masses) if self.original else factor
+        self.loaders = [loader for recipe in RECIPES for loader in recipe(density, hints)]
         sketches = [s for make in SKETCHERS if self.original for s in make(self.original, hints)]
         self.estimates = [
             (sketch, builder, cx)
@@ -83,40 +85,45 @@ class Catalogue:
         ]
 
     def _new_scorer(self, rough: Rough) -> Callable[[Patch], float]:
-        settings, original = self._settings, self.original
-        score = settings.forecast.scorer(self._site, rough)
-        if settings.moment_tolerance is None or original is None:
+        scoring, original = self._scoring, self.original
+        score = scoring.forecast.scorer(self._site, rough)
+        if scoring.moment_tolerance is None or original is None:
             return score
         return lambda loaded: max(
-            score(loaded), settings.charge(moment_change(loaded, original, self._blur))
+            score(loaded), scoring.charge(moment_change(loaded, original, self._blur))
         )
 
     def _build(
         self,
-        sketch: Sketch,
-        builder: Builder,
+        unbuilt: tuple[Sketch, Builder],
         rough: Rough,
         seed: int,
         style: Objective,
         effort: Effort,
     ) -> list[Loader]:
-        goal = Goal(self._budget, self._scorer(rough), seed, self._blur, style, effort)
+        goal = Goal(self._scoring.allowance, self._scorer(rough), seed, self._blur, style, effort)
+        sketch, builder = unbuilt
         return list(builder.build(sketch, goal))
 
 
-class Load(Stage):
-    def __init__(self, settings: Settings, position: int, factor: Factor, sums: Sums) -> None:
-        super().__init__(settings, position)
+class Load(Stage[Loading]):
+    """The stage that loads one factor onto fresh qubits, as a new operand of each of its axes."""
+
+    def __init__(
+        self,
+        scoring: Scoring,
+        settings: Settings,
+        position: int,
+        step: Convolution,
+        factor: Factor,
+        sums: Sums,
+    ) -> None:
+        super().__init__(scoring, settings, position)
         self._site, self._factor = Site(position, factor.axes), factor
-        self._role: Role = "noise" if self.step else "state"
-        step = settings.model.steps[position]
-        assert isinstance(step, Convolution)
+        self._role: Role = "noise" if self.number else "state"
         self._start = [step.start[axis] for axis in factor.axes]
-        key = (settings.forecast, self._site, settings.budget, settings.moment_tolerance)
-        if key not in settings.memo:
-            settings.memo[key] = Catalogue(settings, self._site, factor, sums)
-        self._catalogue: Catalogue = settings.memo[key]
-        self._efforts: list[int] = []  # of each build so far, in wide builds
+        self._catalogue = settings.cache.call(Catalogue, scoring, self._site, factor, sums)
+        self._builds = self._wide_builds = 0  # of the inexact ones so far
         self._candidates: list[Loading] = []
         self._keep(map(self._finished, self._catalogue.loaders))
         self._keep(
@@ -136,56 +143,58 @@ class Load(Stage):
                 after[key] = Layout(tuple(operands), layout.held, layout.rough + candidate.rough)
             yield Offer(candidate, self._error(candidate, layout), after[key])
 
-    def build(self, candidate: Candidate, layout: Layout) -> None:
-        assert isinstance(candidate, Loading) and candidate.unbuilt
-        sketch, builder = candidate.unbuilt
+    def build(self, candidate: Loading, layout: Layout) -> None:
+        assert candidate.unbuilt
         self._candidates.remove(candidate)
-        settings, rough = self.settings, self._under(layout)
+        settings, rough = self.settings, self._rough_of(layout)
         style = replace(settings.objective, rates=Resources())  # so that all prices share a build
-        loaders = self._catalogue.build(
-            sketch, builder, rough, settings.seed, style, settings.effort
+        built = self._catalogue.build(
+            candidate.unbuilt, rough, settings.seed, style, settings.effort
         )
-        self._keep(self._finished(loader, candidate.rough) for loader in loaders)
+        self._keep(self._finished(loader, candidate.rough) for loader in built)
+        sketch, builder = candidate.unbuilt
         if not builder.exact:
-            vast = sketch.width > (_VAST_FIT if builder.widest else _VAST)
-            self._efforts.append(_WIDE_BUILDS if vast else sketch.width >= _WIDE)
-        self._candidates = [c for c in self._candidates if c.built or self._affordable(c)]
+            self._builds += 1
+            if sketch.width > (_VAST_FIT if builder.widest else _VAST_TREE):
+                self._wide_builds += _VAST_WEIGHT
+            elif sketch.width >= _WIDE:
+                self._wide_builds += 1
+        self._candidates = list(filter(self._is_affordable, self._candidates))
 
-    def reconsider(self, candidate: Candidate) -> bool:
-        assert isinstance(candidate, Loading)
-        if self.step or candidate.loaded is None or candidate.loaded in candidate.rough:
+    def reconsider(self, candidate: Loading) -> bool:
+        """A loaded state may be rougher than the original, and hide less of a noise's error."""
+        if self.number or candidate.loaded is None or candidate.loaded in candidate.rough:
             return False
-        candidate.rough = (candidate.loaded,)
+        place = self._candidates.index(candidate)
+        self._candidates[place] = replace(candidate, rough=(candidate.loaded,))
         return True
 
-    def effect(self, candidate: Candidate) -> Effect:
-        assert isinstance(candidate, Loading) and candidate.loader
+    def effect(self, candidate: Loading) -> Effect:
+        assert candidate.loader
         loader, original = candidate.loader, self._catalogue.original
         if loader.loaded is None and loader.bound and loader.width > _WIDEST_SIMULATED:
-            return Loaded(self._site, None, loader.bound)
+            return Loaded(*self._site, None, loader.bound)
         real = loaded_by(loader, self._site.axes)
         if original is None:
-            return Loaded(self._site, None, self._distance_unheld(real))
+            return Loaded(*self._site, None, self._distance_unheld(real))
         if loader.loaded is None and self._is_rounding(real, original):
             return None
-        return Loaded(self._site, real)
+        return Loaded(*self._site, real)
 
-    def emit(self, candidate: Candidate, assembly: Assembly) -> None:
-        assert isinstance(candidate, Loading) and candidate.loader
-        place = assembly.fresh(candidate.loader.width)
-        piece = assembly.append(
-            (op.on(place) for op in candidate.loader.ops), self._role, self.step
-        )
+    def emit(self, candidate: Loading, assembly: Assembly) -> None:
+        assert candidate.loader
+        qubits = assembly.fresh(candidate.loader.width)
+        ops = (op.on(qubits) for op in candidate.loader.ops)
+        piece = assembly.append(ops, self._role, self.number)
         placed = zip(self._site.axes, candidate.loader.registers, self._start, strict=True)
         for axis, register, start in placed:
             if register.spectrum:
                 assembly.coherent[axis] = piece
-            assembly.operands[axis].append(
-                register.on(place)._replace(offset=register.offset + start)
-            )
+            operand = register.on(qubits)._replace(offset=register.offset + start)
+            assembly.operands[axis].append(operand)
 
-    def describe(self, candidate: Candidate) -> str:
-        assert isinstance(candidate, Loading) and candidate.loader
+    def describe(self, candidate: Loading) -> str:
+        assert candidate.loader
         point = "a point mass, folded into the readout offset"
         method = candidate.loader.name if candidate.loader.width else point
         return f"{self._role}{list(self._site.axes)}: {method}"
@@ -202,60 +211,55 @@ class Load(Stage):
 
     def _estimated(self, sketch: Sketch, builder: Builder, cx: int) -> Loading:
         loaded = None if sketch.exact else sketch.ideal
-        coarse = any(r.weights and r.weights[0] > 1 for r in sketch.outputs) and not self.step
+        hoped = Resources.of_rotations(cx * self.settings.effort.optimism, sketch.width)
+        # A state on a coarse lattice is a comb, which smooths nothing between its teeth.
+        is_comb = any(r.weights and r.weights[0] > 1 for r in sketch.outputs) and not self.number
         return Loading(
-            cost=self._price(
-                Resources.of_rotations(cx * self.settings.effort.optimism, sketch.width)
-            ),
+            cost=self._price(hoped),
             built=False,
             registers=self._shifted(sketch.outputs),
             loaded=loaded,
-            rough=(loaded,) if loaded and coarse else (),
+            rough=(loaded,) if loaded and is_comb else (),
             unbuilt=(sketch, builder),
         )
 
     def _price(self, resources: Resources) -> float:
-        """A noise is loaded beside the state, so little of its depth shows."""
-        depth = resources.depth * (_SHOWN_DEPTH if self.step else 1)
+        depth = resources.depth * (_SHOWN_DEPTH if self.number else 1)
         return self.settings.objective.price(resources._replace(depth=depth))
 
     def _shifted(self, registers: Iterable[Register]) -> tuple[Register, ...]:
         return tuple(map(Register.unplaced, registers, self._start))
 
     def _keep(self, candidates: Iterable[Loading]) -> None:
+        """Offer those within the budget. One in Fourier space needs a QFT adder to take it out."""
+        takes_spectra = "qft" in self.settings.adders and self.model.has_state
         for candidate in candidates:
-            spectral = any(register.spectrum for register in candidate.registers)
-            usable = not spectral or (
-                "qft" in self.settings.adders and self.settings.model.has_state
-            )
-            if usable and self._error(candidate, Layout((), ())) <= self.settings.budget:
+            is_usable = takes_spectra or not any(r.spectrum for r in candidate.registers)
+            if is_usable and self._error(candidate, Layout((), ())) <= self.scoring.budget:
                 self._candidates.append(candidate)
 
-    def _under(self, layout: Layout) -> Rough:
+    def _rough_of(self, layout: Layout) -> Rough:
         """The state's factors are each scored as if the others were exact."""
-        return layout.rough if self.step else ()
+        return layout.rough if self.number else ()
 
     def _error(self, candidate: Loading, layout: Layout) -> float:
         if candidate.loaded is None:
             return candidate.bound
-        return self._catalogue.score(candidate.loaded, self._under(layout))
+        return self._catalogue.score(candidate.loaded, self._rough_of(layout))
 
-    def _affordable(self, candidate: Loading) -> bool:
-        assert candidate.unbuilt
-        sketch, builder = candidate.unbuilt
-        wide = sum(self._efforts)
-        effort = self.settings.effort
-        spent = len(self._efforts) >= effort.builds or (
-            sketch.width >= _WIDE and wide >= effort.wide_builds
-        )
-        return builder.exact or not spent
+    def _is_affordable(self, candidate: Loading) -> bool:
+        """Whether it is built, or the effort still allows building it."""
+        if candidate.unbuilt is None:
+            return True
+        (sketch, builder), effort = candidate.unbuilt, self.settings.effort
+        is_too_wide = sketch.width >= _WIDE and self._wide_builds >= effort.wide_builds
+        return builder.exact or (self._builds < effort.builds and not is_too_wide)
 
     def _is_rounding(self, real: Patch, original: Patch) -> bool:
         """Whether the two differ by a rounding error, even once the updates have magnified it."""
-        settings, distance = self.settings, real.distance(original)
-        if distance <= settings.model.negligible:
+        if (distance := real.distance(original)) <= self.model.negligible:
             return True
-        return distance <= ROUNDING and settings.forecast.scorer(self._site, ())(real) <= ROUNDING
+        return distance <= ROUNDING and self.forecast.scorer(self._site, ())(real) <= ROUNDING
 
     def _distance_unheld(self, real: Patch) -> float:
         """From a Gaussian that is no array, which is evaluated on the loader's cells alone."""

@@ -1,4 +1,9 @@
-"""Adding up an axis's operands into one register, as narrow as the mass allows."""
+"""Adding up an axis's operands into one register, as narrow as the mass allows.
+
+A register that is narrower than the sum's whole range wraps the tails round. That saves gates, and
+the mass that wraps is the error. A Fourier adder may also leave its sum in Fourier space, for the
+next one to add to, which saves an inverse QFT and a QFT.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,11 +13,11 @@ from typing import NamedTuple
 
 from qdc.arrays import bits_for
 from qdc.ir import Equivalence
+from qdc.ir.assembly import Assembly
 from qdc.ir.register import NOTHING, Register
 from qdc.passes.adders.summation import Ending, Summation
 from qdc.passes.scoring.base import Effect, Wrapped
-from qdc.passes.steps.assembly import Assembly
-from qdc.passes.steps.base import Candidate, Layout, Offer, Settings, Stage
+from qdc.passes.steps.base import Candidate, Layout, Offer, Scoring, Settings, Stage
 
 _OVERFLOW_SHARES = (0.5, 0.02)  # of the budget, for the widths that may stay in Fourier space
 
@@ -22,7 +27,7 @@ class Use(Enum):
 
     HELD = auto()  # for later steps
     TRUE_CELL = auto()  # the same, but within the ring's first lap
-    RESULT = auto()
+    RESULT = auto()  # measured, or a block's output
 
 
 class Task(NamedTuple):
@@ -35,7 +40,7 @@ class Task(NamedTuple):
     unread: int  # the position of the axis's last sum before any step reads it
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Addition(Candidate):
     """The register has `width` bits, and holds the cell less `offset`, modulo its size."""
 
@@ -46,34 +51,40 @@ class Addition(Candidate):
     stays: bool  # in Fourier space, where only its last sum can overflow
 
 
-class Sum(Stage):
-    def __init__(self, settings: Settings, position: int, axis: int, task: Task) -> None:
-        super().__init__(settings, position)
-        self._axis, self._task, self.step = axis, task, task.step
-        self._modulus = settings.model.moduli[axis]
-        self._windows = settings.forecast.windows(position, axis)
-        self._narrowest = self._windows.narrowest(settings.budget)
+class Sum(Stage[Addition]):
+    """The stage that adds up one axis, after the step at `position`."""
+
+    def __init__(
+        self, scoring: Scoring, settings: Settings, position: int, axis: int, task: Task
+    ) -> None:
+        super().__init__(scoring, settings, position)
+        self._axis, self._task, self.number = axis, task, task.step
+        self._modulus = scoring.model.moduli[axis]
+        self._windows = scoring.forecast.windows(position, axis)
+        self._narrowest = self._windows.narrowest(scoring.budget)
         self._known: dict[tuple[Register, ...], list[tuple[Addition, float]]] = {}
         self._ending = Ending.MEASURED if task.use is Use.RESULT else Ending.NUMBER
         # A block's result has no readout to take an offset.
         self._aligned = task.use is Use.TRUE_CELL or (
-            task.use is Use.RESULT and not settings.model.has_state
+            task.use is Use.RESULT and not scoring.model.has_state
         )
         self._staying_widths: set[int] = set()
         if settings.keeps >= Equivalence.CHANNEL:
             self._ending = Ending.CLEAN
         elif task.unread > position and "qft" in settings.adders:
-            last = settings.forecast.windows(task.unread, axis)
+            last = scoring.forecast.windows(task.unread, axis)
             self._staying_widths = {
-                last.narrowest(s * settings.allowance) for s in _OVERFLOW_SHARES
+                last.narrowest(s * scoring.allowance) for s in _OVERFLOW_SHARES
             } - {0}
 
     def offers(self, layout: Layout) -> Iterator[Offer]:
         axis, operands = self._axis, layout.operands[self._axis]
         if operands not in self._known:
             scored = ((way, self._error(way)) for way in self._ways(_apart(operands)))
-            self._known[operands] = [pair for pair in scored if pair[1] <= self.settings.budget]
-        rough = tuple(own for own in layout.rough if not self._task.smoothed.issuperset(own.axes))
+            self._known[operands] = [pair for pair in scored if pair[1] <= self.scoring.budget]
+        rough = tuple(
+            part for part in layout.rough if not self._task.smoothed.issuperset(part.axes)
+        )
         finished = layout.with_axis(axis).holding(axis, NOTHING)._replace(rough=rough)
         for way, error in self._known[operands]:
             if self._task.use is Use.RESULT:
@@ -85,60 +96,62 @@ class Sum(Stage):
                 result = Register.binary(way.offset, range(way.width))
                 yield Offer(way, error, finished.with_axis(axis, result).holding(axis, result))
 
-    def effect(self, candidate: Candidate) -> Effect:
-        assert isinstance(candidate, Addition)
+    def effect(self, candidate: Addition) -> Effect:
         if not candidate.overflows:
             return None
         return Wrapped(self.position, self._axis, candidate.width, candidate.offset)
 
-    def emit(self, candidate: Candidate, assembly: Assembly) -> None:
-        assert isinstance(candidate, Addition)
+    def emit(self, candidate: Addition, assembly: Assembly) -> None:
         operands = assembly.operands[self._axis]
         summation = self._summation(operands, candidate.width, candidate.adder, candidate.stays)
         pieces, result = summation.gates(candidate.offset, assembly.spare)
         for piece in pieces:
-            assembly.append(piece, "adder", self.step, assembly.coherent.pop(self._axis, 0))
+            assembly.append(piece, "adder", self.number, assembly.coherent.pop(self._axis, 0))
         assembly.hold(self._axis, result)
 
-    def describe(self, candidate: Candidate) -> str:
-        assert isinstance(candidate, Addition)
+    def describe(self, candidate: Addition) -> str:
         return f"axis {self._axis}: overflow of its {candidate.width} bits"
 
     def _error(self, way: Addition) -> float:
         if (wrapped := self.effect(way)) is None:
             return 0.0
-        error = self.settings.forecast.error(wrapped)
+        error = self.forecast.error(wrapped)
+        # The mean moves in proportion to the jump, and the variance to its square.
         jump = (1 << way.width) / self._windows.sd  # how far the mass that overflows is moved
-        return max(error, self.settings.charge(error * jump * max(1, jump / 4)))
+        return max(error, self.scoring.charge(error * jump * max(1, jump / 4)))
 
     def _ways(self, operands: list[Register]) -> Iterator[Addition]:
         spectra = [operand.spectrum for operand in operands if operand.spectrum]
-        if len(spectra) > 1:
+        if len(spectra) > 1:  # two registers in Fourier space cannot be added
             return
         if spectra:
             summation = self._summation(operands, spectra[0], "qft")
             yield self._addition(summation, self._windows.best(spectra[0], summation.start), True)
         else:
             yield from self._from_numbers(operands)
-        for width in spectra or sorted(self._staying_widths) if self._staying_widths else ():
+        if not self._staying_widths:
+            return
+        for width in spectra or sorted(self._staying_widths):
             summation = self._summation(operands, width, "qft", stays=True)
             yield self._addition(summation, summation.start, overflows=False)
 
     def _from_numbers(self, operands: list[Register]) -> Iterator[Addition]:
+        """Each adder, on each width from the narrowest that the budget allows to the whole."""
         weights = [weight for operand in operands for weight in operand.weights]
         lowest = sum(operand.offset for operand in operands) + sum(min(w, 0) for w in weights)
         whole = bits_for(sum(map(abs, weights)) + 1)  # bits that cannot overflow
         ring = bits_for(self._modulus or 1 << whole)
         straddles = self._aligned and lowest % self._modulus + (1 << whole) > self._modulus
-        whole = ring if straddles or not self.settings.model.has_state else min(whole, ring)
+        whole = ring if straddles or not self.model.has_state else min(whole, ring)
         wiring = self._summation(operands, whole, "ripple").is_wiring
         for width in range(whole if wiring else min(self._narrowest, whole), whole + 1):
             for adder in self.settings.adders:
                 summation = self._summation(operands, width, adder)
                 best = self._windows.best(width, lowest, 1 << summation.untouched())
-                offsets = (
-                    (lowest,) if width == whole else (best,) if adder == "qft" else (lowest, best)
-                )
+                # An offset other than the lowest adds a constant, which only a QFT adder has free.
+                offsets = [best] if adder == "qft" else [lowest, best]
+                if width == whole:
+                    offsets = [lowest]
                 for offset in dict.fromkeys(offsets):
                     yield self._addition(summation, offset, overflows=width < whole)
 

@@ -1,29 +1,36 @@
-"""Stages that toss coins by a table of the cells that they read. Fits wait for the search."""
+"""Stages that toss coins by a table of the cells that they read.
+
+A *coin* is a fresh qubit, rotated so that its chance of 1 depends on some controls. Each value of
+those is a *branch*. An exact coin takes a CX for each branch. A fitted one takes fewer, by missing
+on the branches that hold little mass. Fits are slow, so they wait until the search asks.
+"""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array
 from qdc.ir import Role
+from qdc.ir.assembly import Assembly
 from qdc.ir.model import ROUNDING
 from qdc.ir.operations import Qubits
+from qdc.ir.steps.reading import Reading
 from qdc.passes.objective import Resources
 from qdc.passes.scoring.base import Effect
-from qdc.passes.steps.assembly import Assembly
-from qdc.passes.steps.base import Candidate, Layout, Offer, Settings, Stage
-from qdc.passes.steps.reading import Reading
+from qdc.passes.steps.base import Candidate, Layout, Offer, Scoring, Settings, Stage
 from qdc.passes.synthesis import coins
 from qdc.passes.synthesis.coins import Toss
 
-_BUILDS = 4  # for one stage
+_BUILDS = 4  # tables that one stage may fit
 _WIDE = 8  # controls, from which a fit takes seconds, and only the first is tried on hope
 _MOST_INEXACT = 5  # coins of one table; each doubles the outcomes that must be scored
 _CX_PER_BRANCH = 0.25  # optimistic, for each branch that holds mass
+_HOPED_SHARE = 0.8  # of an exact coin's CX; a fit is hoped to take no more
+_SEEDS_APART = 8  # so that the fits of two seeds share no start
 _FINEST = 20  # a coin this many times within the budget leaves nothing to gain by more gates
 _SOBER = 5  # a fit this many times within the budget tells what others will cost
 _MOST_HIDDEN = 30  # times the budget; smoothing hides no more of a coin's miss
@@ -33,6 +40,8 @@ _ROUNDING = 1e-13  # in a coin's chance
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Table:
+    """The chances that some coins should have."""
+
     reading: Reading
     controls: Sequence[int]  # places in the reading
     chances: Sequence[Array]  # for each coin and branch
@@ -43,16 +52,30 @@ class Table:
 T = TypeVar("T", bound=Table)
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Tossing(Candidate, Generic[T]):
+    """The gates of a table's coins, or if it is not built, the hope of a fit."""
+
     table: T
     error: float
     tosses: Sequence[Toss] = ()
 
 
-class Lookup(Stage, Generic[T]):
-    def __init__(self, settings: Settings, position: int, reads: Sequence[int]) -> None:
-        super().__init__(settings, position)
+class _Coins(NamedTuple):
+    """Gates for the first coins of a table, and the mean by which they miss their chances."""
+
+    cx: int
+    miss: float
+    tosses: tuple[Toss, ...]
+
+
+class Lookup(Stage[Any], Generic[T]):
+    """A stage whose candidates are `Tossing`s. A subclass says which tables would serve."""
+
+    def __init__(
+        self, scoring: Scoring, settings: Settings, position: int, reads: Sequence[int]
+    ) -> None:
+        super().__init__(scoring, settings, position)
         self._reads, self._builds = reads, 0
         self._sober = 0.0  # what a fit has been seen to cost
         self._known: dict[Reading, list[Tossing[T]]] = {}
@@ -66,6 +89,7 @@ class Lookup(Stage, Generic[T]):
         """Of coins with these chances in place of the table's own."""
 
     def _after(self, table: T, layout: Layout) -> Layout:
+        """The layout that a table's coins leave."""
         return layout
 
     def offers(self, layout: Layout) -> Iterator[Offer]:
@@ -77,42 +101,52 @@ class Lookup(Stage, Generic[T]):
         after: dict[T, Layout] = {}
         for candidate in self._known[reading]:
             table = candidate.table
-            if not candidate.built and self._builds > (len(table.controls) < _WIDE):
-                candidate.cost = max(candidate.cost, self._sober)
-            if candidate.error <= self.settings.budget and (
-                candidate.built or self._builds < _BUILDS
+            if candidate.error > self.scoring.budget or (
+                self._builds >= _BUILDS and not candidate.built
             ):
-                if table not in after:
-                    after[table] = self._after(table, layout)
-                yield Offer(candidate, candidate.error, after[table])
+                continue
+            hopeful_builds = 1 if len(table.controls) >= _WIDE else 2
+            is_hopeful = candidate.built or self._builds < hopeful_builds
+            if table not in after:
+                after[table] = self._after(table, layout)
+            yield Offer(candidate, candidate.error, after[table], 0 if is_hopeful else self._sober)
 
-    def build(self, candidate: Candidate, layout: Layout) -> None:
-        assert isinstance(candidate, Tossing)
-        table, budget = candidate.table, self.settings.allowance
+    def build(self, candidate: Tossing[T], layout: Layout) -> None:
+        table, budget = candidate.table, self.scoring.allowance
         self._builds += 1
         self._known[table.reading].remove(candidate)
-        sets: list[tuple[int, float, tuple[Toss, ...]]] = [(0, 0.0, ())]
+        front = [_Coins(0, 0.0, ())]
         for coin, wanted in enumerate(table.chances):
             ways = [coins.exactly(wanted, np.ones(len(wanted), bool))]
             if coin < _MOST_INEXACT:
-                enough = budget / _FINEST
-                fits = self.settings.objective.minimises == "cx"
-                for start in range(self.settings.effort.coin_starts if fits else 1):
-                    seed = 8 * self.settings.seed + start if fits else None
-                    ways += coins.approximations(wanted, table.masses, enough, seed)
-            rated = [(way.cx, table.masses @ np.abs(way.chances - wanted), way) for way in ways]
-            sets = _front([(a + b, x + y, (*s, way)) for a, x, s in sets for b, y, way in rated])
-        for _, miss, tosses in reversed(sets):
+                ways += self._fits(wanted, table.masses)
+            rated = [(way, table.masses @ np.abs(way.chances - wanted)) for way in ways]
+            front = _front(
+                _Coins(first.cx + way.cx, first.miss + miss, (*first.tosses, way))
+                for first in front
+                for way, miss in rated
+            )
+        for _, miss, tosses in reversed(front):
             if miss > _MOST_HIDDEN * budget or (found := self._built(table, tosses)).error > budget:
                 break
             self._known[table.reading].append(found)
             self._sober = found.cost if found.error <= budget / _SOBER else self._sober
 
-    def effect(self, candidate: Candidate) -> Effect:
-        assert isinstance(candidate, Tossing)
+    def effect(self, candidate: Tossing[T]) -> Effect:
         count = len(candidate.table.controls)
         real = [coins.chances_of(toss.ops(), count) for toss in candidate.tosses]
         return self._rounded_effect(candidate.table, real)
+
+    def _fits(self, wanted: Array, masses: Array) -> Iterator[Toss]:
+        """Numerical fits give long chains of any angles, so they only serve to save CX."""
+        enough, settings = self.scoring.allowance / _FINEST, self.settings
+        if settings.objective.minimises != "cx":
+            yield from coins.approximations(wanted, masses, enough, None)
+            return
+        for start in range(settings.effort.coin_starts):
+            yield from coins.approximations(
+                wanted, masses, enough, _SEEDS_APART * settings.seed + start
+            )
 
     def _tossed(self, candidate: Tossing[T], assembly: Assembly, role: Role) -> Qubits:
         """Emit the coins, and give their qubits."""
@@ -120,14 +154,14 @@ class Lookup(Stage, Generic[T]):
         controls = [read[place] for place in candidate.table.controls]
         targets = assembly.fresh(len(candidate.tosses))
         for target, toss in zip(targets, candidate.tosses, strict=True):
-            assembly.append((op.on([*controls, target]) for op in toss.ops()), role, self.step)
+            assembly.append((op.on([*controls, target]) for op in toss.ops()), role, self.number)
         return targets
 
     def _masses(self, reading: Reading, controls: Sequence[int]) -> Array | None:
-        """None if the table would be too large."""
+        """What each branch counts for in the result, or None if the table would be too large."""
         if 1 << len(controls) > limits.TABLE_CELLS:
             return None
-        forecast, moduli = self.settings.forecast, self.settings.model.moduli
+        forecast, moduli = self.forecast, self.model.moduli
         if (weights := forecast.weights(self.position, reading.axes)) is None:
             return np.full(1 << len(controls), 0.5 ** len(controls))
         held = weights.masses * reading.holds(weights.cells, moduli)
@@ -136,12 +170,13 @@ class Lookup(Stage, Generic[T]):
         return masses if masses.any() else masses + 1
 
     def _first(self, table: T) -> Iterator[Tossing[T]]:
+        """The exact coins, and the hope of fitted ones if those might be cheaper."""
         everywhere = np.ones(len(table.masses), bool)
-        exact = self._built(table, [coins.exactly(own, everywhere) for own in table.chances])
+        exact = self._built(table, [coins.exactly(wanted, everywhere) for wanted in table.chances])
         yield exact
-        heavy = (np.cumsum(np.sort(table.masses)) > self.settings.allowance / 2).sum()
+        heavy = (np.cumsum(np.sort(table.masses)) > self.scoring.allowance / 2).sum()
         fitted = max(len(table.controls), _CX_PER_BRANCH * heavy)
-        hoped = sum(min(toss.cx, fitted, max(1, 0.8 * toss.cx)) for toss in exact.tosses)
+        hoped = sum(min(toss.cx, fitted, max(1, _HOPED_SHARE * toss.cx)) for toss in exact.tosses)
         cost = self.settings.objective.price(Resources.of_rotations(hoped, len(table.chances)))
         if cost < exact.cost:
             yield Tossing(cost=cost, built=False, table=table, error=exact.error)
@@ -149,7 +184,7 @@ class Lookup(Stage, Generic[T]):
     def _built(self, table: T, tosses: Sequence[Toss]) -> Tossing[T]:
         resources = Resources.of_rotations(sum(toss.cx for toss in tosses), len(tosses))
         effect = self._rounded_effect(table, [toss.chances for toss in tosses])
-        error = self.settings.forecast.error(effect)
+        error = self.forecast.error(effect)
         cost = self.settings.objective.price(resources)
         return Tossing(cost=cost, table=table, error=error, tosses=tosses)
 
@@ -157,7 +192,7 @@ class Lookup(Stage, Generic[T]):
         """The effect of coins with these chances, or None if that is only a rounding error."""
         pairs = list(zip(chances, table.chances, strict=True))
         misses = [np.abs(real - wanted).max() for real, wanted in pairs]
-        harmless = _ROUNDING * self.settings.model.acceptance
+        harmless = _ROUNDING * self.model.acceptance
         if table.exact and max(misses, default=0) <= harmless:
             return None
         # Keeping a certain coin certain spares the forecast an outcome for each of its sides.
@@ -167,15 +202,14 @@ class Lookup(Stage, Generic[T]):
         ]
         effect = self._effect(table, tidied)
         if table.exact and max(misses) <= _ROUNDING:
-            return effect if self.settings.forecast.error(effect) > ROUNDING else None
+            return effect if self.forecast.error(effect) > ROUNDING else None
         return effect
 
 
-def _front(
-    sets: list[tuple[int, float, tuple[Toss, ...]]],
-) -> list[tuple[int, float, tuple[Toss, ...]]]:
-    kept: list[tuple[int, float, tuple[Toss, ...]]] = []
-    for own in sorted(sets, key=lambda own: own[:2]):
-        if not kept or own[1] < _CLEARLY_BETTER * kept[-1][1]:
-            kept.append(own)
+def _front(options: Iterable[_Coins]) -> list[_Coins]:
+    """Cheapest first, each clearly more accurate than the one before."""
+    kept: list[_Coins] = []
+    for option in sorted(options, key=lambda option: (option.cx, option.miss)):
+        if not kept or option.miss < _CLEARLY_BETTER * kept[-1].miss:
+            kept.append(option)
     return kept

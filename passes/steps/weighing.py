@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.ir.model import Cells
+from qdc.ir.assembly import Assembly
 from qdc.ir.patch import Patch
+from qdc.ir.steps.operators import Cells
+from qdc.ir.steps.reading import Reading
 from qdc.passes.scoring.base import Effect, Weighed
-from qdc.passes.steps.assembly import Assembly
-from qdc.passes.steps.base import Candidate, Settings
-from qdc.passes.steps.reading import Reading
+from qdc.passes.steps.base import Candidate, Scoring, Settings
 from qdc.passes.steps.tables import Lookup, Table, Tossing
 
 _CLIPPED = 0.02  # of the budget: the posterior that may be lost above the peak that is scaled to 1
@@ -21,17 +21,20 @@ _WORTHWHILE = 1.05  # a smaller gain in acceptance is not worth any error
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Flag(Table):
+    """The table of a flag: the likelihoods over their peak."""
+
     peak: float  # the likelihood that is accepted with certainty
     likelihoods: Array
 
 
 class Weigh(Lookup[Flag]):
-    def __init__(self, settings: Settings, position: int, factor: Patch) -> None:
-        super().__init__(settings, position, factor.axes)
+    """The stage for one factor of a likelihood."""
+
+    def __init__(self, scoring: Scoring, settings: Settings, position: int, factor: Patch) -> None:
+        super().__init__(scoring, settings, position, factor.axes)
         self._factor = factor
 
-    def emit(self, candidate: Candidate, assembly: Assembly) -> None:
-        assert isinstance(candidate, Tossing)
+    def emit(self, candidate: Tossing[Flag], assembly: Assembly) -> None:
         assembly.flags += self._tossed(candidate, assembly, "update")
         assembly.log_scale += math.log(candidate.table.peak)
 
@@ -42,8 +45,8 @@ class Weigh(Lookup[Flag]):
         controls = range(len(reading.places))
         if (masses := self._masses(reading, controls)) is None:
             return
-        values = self._factor.at(reading.cells(controls), self.settings.model.periods, 0)
-        if (posterior := masses @ values) <= 0 and self.settings.model.has_state:
+        values = self._factor.at(reading.cells(controls), self.model.periods, 0)
+        if (posterior := masses @ values) <= 0 and self.model.has_state:
             return
         peak = self._peak(values, masses * values / posterior) if posterior else 1.0
         yield Flag(
@@ -57,16 +60,19 @@ class Weigh(Lookup[Flag]):
         )
 
     def _peak(self, values: Array, posterior: Array) -> float:
-        """The highest that the mass reaches, since acceptance is a cost too. A block's is 1."""
-        if not self.settings.model.has_state:
+        """The likelihood to accept with certainty. The lower it is, the more shots are accepted.
+
+        So it is the highest that the mass reaches. A block's mass may be anywhere.
+        """
+        if not self.model.has_state:
             return 1.0
         order = np.argsort(-values)
-        allowed = _CLIPPED * self.settings.allowance
+        allowed = _CLIPPED * self.scoring.allowance
         reached = values[order[np.searchsorted(np.cumsum(posterior[order]), allowed, "right")]]
         return float(reached if reached * _WORTHWHILE < values.max() else values.max())
 
     def _effect(self, table: Flag, chances: Sequence[Array]) -> Effect:
-        model, reading, real = self.settings.model, table.reading, chances[0] * table.peak
+        model, reading, real = self.model, table.reading, chances[0] * table.peak
 
         def likelihood(cells: Cells) -> Array:
             built = real[reading.branches(cells, model.moduli, table.controls)]

@@ -13,7 +13,8 @@ from qdc.formats.densities import read_density, read_formula, write_density, wri
 from qdc.formats.steps import read_given, read_steps, write_given, write_steps
 from qdc.formats.values import each, integer, number, share, typed
 from qdc.formats.weights import from_format_2
-from qdc.ir.model import CellModel, Convolution
+from qdc.ir.model import CellModel
+from qdc.ir.steps import Convolution
 from qdc.model.formulas import Formula, Normal, terms_of
 from qdc.model.grid import Grid
 from qdc.model.problem import Problem

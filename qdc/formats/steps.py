@@ -10,7 +10,7 @@ from qdc import limits
 from qdc.errors import brief
 from qdc.formats.densities import read_density, read_formula, write_density, write_formula
 from qdc.formats.values import array, each, integer, number, share, typed
-from qdc.ir.model import CellStep, Convolution
+from qdc.ir.steps import CellStep, Convolution
 from qdc.model.formulas import Formula
 from qdc.model.problem import Problem
 from qdc.model.statement import Given, Likelihood, Masses, Motion, Noise, Stated, Tabulated

@@ -58,11 +58,14 @@ def with_steps(ops: Iterable[Operation]) -> Iterator[tuple[int, Operation]]:
         yield 0 if is_of_the_state else step, op
 
 
-def is_one_sum(ops: Iterable[Operation]) -> bool:
-    """Whether they only load some registers, and add those up in a single step."""
-    places = {(op.role, op.part.step) for op in ops}
-    has_tables = any(role in ("move", "update") for role, _ in places)
-    return not has_tables and len({step for _, step in places} - {0}) <= 1
+def has_steps(ops: Iterable[Operation]) -> bool:
+    """Whether they do more than load registers and add those up in the first step."""
+    return any(op.part.step > 1 or op.role in ("move", "update") for op in ops)
+
+
+def is_one_sum(ops: Sequence[Operation]) -> bool:
+    """Whether they only load a state and a noise, and add the two."""
+    return not has_steps(ops) and any(op.role == "noise" for op in ops)
 
 
 def tree(circuit: Circuit) -> list[Box | Operation]:
@@ -74,7 +77,7 @@ def tree(circuit: Circuit) -> list[Box | Operation]:
     ops = [
         (n, op) for n, op in with_steps(circuit.ops) if not (isinstance(op, Gate) and op.is_idle)
     ]
-    has_steps = len({step for step, op in ops if _is_unitary(op)} - {0}) > 1
+    names_steps = len({step for step, op in ops if _is_unitary(op)} - {0}) > 1
     members: list[Box | Operation] = []
     waiting: list[tuple[int, Operation]] = []  # gates that are in no box yet
     busy: set[int] = set()
@@ -82,7 +85,7 @@ def tree(circuit: Circuit) -> list[Box | Operation]:
     def close_boxes() -> None:
         for step, run in groupby(waiting, key=lambda pair: pair[0]):
             boxes = tuple(_boxes_of_a_step(op for _, op in run))
-            if has_steps and step:
+            if names_steps and step:
                 members.append(Box(f"step_{step}_{circuit.names.steps.get(step, 'gates')}", boxes))
             else:
                 members.extend(boxes)

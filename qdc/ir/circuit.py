@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import NamedTuple, get_args
+from typing import TYPE_CHECKING, NamedTuple, get_args
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from qdc import limits
 from qdc.errors import InputError, LimitError, brief
 from qdc.ir.contract import Contract
 from qdc.ir.gates import CONTROLLED, CONTROLLED_PHASES, GATES
-from qdc.ir.model import CellModel
 from qdc.ir.operations import (
     Add,
     Coin,
@@ -30,6 +29,9 @@ from qdc.ir.operations import (
 from qdc.ir.text import describe
 
 _ROLES = get_args(Role)
+
+if TYPE_CHECKING:
+    from qdc.ir.model import CellModel
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Readout:
 class Source(NamedTuple):
     """A model and its textbook circuit. A circuit that still equals that may be planned anew."""
 
-    model: CellModel
+    model: "CellModel"
     textbook: "Circuit"
 
 

@@ -9,7 +9,8 @@ from qdc.arrays import Array, marginal, mean_and_sd
 from qdc.errors import LimitError, warn
 from qdc.ir import Gaussian
 from qdc.ir.graph import independent_axes
-from qdc.ir.model import CellModel, Move
+from qdc.ir.model import CellModel
+from qdc.ir.steps import Move
 from qdc.model.kernels import NARROW, moments
 from qdc.model.statement import Statement
 from qdc.model.survey import survey

@@ -8,8 +8,8 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.errors import InputError, warn
-from qdc.ir.model import Weighting
 from qdc.ir.patch import Patch
+from qdc.ir.steps import Weighting
 from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product
 from qdc.model.grid import Grid, along, box, positions
 from qdc.model.sampling import sample

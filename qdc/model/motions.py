@@ -4,9 +4,9 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.errors import InputError, LimitError, warn
-from qdc.ir.evolution import FURTHEST
-from qdc.ir.model import Move
 from qdc.ir.patch import Patch
+from qdc.ir.steps import Move
+from qdc.ir.steps.operators import FURTHEST
 from qdc.model.grid import Grid, positions
 from qdc.model.statement import Function, Motion, Tabulated, is_repeated
 

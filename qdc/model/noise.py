@@ -11,7 +11,7 @@ from qdc import limits
 from qdc.arrays import Array
 from qdc.errors import LimitError, warn
 from qdc.ir import Dense, Factor, Gaussian
-from qdc.ir.model import Convolution
+from qdc.ir.steps import Convolution
 from qdc.model import cautions
 from qdc.model.formulas import (
     ON_CELL,

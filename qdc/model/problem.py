@@ -11,8 +11,9 @@ from qdc import limits
 from qdc.errors import LimitError
 from qdc.ir.evolution import FAINT, evolved, followed, supports
 from qdc.ir.graph import independent_axes
-from qdc.ir.model import RARE, CellModel, CellStep, Convolution
+from qdc.ir.model import RARE, CellModel
 from qdc.ir.patch import Patch
+from qdc.ir.steps import CellStep, Convolution
 from qdc.model.formulas import Formula
 from qdc.model.grid import Grid, box
 from qdc.model.likelihoods import caution_if_cut, tabulated_likelihood, weighting_in_cells

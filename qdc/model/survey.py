@@ -14,8 +14,9 @@ from qdc import limits
 from qdc.arrays import Array
 from qdc.ir import Gaussian
 from qdc.ir.evolution import followed, supports
-from qdc.ir.model import RARE, CellModel, CellStep, Convolution, Move, Weighting
+from qdc.ir.model import RARE, CellModel
 from qdc.ir.patch import Patch
+from qdc.ir.steps import CellStep, Convolution, Move, Weighting
 
 _QUICK_CELLS = 2**18  # without updates, a larger Gaussian is followed by its moments alone
 _FAINT = 1e-13  # edges that no warning depends on, unless an update magnifies them

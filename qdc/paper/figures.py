@@ -8,7 +8,7 @@ from qdc.ir.operations import Qubits
 from qdc.paper.cases import CASES
 from qdc.passes.gates.lowering import lowered
 from qdc.passes.planning.folds import with_noise_on_rings
-from qdc.passes.planning.plain import plain_circuit
+from qdc.passes.planning.textbook import textbook_circuit
 from qdc.reporting.pictures import exact_density, histogram, new_figure
 
 SHOTS = 8192
@@ -42,7 +42,7 @@ def histograms() -> Any:
 def circuit() -> Any:
     """Draw the plain circuit of the first case, with its addition opened into phases."""
     model = with_noise_on_rings(CASES[0].compile(level=0)._problem.model, as_drawn=True)
-    plain = plain_circuit(model, Equivalence.DISTRIBUTION_FROM_ZEROS)
+    plain = textbook_circuit(model, Equivalence.DISTRIBUTION_FROM_ZEROS)
     (add,) = (op for op in plain.ops if isinstance(op, Add))
     phases = [
         op for op in lowered(PhaseAdd(add.source, add.weights, add.target)) if isinstance(op, Gate)

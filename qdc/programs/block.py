@@ -61,7 +61,7 @@ class Block(Compiled):
     def __str__(self) -> str:
         figures = self._figures()
         lines = [
-            f"{'diffusion ' * self._problem.model.is_lone_diffusion}block on the state qubits"
+            f"{'diffusion ' * self._problem.model.is_one_sum}block on the state qubits"
             f" {figures['state_qubits']} (lowest bit first) and the fresh qubits"
             f" {figures['noise_qubits']}",
             report.headline(figures),

@@ -10,6 +10,7 @@ import numpy as np
 from qdc import exporters, limits
 from qdc.errors import LimitError, warn
 from qdc.ir import Circuit, Contract, Gate, Measure, Operation, Reset
+from qdc.ir.boxes import has_steps
 from qdc.ir.graph import components, restricted
 from qdc.ir.simulate import probabilities
 from qdc.results.counts import Batch, NoShotError, cells_of, pooled
@@ -161,10 +162,7 @@ def _exact(piece: Piece, simulator: str) -> tuple[Marginal, float]:
 def _planned(piece: Piece, simulator: str, sampled: bool) -> Piece:
     width: float = piece.circuit.width
     cuts = exporters.can(simulator, "amplitudes")
-    filters = piece.circuit.contract.accept or any(
-        op.part.step > 1 or op.role in ("move", "update") for op in piece.circuit.ops
-    )
-    if cuts and filters and width > _WHOLE:
+    if cuts and has_steps(piece.circuit.ops) and width > _WHOLE:
         stepwise = Stepwise.of(piece.circuit.deferred())
         if stepwise.width < width:
             piece, width = replace(piece, stages=stepwise), stepwise.width

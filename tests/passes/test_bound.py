@@ -9,8 +9,9 @@ from scipy import stats
 
 import qdc
 from qdc.ir import Circuit, Contract, Density, Measure
-from qdc.ir.model import CellModel, Convolution, Weighting
+from qdc.ir.model import CellModel
 from qdc.ir.patch import Patch
+from qdc.ir.steps import Convolution, Weighting
 from qdc.passes import Rewrite, manager, pipeline
 from qdc.passes.gates.truncation import truncate_phases
 from qdc.passes.ledger import Term
@@ -137,7 +138,7 @@ LOADED = np.array([0.5, 0.491, 0.009])  # off by 0.001, and by 0.026 after the u
 
 @pytest.mark.parametrize(
     "effect",
-    [Loaded(Site(0, (0,)), Patch((0,), (0,), LOADED)), Loaded(Site(0, (0,)), None, 0.001)],
+    [Loaded(0, (0,), Patch((0,), (0,), LOADED)), Loaded(Site(0, (0,)), None, 0.001)],
     ids=["by its masses", "by its bound"],
 )
 def test_a_loaders_error_is_divided_by_the_acceptance(effect):
@@ -153,7 +154,7 @@ def test_the_mass_outside_the_forecasts_boxes_is_charged():
         CellModel((Convolution(0, Density.of(state), (0,)),), (0,)), (0,), 0.1, 99
     )
     moved = Patch((0,), (0,), np.roll(state * [0, *np.ones(9)], -1) + state * [1, *np.zeros(9)])
-    (term,) = forecast.certify([Loaded(Site(0, (0,)), moved)]).terms
+    (term,) = forecast.certify([Loaded(0, (0,), moved)]).terms
     assert term >= tv(moved.masses, state) > 0
 
 
@@ -166,7 +167,7 @@ def test_a_flag_that_changes_only_the_evidence_is_charged():
 def test_a_loader_too_wide_to_simulate_is_charged_its_bound():
     steps = (Convolution(0, Density.of(np.array(STATE)), (0,)),)
     forecast = FactoredForecast(CellModel(steps, (0,)), (0,), 99)
-    assert forecast.certify([Loaded(Site(0, (0,)), None, 0.001)]).terms == [0.001]
+    assert forecast.certify([Loaded(0, (0,), None, 0.001)]).terms == [0.001]
 
 
 @pytest.mark.parametrize("step", [qdc.Update([1, 2, 3, 5, 6, 5, 3, 2]), qdc.Advect([[0.7]])])

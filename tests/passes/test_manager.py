@@ -12,6 +12,7 @@ from benchmarks.cases import case
 from qdc.ir import Circuit, Density, Equivalence, Gate, Prepare
 from qdc.ir.simulate import amplitudes
 from qdc.passes import Context, Rewrite, keeps, pipeline
+from qdc.passes.adders.fourier import shorten_transforms
 
 
 def inserting(*gates):
@@ -47,7 +48,9 @@ def test_gates_that_cancel_cost_nothing(place):
 
 def test_a_pass_that_hides_the_model_is_named_with_what_it_blocked():
     passes = [inserting(Gate("p", (0,), (0.5,))), *pipeline(2)]
-    with pytest.warns(qdc.QdcWarning, match="pass insert .* blocked trim_tails, .*choose_loaders"):
+    with pytest.warns(
+        qdc.QdcWarning, match="pass insert .* blocked .*trim_tails, .*choose_loaders"
+    ):
         program = case("G6").compile(tolerance=1e-3, passes=passes)
     assert qdc.verify(program, "numpy")
 
@@ -78,8 +81,7 @@ def test_a_pass_that_keeps_too_little_is_refused_by_name():
     declared = keeps(Equivalence.UNITARY)(mine)
     circuit = qdc.diffusion_block([1, 2, 1], 3, passes=[declared, *pipeline(1)]).circuit
     with pytest.raises(qdc.InputError, match="shorten_transforms keeps only the distribution,"):
-        for step in pipeline(2):
-            circuit = step(circuit, Context()).circuit
+        shorten_transforms(circuit, Context())
 
 
 def test_level_1_keeps_a_blocks_action_on_its_inputs():

@@ -20,6 +20,7 @@ LAYERS = [
     "qdc.io",
     "qdc.model",
     "qdc.reference",
+    "qdc.passes.cache",
     "qdc.passes.ledger",
     "qdc.passes.effort",
     "qdc.passes.objective",

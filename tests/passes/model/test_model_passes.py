@@ -1,18 +1,15 @@
 import numpy as np
 import pytest
 
-from qdc.ir import Equivalence
-from qdc.passes import Context
 from qdc.passes.model.factoring import split_factors
 from qdc.passes.model.trimming import trim_tails
-from qdc.passes.planning.plain import plain_circuit
 from tests.helpers import posed
 
 
 def state_after(step, state, budget, **grid):
     model = posed(state, np.ones((1,) * np.ndim(state)), **grid).model
-    rewrite = step(plain_circuit(model, Equivalence.DISTRIBUTION_FROM_ZEROS), Context(budget))
-    return rewrite.circuit.source.model.steps[0], rewrite.error
+    simplified = step.simplify(model, budget)
+    return simplified.model.steps[0], sum(term.error for term in simplified.terms)
 
 
 def test_trimming_cuts_light_tails_and_charges_them():

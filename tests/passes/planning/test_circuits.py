@@ -5,7 +5,7 @@ import qdc
 from benchmarks import soundness
 from benchmarks.cases import case, sampled
 from qdc.ir.simulate import amplitudes
-from qdc.passes.planning import choose
+from qdc.passes.planning import planner
 
 # The most CX at a tolerance of 1e-3: about a quarter above what is measured, since fits depend on
 # the machine's rounding. Then what Qiskit's level 3 makes of the paper's circuit.
@@ -106,7 +106,7 @@ def test_a_rough_loader_under_a_coarse_kernel_is_not_a_dead_end():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_bound_of_shears_holds_without_an_array(seed, monkeypatch):
-    monkeypatch.setattr(choose, "_SMALL", 0)
+    monkeypatch.setattr(planner, "_SMALL", 0)
     random = np.random.default_rng(seed)
     sd, rho = random.uniform(2, 4, 2), random.uniform(-0.7, 0.7)
     cov = np.outer(sd, sd) * [[1, rho], [rho, 1]]

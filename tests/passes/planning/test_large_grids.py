@@ -7,7 +7,7 @@ import qdc
 from benchmarks.scale import correlated
 from qdc import limits
 from qdc.ir import Gaussian
-from qdc.passes.planning import choose
+from qdc.passes.planning import planner
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def test_a_hundred_million_correlated_cells(no_arrays, tmp_path):
 
 @pytest.mark.slow
 def test_the_same_path_verifies_exactly_on_three_axes(no_arrays, monkeypatch):
-    monkeypatch.setattr(choose, "_SMALL", 0)
+    monkeypatch.setattr(planner, "_SMALL", 0)
     shape = np.array([[1, 0.4, -0.3], [0.4, 1, 0.2], [-0.3, 0.2, 1]])
     state, noise = qdc.normal([9.3, 10, 9.6], cov=1.5**2 * shape), qdc.normal([0] * 3, cov=shape)
     program = qdc.compile(state, noise, cells=20, tolerance=1e-3)

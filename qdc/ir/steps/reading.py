@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.ir.model import Cells
 from qdc.ir.operations import Qubits
 from qdc.ir.register import Register
+from qdc.ir.steps.operators import Cells
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Reading:
 
     @classmethod
     def of(cls, axes: Sequence[int], held: Sequence[Register]) -> "Reading":
+        """Of some axes, from the registers that hold all of them."""
         return cls(tuple(axes), tuple(held[axis] for axis in axes))
 
     @cached_property
@@ -30,14 +31,16 @@ class Reading:
 
     @cached_property
     def by_axis(self) -> dict[int, Register]:
+        """Each axis's register."""
         return dict(zip(self.axes, self.registers, strict=True))
 
     @property
     def qubits(self) -> Qubits:
+        """The qubit at each place."""
         return sum((register.qubits for register in self.registers), ())
 
     def cells(self, controls: Sequence[int]) -> Cells:
-        """On each *branch*, that is, each value of the qubits at these places. The others are 0."""
+        """The cells on each *branch*: each value of the qubits at these places, the rest at 0."""
         branches = np.arange(1 << len(controls))
         cells = {axis: np.full(len(branches), r.offset) for axis, r in self.by_axis.items()}
         for rank, (axis, bit) in enumerate(self.places[place] for place in controls):
@@ -53,9 +56,11 @@ class Reading:
         return np.asarray(sum(sums.values()))
 
     def branches(self, cells: Cells, moduli: Sequence[int], controls: Sequence[int]) -> Array:
+        """For each cell, its branch of these controls."""
         return self.weighted(cells, moduli, {place: 1 << j for j, place in enumerate(controls)})
 
     def holds(self, cells: Cells, moduli: Sequence[int]) -> Array:
+        """For each cell, whether the registers are wide enough for it."""
         inside = np.ones((), bool)
         for axis, register in self.by_axis.items():
             inside = inside & (self._values(cells, moduli, axis) >> len(register.qubits) == 0)

@@ -13,13 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qdc.arrays import Array, bits_for
-from qdc.ir.model import Move
-from qdc.ir.operations import Qubits
 from qdc.ir.patch import Patch
 from qdc.ir.register import Register
-from qdc.passes.steps.reading import Reading
+from qdc.ir.steps.reading import Reading
 
-ROUNDING = 1e-12  # cells
+ROUNDING = 1e-12  # cells; a number this near to a whole one was meant as that
 
 
 class Code(NamedTuple):
@@ -35,15 +33,20 @@ class Code(NamedTuple):
         if pitch:
             bits = range(bits_for((high - low) // pitch + 1))
             return cls(low, high - low, tuple(pitch << bit for bit in bits))
-        bits = range(bits_for(high - low) if high > low else 0)
-        return cls(low, high - low, (*(1 << bit for bit in bits), *[1] * (high > low)))
+        if high <= low:
+            return cls(low, high - low, ())
+        return cls(low, high - low, (*(1 << bit for bit in range(bits_for(high - low))), 1))
 
     @classmethod
     def unary(cls, low: int, high: int) -> "Code":
+        """With a coin for each cell, which takes more coins but simpler tables."""
         return cls(low, high - low, (1,) * (high - low))
 
     def chances(self, values: Array) -> list[Array]:
-        """For each coin. The heaviest take what they can, and the last shares out the rest."""
+        """Each coin's chance of 1, so that the mean of the code is `values`.
+
+        The heaviest coins are certain, and take what they can. The last shares out the rest.
+        """
         left, chances = np.clip(values - self.low, 0, self.span), dict[int, Array]()
         order = sorted(range(len(self.weights)), key=lambda coin: -self.weights[coin])
         unary = set(self.weights) == {1}
@@ -67,13 +70,20 @@ class Shift:
     periods: Sequence[int]
 
     @classmethod
-    def of(cls, move: Move, axis: int, reading: Reading, periods: Sequence[int]) -> "Shift":
-        row = move.matrix[axis]
+    def of(
+        cls,
+        axis: int,
+        reading: Reading,
+        row: Array,
+        offset: float,
+        table: Patch | None,
+        periods: Sequence[int],
+    ) -> "Shift":
+        """For the move of one axis to `row @ cell + offset + table`."""
         slopes = _snapped(np.array([row[source] * 2.0**bit for source, bit in reading.places]))
-        constant = move.offset[axis] + sum(row[a] * r.offset for a, r in reading.by_axis.items())
-        whole = np.round(slopes)
-        constant = float(_snapped(np.array(constant)))
-        return cls(axis, reading, whole, slopes - whole, constant, move.tables[axis], periods)
+        constant = offset + sum(row[a] * register.offset for a, register in reading.by_axis.items())
+        whole, constant = np.round(slopes), float(_snapped(np.array(constant)))
+        return cls(axis, reading, whole, slopes - whole, constant, table, periods)
 
     @cached_property
     def controls(self) -> list[int]:
@@ -84,7 +94,7 @@ class Shift:
 
     @cached_property
     def remainders(self) -> Array:
-        """On each branch of the controls."""
+        """What is left to add, in cells, for each value of the controls."""
         values = np.array([self.constant])
         for place in self.controls:
             values = np.concatenate([values, values + self.slopes[place]])
@@ -93,12 +103,12 @@ class Shift:
         return _snapped(values)
 
     def rough_code(self) -> Code:
-        """One that holds every remainder, found without the array of them."""
+        """A code that holds every remainder, found without the array of them."""
         listed = _snapped(self.constant + (self.table.masses if self.table else np.zeros(1)))
         low = listed.min() + self.slopes.clip(max=0).sum()
         high = listed.max() + self.slopes.clip(min=0).sum()
-        whole = not (self.slopes.any() or (listed % 1).any())
-        return Code.binary(math.floor(low + ROUNDING), math.ceil(high - ROUNDING), int(whole))
+        pitch = 0 if self.slopes.any() or (listed % 1).any() else 1
+        return Code.binary(math.floor(low + ROUNDING), math.ceil(high - ROUNDING), pitch)
 
     def without_trend(self, masses: Array) -> "Shift":
         """With as much of the table left to the adder as a weighted linear fit finds."""
@@ -118,17 +128,13 @@ class Shift:
         weights = iter(map(int, self.whole))
         operands = [] if self.axis in reading.axes else list(before)
         for axis, register in reading.by_axis.items():
-            own = [(weight, qubit) for qubit in register.qubits if (weight := next(weights))]
-            added = Register(0, _column(own, 0), _column(own, 1), borrowed=axis != self.axis)
+            used = {qubit: weight for qubit in register.qubits if (weight := next(weights))}
+            added = Register(0, tuple(used.values()), tuple(used), borrowed=axis != self.axis)
             if axis == self.axis:
                 operands.insert(0, added)
-            elif own:
+            elif used:
                 operands.append(added)
         return [*operands, coins]
-
-
-def _column(rows: Sequence[tuple[int, int]], column: int) -> Qubits:
-    return tuple(row[column] for row in rows)
 
 
 def _snapped(values: Array) -> Array:

@@ -1,0 +1,39 @@
+"""The stage of a step for which the planner knows nothing better than its textbook gates."""
+
+from collections.abc import Iterator
+
+from qdc.ir.assembly import Assembly
+from qdc.ir.register import Register
+from qdc.passes.objective import Resources
+from qdc.passes.scoring.base import Effect
+from qdc.passes.steps.base import Candidate, Layout, Offer, Stage
+
+
+class Verbatim(Stage[Candidate]):
+    """Its one candidate is exact, and is priced by emitting it into a scratch circuit."""
+
+    def offers(self, layout: Layout) -> Iterator[Offer]:
+        scratch = Assembly(self.model, self.settings.keeps)
+
+        def placed(register: Register) -> Register:
+            return register.on(scratch.fresh(len(register.qubits)))
+
+        for axis, (held, operands) in enumerate(zip(layout.held, layout.operands, strict=True)):
+            scratch.hold(axis, placed(held))
+            if operands != (held,):
+                scratch.operands[axis] = list(map(placed, operands))
+        last_used = next(scratch.spare)
+        for axis, added in self.model.steps[self.position].emit(scratch).items():
+            layout = layout.with_axis(axis, *map(Register.unplaced, added))
+        resources = Resources.of(scratch.ops, next(scratch.spare) - last_used - 1)
+        yield Offer(Candidate(cost=self.settings.objective.price(resources)), 0.0, layout)
+
+    def effect(self, candidate: Candidate) -> Effect:
+        return None
+
+    def emit(self, candidate: Candidate, assembly: Assembly) -> None:
+        for axis, operands in self.model.steps[self.position].emit(assembly).items():
+            assembly.operands[axis] = operands
+
+    def describe(self, candidate: Candidate) -> str:
+        return "the step's own gates"

@@ -1,0 +1,87 @@
+"""A circuit under construction: its operations so far, and which qubits hold each axis."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import count, islice
+from typing import TYPE_CHECKING
+
+from qdc.arrays import bits_for
+from qdc.ir.circuit import Circuit, Readout
+from qdc.ir.contract import Contract, Equivalence
+from qdc.ir.operations import Measure, Operation, Part, Qubits, Role, labelled
+from qdc.ir.register import NOTHING, Register
+
+if TYPE_CHECKING:
+    from qdc.ir.model import CellModel
+
+
+class Assembly:
+    """Steps append their gates here, one after another.
+
+    Attributes:
+        held: For each axis, the binary register that its last sum left, which steps read.
+        operands: For each axis, registers whose sum is its cell now. An adder makes them `held`.
+        flags: The qubits that must all read 1 for a shot to be accepted.
+        spare: The qubits that nothing has used yet.
+    """
+
+    def __init__(self, model: "CellModel", keeps: Equivalence) -> None:
+        self._model, self._keeps, self._pieces = model, keeps, count(1)
+        self.periods, self.spare = model.periods, count()
+        self.ops: list[Operation] = []
+        self.inputs: tuple[Qubits, ...] = ()  # a block's, for each axis
+        self.held = [NOTHING for _ in model.periods]
+        self.operands: list[list[Register]] = [[] for _ in model.periods]
+        if not model.has_state:
+            self.inputs = tuple(self.fresh(bits_for(period)) for period in model.periods)
+            for axis, qubits in enumerate(self.inputs):
+                self.hold(axis, Register.binary(0, qubits))
+        self.coherent: dict[int, int] = {}  # by axis: the piece that left it in Fourier space
+        self.flags: Qubits = ()
+        self.log_scale = 0.0  # of the product of the peaks that the flags accept with certainty
+
+    def fresh(self, width: int) -> Qubits:
+        """So many new qubits, at 0."""
+        return tuple(islice(self.spare, width))
+
+    def append(self, ops: Iterable[Operation], role: Role, step: int, piece: int = 0) -> int:
+        """Add operations as a new *piece*, or to an earlier one, and give the piece's number.
+
+        A wide circuit is verified piece by piece. So a piece must be narrow enough to simulate,
+        and must not let two values of the qubits that it takes over interfere.
+        """
+        piece = piece or next(self._pieces)
+        self.ops += labelled(ops, role, Part(step, piece))
+        return piece
+
+    def hold(self, axis: int, register: Register) -> None:
+        """Record that one register is now an axis's whole cell."""
+        self.held[axis], self.operands[axis] = register, [register]
+
+    def circuit(self, acceptance: float) -> Circuit:
+        """Measure the held registers and the flags, or for a block make them the outputs.
+
+        `acceptance` is in the scale of the model's likelihoods.
+        """
+        registers = list(self.held)
+        contract = Contract(
+            self._keeps,
+            acceptance=min(1.0, acceptance / math.exp(self.log_scale)),
+            log_scale=self._model.log_scale + self.log_scale,
+        )
+        if self.inputs:
+            outputs = tuple(register.qubits for register in registers)
+            contract = replace(contract, inputs=self.inputs, outputs=outputs, flags=self.flags)
+            return Circuit(max(1, next(self.spare)), tuple(self.ops), contract=contract)
+        if not any(register.qubits for register in registers):  # no SDK runs without a measurement
+            registers[0] = Register.binary(registers[0].offset, self.fresh(1))
+        bits = count()
+        readout = tuple(
+            Readout(tuple(islice(bits, len(register.qubits))), register.offset, period)
+            for register, period in zip(registers, self.periods, strict=True)
+        )
+        measured = [qubit for register in registers for qubit in register.qubits]
+        ops = (*self.ops, *map(Measure, (*measured, *self.flags), count()))
+        contract = replace(contract, accept=tuple(islice(bits, len(self.flags))))
+        return Circuit(next(self.spare), ops, readout, contract=contract)

@@ -1,0 +1,149 @@
+"""The linear maps that steps apply to the masses on a box of cells.
+
+An operator is made of independent parts, one for each group of axes. The certificate swaps in, part
+by part, what the gates really do.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import Generic, NamedTuple, Self, TypeAlias, TypeVar
+
+import numpy as np
+
+from qdc import limits
+from qdc.arrays import Array, is_power_of_two
+from qdc.errors import LimitError
+from qdc.ir.convolution import convolved
+from qdc.ir.patch import Patch
+
+Axes: TypeAlias = tuple[int, ...]
+# For some axes, their cells, shaped so that they broadcast against each other.
+Cells: TypeAlias = dict[int, Array]
+# Where each cell's mass goes along one axis: pairs of a whole cell and the chance of going there.
+Outcomes: TypeAlias = list[tuple[Array, Array]]
+Part = TypeVar("Part")
+
+FURTHEST = 2**40  # cells from the grid; past that a float cannot tell fractions of a cell
+
+
+def moduli_of(periods: Sequence[int]) -> tuple[int, ...]:
+    """For each axis, its period if that is a power of two, which a register wraps at, or else 0."""
+    return tuple(period if is_power_of_two(period) else 0 for period in periods)
+
+
+def shared(target: Array) -> Outcomes:
+    """A position between two cells goes to each in proportion."""
+    if not np.abs(target).max() < FURTHEST:
+        raise LimitError("a step moves the mass more than 2^40 cells away; check its units")
+    below, fraction = np.floor(target).astype(int), target - np.floor(target)
+    outcomes = [(below, 1 - fraction)]
+    return [*outcomes, (below + 1, fraction)] if fraction.any() else outcomes
+
+
+@dataclass(frozen=True, eq=False)
+class Operator(ABC, Generic[Part]):
+    """One step's map, from the cells of `box`, whose own masses do not matter."""
+
+    box: Patch
+    moduli: tuple[int, ...]
+    parts: Mapping[Axes, Part]
+
+    def with_part(self, axes: Axes, part: Part) -> Self:
+        """The same map, but for what it does along these axes."""
+        return replace(self, parts={**self.parts, axes: part})
+
+    @property
+    def acceptance(self) -> Array | float:
+        """For each cell, the share of its mass that is not rejected."""
+        return 1.0
+
+    @abstractmethod
+    def forward(self, masses: Array, within: float, *, signed: bool = False) -> Patch:
+        """The masses after the step, `within` an error. `signed` ones may be negative."""
+
+    @abstractmethod
+    def backward(self, values: Patch, within: float) -> Array:
+        """The transpose: for each cell, the expectation of the values where its mass lands."""
+
+
+@dataclass(frozen=True, eq=False)
+class Convolving(Operator[Patch]):
+    """Convolve with each part, a kernel, and then shift by `start`."""
+
+    start: tuple[int, ...]
+
+    def forward(self, masses: Array, within: float, *, signed: bool = False) -> Patch:
+        mass = replace(self.box, masses=masses)
+        for kernel in self.parts.values():
+            mass = convolved(mass, kernel.shifted(self.start), signed=signed, within=within)
+            mass = mass.on_rings(self.moduli)
+        return mass
+
+    def backward(self, values: Patch, within: float) -> Array:
+        for kernel in self.parts.values():
+            values = convolved(values, kernel.shifted(self.start).mirrored(), within=within)
+            values = values.on_rings(self.moduli)
+        return values.on_box(self.box.start, self.box.masses.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling(Operator[Array]):
+    """Multiply by each part, an array of chances that broadcasts against the box."""
+
+    @property
+    def acceptance(self) -> Array | float:
+        return math.prod(self.parts.values(), start=np.ones(()))
+
+    def forward(self, masses: Array, within: float, *, signed: bool = False) -> Patch:
+        return replace(self.box, masses=masses * self.acceptance)
+
+    def backward(self, values: Patch, within: float) -> Array:
+        return values.on_box(self.box.start, self.box.masses.shape) * self.acceptance
+
+
+class _Routes(NamedTuple):
+    """A box that holds all the outcomes, and for each joint outcome its place there and chance."""
+
+    start: tuple[int, ...]
+    shape: tuple[int, ...]
+    ways: list[tuple[Array, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer(Operator[Outcomes]):
+    """Send each cell's mass to the outcomes of each part, which is one axis. Others stay."""
+
+    def forward(self, masses: Array, within: float, *, signed: bool = False) -> Patch:
+        if not self.parts:
+            return replace(self.box, masses=masses)
+        start, shape, ways = self._routes
+        size = math.prod(shape)
+        moved = sum(np.bincount(to, (masses * chance).ravel(), size) for to, chance in ways)
+        return Patch(self.box.axes, start, np.reshape(moved, shape))
+
+    def backward(self, values: Patch, within: float) -> Array:
+        start, shape, ways = self._routes
+        landed, before = values.on_box(start, shape).ravel(), self.box.masses.shape
+        return np.asarray(sum(landed[to].reshape(before) * chance for to, chance in ways))
+
+    @cached_property
+    def _routes(self) -> _Routes:
+        start, shape, along_axes = [], [], []
+        for axis, cells in self.box.cells.items():
+            outcomes = self.parts.get((axis,), [(cells, np.ones(()))])
+            if modulus := self.moduli[axis]:
+                outcomes = [(to % modulus, chance) for to, chance in outcomes]
+            start.append(min(int(to.min()) for to, _ in outcomes))
+            shape.append(max(int(to.max()) for to, _ in outcomes) - start[-1] + 1)
+            along_axes.append([(to - start[-1], chance) for to, chance in outcomes])
+        limits.check_cells(shape, "following the mass")
+        ways = []
+        for way in product(*along_axes):
+            if (joint := np.asarray(math.prod(chance for _, chance in way))).any():
+                flat = sum(to * math.prod(shape[i + 1 :]) for i, (to, _) in enumerate(way))
+                ways.append((np.broadcast_to(flat, self.box.masses.shape).ravel(), joint))
+        return _Routes(tuple(start), tuple(shape), ways)
