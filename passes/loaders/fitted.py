@@ -1,4 +1,10 @@
-"""Free phases: fit a general circuit numerically. Each CX then brings four free angles, not one."""
+"""Variational state preparation: fit a general circuit to a sketch on a few qubits.
+
+The circuit is free one-qubit gates between CZ. It grows a CZ at a time, and all its angles are
+refitted by Levenberg-Marquardt (see `synthesis/fitting.py`). Each CZ brings four free angles,
+where a CX in a tree of Ry rotations brings one. When phases are free, all four go to matching the
+masses, so the circuit needs about a quarter of the tree's CX. The price is the time of the fit.
+"""
 
 from collections.abc import Iterator
 
@@ -10,74 +16,87 @@ from qdc.passes.loaders.polishing import Polisher
 from qdc.passes.loaders.spectrum import Spectrum
 from qdc.passes.objective import Objective
 from qdc.passes.synthesis.ansatz import Ansatz
-from qdc.passes.synthesis.cascade import Cascade
 from qdc.passes.synthesis.fitting import Growth, MatchMasses, MatchState, grow, refit
+from qdc.passes.synthesis.tree_ansatz import TreeAnsatz
 
-_WIDEST = 10
-_WIDEST_SPECTRUM = 7
+# The most qubits that are fitted: at all, where phases matter, and to a fine budget. Wide fits
+# take seconds, and to a fine budget they rarely converge.
+_WIDEST, _WIDEST_SPECTRUM, _WIDEST_FINE = 10, 7, 6
+# A budget counts as fine up to the first of these. Below the second, rounding defeats any fit.
+_FINE_BUDGET, _LEAST_BUDGET = 1e-6, 1e-13
+# The most qubits on which a fit is quick.
 _WIDEST_QUICK = 7
-_FINEST = 10  # a fit this many times within the budget leaves nothing to gain by more gates
-_FINEST_IF_SLOW = 2.5
-_SHORT = 28  # CX, as estimated; such a fit is quick on one more qubit
-_STARTS = {3: 2, 4: 3, 5: 2}  # by width; small fits are quick, and depend most on their start
+# A fit this many times within the budget leaves nothing to gain by more gates. A slow fit settles
+# for the second figure. Both are tuned.
+_MARGIN, _SLOW_MARGIN = 10, 2.5
+# A fit that is estimated at no more CX than this has time for one more qubit. Tuned.
+_SHORT_CX = 28
+# The random starts for each width, if more than 1. Small fits are quick, and depend most on them.
+_STARTS = {3: 2, 4: 3, 5: 2}
 
 
 def estimate(sketch: Sketch, budget: float) -> int | None:
-    # Wide fits take seconds, and to a fine tolerance they rarely converge.
-    widest = (_WIDEST if sketch.phases_free else _WIDEST_SPECTRUM) if budget > 1e-6 else 6
-    narrowest = 3 if sketch.phases_free else 2  # below that, the exact tree cannot be beaten
-    if not narrowest <= sketch.width <= widest or budget < 1e-13:
+    """A CX for every four numbers that describe the target, or None if a fit is not worth it."""
+    most = _WIDEST if sketch.phases_free else _WIDEST_SPECTRUM
+    if budget <= _FINE_BUDGET:
+        most = _WIDEST_FINE
+    least = 3 if sketch.phases_free else 2  # On fewer qubits, the exact tree cannot be beaten.
+    if not least <= sketch.width <= most or budget < _LEAST_BUDGET:
         return None
     return max(sketch.width - 1, round(0.25 * sketch.complexity(budget)))
 
 
 def widest(objective: Objective, effort: Effort, cx: int) -> int:
-    """From 8 qubits on, a tree is as cheap and far quicker. But it is deep, and fits no line."""
-    if objective.minimises == "t":  # a free angle costs the same wherever it is
+    """The most qubits on which a fit is worth its time, if it is estimated at `cx` CX."""
+    if objective.minimises == "t":  # Every free angle costs T gates, so more of them gain nothing.
         return 0
-    quick = 1 if objective.minimises == "depth" or objective.on_line else 2 + (cx > _SHORT)
-    return min(_WIDEST, max(_WIDEST - quick + effort.extra_fit_width, effort.least_fit_width))
+    # From 8 qubits on, a tree is as cheap and far quicker. But it is deep, and fits no line.
+    if objective.minimises == "depth" or objective.on_line:
+        usual = _WIDEST - 1
+    else:
+        usual = _WIDEST_QUICK if cx > _SHORT_CX else _WIDEST_QUICK + 1
+    return min(_WIDEST, max(usual + effort.extra_fit_width, effort.least_fit_width))
 
 
 def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
-    floor, fewest = goal.score(sketch.ideal), 2**sketch.width
-    enough = goal.budget / (_FINEST if sketch.width <= _WIDEST_QUICK else _FINEST_IF_SLOW)
-    places = np.arange(sketch.target.size).reshape(sketch.target.shape)
-    polishes = (
-        sketch.phases_free and sketch.width >= goal.effort.narrowest_polished and goal.budget > 1e-6
-    )
-    polish = Polisher(sketch, places, goal) if polishes else None
-    for start in range(
-        _STARTS.get(sketch.width, 1)
-        * (goal.effort.small_fit_repeats if sketch.width <= _WIDEST_QUICK else 1)
-    ):
+    """Every fit within the budget, from each random start, until more gates would gain little."""
+    effort, quick = goal.effort, sketch.width <= _WIDEST_QUICK
+    floor = goal.score(sketch.ideal)  # The error of the sketch itself.
+    enough = goal.budget / (_MARGIN if quick else _SLOW_MARGIN)
+    polish = None
+    if sketch.phases_free and sketch.width >= effort.narrowest_polished:
+        places = np.arange(sketch.target.size).reshape(sketch.target.shape)
+        polish = Polisher(sketch, places, goal) if goal.budget > _FINE_BUDGET else None
+    fewest_cx = 2**sketch.width  # Of a fit that was close enough. Later starts must beat it.
+    for start in range(_STARTS.get(sketch.width, 1) * (effort.small_fit_repeats if quick else 1)):
         for ansatz in _fits(sketch, enough, 16 * goal.seed + start, goal.growth):
-            if len(ansatz.pairs) >= fewest:
+            if len(ansatz.pairs) >= fewest_cx:
                 break
             error = sketch.error(ansatz.state(), goal)
-            if polish and floor + enough < error <= goal.effort.most_hidden * goal.budget:
-                polished, less = polish(Cascade(ansatz, ()))
-                if polished.top and less < error:
-                    ansatz, error = polished.top, less
+            if polish and floor + enough < error <= effort.most_hidden * goal.budget:
+                polished, polished_error = polish(TreeAnsatz(ansatz, ()))
+                if polished.top and polished_error < error:
+                    ansatz, error = polished.top, polished_error
             if error <= goal.budget:
                 yield sketch.loader("fitted", ansatz.gates(), ansatz.state())
             if error <= min(floor + enough, goal.budget):
-                fewest = len(ansatz.pairs)
+                fewest_cx = len(ansatz.pairs)
                 break
 
 
 def _fits(sketch: Sketch, enough: float, seed: int, growth: Growth) -> Iterator[Ansatz]:
+    """Ever larger circuits for the target, until one's residual is within `enough`."""
+    target = sketch.target.ravel()
     if not isinstance(sketch, Spectrum):
-        wanted = MatchMasses(sketch.target.ravel() ** 2)
-        yield from (ansatz for ansatz, _ in grow(sketch.width, wanted, enough, seed, growth))
+        for ansatz, _ in grow(sketch.width, MatchMasses(target**2), enough, seed, growth):
+            yield ansatz
         return
-    # Magnitudes after a Fourier transform have many local minima, so get close by the state first.
-    view, masses = sketch.samples
-    for ansatz, misfit in grow(
-        sketch.width, MatchState(sketch.target.ravel()), enough, seed, growth
-    ):
+    # Magnitudes after a Fourier transform have many local minima. So match the state first, and
+    # the magnitudes only from near it. The factor that counts as near is tuned.
+    transform, masses = sketch.samples
+    for ansatz, misfit in grow(sketch.width, MatchState(target), enough, seed, growth):
         near = enough < misfit < 500 * enough
-        yield refit(ansatz, MatchMasses(masses, view), enough)[0] if near else ansatz
+        yield refit(ansatz, MatchMasses(masses, transform), enough)[0] if near else ansatz
 
 
 BUILDERS.append(Builder(estimate, build, widest=widest))

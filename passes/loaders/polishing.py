@@ -1,40 +1,49 @@
-"""Refit a loader that is a little too coarse, giving up the detail that smoothing hides."""
+"""Polishing: refit a loader that just misses its budget, to match only what a blur leaves visible.
 
-from collections.abc import Iterator
+A loader is first fitted to its density cell by cell. But that density is then added to another,
+which smooths away fine detail. Polishing keeps the circuit's structure, and refits its angles so
+that the loaded and the wanted masses agree after a Gaussian blur of about the other density's
+width. That moves the error into the detail, and may bring a cheaper circuit within the budget.
+"""
 
 import numpy as np
 
 from qdc.arrays import Array
 from qdc.passes.loaders.base import Goal, Sketch
-from qdc.passes.synthesis.cascade import Cascade, MatchBlurred
 from qdc.passes.synthesis.fitting import refit
+from qdc.passes.synthesis.tree_ansatz import MatchBlurred, TreeAnsatz
 
-_LEAST_BLUR = 0.6  # cells of the sketch; a narrower one hides too little
-_NARROWINGS = (1, 0.4, 0.15)  # a rough density hides less than its standard deviation suggests
+# A blur narrower than this many steps of the sketch's lattice hides too little to use. Tuned.
+_LEAST_BLUR = 0.6
+# The shares of the other density's width to try as the blur, since a rough density hides less
+# than its standard deviation suggests. Tuned.
+_BLUR_SHARES = (1, 0.4, 0.15)
+# A refit ends at a step that keeps more than this share of the squared residual. Tuned.
 _STALL = 0.985
 
 
 class Polisher:
+    """A function that polishes circuits for one sketch. It is false if the blur is too narrow.
+
+    `places` is shaped like the sketch's target, and has each cell's index in a circuit's state.
+    """
+
     def __init__(self, sketch: Sketch, places: Array, goal: Goal) -> None:
         self._sketch, self._places, self._goal = sketch, places, goal
         masses = np.zeros(places.size)
         masses[places] = np.abs(sketch.target) ** 2
-        blur = np.minimum(sketch.hidden(goal.blur), places.shape)
-        blurs = [blur * own for own in _NARROWINGS if blur.max() * own >= _LEAST_BLUR]
-        self._misfits = [MatchBlurred(masses, places, own.tolist(), goal.budget) for own in blurs]
+        full = np.minimum(sketch.hidden(goal.blur), places.shape)
+        blurs = [full * share for share in _BLUR_SHARES if full.max() * share >= _LEAST_BLUR]
+        self._misfits = [MatchBlurred(masses, places, blur.tolist(), goal.budget) for blur in blurs]
 
     def __bool__(self) -> bool:
         return bool(self._misfits)
 
-    def __call__(self, cascade: Cascade) -> tuple[Cascade, float]:
-        """The best refit, and its score. The first call settles which blur serves best."""
-        error, place, best = min(self._refits(cascade))
-        self._misfits = [self._misfits[place]]
-        return best, error
-
-    def _refits(self, cascade: Cascade) -> Iterator[tuple[float, int, Cascade]]:
+    def __call__(self, circuit: TreeAnsatz) -> tuple[TreeAnsatz, float]:
+        """The refitted circuit and its error. Later calls use only the blur that served best."""
         rounds = self._goal.effort.polish_rounds
-        for place, misfit in enumerate(self._misfits):
-            found, _ = refit(cascade, misfit, 0, rounds, _STALL)
-            amplitudes = np.sqrt(found.state())[self._places]
-            yield self._sketch.error(amplitudes, self._goal), place, found
+        fits = [refit(circuit, misfit, 0, rounds, _STALL)[0] for misfit in self._misfits]
+        errors = [self._sketch.error(np.sqrt(f.state())[self._places], self._goal) for f in fits]
+        best = errors.index(min(errors))
+        self._misfits = [self._misfits[best]]
+        return fits[best], errors[best]

@@ -1,4 +1,14 @@
-"""Methods that find gates for an exact task: rotation trees, parity networks, numerical fits.
+"""Circuit synthesis: methods that find gates for a task that is already fully stated.
+
+A uniformly controlled rotation, or multiplexor, turns a target qubit by a different angle for each
+value of its control qubits. Each such value is called a *branch*.
+
+- `rotations`: exact multiplexors, and state preparation by a tree of them.
+- `walsh_terms` and `interpolation`: cheaper multiplexors, from some of their Walsh terms.
+- `fitting`: Levenberg-Marquardt, for the parametrised circuits of `ansatz`, `bloch` and
+  `tree_ansatz`.
+- `coins`: a qubit whose probability of 1 depends on its controls, by any of those methods.
+- `fans`: parity networks for the controlled phases of Fourier circuits.
 
 It may import `ir`.
 """

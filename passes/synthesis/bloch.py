@@ -1,7 +1,13 @@
-"""One qubit under free gates, with a CZ from some control between each two, on every branch.
+"""A uniformly controlled rotation up to phases, fitted on the Bloch sphere.
 
-On a branch, a CZ is nothing or a half turn about Z. So the qubit is a point on the Bloch sphere,
-and each CZ brings two free angles where a multiplexed rotation has one.
+The task is to give a fresh qubit a chosen probability of reading 1 on each *branch*, which is a
+value of the control qubits. The circuit is a chain on that qubit: a free one-qubit gate, a CZ from
+some control, another free gate, and so on.
+
+On one branch the controls are fixed, so each CZ is either nothing or a half turn about Z. The
+qubit is then just a Bloch vector under rotations, and only its final z coordinate matters. That is
+quick to simulate for all branches at once. Each CZ brings two free angles, where a CX of the usual
+Ry multiplexor brings one, and branches that hold no mass can be left out of the fit.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,139 +19,163 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.ir import GATES, Gate
 from qdc.ir.gates import u3_angles
-from qdc.passes.synthesis.ansatz import turns
-from qdc.passes.synthesis.fitting import promise, refit
+from qdc.passes.synthesis.ansatz import xy_rotations
+from qdc.passes.synthesis.fitting import predicted_gains, refit
 
-_FLAT = np.array([[0, 1, 1, 0], [0, -1j, 1j, 0], [1, 0, 0, -1]])  # the Pauli matrices
+# The matrices X, Y and Z, each flattened into a row.
+_PAULIS = np.array([[0, 1, 1, 0], [0, -1j, 1j, 0], [1, 0, 0, -1]])
 _H = GATES["h"].matrix()
-_SOFTENING = 0.98  # of the height, so that the polar angle has a finite slope at the poles
-_ROUNDS = 8  # of each refit; the next goes on from there
-_PATIENT = 20, 0.98  # rounds, and the share of the squared residual that counts as a stall
+# The z coordinate is scaled by this, so that its arccosine has a finite slope at the poles.
+_Z_SCALE = 0.98
+# The iterations of a refit, and of a patient one. Few will do, since the next refit goes on from
+# where this one ends. Both are tuned.
+_ROUNDS, _PATIENT_ROUNDS = 8, 20
+# A patient refit ends at a step that keeps more than this share of the squared residual. Tuned.
+_PATIENT_STALL = 0.98
+# From this many CZ on, a chain grows at both ends between refits, which halves their number.
+_LONG_CHAIN = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Orbit:
-    signs: Array  # for each control and branch: 1, or -1 where the control is set
-    controls: tuple[int, ...]
-    matrices: Array  # one more than there are controls
+class CZChain:
+    """Free gates on one target qubit, with a CZ from a control between each two."""
 
-    def varied(self, step: Array) -> "Orbit":
-        return replace(self, matrices=turns(step.reshape(-1, 2)) @ self.matrices)
+    signs: Array  # For each control and each branch: -1 if the control is 1 there, or else 1.
+    controls: tuple[int, ...]  # For each CZ in order, its control's row in `signs`.
+    matrices: Array  # The 2 x 2 gates, of which there is one more than there are CZ.
+
+    def varied(self, step: Array) -> "CZChain":
+        """The chain with each gate followed by a rotation, whose X and Y angles are in `step`."""
+        return replace(self, matrices=xy_rotations(step.reshape(-1, 2)) @ self.matrices)
 
     def state(self) -> Array:
-        """The height on each branch: 1 less twice the chance of reading 1."""
-        return np.asarray(self._points[-1, 2])
+        """The final z coordinate on each branch: 1 less twice the probability of reading 1."""
+        return np.asarray(self._vectors[-1, 2])
 
     def derivatives(self) -> Array:
-        return self._torques[1:].reshape(-1, self.signs.shape[1]).T
+        """The Jacobian of `state`, with a column for each of the angles that `varied` takes."""
+        return self._gradients[1:].reshape(-1, self.signs.shape[1]).T
 
-    def extensions(self) -> Array:
-        """The derivatives that one more CZ would bring, by end and control."""
-        ends = self._torques[[0, -1]]
+    def new_derivatives(self) -> Array:
+        """The columns that one more CZ would add, by end of the chain, control, and X or Y."""
+        ends = self._gradients[[0, -1]]
         return np.asarray(ends[:, None] * self.signs[:, None]).reshape(-1, self.signs.shape[1]).T
 
-    def extended(self, at_end: bool, control: int, nudge: Array) -> "Orbit":
-        """At a pole, or before a measurement, a CZ does nothing."""
-        new = turns(nudge[None])
+    def extended(self, at_end: bool, control: int, perturbation: Array) -> "CZChain":
+        """The chain with one more CZ and gate, at its end or else at its start.
+
+        The new gate turns by the small X and Y angles in `perturbation`. A CZ does nothing to |0>
+        or just before a measurement, so the probabilities stay nearly the same.
+        """
+        new = xy_rotations(perturbation[None])
         if at_end:
-            return Orbit(self.signs, (*self.controls, control), np.vstack([self.matrices, new]))
-        return Orbit(self.signs, (control, *self.controls), np.vstack([new, self.matrices]))
+            return CZChain(self.signs, (*self.controls, control), np.vstack([self.matrices, new]))
+        return CZChain(self.signs, (control, *self.controls), np.vstack([new, self.matrices]))
 
     def gates(self, controls: Sequence[int], target: int) -> list[Gate]:
+        """The chain as gates on `target`, where `controls` has the qubit of each row of `signs`."""
+        # A CZ is a CX between two H, which the gates on either side absorb.
         matrices = self.matrices.copy()
         matrices[:-1] = _H @ matrices[:-1]
         matrices[1:] = matrices[1:] @ _H
-        gates = [Gate("u3", (target,), u3_angles(matrices[0]))]
-        for control, matrix in zip(self.controls, matrices[1:], strict=True):
-            gates += [
-                Gate("cx", (controls[control], target)),
-                Gate("u3", (target,), u3_angles(matrix)),
-            ]
+        first, *later = (Gate("u3", (target,), u3_angles(matrix)) for matrix in matrices)
+        gates = [first]
+        for control, gate in zip(self.controls, later, strict=True):
+            gates += [Gate("cx", (controls[control], target)), gate]
         return gates
 
     @cached_property
     def _rotations(self) -> Array:
-        pairs = self.matrices[:, :, None, :, None] * self.matrices.conj()[:, None, :, None, :]
-        return np.asarray(
-            (_FLAT.conj() @ pairs.reshape(-1, 4, 4) @ _FLAT.T).real / 2, self.signs.dtype
-        )
+        """Each gate U as a 3 x 3 rotation, with entries tr(P U Q U*) / 2 for Paulis P and Q."""
+        products = self.matrices[:, :, None, :, None] * self.matrices.conj()[:, None, :, None, :]
+        traces = _PAULIS.conj() @ products.reshape(-1, 4, 4) @ _PAULIS.T
+        return np.asarray(traces.real / 2, self.signs.dtype)
 
     @cached_property
-    def _points(self) -> Array:
-        """At the start, and after each gate."""
-        points = np.zeros((len(self.matrices) + 1, 3, self.signs.shape[1]), self.signs.dtype)
-        points[0, 2] = 1
-        point = points[0].copy()
-        for rotation, control, after in zip(
-            self._rotations, (*self.controls, None), points[1:], strict=True
-        ):
-            np.matmul(rotation, point, after)
+    def _vectors(self) -> Array:
+        """The Bloch vectors at the start and after each gate, by place, coordinate and branch."""
+        vectors = np.zeros((len(self.matrices) + 1, 3, self.signs.shape[1]), self.signs.dtype)
+        vectors[0, 2] = 1
+        before = vectors[0].copy()
+        steps = zip(self._rotations, (*self.controls, None), vectors[1:], strict=True)
+        for rotation, control, after in steps:
+            np.matmul(rotation, before, out=after)
             if control is not None:
-                np.multiply(after, self._flips[control], point)
-        return points
+                np.multiply(after, self._flips[control], out=before)
+        return vectors
 
     @cached_property
     def _flips(self) -> list[Array]:
-        """What a CZ from each control multiplies a point by."""
+        """What a CZ from each control multiplies the Bloch vectors by: x and y may change sign."""
         return list(np.stack([self.signs, self.signs, np.ones_like(self.signs)], axis=1))
 
     @cached_property
-    def _torques(self) -> Array:
-        """What turning each of the points about X and about Y does to the final height."""
-        poles = np.zeros(self._points.shape, np.float32)  # they only steer the fit
-        poles[-1, 2] = 1
-        undoing = self._rotations.swapaxes(1, 2).astype(np.float32)
+    def _gradients(self) -> Array:
+        """The derivatives of the final z by turning each of `_vectors` about X and about Y.
+
+        This is reverse-mode differentiation. The measured axis is carried back through the chain,
+        and the derivatives at a place are the cross product of the Bloch vector with it.
+        """
+        axes = np.zeros(self._vectors.shape, np.float32)  # Derivatives only steer the fit.
+        axes[-1, 2] = 1
+        inverses = self._rotations.swapaxes(1, 2).astype(np.float32)
         for place in reversed(range(len(self.matrices))):
-            pole = np.matmul(undoing[place], poles[place + 1], poles[place])
+            np.matmul(inverses[place], axes[place + 1], out=axes[place])
             if place:
-                pole *= self._flips[self.controls[place - 1]]
-        x, y, z = self._points.astype(np.float32, copy=False).swapaxes(0, 1)
-        return np.stack([y * poles[:, 2] - z * poles[:, 1], z * poles[:, 0] - x * poles[:, 2]], 1)
+                axes[place] *= self._flips[self.controls[place - 1]]
+        x, y, z = self._vectors.astype(np.float32, copy=False).swapaxes(0, 1)
+        return np.stack([y * axes[:, 2] - z * axes[:, 1], z * axes[:, 0] - x * axes[:, 2]], 1)
 
 
 @dataclass(frozen=True, eq=False)
 class MatchChances:
-    """Match polar angles, with weights that forgive light branches, as total variation does."""
+    """A least-squares problem: give each branch its probability of 1, by matching polar angles."""
 
-    chances: Array
-    masses: Array
+    chances: Array  # The wanted probability of 1 on each branch.
+    masses: Array  # The probability of each branch.
 
     @cached_property
     def _weights(self) -> Array:
+        """The square roots of `walsh_terms.branch_weights`, which imitate total variation."""
         weights = (self.masses * (2 * np.sqrt(self.chances - self.chances**2) + 0.2)) ** 0.75
         return np.asarray(weights / np.linalg.norm(weights))
 
     def residual(self, state: Array) -> Array:
-        ours, wanted = (np.arccos(_SOFTENING * own) for own in (state, 1 - 2 * self.chances))
-        return np.asarray(self._weights * (ours - wanted))
+        """The weighted error of each branch's polar angle, given its z coordinate in `state`."""
+        actual, wanted = (np.arccos(_Z_SCALE * z) for z in (state, 1 - 2 * self.chances))
+        return np.asarray(self._weights * (actual - wanted))
 
     def jacobian(self, state: Array, derivatives: Array) -> Array:
-        slopes = -_SOFTENING * self._weights / np.sqrt(1 - (_SOFTENING * state) ** 2)
+        """The derivatives of the residual, from those of the z coordinates."""
+        slopes = -_Z_SCALE * self._weights / np.sqrt(1 - (_Z_SCALE * state) ** 2)
         return np.asarray(derivatives * slopes.astype(np.float32)[:, None])
 
 
 def signs_of(controls: Sequence[int], branches: int) -> Array:
+    """The `signs` of a chain whose controls are these bits of a branch's number."""
     return np.asarray(1.0 - 2 * (np.arange(branches) >> np.array(controls, int)[:, None] & 1))
 
 
-def grow(signs: Array, wanted: MatchChances, seed: int, patient: float = 0) -> Iterator[Orbit]:
-    """Fits with more and more CZ, without end. Each new one goes where it promises most.
+def grow(signs: Array, wanted: MatchChances, seed: int, patient: float = 0) -> Iterator[CZChain]:
+    """Fitted chains with more and more CZ, without end: the caller stops at one that will do.
 
-    Up to `patient` CZ, each refit goes on until it stalls.
+    Each new CZ has the end and the control that are predicted to cut the residual most. While the
+    chain has fewer than `patient` CZ, each refit is given more time.
     """
     random = np.random.default_rng(seed)
-    orbit = Orbit(signs, (), turns(random.normal([0, np.pi / 2], 0.3, (1, 2))))
+    # Start near |+>, where the probability is most sensitive to the angles.
+    chain = CZChain(signs, (), xy_rotations(random.normal([0, np.pi / 2], 0.3, (1, 2))))
     while True:
-        orbit, misfit = (
-            refit(orbit, wanted, 0, *_PATIENT)
-            if len(orbit.controls) < patient
-            else refit(orbit, wanted, 0, _ROUNDS)
-        )
-        yield orbit
-        gains = promise(orbit, wanted, orbit.extensions()).reshape(2, -1, 2).sum(axis=2)
-        if orbit.controls:
-            gains[0, orbit.controls[0]] = gains[1, orbit.controls[-1]] = -1
-        ends = np.argsort(-gains.max(axis=1))[: 2 if len(orbit.controls) >= 32 else 1]
+        if len(chain.controls) < patient:
+            chain, misfit = refit(chain, wanted, 0, _PATIENT_ROUNDS, _PATIENT_STALL)
+        else:
+            chain, misfit = refit(chain, wanted, 0, _ROUNDS)
+        yield chain
+        # The gains have a row for each end of the chain, and a column for each control.
+        gains = predicted_gains(chain, wanted, chain.new_derivatives()).reshape(2, -1, 2).sum(2)
+        if chain.controls:  # The new CZ would all but cancel a neighbour with the same control.
+            gains[0, chain.controls[0]] = gains[1, chain.controls[-1]] = -1
+        ends = np.argsort(-gains.max(axis=1))[: 2 if len(chain.controls) >= _LONG_CHAIN else 1]
         for end in ends.tolist():
-            nudge = random.normal(0, min(0.1, 10 * misfit), 2)
-            orbit = orbit.extended(bool(end), int(gains[end].argmax()), nudge)
+            perturbation = random.normal(0, min(0.1, 10 * misfit), 2)
+            chain = chain.extended(end == 1, int(gains[end].argmax()), perturbation)

@@ -1,9 +1,16 @@
-"""Coins: gates that set a fresh qubit with a chance that depends on some controls.
+"""Coins: gates that set a fresh qubit to 1 with a probability that depends on some controls.
 
-The controls are the qubits from 0, and the coin comes after them. Phases are free.
+This is a uniformly controlled rotation whose phases are free. A *branch* is a value of the
+controls, which are the qubits from 0, and the coin is the qubit after them. `chances` has the
+wanted probability of 1 on each branch, and `masses` has the probability of each branch.
+
+There are three methods, from quickest to find to cheapest in CX: the exact rotation, a truncated
+Walsh series of its angles (`walsh_terms.py`), and a fitted chain of CZ (`bloch.py`). A coin's
+*error* is the mean absolute error of its probabilities, weighted by the masses.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -14,89 +21,100 @@ from qdc.ir import Circuit, Gate, Operation
 from qdc.ir.simulate import amplitudes
 from qdc.passes.synthesis import bloch
 from qdc.passes.synthesis.rotations import Level, chain, multiplexed, needed_controls
-from qdc.passes.synthesis.walsh_terms import angles_of, choices
+from qdc.passes.synthesis.walsh_terms import angles_of, branch_weights, walsh_series
 
-_MOST_FITTED = 2048  # branches that hold mass; a fit's time grows as their cube
-_LONGEST_FIT = 400  # CX
-_LONG_FIT = 50  # CX; each time a fit grows by so many, it settles for a larger miss
-_FINEST_FIT = 1e-7  # a misfit below which fits converge too slowly
-_RUNG = 1.04  # each Walsh choice that is kept takes this many times the CX of the one before
+# The most branches with mass that are fitted, since a fit's time grows as the cube of their number.
+_MOST_FITTED_BRANCHES = 2048
+# The most CX of a fitted coin, which bounds the time of a fit.
+_LONGEST_FIT = 400
+# Each time a fit grows by this many CX, the error that it settles for grows by the first goal.
+_CX_PER_RELAXATION = 50
+# Below this error, fits converge too slowly to be tried.
+_FINEST_FIT = 1e-7
+# Each Walsh series that is offered has at least this many times the CX of the one before, so that
+# the search has few to score.
+_LEAST_CX_RATIO = 1.04
 
 
 class Toss(NamedTuple):
+    """One circuit for a coin, with its cost and the probabilities that it gives."""
+
     cx: int
-    ops: Callable[[], Iterable[Operation]]  # most tosses are never chosen
-    chances: Array  # the builder's own account, which only guides the search
+    ops: Callable[[], Iterable[Operation]]  # The gates are made on demand, as few are ever chosen.
+    chances: Array  # These only guide the search. The error bound uses `chances_of` the gates.
 
 
 def chances_of(ops: Iterable[Operation], controls: int) -> Array:
-    """What the gates really do on each branch."""
-    spread = (Gate("h", (control,)) for control in range(controls))
-    masses = np.abs(amplitudes(Circuit(controls + 1, (*spread, *ops))).reshape(2, -1)) ** 2
+    """The probability of 1 on each branch, found by simulating a coin's gates."""
+    uniform = (Gate("h", (control,)) for control in range(controls))
+    masses = np.abs(amplitudes(Circuit(controls + 1, (*uniform, *ops))).reshape(2, -1)) ** 2
     return np.asarray(masses[1] / masses.sum(axis=0))
 
 
 def exactly(chances: Array, occupied: Array) -> Toss:
-    """Right on the occupied branches."""
+    """A coin that is exact on the branches where `occupied` is true, and arbitrary elsewhere."""
     count = bits_for(len(chances))
     ops = tuple(multiplexed(count, list(range(count)), occupied, _angles(chances), sparse=True))
-    return Toss(
-        sum(op.cx for op in ops), lambda: ops, chances if occupied.all() else chances_of(ops, count)
-    )
+    actual = chances if occupied.all() else chances_of(ops, count)
+    return Toss(sum(op.cx for op in ops), lambda: ops, actual)
 
 
 def approximations(
     chances: Array, masses: Array, enough: float, seed: int | None
 ) -> Iterator[Toss]:
-    """Cheaper coins, down to a mean miss of `enough`. With no seed, there are only Walsh terms."""
-    fewest = exactly(chances, masses > 0)
-    yield fewest
-    for toss in _walsh(chances, masses, enough):
+    """The exact coin, and then ever closer approximations until their error is within `enough`.
+
+    The Walsh series come first, and then the fits that are cheaper than the cheapest good coin so
+    far. `seed` chooses where the fits start, and None leaves them out.
+    """
+    exact = exactly(chances, masses > 0)
+    yield exact
+    fewest_cx = exact.cx
+    for toss in _by_walsh_series(chances, masses, enough):
         yield toss
         if masses @ np.abs(toss.chances - chances) <= enough:
-            fewest = min(fewest, toss, key=lambda own: own.cx)
+            fewest_cx = min(fewest_cx, toss.cx)
             break
-    heavy = masses > enough / len(masses)
-    if (
-        seed is not None
-        and enough >= _FINEST_FIT
-        and fewest.cx > 2
-        and 0 < heavy.sum() <= _MOST_FITTED
-    ):
-        yield from _fitted(chances, masses, heavy, enough, min(fewest.cx, _LONGEST_FIT), seed)
+    heavy = masses > enough / len(masses)  # The other branches together hold at most `enough`.
+    feasible = enough >= _FINEST_FIT and 0 < heavy.sum() <= _MOST_FITTED_BRANCHES
+    if seed is not None and feasible and fewest_cx > 2:
+        yield from _by_fitting(chances, masses, heavy, enough, min(fewest_cx, _LONGEST_FIT), seed)
 
 
-def _walsh(chances: Array, masses: Array, enough: float) -> Iterator[Toss]:
-    count, angles = bits_for(len(chances)), _angles(chances)
-    weights = (masses * (np.sin(angles) + 0.2)) ** 1.5
+def _by_walsh_series(chances: Array, masses: Array, enough: float) -> Iterator[Toss]:
+    """Truncated Walsh series of the angles, in order of their CX."""
+    count, level = bits_for(len(chances)), Level(masses, _angles(chances))
+    # A CX must gain a fraction of one branch's share of the squared error. The numbers are tuned.
     floor = enough**2 / (3 * min(len(chances), 1024))
-    _, *menu = choices(Level(masses, angles), weights / weights.sum(), floor, pinned=False)
-    due = 0.0
-    for choice in sorted(menu, key=lambda choice: (choice.cx, choice.misfit)):
-        if choice.cx >= due:
-            due = max(choice.cx + 1, choice.cx * _RUNG)
-            masks, terms = choice.terms()
-            real = np.sin(angles_of(masks, terms, len(chances)) / 2) ** 2
+    _exact, *truncated = walsh_series(level, branch_weights(level), floor, pinned=False)
+    least_cx = 0.0
+    for series in sorted(truncated, key=lambda series: (series.cx, series.misfit)):
+        if series.cx >= least_cx:
+            least_cx = max(series.cx + 1, series.cx * _LEAST_CX_RATIO)
+            masks, terms = series.terms()
+            actual = np.sin(angles_of(masks, terms, len(chances)) / 2) ** 2
             op = chain(count, range(count), masks, terms)
-            yield Toss(op.cx, partial(list, [op]), real)
+            yield Toss(op.cx, partial(list, [op]), actual)
 
 
-def _fitted(
+def _by_fitting(
     chances: Array, masses: Array, heavy: Array, enough: float, longest: int, seed: int
 ) -> Iterator[Toss]:
+    """Chains of fewer than `longest` CZ, fitted on the `heavy` branches alone."""
     count = bits_for(len(chances))
-    useful, _, _ = needed_controls(list(range(count)), heavy, _angles(chances))
-    signs = bloch.signs_of(useful, len(chances))
+    controls, _, _ = needed_controls(list(range(count)), heavy, _angles(chances))
+    signs = bloch.signs_of(controls, len(chances))
     wanted = bloch.MatchChances(chances[heavy], masses[heavy])
-    for orbit in bloch.grow(signs[:, heavy], wanted, seed) if len(useful) > 1 else ():
-        if len(orbit.controls) >= longest:
+    for fit in bloch.grow(signs[:, heavy], wanted, seed) if len(controls) > 1 else ():
+        if (cx := len(fit.controls)) >= longest:
             return
-        real = (1 - bloch.Orbit(signs, orbit.controls, orbit.matrices).state()).clip(0, 2) / 2
-        yield Toss(len(orbit.controls), partial(orbit.gates, useful, count), real)
-        patience = 1 + len(orbit.controls) / _LONG_FIT
-        if masses[heavy] @ np.abs(real - chances)[heavy] <= enough * patience:
+        actual = (1 - replace(fit, signs=signs).state()).clip(0, 2) / 2  # On every branch.
+        yield Toss(cx, partial(fit.gates, controls, count), actual)
+        error = masses[heavy] @ np.abs(actual - chances)[heavy]
+        if error <= enough * (1 + cx / _CX_PER_RELAXATION):
             return
 
 
 def _angles(chances: Array) -> Array:
+    """The Ry angles that take |0> to these probabilities of 1."""
     return np.asarray(2 * np.arctan2(np.sqrt(chances), np.sqrt(1 - chances)))

@@ -1,4 +1,13 @@
-"""Grow an ansatz one CZ at a time, and refit all its gates by Levenberg-Marquardt."""
+"""Numerical circuit synthesis: fit a circuit's angles, and grow the circuit until it fits.
+
+A fit joins two things. A `Model` is a parametrised circuit, which gives its state and that state's
+derivatives. A `Misfit` is a least-squares problem, which turns a state into residuals. `refit`
+minimises their squares by Levenberg-Marquardt.
+
+`grow` also finds the circuit's structure. It starts with no two-qubit gate, adds a CZ where a
+linear model predicts the largest gain, refits every angle, and repeats. So one run gives a circuit
+of each size, and the caller can trade CX against error.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,106 +18,133 @@ from typing import NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.passes.synthesis.ansatz import Ansatz, Pair, turns
+from qdc.passes.synthesis.ansatz import Ansatz, Pair, xy_rotations
 
-_STALL = 0.93  # a step that keeps more of the squared residual than this ends a fit
+# A step that keeps more than this share of the squared residual ends a fit. Tuned.
+_STALL = 0.93
+# The iterations of a refit, and of one whose circuit is wide and still far too small. Tuned.
+_ROUNDS, _HURRIED_ROUNDS = 25, 5
+# The mass, shared among all the cells, below which `MatchMasses` does not match closely. Tuned.
+_FAINT_MASS = 3e-3
 
 
 class Misfit(Protocol):
-    def residual(self, state: Array) -> Array: ...
+    """A least-squares problem on a model's state."""
+
+    def residual(self, state: Array) -> Array:
+        """The real errors whose squares are to be minimised."""
 
     def jacobian(self, state: Array, derivatives: Array) -> Array:
-        """A row for each residual, and then any rows that only add curvature."""
+        """The residual's derivatives, with a column for each column of the state's `derivatives`.
+
+        It has a row for each residual, and then any rows that only add curvature.
+        """
+
+
+class Model(Protocol):
+    """An immutable thing with real parameters, such as a circuit with its angles."""
+
+    def state(self) -> Array:
+        """The vector that a `Misfit` judges."""
+
+    def derivatives(self) -> Array:
+        """The Jacobian of the state, with a column for each parameter."""
+
+    def varied(self, step: Array) -> Self:
+        """A copy whose parameters have moved by `step`."""
+
+
+M = TypeVar("M", bound=Model)
 
 
 @dataclass(frozen=True, eq=False)
 class MatchMasses:
-    """Match the magnitudes of the state, or of `view` times it, and leave the phases free."""
+    """A `Misfit` on the magnitudes of the amplitudes, which leaves their phases free."""
 
-    masses: Array
-    view: Array | None = None
+    masses: Array  # The wanted squared magnitudes.
+    transform: Array | None = None  # A matrix to apply to the state first.
 
     @cached_property
-    def floor(self) -> float:
-        """Masses below this need not be matched closely."""
-        return 3e-3 / self.masses.size
+    def _floor(self) -> float:
+        """What is added to each mass before its root is taken, which keeps that smooth at 0."""
+        return _FAINT_MASS / self.masses.size
 
     @cached_property
     def _wanted(self) -> Array:
-        return np.asarray(np.sqrt(np.maximum(self.masses + self.floor, 0)))
+        return np.asarray(np.sqrt(np.maximum(self.masses + self._floor, 0)))
 
     def residual(self, state: Array) -> Array:
-        state = state if self.view is None else self.view @ state
-        return np.asarray(np.sqrt(np.abs(state) ** 2 + self.floor) - self._wanted)
+        """How far each magnitude is above the wanted one."""
+        state = state if self.transform is None else self.transform @ state
+        return np.asarray(np.sqrt(np.abs(state) ** 2 + self._floor) - self._wanted)
 
     def jacobian(self, state: Array, derivatives: Array) -> Array:
+        """The derivatives of the magnitudes, and rows of curvature for those that are too large."""
         excess = np.maximum(self.residual(state), 0)
-        if self.view is not None:
-            state, derivatives = (
-                self.view @ state,
-                self.view.astype(derivatives.dtype) @ derivatives,
-            )
-        size = np.sqrt(np.abs(state) ** 2 + self.floor)
-        along = derivatives * (state.conj() / size).astype(derivatives.dtype)[:, None]
-        # Moving sideways also lengthens an amplitude. Without these rows, empty cells stall fits.
-        long = excess > 1e-3 * size
-        across = along.imag[long] * np.sqrt(excess / size)[long, None].astype(along.real.dtype)
-        return np.concatenate([along.real, across])
+        if self.transform is not None:
+            state = self.transform @ state
+            derivatives = self.transform.astype(derivatives.dtype) @ derivatives
+        size = np.sqrt(np.abs(state) ** 2 + self._floor)
+        # With each amplitude's phase taken out, the real part is radial and the rest tangential.
+        turned = derivatives * (state.conj() / size).astype(derivatives.dtype)[:, None]
+        # A tangential move also lengthens an amplitude, to second order. Without rows that say
+        # so, cells that should be empty stall the fit.
+        large = excess > 1e-3 * size
+        scale = np.sqrt(excess / size)[large, None].astype(turned.real.dtype)
+        return np.concatenate([turned.real, turned.imag[large] * scale])
 
 
 @dataclass(frozen=True, eq=False)
 class MatchState:
-    """Match a state vector up to its global phase."""
+    """A `Misfit` on the whole state vector, up to its global phase."""
 
     target: Array
 
     def residual(self, state: Array) -> Array:
+        """The part of the state that is orthogonal to the target, as real numbers."""
         return self.jacobian(state, state[:, None])[:, 0]
 
     def jacobian(self, state: Array, derivatives: Array) -> Array:
+        """The same projection of each derivative, since the residual is linear in the state."""
         target = self.target.astype(derivatives.dtype)
-        off = derivatives - np.outer(target, target.conj() @ derivatives)
-        return np.concatenate([off.real, off.imag])
+        orthogonal = derivatives - np.outer(target, target.conj() @ derivatives)
+        return np.concatenate([orthogonal.real, orthogonal.imag])
 
 
 @dataclass(frozen=True, eq=False)
-class FreeVector:
-    """Any unit vector. A real one stays real."""
+class UnitVector:
+    """A `Model` with no circuit: any unit vector. A real one stays real."""
 
     vector: Array
 
     def state(self) -> Array:
+        """The vector itself."""
         return self.vector
 
     def derivatives(self) -> Array:
-        one = np.eye(len(self.vector), dtype=complex)
-        steps = one if np.isrealobj(self.vector) else np.hstack([one, 1j * one])
+        """The directions of the real and any imaginary parts, projected onto the unit sphere."""
+        identity = np.eye(len(self.vector), dtype=complex)
+        steps = identity if np.isrealobj(self.vector) else np.hstack([identity, 1j * identity])
         return np.asarray(steps - np.outer(self.vector, (self.vector.conj() @ steps).real))
 
-    def varied(self, step: Array) -> "FreeVector":
+    def varied(self, step: Array) -> "UnitVector":
+        """The vector plus `step`, normalised. Any imaginary parts are the second half of `step`."""
         size = len(self.vector)
         moved = self.vector + (step if len(step) == size else step[:size] + 1j * step[size:])
-        return FreeVector(moved / np.linalg.norm(moved))
-
-
-class Variable(Protocol):
-    def state(self) -> Array: ...
-
-    def derivatives(self) -> Array: ...
-
-    def varied(self, step: Array) -> Self: ...
-
-
-M = TypeVar("M", bound=Variable)
+        return UnitVector(moved / np.linalg.norm(moved))
 
 
 def refit(
-    model: M, wanted: Misfit, goal: float, rounds: int = 25, stall: float = _STALL
+    model: M, wanted: Misfit, goal: float, rounds: int = _ROUNDS, stall: float = _STALL
 ) -> tuple[M, float]:
-    """The improved model, and the norm of its residual."""
+    """Improve a model by Levenberg-Marquardt, and give it with the norm of its residual.
+
+    It stops once that norm is within `goal`, after `rounds` iterations, or when an iteration keeps
+    more than the share `stall` of the squared residual.
+    """
     state, damping = model.state(), 1e-3
     residual = wanted.residual(state)
-    for done in range(rounds):
+    for iteration in range(rounds):
         before = residual @ residual
         if before <= goal**2:
             break
@@ -116,49 +152,63 @@ def refit(
         normal = (jacobian.T @ jacobian).astype(float)
         gradient = residual.astype(jacobian.dtype) @ jacobian[: len(residual)]
         ridge = (np.trace(normal) / len(normal) + 1e-12) * np.eye(len(normal))
+        # Damp the Gauss-Newton step more until it helps, and less once it has. The factors and
+        # the number of tries are tuned.
         for _ in range(6):
             trial = model.varied(-np.linalg.solve(normal + damping * ridge, gradient))
-            miss = wanted.residual(trial_state := trial.state())
-            if miss @ miss < before:
+            after = wanted.residual(trial_state := trial.state())
+            if after @ after < before:
                 break
             damping *= 6
         else:
-            break
-        model, state, residual, damping = trial, trial_state, miss, max(damping / 4, 1e-9)
-        if done > 1 and residual @ residual > stall * before:
+            break  # No step helps, so this is a local minimum.
+        model, state, residual, damping = trial, trial_state, after, max(damping / 4, 1e-9)
+        if iteration > 1 and residual @ residual > stall * before:
             break
     return model, float(np.linalg.norm(residual))
 
 
 class Growth(NamedTuple):
-    on_line: bool = False  # whether only neighbours may be coupled
-    in_layers: bool = False  # whether each step couples as many qubits as it can
+    """Where `grow` may put new CZ gates."""
+
+    on_line: bool = False  # Whether only neighbouring qubits may be coupled.
+    in_layers: bool = False  # Whether each step couples as many qubits as it can, to save depth.
 
     def pairs(self, width: int) -> list[Pair]:
+        """The pairs that may be coupled, among `width` qubits."""
         return list(pairwise(range(width)) if self.on_line else combinations(range(width), 2))
 
 
 def grow(
     width: int, wanted: Misfit, goal: float, seed: int, growth: Growth
 ) -> Iterator[tuple[Ansatz, float]]:
-    """Fits with more and more CZ, and their residuals, until one reaches `goal`."""
+    """Fitted circuits on `width` qubits with more and more CZ, each with its residual's norm.
+
+    They end when that norm is within `goal`, or when there are parameters enough for any state.
+    """
     random = np.random.default_rng(seed)
-    # Real gates would stay real, and real gates have half the freedom.
-    ansatz = Ansatz(width, (), turns(random.normal([0, np.pi / 2], 0.3, (width, 2))))
+    # Start near |+> with random complex gates. Real ones would stay real, with half the freedom.
+    ansatz = Ansatz(width, (), xy_rotations(random.normal([0, np.pi / 2], 0.3, (width, 2))))
     misfit = np.inf
     while True:
+        # Wide fits are slow, so they refit briefly and add two CZ at a time. The limits are tuned.
         hurried = width > 5 and misfit > 10 * goal
-        ansatz, misfit = refit(ansatz, wanted, goal, 5 if hurried else 25)
+        ansatz, misfit = refit(ansatz, wanted, goal, _HURRIED_ROUNDS if hurried else _ROUNDS)
         yield ansatz, misfit
         if misfit <= goal or len(ansatz.pairs) > 2 ** (width - 1):
             return
-        count = width // 2 if growth.in_layers else 2 if width > 6 or hurried else 1
-        for pair in _best_pairs(ansatz, wanted, growth.pairs(width), count):
+        count = width // 2 if growth.in_layers else (2 if width > 6 or hurried else 1)
+        for pair in _best_pairs(ansatz, wanted, growth.pairs(width))[:count]:
+            # A random perturbation moves the fit off the stationary point that it has reached.
             ansatz = ansatz.with_first(pair, random.normal(0, min(0.1, 10 * misfit), (2, 2)))
 
 
-def promise(model: Variable, wanted: Misfit, derivatives: Array) -> Array:
-    """What each new derivative would take off the squared residual, beyond what the old can."""
+def predicted_gains(model: Model, wanted: Misfit, derivatives: Array) -> Array:
+    """What each new parameter would take off the squared residual, to first order.
+
+    `derivatives` has the state's derivative by each. Only the part counts that the model's present
+    parameters cannot imitate, as in orthogonal least squares.
+    """
     state = model.state()
     residual, new = wanted.residual(state), wanted.jacobian(state, derivatives)
     old = wanted.jacobian(state, model.derivatives()).astype(float)
@@ -168,17 +218,19 @@ def promise(model: Variable, wanted: Misfit, derivatives: Array) -> Array:
     return np.asarray((residual @ new[: len(residual)]) ** 2 / ((new**2).sum(0) + 1e-30))
 
 
-def _best_pairs(ansatz: Ansatz, wanted: Misfit, pairs: Sequence[Pair], count: int) -> list[Pair]:
-    """Disjoint pairs for which a CZ in front promises most beyond what the gates can do already.
+def _best_pairs(ansatz: Ansatz, wanted: Misfit, pairs: Sequence[Pair]) -> list[Pair]:
+    """Disjoint pairs for a new CZ in front of the circuit, with the largest predicted gain first.
 
-    To first order, such a CZ adds any multiple of the image of |11> on that pair.
+    To first order, such a CZ adds to the state any complex multiple of what the circuit makes of
+    |11> on that pair.
     """
-    images = ansatz.images([(1 << a) | (1 << b) for a, b in pairs])
-    gains = promise(ansatz, wanted, np.hstack([images, 1j * images]))
+    columns = ansatz.columns([(1 << a) | (1 << b) for a, b in pairs])
+    gains = predicted_gains(ansatz, wanted, np.hstack([columns, 1j * columns]))
     chosen: list[Pair] = []
     for place in np.argsort(-gains.reshape(2, -1).sum(0)):
         pair = pairs[place]
-        neighbour = next((old for old in (*chosen, *ansatz.pairs) if set(old) & set(pair)), None)
-        if neighbour not in chosen and (neighbour != pair or len(pairs) == 1):
+        # Skip a pair that overlaps a chosen one, or whose next CZ would be on the same two qubits.
+        following = next((old for old in (*chosen, *ansatz.pairs) if set(old) & set(pair)), None)
+        if following not in chosen and (following != pair or len(pairs) == 1):
             chosen.append(pair)
-    return chosen[:count]
+    return chosen

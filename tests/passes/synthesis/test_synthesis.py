@@ -5,7 +5,7 @@ from qdc.ir import Circuit
 from qdc.ir.simulate import amplitudes
 from qdc.passes.synthesis.fitting import Growth, MatchMasses, grow
 from qdc.passes.synthesis.rotations import levels, load_exactly
-from qdc.passes.synthesis.walsh_terms import angles_of, choices
+from qdc.passes.synthesis.walsh_terms import angles_of, walsh_series
 
 ROOT = np.sqrt(np.random.default_rng(0).dirichlet(np.ones(32)))
 
@@ -15,12 +15,12 @@ def test_the_tree_loads_exactly_with_its_stated_cx():
     assert circuit.cx == 32 - 5 - 1 and np.allclose(amplitudes(circuit), ROOT)
 
 
-def test_walsh_choices_state_their_misfit_and_improve_with_each_term():
+def test_walsh_series_state_their_misfit_and_improve_with_each_term():
     level = levels(ROOT)[-1]
-    _, *greedy = choices(level, level.masses, floor=0, pinned=False)
-    for choice in greedy:
-        misses = angles_of(*choice.terms(), 16) - level.angles
-        assert level.masses @ misses**2 == pytest.approx(choice.misfit, abs=1e-12)
+    _, *greedy = walsh_series(level, level.masses, floor=0, pinned=False)
+    for series in greedy:
+        misses = angles_of(*series.terms(), 16) - level.angles
+        assert level.masses @ misses**2 == pytest.approx(series.misfit, abs=1e-12)
     assert greedy[0].cx == 0 and greedy[-1].misfit < 1e-12
 
 

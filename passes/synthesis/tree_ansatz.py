@@ -1,0 +1,133 @@
+"""A whole state-preparation circuit as one model, so that all its angles can be fitted together.
+
+The circuit is a Grover-Rudolph tree (see `rotations.py`): each level splits the mass of every
+branch in two, by a uniformly controlled rotation of one more qubit. A general circuit, the *top*,
+may stand in for the first levels. The parts are first fitted one by one. Fitting them together
+then lets one make up for the errors of another.
+
+Phases are free, so the model's state is the masses alone. A final mass is the product of the top's
+mass and one share from each level. The first-loaded qubit is the highest bit of its index.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from qdc.arrays import Array
+from qdc.passes.synthesis.ansatz import Ansatz
+from qdc.passes.synthesis.bloch import CZChain
+
+# A blurred density is still compared this many standard deviations past the edge of the grid.
+_MARGIN = 2
+# This many times the budget, shared among all the points, is added to the masses before their
+# roots are taken, so that fainter masses need not be matched closely. Tuned.
+_FLOOR = 10
+# A point's weight is its mass to this power, since total variation forgives light cells a little
+# more than a distance between amplitudes does. Tuned.
+_WEIGHT_EXPONENT = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class TreeAnsatz:
+    """An optional general circuit on the first qubits, and then a level for each later qubit."""
+
+    top: Ansatz | None
+    # A level that is not to be fitted is an array, with the cosine of each branch's angle.
+    levels: tuple[CZChain | Array, ...]
+
+    def varied(self, step: Array) -> "TreeAnsatz":
+        """The model with its angles moved by `step`: the top's first, and then each chain's."""
+        free = [part for part in (self.top, *self.levels) if isinstance(part, Ansatz | CZChain)]
+        steps = iter(np.split(step, list(accumulate(2 * len(part.matrices) for part in free))))
+        top = self.top.varied(next(steps)) if self.top else None
+        levels = (x.varied(next(steps)) if isinstance(x, CZChain) else x for x in self.levels)
+        return TreeAnsatz(top, tuple(levels))
+
+    def state(self) -> Array:
+        """The probability of each basis state after the last level."""
+        return self._masses[-1]
+
+    def derivatives(self) -> Array:
+        """The Jacobian of `state`, with a column for each of the angles that `varied` takes."""
+        size = self.state().size
+        blocks: list[Array] = []
+        # By the product rule, a level's derivative is multiplied by the mass above it and by the
+        # shares of the levels below it. `below` gathers those shares, from the last level up.
+        below: Array = np.ones(size, np.float32)
+        for depth, level in reversed(list(enumerate(self.levels))):
+            above = self._masses[depth]
+            below = below.reshape(len(above), 2, -1)
+            if isinstance(level, CZChain):
+                scale = below * np.outer(above, [0.5, -0.5]).astype(np.float32)[..., None]
+                blocks.append(scale.reshape(len(above), -1, 1) * level.derivatives()[:, None])
+            below = below * self._shares[depth].astype(np.float32)[..., None]
+        if self.top:
+            slopes = 2 * (self._top_state.conj()[:, None] * self.top.derivatives()).real
+            blocks.append(below.reshape(len(slopes), -1, 1) * slopes.astype(np.float32)[:, None])
+        return np.hstack([block.reshape(size, -1) for block in reversed(blocks)])
+
+    @cached_property
+    def _top_state(self) -> Array:
+        return self.top.state() if self.top else np.ones(1)
+
+    @cached_property
+    def _shares(self) -> list[Array]:
+        """For each level and branch, the probabilities that the level's qubit is 0 and 1."""
+        cosines = (level.state() if isinstance(level, CZChain) else level for level in self.levels)
+        return [(1 + np.outer(cosine, [1, -1])).clip(0) / 2 for cosine in cosines]
+
+    @cached_property
+    def _masses(self) -> list[Array]:
+        """The masses of the branches before each level, and after the last."""
+        masses = [np.abs(self._top_state) ** 2]
+        for shares in self._shares:
+            masses.append((masses[-1][:, None] * shares).ravel())
+        return masses
+
+
+class MatchBlurred:
+    """A least-squares problem: match the square roots of masses after a Gaussian blur.
+
+    `masses` are the wanted ones, in the tree's order. `places` is shaped like the grid, and has
+    each cell's index in that order. `blur` is a standard deviation for each axis, in cells, and
+    `budget` is the total variation that the loader may cause.
+    """
+
+    def __init__(self, masses: Array, places: Array, blur: Sequence[float], budget: float) -> None:
+        self._places, self._matrices = places, list(map(_blur_matrix, places.shape, blur))
+        wanted = self._blurred(masses[:, None])[:, 0]
+        self._floor = _FLOOR * budget / wanted.size
+        self._wanted = np.sqrt(wanted + self._floor)
+        self._weights = (wanted + self._floor) ** _WEIGHT_EXPONENT
+
+    def residual(self, state: Array) -> Array:
+        """The weighted errors of the roots of the blurred masses, where `state` has the masses."""
+        return np.asarray(self._weights * (self._roots(state) - self._wanted))
+
+    def jacobian(self, state: Array, derivatives: Array) -> Array:
+        """The derivatives of the residual, from those of the masses."""
+        slopes = (self._weights / (2 * self._roots(state))).astype(np.float32)
+        return np.asarray(slopes[:, None] * self._blurred(derivatives))
+
+    def _roots(self, state: Array) -> Array:
+        return np.asarray(np.sqrt(self._blurred(state[:, None])[:, 0] + self._floor))
+
+    def _blurred(self, columns: Array) -> Array:
+        """Put each column in the grid's order, and blur it along one axis after another."""
+        values, points = columns[self._places.ravel()], 1
+        for matrix in self._matrices:
+            values = matrix @ values.reshape(points, matrix.shape[1], -1)
+            points *= len(matrix)
+        return values.reshape(points, -1)
+
+
+def _blur_matrix(cells: int, sd: float) -> Array:
+    """A Gaussian blur of one axis, sampled at points that are about a standard deviation apart."""
+    margin = math.floor(_MARGIN * sd)
+    points = np.arange(-margin, cells + margin, max(1, int(sd)))
+    matrix = np.exp(-0.5 * (np.subtract.outer(points, np.arange(cells)) / max(sd, 0.1)) ** 2)
+    return np.asarray(matrix / matrix.sum(axis=0), np.float32)
