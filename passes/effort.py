@@ -1,4 +1,4 @@
-"""How hard the search tries. `-O 2` and `-O 3` differ in nothing else.
+"""How hard the search for a cheap circuit tries. `-O 2` and `-O 3` differ in nothing else.
 
 Every limit counts steps and not seconds, so that the same input gives the same circuit.
 """
@@ -8,40 +8,46 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Effort:
-    """The limits of a search. Widths are in qubits, and lengths in CX."""
+    """The limits of a search. Widths are in qubits, lengths are in CX, and all are tuned.
+
+    To *build* is to find real gates for a candidate that so far has only an estimate of its cost.
+    To *polish* is to refit a loader so that its error lies in detail that later smoothing hides.
+    """
 
     name: str
 
-    # The search over a model's stages.
-    optimism: float  # a builder's estimate counts this much, so a lower one has more built
-    builds: int  # for one factor of a density
-    wide_builds: int  # those among them that are on enough qubits to take seconds
-    coin_starts: int  # of each coin's fit
+    # The search over a model's stages (`steps/`).
+    optimism: float  # Estimates of cost are multiplied by this, so a lower one has more built.
+    builds: int  # The most builds for one factor of a density.
+    wide_builds: int  # The most among them that are on enough qubits to take seconds.
+    coin_starts: int  # The random starts of the fit of each controlled rotation in a step.
 
-    # Loaders that are one fitted circuit.
-    extra_fit_width: int  # beyond the width up to which a fit is quick
-    least_fit_width: int  # that is always tried, however long it may take
-    small_fit_repeats: int  # of the usual starts, on few qubits
-    narrowest_polished: int
-    most_hidden: float  # times the budget: the largest error that polishing is tried on
-    polish_rounds: int
+    # Loaders that are one fitted circuit (`loaders/fitted.py`), and polishing.
+    extra_fit_width: int  # How far a fit may go beyond its usual width.
+    least_fit_width: int  # Up to this width a fit is allowed, however long it may take.
+    small_fit_repeats: int  # A fit on few qubits has this many times its usual random starts.
+    narrowest_polished: int  # The least width of a fit that is polished.
+    most_hidden: float  # The largest error, in budgets, of a fit that is polished.
+    polish_rounds: int  # The most iterations of Levenberg-Marquardt in one polishing.
 
-    # Loaders that are a tree of rotations.
-    widest_rearranged: int  # up to which the tree's other arrangements are ranked
-    trees: int  # arrangements whose levels are fitted
-    level_starts: int  # of each level's fit
-    length_over_starts: int  # of one level, so that a long level has few starts
-    patient_length: int  # up to which a level's fit tries hard before it grows
-    longest_level: int
-    most_branches: int  # that hold mass, in a level that is fitted
-    widest_top: int  # of the fitted circuit that replaces a tree's first levels
-    polished_tops: int
-    longest_polished: int
+    # Loaders that are a tree with a uniformly controlled rotation, or level, for each qubit
+    # (`loaders/sparse.py`).
+    widest_rearranged: int  # Up to this width, other orders and codes of the qubits are tried.
+    trees: int  # How many of the best such arrangements are built.
+    level_starts: int  # The most random starts of a level's fit.
+    length_over_starts: int  # The CX that a level's further starts share, so a long one has few.
+    patient_length: int  # Up to this length, a level's fit takes more iterations before it grows.
+    longest_level: int  # A level's fit stops growing at this length.
+    most_branches: int  # The most values of its controls that hold mass, in a level that is fitted.
+    widest_top: int  # The most qubits of the top: a fitted circuit in place of the first levels.
+    polished_tops: int  # How many of the choices of top have their loaders polished.
+    longest_polished: int  # The most CX of a tree that is polished.
 
     def __repr__(self) -> str:
         return self.name
 
 
+# The effort of `-O 2`.
 QUICK = Effort(
     name="QUICK",
     optimism=1,
@@ -66,6 +72,7 @@ QUICK = Effort(
     longest_polished=300,
 )
 
+# The effort of `-O 3`, which may take minutes.
 THOROUGH = Effort(
     name="THOROUGH",
     optimism=0.6,
