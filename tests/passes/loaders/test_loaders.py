@@ -6,6 +6,7 @@ import pytest
 from benchmarks.cases import sampled
 from qdc.ir import Dense, Gaussian
 from qdc.ir.patch import Patch
+from qdc.passes.effort import THOROUGH
 from qdc.passes.loaders import (
     coarse,
     coins,
@@ -114,3 +115,8 @@ def test_shears_keep_their_proved_bound():
     assert loaders and min(map(cx, loaders)) < 120
     for loader in loaders:
         assert loaded_by(loader, (0, 1)).distance(Patch.of(gaussian)) <= loader.bound <= 1e-3
+
+
+def test_a_goal_tells_a_plug_in_whether_the_search_is_thorough():
+    goal = Goal(1e-2, patch(BELL).distance)
+    assert not goal.thorough and goal._replace(effort=THOROUGH).thorough
