@@ -1,4 +1,10 @@
-"""Ways to lay a sketch out as a tree: where its window starts, its code, and its qubits' order."""
+"""Ways to lay a sketch out as a tree of rotations, which all load the same density.
+
+A Grover-Rudolph tree loads one qubit after another, each by a rotation that the earlier ones
+control. It is cheap when those rotations depend on few controls, and that turns on three free
+choices: the order of the qubits, whether cells are numbered in binary or in Gray code, and where
+the density lies in its window. `sparse.py` tries changing each, and keeps the cheapest.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,17 +20,20 @@ from qdc.passes.loaders.base import Sketch
 
 @dataclass(frozen=True, eq=False)
 class Arrangement:
+    """A sketch, with the order in which its qubits are loaded and the code of its cells."""
+
     sketch: Sketch
-    order: tuple[int, ...]  # of loading
-    gray: bool = False  # a Gray code reflects each half, so that a mirror image costs nothing
+    order: tuple[int, ...]  # The qubits, with the first to be loaded first.
+    gray: bool = False  # A Gray code reflects each half, so that a mirror image costs nothing.
 
     @classmethod
     def interleaved(cls, sketch: Sketch) -> "Arrangement":
-        """High bits first, by their weight against their axis's spread."""
+        """Coarse to fine over all axes: by each bit's weight, in its axis's standard deviations."""
         scales: dict[int, float] = {}
         for axis, register in enumerate(sketch.registers):
-            spread = mean_and_sd(marginal(np.abs(sketch.target) ** 2, [axis]))[1] + 0.1
-            scales |= {qubit: 2**bit / spread for bit, qubit in enumerate(register.qubits)}
+            # A tenth of a cell is added, so that a point mass does not divide by zero.
+            sd = mean_and_sd(marginal(np.abs(sketch.target) ** 2, [axis]))[1] + 0.1
+            scales |= {qubit: 2**bit / sd for bit, qubit in enumerate(register.qubits)}
         return cls(sketch, tuple(sorted(scales, key=scales.__getitem__, reverse=True)))
 
     @cached_property
@@ -39,38 +48,38 @@ class Arrangement:
         return places
 
     def decoding(self) -> list[Gate]:
-        pairs = (pair for own in self.sketch.registers for pair in pairwise(own.qubits[::-1]))
-        return [Gate("cx", pair) for pair in pairs if self.gray]
+        """The CX gates that turn each register from Gray code into binary, if it needs that."""
+        coded = self.sketch.registers if self.gray else ()
+        return [Gate("cx", pair) for register in coded for pair in pairwise(register.qubits[::-1])]
 
     def reordered(self) -> Iterator["Arrangement"]:
-        """One axis after another, from either end."""
+        """The variants that load one whole axis after another, from the first or from the last."""
         for registers in (self.sketch.registers, self.sketch.registers[::-1]):
             order = tuple(qubit for register in registers for qubit in reversed(register.qubits))
             if order != self.order:
                 yield replace(self, order=order)
 
     def recoded(self) -> Iterator["Arrangement"]:
+        """The variant in the other code, unless the sketch is in Fourier space."""
         if self.sketch.phases_free:
             yield replace(self, gray=not self.gray)
 
     def realigned(self) -> Iterator["Arrangement"]:
-        """Where a window has empty cells: as its mirror image would lie, and centred."""
+        """The variants with the mass moved in its window, if that has empty cells at its ends.
+
+        One swaps the two margins, as the density's mirror image would lie, and one makes them
+        equal. The registers' offsets make up for the move.
+        """
         sketch, masses = self.sketch, np.abs(self.sketch.target) ** 2
         if not sketch.phases_free:
             return
-        held = [np.flatnonzero(marginal(masses, [axis])) for axis in range(masses.ndim)]
-        room = np.array(
-            [(-own[0], cells - 1 - own[-1]) for own, cells in zip(held, masses.shape, strict=True)]
-        )
-        for shifts in dict.fromkeys(
-            tuple((room.sum(axis=1) // parts).tolist()) for parts in (1, 2)
-        ):
-            if any(shifts):
-                registers = tuple(
-                    own._replace(offset=own.offset - shift * (own.weights or (1,))[0])
-                    for own, shift in zip(sketch.registers, shifts, strict=True)
-                )
-                target = np.roll(sketch.target, shifts, range(masses.ndim))
-                yield replace(
-                    self, sketch=replace(sketch, registers=registers, target=target, exact=False)
-                )
+        axes = range(masses.ndim)
+        occupied = [np.flatnonzero(marginal(masses, [axis])) for axis in axes]
+        # On each axis, this is the margin above the mass less the margin below it.
+        swap = [int(masses.shape[i] - 1 - occupied[i][-1] - occupied[i][0]) for i in axes]
+        for shifts in filter(any, dict.fromkeys([tuple(swap), tuple(s // 2 for s in swap)])):
+            moves = zip(sketch.registers, shifts, sketch.strides, strict=True)
+            registers = tuple(r._replace(offset=r.offset - by * stride) for r, by, stride in moves)
+            target = np.roll(sketch.target, shifts, axes)
+            moved = replace(sketch, registers=registers, target=target, exact=False)
+            yield replace(self, sketch=moved)

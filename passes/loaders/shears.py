@@ -1,7 +1,12 @@
-"""Shears: a correlated Gaussian as a chain of independent ones, each shifted by those before it.
+"""Shears: load a correlated Gaussian as independent ones, each shifted by the axes before it.
 
-Each axis loads a few frequencies of its conditional. There a shift, even by a fraction of a
-cell, is a block of controlled phases. No array of the grid is needed, for the gates or the bound.
+By the Cholesky factor of the covariance, each axis given the earlier ones is normal, with a fixed
+width and a mean that is linear in them. Each such conditional is prepared in Fourier space, where
+it needs only a few frequencies. There a shift by any multiple of the earlier registers, even by a
+fraction of a cell, is a block of controlled phases. An inverse QFT then gives the axis's cells.
+
+No array of the grid is needed, for the gates or for the bound on their error. So this loads
+Gaussians far too large to simulate. docs/optimiser.md proves the bound, under "Shears".
 """
 
 import math
@@ -21,27 +26,39 @@ from qdc.passes.loaders.base import RECIPES, Hints, Loader
 from qdc.passes.synthesis.fans import Fan, synthesise
 from qdc.passes.synthesis.rotations import load_exactly
 
+# The most qubits of frequencies on one axis. They are loaded exactly, at about a CX a frequency.
 _MOST_FREQUENCY_BITS = 10
-_SHARES = (8, 1, 0.3, 0.1, 0.02)  # of the budget; above 1, since smoothing hides some of the error
-_SIMULATED = 16  # qubits; up to here an array's loader is scored, not bounded
+# The shares of the budget to aim at. One is above 1, since smoothing hides some of the error.
+_SHARES = (8, 1, 0.3, 0.1, 0.02)
+# Up to this many qubits, the loader of an array is simulated and scored. Its bound is pessimistic,
+# and may then be so many times the budget, a factor that is tuned.
+_WIDEST_SIMULATED, _SIMULATED_SLACK = 16, 30
+# A Gaussian is fitted to the cells above this share of the peak, and to at most so many of them.
+_LEAST_FITTED_MASS, _MOST_FITTED_CELLS = 1e-4, 4096
 
 
 @dataclass(frozen=True, eq=False)
 class _Axis:
-    start: int
-    width: int
-    waves: Array
-    error: float
+    """How one axis is loaded."""
+
+    start: int  # The register's first cell.
+    width: int  # Its qubits.
+    waves: Array  # The amplitude of each frequency that is kept.
+    error: float  # A bound on the total variation from the cut tails and the lost frequencies.
 
 
-def load(own: Factor, hints: Hints) -> Iterator[Loader]:
-    gaussian = _fitted(own) if isinstance(own, Dense) else own
-    if gaussian is None or gaussian.ripple > hints.budget + 1e-3 * isinstance(own, Dense):
+def load(density: Factor, hints: Hints) -> Iterator[Loader]:
+    """Loaders of several accuracies for a Gaussian, or for an array that is close to one."""
+    is_array = isinstance(density, Dense)
+    gaussian = _fitted_gaussian(density) if isinstance(density, Dense) else density
+    # The ripple is how far a conditional's samples can sum from 1, which is large for a narrow
+    # one. An array's loader may be scored, so it has some slack here and below. That is tuned.
+    if gaussian is None or gaussian.ripple > hints.budget + (1e-3 if is_array else 0):
         return
-    misfit = 0.0 if gaussian is own else total_variation(gaussian.dense(), own.dense())
+    misfit = total_variation(gaussian.dense(), density.dense()) if is_array else 0.0
     if misfit > 10 * hints.budget:
         return
-    count, root, seen = len(own.axes), np.linalg.cholesky(gaussian.cov), set()
+    count, root, seen = len(density.axes), np.linalg.cholesky(gaussian.cov), set()
     for share in _SHARES:
         allowance = share * hints.budget / count
         axes = [_axis(gaussian, i, root[i, i], allowance, hints.moduli[i]) for i in range(count)]
@@ -50,69 +67,76 @@ def load(own: Factor, hints: Hints) -> Iterator[Loader]:
         seen.add(sizes)
         bound = misfit + 3 * count * gaussian.ripple + sum(axis.error for axis in axes)
         width = sum(axis.width for axis in axes)
-        scored = isinstance(own, Dense) and width <= _SIMULATED
-        if bound <= hints.budget * (30 if scored else 1):
+        simulated = is_array and width <= _WIDEST_SIMULATED
+        if bound <= hints.budget * (_SIMULATED_SLACK if simulated else 1):
             loader = _build(gaussian, root, axes, bound)
-            if scored:
+            if simulated:
                 masses = np.abs(amplitudes(Circuit(width, loader.ops))) ** 2
                 masses = masses.reshape([1 << axis.width for axis in axes], order="F")
-                loader = replace(
-                    loader, loaded=Patch(own.axes, tuple(a.start for a in axes), masses)
-                )
+                starts = tuple(axis.start for axis in axes)
+                loader = replace(loader, loaded=Patch(density.axes, starts, masses))
             yield loader
 
 
-def _fitted(own: Dense) -> Gaussian | None:
-    """The Gaussian whose logarithm best matches an array's. Moments would feel the grid's edges."""
-    count = len(own.axes)
+def _fitted_gaussian(density: Dense) -> Gaussian | None:
+    """The Gaussian whose logarithm best matches an array's, if it has several axes and a peak.
+
+    This is a weighted least-squares fit of a quadratic. Moments would feel the grid's edges.
+    """
+    count = len(density.axes)
     rows, columns = np.triu_indices(count)
-    heavy = np.flatnonzero(own.masses > 1e-4 * own.masses.max())
+    heavy = np.flatnonzero(density.masses > _LEAST_FITTED_MASS * density.masses.max())
     if count < 2 or len(heavy) < 3 * len(rows):
         return None
-    heavy = np.random.default_rng(0).permutation(heavy)[:4096]
-    cells = np.array(np.unravel_index(heavy, own.shape), float).T
+    heavy = np.random.default_rng(0).permutation(heavy)[:_MOST_FITTED_CELLS]
+    cells = np.array(np.unravel_index(heavy, density.shape), float).T
     centre, scale = cells.mean(axis=0), cells.std(axis=0) + 0.1
-    away, masses = (cells - centre) / scale, own.masses.ravel()[heavy]
-    basis = np.hstack([np.ones((len(heavy), 1)), away, away[:, rows] * away[:, columns]])
+    x, masses = (cells - centre) / scale, density.masses.ravel()[heavy]
+    basis = np.hstack([np.ones((len(heavy), 1)), x, x[:, rows] * x[:, columns]])
     terms = np.linalg.lstsq(basis * masses[:, None] ** 0.5, np.log(masses) * masses**0.5)[0]
     precision = np.zeros((count, count))
     precision[rows, columns] = -terms[count + 1 :]
     precision = precision + precision.T
-    if np.linalg.eigvalsh(precision)[0] < 1e-3:
+    if np.linalg.eigvalsh(precision)[0] < 1e-3:  # It is flat or rising in some direction.
         return None
     cov = np.linalg.inv(precision)
     mean = centre + scale * (cov @ terms[1 : count + 1])
-    return Gaussian(own.axes, own.shape, mean, cov * np.outer(scale, scale))
+    return Gaussian(density.axes, density.shape, mean, cov * np.outer(scale, scale))
 
 
 def _axis(gaussian: Gaussian, position: int, sd: float, allowance: float, modulus: int) -> _Axis:
-    """The narrowest register and the fewest frequencies that each stay within the allowance."""
+    """The narrowest register and the fewest frequencies that each stay within the allowance.
+
+    `sd` is the conditional's, in cells. If nothing is within the allowance, it gives the largest.
+    """
     cells = gaussian.shape[position]
-    least = gaussian.tail(position, 0, cells)
+    off_grid = gaussian.tail(position, 0, cells)  # No register can save this mass.
     for width in range(1, min(bits_for(cells) + 1, bits_for(modulus or 2 * cells + 2)) + 1):
-        start = round(gaussian.mean[position] - ((1 << width) - 1) / 2)
-        start = sorted([0, start, cells - (1 << width)])[1]  # no cell of the box wasted
+        centred = round(gaussian.mean[position] - ((1 << width) - 1) / 2)
+        # The median keeps the register inside the grid, or the grid inside the register.
+        start = sorted([0, centred, cells - (1 << width)])[1]
         outside = gaussian.tail(position, max(start, 0), min(start + (1 << width), cells))
         for bits in range(1, min(width, _MOST_FREQUENCY_BITS) + 1):
+            # The Fourier transform of a Gaussian's square root is again a Gaussian.
             frequencies = np.arange(1 << bits) - ((1 << bits) - 1) / 2
             exponents = (2 * np.pi * sd * frequencies / (1 << width)) ** 2
             waves = np.exp(exponents.min() - exponents)
             waves /= np.linalg.norm(waves)
             if (shape_error := _shape_error(waves, sd, 1 << width)) <= allowance:
                 break
-        found = _Axis(start, width, waves, outside + shape_error)
-        if outside - least <= allowance and shape_error <= allowance:
+        if outside - off_grid <= allowance and shape_error <= allowance:
             break
-    return found
+    return _Axis(start, width, waves, outside + shape_error)
 
 
 def _shape_error(waves: Array, sd: float, cells: int) -> float:
     """A bound on the total variation from the wrapped normal that holds for every shift.
 
-    A shift only turns the Fourier coefficients of the difference. Their magnitudes, added where
-    they alias, bound its 2-norm by Parseval, and so its 1-norm by Cauchy-Schwarz.
+    The loaded masses have the autocorrelation of `waves` as their Fourier coefficients. A shift
+    only turns the coefficients of the difference. Their magnitudes, added where they alias, bound
+    its 2-norm by Parseval, and so its 1-norm by Cauchy-Schwarz.
     """
-    reach = max(len(waves), math.ceil(1.5 * cells / sd))
+    reach = max(len(waves), math.ceil(1.5 * cells / sd))  # Past it, the normal's are below 1e-19.
     frequencies = np.arange(-reach, reach + 1)
     difference = np.exp(-2 * (np.pi * sd * frequencies / cells) ** 2)
     difference[reach - len(waves) + 1 : reach + len(waves)] -= np.correlate(waves, waves, "full")
@@ -121,31 +145,34 @@ def _shape_error(waves: Array, sd: float, cells: int) -> float:
 
 
 def _build(gaussian: Gaussian, root: Array, axes: list[_Axis], bound: float) -> Loader:
+    """The gates for these axes, where `root` is the Cholesky factor of the covariance."""
     # Given the axes before it, axis i is normal about mean[i] + slopes[i] @ (x - mean).
     slopes = np.eye(len(axes)) - np.diag(root)[:, None] * np.linalg.inv(root)
-    origins = gaussian.mean - [axis.start for axis in axes]
+    means = gaussian.mean - [axis.start for axis in axes]  # From each register's first cell.
     ends = accumulate(axis.width for axis in axes)
     wires = [tuple(range(end - axis.width, end)) for end, axis in zip(ends, axes, strict=True)]
     ops: list[Operation] = []
-    fans, even = [], set[int]()
+    fans, in_plus_state = [], set[int]()
     for i, axis in enumerate(axes):
+        # The unused frequency bits are 0, so their part of the inverse QFT is just an H.
         idle = axis.width - bits_for(len(axis.waves))
-        even.update(wires[i][:idle])
+        in_plus_state.update(wires[i][:idle])
         ops += [Gate("h", (qubit,)) for qubit in wires[i][:idle]]
         ops += load_exactly(axis.waves, wires[i][idle:], sparse=True)
-        centre = origins[i] - slopes[i, :i] @ origins[:i]
+        intercept = means[i] - slopes[i, :i] @ means[:i]
         for wire in range(idle, axis.width):
-            turn = math.pi / 2**wire
-            ops.append(Gate("p", (wires[i][wire],), (turn * centre,)))
+            per_cell = math.pi / 2**wire  # The phase on this wire of a shift by one cell.
+            ops.append(Gate("p", (wires[i][wire],), (per_cell * intercept,)))
+            # One fan has both the shear by the earlier axes and this wire's inverse QFT.
             angles = {
-                qubit: turn * slopes[i, j] * 2**bit
+                qubit: per_cell * slopes[i, j] * 2**bit
                 for j in range(i)
                 for bit, qubit in enumerate(wires[j])
-                if abs(slopes[i, j]) * 2 ** axes[j].width > 1e-13
+                if abs(slopes[i, j]) * 2 ** axes[j].width > 1e-13  # Less is only rounding.
             }
             angles |= {qubit: phase(-1 << bit, wire) for bit, qubit in enumerate(wires[i][:wire])}
             fans.append(Fan(wires[i][wire], angles))
-    ops += synthesise(fans, range(wires[-1][-1] + 1), even)
+    ops += synthesise(fans, keep=range(wires[-1][-1] + 1), even=in_plus_state)
     registers = map(Register.binary, (axis.start for axis in axes), wires)
     return Loader("shears", tuple(ops), tuple(registers), None, bound)
 

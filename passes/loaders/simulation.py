@@ -1,4 +1,9 @@
-"""What a loader really loads, from its gates."""
+"""The density that a loader really loads, found by simulating its gates.
+
+The error bound rests on this, and not on what a technique says that it loads. The state vector is
+read through the loader's registers: one in Fourier space is transformed back, and one with other
+weights than 1, 2, 4, ... has its values moved to the cells that they stand for.
+"""
 
 from dataclasses import replace
 from functools import reduce
@@ -15,40 +20,44 @@ from qdc.ir.register import Register
 from qdc.ir.simulate import amplitudes, gather
 from qdc.passes.loaders.base import Loader
 
-_WHOLE = 20  # qubits
+# Up to this many qubits, one state vector is quick enough, and a loader is not split into parts.
+_WIDEST_WHOLE = 20
 
 
 def loaded_by(loader: Loader, axes: tuple[int, ...]) -> Patch:
-    """Groups of qubits that no gate joins add independent numbers, and can run apart."""
+    """The density of the numbers in a loader's registers, which lie along the grid's `axes`.
+
+    Groups of qubits that no gate joins add independent numbers. So in a wide loader they are
+    simulated apart, and their densities are convolved.
+    """
     groups = joined([*(op.qubits for op in loader.ops), *([q] for q in range(loader.width))])
-    if loader.width <= _WHOLE or len(groups) == 1 or any(r.spectrum for r in loader.registers):
-        return _whole(loader, axes)
-    parts = (_whole(_part(loader, group), axes) for group in groups)
-    return replace(reduce(convolved, parts), start=tuple(own.offset for own in loader.registers))
+    in_fourier_space = any(register.spectrum for register in loader.registers)
+    if loader.width <= _WIDEST_WHOLE or len(groups) == 1 or in_fourier_space:
+        return _simulated(loader, axes)
+    parts = (_simulated(_part(loader, group), axes) for group in groups)
+    return replace(reduce(convolved, parts), start=tuple(r.offset for r in loader.registers))
 
 
 def _part(loader: Loader, qubits: Qubits) -> Loader:
-    def within(register: Register) -> Register:
-        own = {
-            qubits.index(q): w
-            for q, w in zip(register.qubits, register.weights, strict=True)
-            if q in qubits
-        }
-        return Register(0, tuple(own.values()), tuple(own))
-
-    ops = restricted(loader.ops, qubits).ops
-    return replace(loader, ops=ops, registers=tuple(map(within, loader.registers)))
+    """The loader on these qubits alone, renumbered from 0 and without its offsets."""
+    registers = []
+    for register in loader.registers:
+        pairs = zip(register.qubits, register.weights, strict=True)
+        weights = {qubits.index(qubit): weight for qubit, weight in pairs if qubit in qubits}
+        registers.append(Register(0, tuple(weights.values()), tuple(weights)))
+    return replace(loader, ops=restricted(loader.ops, qubits).ops, registers=tuple(registers))
 
 
-def _whole(loader: Loader, axes: tuple[int, ...]) -> Patch:
+def _simulated(loader: Loader, axes: tuple[int, ...]) -> Patch:
+    """What a loader loads, from one state vector of all its qubits."""
     registers = loader.registers
     vector = amplitudes(Circuit(loader.width, loader.ops)) if loader.width else np.ones(1)
     order = [qubit for register in reversed(registers) for qubit in register.qubits]
-    waves = gather(vector, order).reshape([1 << len(register.qubits) for register in registers])
+    state = gather(vector, order).reshape([1 << len(register.qubits) for register in registers])
     for position, register in enumerate(registers):
         if register.spectrum:
-            waves = np.fft.fft(waves, 1 << register.spectrum, position, norm="ortho")
-    masses = waves.real**2 + waves.imag**2
+            state = np.fft.fft(state, 1 << register.spectrum, position, norm="ortho")
+    masses = state.real**2 + state.imag**2
     for position, register in enumerate(registers):
         if not register.spectrum and register != Register.binary(register.offset, register.qubits):
             masses = _on_cells(masses, position, register.weights)
@@ -56,7 +65,7 @@ def _whole(loader: Loader, axes: tuple[int, ...]) -> Patch:
 
 
 def _on_cells(masses: Array, position: int, weights: tuple[int, ...]) -> Array:
-    """From the value of a register's qubits to the weighted sum that it stands for."""
+    """Move the masses along one axis from each binary value to the weighted sum of its bits."""
     values = np.arange(masses.shape[position])
     cells = sum((values >> bit & 1) * weight for bit, weight in enumerate(weights))
     moved = np.zeros((sum(weights) + 1, *np.delete(masses.shape, position)))

@@ -1,4 +1,12 @@
-"""A window too narrow for the tails, with masses inside that make up for them under the blur."""
+"""Squeezed windows: a register too narrow for the tails, with masses that make up for them.
+
+Halving a window saves a qubit, but may cut off more mass than the budget allows. The density is
+then added to a wider one, though, which blurs it. So extra mass near the window's edges can stand
+in for the tails. The masses come from non-negative least squares on the blurred densities, with a
+Gaussian as the model of the blur.
+
+This serves small densities on two or three axes. On one axis, `moments.py` does better.
+"""
 
 from collections.abc import Iterator
 from functools import reduce
@@ -11,40 +19,47 @@ from qdc.ir.patch import Patch
 from qdc.passes.loaders.base import SKETCHERS, Hints, Sketch, on_lattice
 from qdc.passes.loaders.profiles import best_window, narrowest
 
+# The most qubits of a window and the most cells of a density, since the fit's matrix is dense.
 _MOST_QUBITS, _MOST_CELLS = 7, 2**12
-_MOST_CUT = 0.05  # of an axis's mass
+# The largest share of the mass that a window may cut off on one axis. Tuned.
+_MOST_CUT = 0.05
 
 
-def sketch(own: Patch, hints: Hints) -> Iterator[Sketch]:
-    """On one axis, `moments` does better."""
-    profiles = own.profiles
+def sketch(density: Patch, hints: Hints) -> Iterator[Sketch]:
+    """Windows with one qubit fewer on some axes, if the density is no wider than the blur."""
+    profiles = density.profiles
     wider = any(mean_and_sd(p)[1] > blur for p, blur in zip(profiles, hints.blur, strict=True))
-    if len(own.axes) not in (2, 3) or wider or own.masses.size > _MOST_CELLS:
+    if len(density.axes) not in (2, 3) or wider or density.masses.size > _MOST_CELLS:
         return
-    roomy = tuple(narrowest(profile, hints.budget) for profile in profiles)
-    tight = (max(narrowest(p, _MOST_CUT), w - 1) for p, w in zip(profiles, roomy, strict=True))
-    for widths in dict.fromkeys(product(*zip(tight, roomy, strict=True))):
-        if widths != roomy and sum(widths) <= _MOST_QUBITS:
-            yield _squeezed(own, widths, hints.blur)
+    plain = tuple(narrowest(profile, hints.budget) for profile in profiles)
+    tight = (max(narrowest(p, _MOST_CUT), w - 1) for p, w in zip(profiles, plain, strict=True))
+    for widths in dict.fromkeys(product(*zip(tight, plain, strict=True))):
+        if widths != plain and sum(widths) <= _MOST_QUBITS:
+            yield _squeezed(density, widths, hints.blur)
 
 
-def _squeezed(own: Patch, widths: tuple[int, ...], blur: tuple[float, ...]) -> Sketch:
+def _squeezed(density: Patch, widths: tuple[int, ...], blur: tuple[float, ...]) -> Sketch:
+    """The window of these widths whose masses are nearest to the density once both are blurred."""
     from scipy.optimize import nnls
 
-    starts, bases, wanted = [], [], own.masses
-    for profile, width, sd in zip(own.profiles, widths, blur, strict=True):
+    starts, bases, wanted = [], [], density.masses
+    for profile, width, sd in zip(density.profiles, widths, blur, strict=True):
         starts.append(best_window(profile, 1 << width)[0])
-        root = _root_of_overlaps(max(len(profile), 1 << width), sd)
+        root = _gram_root(max(len(profile), 1 << width), sd)
         bases.append(root[:, starts[-1] : starts[-1] + (1 << width)])
         wanted = np.tensordot(wanted, root[:, : len(profile)], (0, 1))
     basis = reduce(np.kron, bases)
     masses = nnls(basis, wanted.ravel(), maxiter=100 * basis.shape[1])[0]
-    lattice = Patch(own.axes, tuple(starts), masses.reshape([1 << width for width in widths]))
+    lattice = Patch(density.axes, tuple(starts), masses.reshape([1 << width for width in widths]))
     return on_lattice("squeezed window", lattice, [1] * len(widths))
 
 
-def _root_of_overlaps(cells: int, sd: float) -> Array:
-    """A matrix that takes masses to a vector as long as their blurred density is, in the 2-norm."""
+def _gram_root(cells: int, sd: float) -> Array:
+    """A matrix R for which |R m| is proportional to the 2-norm of the masses m after a blur.
+
+    It is a square root of the Gram matrix of the Gaussians on the cells, without the directions
+    that are lost in rounding.
+    """
     apart = np.subtract.outer(np.arange(cells), np.arange(cells))
     values, vectors = np.linalg.eigh(np.exp(-((apart / (2 * sd + 1e-3)) ** 2)))
     kept = values > 1e-13 * values[-1]
