@@ -1,4 +1,9 @@
-"""A program's gates with a quantity marked on one qubit, and its Grover operator."""
+"""A program's gates with a quantity marked on one qubit, and their Grover operator.
+
+Amplitude estimation finds the chance that one qubit reads 1. So a quantity is scaled to lie
+between 0 and 1 in every cell, and a "coin" qubit is rotated to read 1 with that chance. The marked
+qubit is the AND of the coins and of the conditions under which a shot counts at all.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,14 +15,18 @@ from qdc import exporters
 from qdc.errors import InputError
 from qdc.estimation import grover
 from qdc.estimation.marks import Marks
-from qdc.estimation.quantities import Inside, Mean, Quantity, Variance, axis_of, cells_of
+from qdc.estimation.quantities import Inside, Mean, Quantity, Variance, cells_of
 from qdc.exporters.registry import blaming
 from qdc.ir import Circuit
+from qdc.model.grid import Grid, axis_number
 from qdc.model.problem import Problem
 from qdc.passes import Context
 from qdc.passes.gates.clifford_t import synthesise_rotations
 
-_SYNTHESIS_SHARE = 0.05  # of the tolerance, for a Clifford+T program's marks
+# The share of a Clifford+T program's tolerance that the synthesis of its marks may add to it.
+_SYNTHESIS_SHARE = 0.05
+
+_Box = list[tuple[int, int]]  # The first and the last cell of the result along each axis.
 
 
 class Subject(NamedTuple):
@@ -32,9 +41,24 @@ class Subject(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Marked:
-    """Gates that set `qubit` with a chance p. The quantity is `offset + scale * p`.
+    """Gates that turn a quantity into the chance p that a qubit reads 1, from `Program.marked`.
 
-    Where shots can be rejected or cropped, p / (p + q) stands for p, with q from `complement`.
+    Hand them and their Grover operator to any amplitude estimator. The quantity is then
+    `offset + scale * p`.
+
+    Attributes:
+        circuit: The program's gates without their measurements, and then the marking gates.
+        qubit: The number of the marked qubit.
+        offset: The quantity's value if p is 0.
+        scale: How much the quantity grows as p goes from 0 to 1.
+        complement: None if every shot counts. If an update can reject a shot, or the boundary can
+            crop it, this marks the shots that count but are not marked here. Estimate its chance q
+            too, and use p / (p + q) in place of p.
+
+    Example:
+        >>> marked = qdc.compile([1, 2, 1], [1], level=0).marked(qdc.Inside([(1, 1)]))
+        >>> marked.offset, marked.scale, marked.complement
+        (0.0, 1.0, None)
     """
 
     circuit: Circuit
@@ -42,23 +66,56 @@ class Marked:
     offset: float
     scale: float
     complement: "Marked | None" = None
-    _reach: float = 1.0  # how far apart two cells' values can be
-    _error: float = 0.0  # of the marks themselves, over all the shots
-    _crops: bool = False
 
     def to(self, target: str) -> Any:
-        """An SDK's own object, or text. It measures nothing."""
+        """Export the marked circuit, which measures nothing.
+
+        Args:
+            target: A name that `qdc targets` lists, such as "qiskit" or "qasm3".
+
+        Returns:
+            The SDK's own circuit, or text if the target is a language.
+
+        Raises:
+            InputError: There is no such target.
+            MissingExtraError: The target's SDK is not installed.
+
+        Example:
+            >>> marked = qdc.compile([1, 2, 1], [1], level=0).marked(qdc.Mean())
+            >>> f"The marked qubit is {marked.qubit}." in marked.to("qasm3")
+            True
+        """
         return self._exported(self.circuit, target, "The marked circuit")
 
     def grover(self, target: str) -> Any:
-        """The same for the Grover operator. Only an SDK's object has its global phase."""
+        """Export the Grover operator, on the same qubits as the marked circuit.
+
+        If p is sin(a)^2, then after the marked circuit and k of these the qubit reads 1 with the
+        chance sin((2k + 1) a)^2.
+
+        Args:
+            target: A name that `qdc targets` lists, such as "qiskit" or "qasm3".
+
+        Returns:
+            The SDK's own circuit, or text if the target is a language. Only an SDK's circuit has
+            the operator's global phase, which matters if you control it.
+
+        Raises:
+            InputError: There is no such target.
+            MissingExtraError: The target's SDK is not installed.
+
+        Example:
+            >>> marked = qdc.compile([1, 2, 1], [1], level=0).marked(qdc.Mean())
+            >>> "The Grover operator." in marked.grover("qasm3")
+            True
+        """
         return self._exported(self._operator, target, "The Grover operator")
 
     @cached_property
     def _operator(self) -> Circuit:
         return grover.operator(self.circuit, self.qubit)
 
-    def _exported(self, circuit: Circuit, target: str, what: str) -> Any:
+    def _exported(self, circuit: Circuit, target: str, what: str) -> object:
         exporter = exporters.exporter(target)
         with blaming(target):
             if exporters.can(target, "native"):
@@ -69,81 +126,79 @@ class Marked:
         return f"{self.circuit.width} qubits, {self.circuit.cx:,} CX, marking qubit {self.qubit}"
 
 
-def mark(subject: Subject, quantity: Quantity, about: float | None = None) -> Marked:
-    """A variance is marked as the mean square distance from `about`, by default cell 0."""
+class Marking(NamedTuple):
+    """A marked circuit, with what the estimator needs to bound its bias."""
+
+    marked: Marked
+    value_range: float  # The most by which the quantity differs between two cells.
+    error: float  # What the marking gates add in total variation, over all shots.
+    crops: bool  # Whether shots that land off the grid are left out.
+
+
+def mark(subject: Subject, quantity: Quantity, about: float | None = None) -> Marking:
+    """Mark a quantity. For a variance that is the mean square distance from `about`, or cell 0."""
     if subject.circuit.dynamic:
         raise InputError(
             "a dynamic circuit cannot be inverted, as amplitude estimation needs;"
             " leave out --dynamic"
         )
-    found = _marked(subject, quantity, about, negated=False)
-    if found._crops or subject.circuit.contract.accept:
-        return replace(found, complement=_marked(subject, quantity, about, negated=True))
-    return found
+    marking = _marking(subject, quantity, about, negated=False)
+    if not (marking.crops or subject.circuit.contract.accept):
+        return marking
+    complement = _marking(subject, quantity, about, negated=True)
+    marked = replace(marking.marked, complement=complement.marked)
+    return marking._replace(marked=marked, error=marking.error + complement.error)
 
 
-def _marked(subject: Subject, quantity: Quantity, about: float | None, negated: bool) -> Marked:
+def _marking(subject: Subject, quantity: Quantity, about: float | None, negated: bool) -> Marking:
+    """Mark the shots that count and whose coins are all 1, or if `negated`, are not all 1."""
     marks, problem = Marks(subject.circuit, subject.clifford_t), subject.problem
     grid, (starts, _) = problem.grid, problem.result_box
-    box = [
-        (start, start + n - 1) for start, n in zip(starts, problem.result_grid.cells, strict=True)
-    ]
-    offset, scale, reach, crops = 0.0, 1.0, 1.0, list[int]()
+    box = [(at, at + n - 1) for at, n in zip(starts, problem.result_grid.cells, strict=True)]
+    cropped = [axis for axis, rule in enumerate(problem.statement.boundary) if rule == "same"]
     if isinstance(quantity, Inside):
-        ranges = zip(cells_of(quantity, grid), box, problem.statement.boundary, strict=True)
-        ends = (
-            np.clip(own, (held[0], -np.inf), (np.inf, held[1])) if rule == "same" else own
-            for own, held, rule in ranges
-        )
-        coins = [coin for axis, own in enumerate(ends) for coin in marks.within(axis, *own)]
-    else:  # a result's moments are those of the mass on its grid
-        cropped = (axis for axis, rule in enumerate(problem.statement.boundary) if rule == "same")
-        crops = [coin for axis in cropped for coin in marks.within(axis, *box[axis])]
-        axis = axis_of(quantity, grid)
-        coin, offset, scale, reach = _moment(
-            marks, quantity, axis, box[axis], (grid.origin[axis], grid.spacing[axis]), about
-        )
+        coins, on_grid = list[int](), list[int]()
+        offset, scale, value_range = 0.0, 1.0, 1.0
+        for axis, (low, high) in enumerate(cells_of(quantity, grid)):
+            if axis in cropped:
+                low, high = max(low, box[axis][0]), min(high, box[axis][1])
+            coins += marks.within(axis, low, high)
+    else:  # A result's moments are those of the mass on its grid.
+        on_grid = [coin for axis in cropped for coin in marks.within(axis, *box[axis])]
+        coin, offset, scale, value_range = _moment(marks, quantity, grid, box, about)
         coins = [coin]
-    conditions = [*marks.flags, *crops]
-    qubit = (
-        marks.every(conditions, marks.every(coins))
-        if negated
-        else marks.every([*conditions, *coins])
-    )
-    ops, error = marks.ops, 0.0
+    conditions = [*marks.flags, *on_grid]
+    if negated:
+        qubit = marks.every(conditions, but_not=marks.every(coins))
+    else:
+        qubit = marks.every([*conditions, *coins])
+    ops, error = tuple(marks.ops), 0.0
     if subject.clifford_t:
-        own = Circuit(1 + max(qubit, subject.circuit.width), tuple(ops))
+        rotations = Circuit(1 + max(qubit, subject.circuit.width), ops)
         budget = _SYNTHESIS_SHARE * subject.tolerance * subject.circuit.contract.acceptance
-        rewrite = synthesise_rotations(own, Context(budget))
-        ops, error = list(rewrite.circuit.ops), rewrite.error
-    return Marked(marks.gates(ops), qubit, offset, scale, None, reach, error, bool(crops))
+        rewrite = synthesise_rotations(rotations, Context(budget))
+        ops, error = rewrite.circuit.ops, rewrite.error
+    marked = Marked(marks.after_program(ops), qubit, offset, scale)
+    return Marking(marked, value_range, error, bool(on_grid))
 
 
 def _moment(
-    marks: Marks,
-    quantity: Mean | Variance,
-    axis: int,
-    box: tuple[int, int],
-    units: tuple[float, float],
-    about: float | None,
+    marks: Marks, moment: Mean | Variance, grid: Grid, box: _Box, about: float | None
 ) -> tuple[int, float, float, float]:
-    """The coin, and the offset, scale and reach that go with it."""
-    (origin, spacing), (first, last) = units, marks.span(axis)
-    if isinstance(quantity, Mean) and marks.is_chained(axis):
-        reach = max(last, box[1]) - min(first, box[0])
-        return (
-            marks.ramp(axis),
-            origin + spacing * first,
-            spacing * (last - first + 1),
-            spacing * reach,
-        )
-    low, high = np.clip([first, last], *box).tolist()
-    if isinstance(quantity, Mean):
+    """Add a moment's coin. Give its qubit, its offset and scale, and the range of the values."""
+    axis = axis_number(grid, moment.axis)
+    origin, spacing = grid.origin[axis], grid.spacing[axis]
+    (first, last), (start, end) = marks.span(axis), box[axis]
+    if isinstance(moment, Mean) and marks.is_chained(axis):
+        offset, scale = origin + spacing * first, spacing * (last - first + 1)
+        return marks.ramp(axis), offset, scale, spacing * (max(last, end) - min(first, start))
+    # A table clips each cell to the result's box. That keeps the scale small, which saves calls.
+    low, high = np.clip([first, last], start, end).tolist()
+    if isinstance(moment, Mean):
         coin = marks.table(axis, lambda cells: (cells.clip(low, high) - low) / max(high - low, 1))
-        return coin, origin + spacing * low, spacing * (high - low), spacing * (box[1] - box[0])
+        return coin, origin + spacing * low, spacing * (high - low), spacing * (end - start)
     centre = 0.0 if about is None else (about - origin) / spacing
-    most, farthest = (max((end - centre) ** 2 for end in ends) for ends in ((low, high), box))
-    coin = marks.table(
-        axis, lambda cells: ((cells.clip(low, high) - centre) ** 2 / (most or 1)).clip(0, 1)
-    )
+    most = max((low - centre) ** 2, (high - centre) ** 2)
+    coin = marks.table(axis, lambda x: ((x.clip(low, high) - centre) ** 2 / (most or 1)).clip(0, 1))
+    farthest = max((start - centre) ** 2, (end - centre) ** 2)
     return coin, 0.0, spacing**2 * most, spacing**2 * farthest

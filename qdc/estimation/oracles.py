@@ -1,14 +1,17 @@
-"""Where Grover circuits run: on the built-in simulator, on an SDK's, or on the user's engine."""
+"""Where Grover circuits run: on the built-in simulator, on an SDK's, or on the user's engine.
+
+The built-in simulator takes a short cut. A Grover operator only rotates the state within one plane,
+so its gates are simulated once on each axis of that plane. Any power is then that of a 2x2 matrix.
+"""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from qdc import exporters, limits
 from qdc.arrays import Array
 from qdc.errors import InputError, LimitError
-from qdc.estimation.grover import amplified
+from qdc.estimation import grover
 from qdc.estimation.iteration import Oracle
 from qdc.estimation.marked import Marked
 from qdc.exporters.registry import blaming
@@ -18,31 +21,33 @@ from qdc.simulating import emulator
 from qdc.simulating.simulation import check_width
 from qdc.support.progress import announce
 
-_LEAK = 1e-9
-_GATE_SECONDS, _AMPLITUDE_SECONDS = (
-    5e-5,
-    4e-9,
-)  # roughly, for each gate, and each amplitude under it
+_MOST_LEAK = 1e-9  # Rounding may take this much of a unit vector's norm out of the plane.
+# A rough model of a simulator's time: seconds for each gate, and for each amplitude under a gate.
+_GATE_SECONDS, _AMPLITUDE_SECONDS = 5e-5, 4e-9
+_MOST_SECONDS = 1800  # A simulation that is expected to take longer is refused.
+_ALL_ROUNDS = 3  # All rounds together take about this many times as long as the last.
+_PLANE_RUNS = 3  # The short cut simulates the state once, and the operator twice.
 _NARROWER = (
     "make it narrower, with a looser --tolerance, a coarser grid or fewer steps, and with the"
     " defaults --adder qft and --minimise cx"
 )
-_PATIENCE = 1800  # seconds
-_ALL_ROUNDS = 3  # times the last one's circuit
 
 
-def check_effort(marked: Marked, simulator: Any, power: float) -> None:
-    """Refuse what would take hours, given the highest Grover power that it will need."""
-    gates, width = sum(1 for _ in marked._operator.flat()), marked.circuit.width
+def check_effort(marked: Marked, simulator: object, power: float) -> None:
+    """Refuse an estimate that would take hours, given the highest Grover power that it needs."""
+    operator = grover.operator(marked.circuit, marked.qubit)
+    gates, width = sum(1 for _ in operator.flat()), operator.width
     cure = "ask for a larger error, or compile with a looser tolerance"
     if isinstance(simulator, str):
         if simulator == emulator.NAME:
             raise InputError("the emulator is classical and runs no Grover circuit; use numpy")
-        exporters.simulator(simulator, sampled=True)
+        exporters.simulator(simulator, sampled=True)  # It refuses a name that cannot take shots.
         check_width(width, f"{_NARROWER}, or run it on your own engine")
-        runs = 3 if simulator == "numpy" else _ALL_ROUNDS * power
+        runs = _PLANE_RUNS if simulator == "numpy" else _ALL_ROUNDS * power
         seconds = runs * gates * (_GATE_SECONDS + _AMPLITUDE_SECONDS * 2**width)
-        if (seconds := seconds * (2 if marked.complement else 1)) > _PATIENCE:
+        if marked.complement:
+            seconds *= 2
+        if seconds > _MOST_SECONDS:
             cure = _NARROWER if simulator == "numpy" else f"{cure}, or use --on numpy"
             raise LimitError(
                 f"simulating Grover circuits on {width} qubits, marks included, would take about"
@@ -55,19 +60,21 @@ def check_effort(marked: Marked, simulator: Any, power: float) -> None:
         )
 
 
-def oracle(marked: Marked, simulator: Any, random: np.random.Generator) -> Oracle:
+def oracle(marked: Marked, simulator: object, random: np.random.Generator) -> Oracle:
+    """Give the function that runs Grover circuits, on a named simulator or the user's engine."""
+
     def hits(power: int, shots: int) -> int:
         announce(f"running {shots} shots of the Grover operator to the power {power:,}")
         if simulator == "numpy":
-            start, turn = _plane(marked)
-            chances = np.abs(np.linalg.matrix_power(turn, power) @ start) ** 2
+            state, rotation = _plane(marked)
+            chances = np.abs(np.linalg.matrix_power(rotation, power) @ state) ** 2
             return int(random.binomial(shots, chances[1] / chances.sum()))
         check_effort(marked, simulator, power)
-        circuit, seed = amplified(marked.circuit, marked.qubit, power), int(random.integers(2**31))
+        circuit = grover.amplified(marked.circuit, marked.qubit, power)
+        seed = int(random.integers(2**31))
         if not isinstance(simulator, str):
-            return round(
-                shots * float(engines.run_on(simulator, circuit, shots, seed).moments()[0][0])
-            )
+            mean, _ = engines.run_on(simulator, circuit, shots, seed).moments()
+            return round(shots * float(mean[0]))
         with blaming(simulator):
             counts = exporters.simulator(simulator, sampled=True).sample(circuit, shots, seed)
         return round(counts.get("1", 0))
@@ -79,20 +86,20 @@ def oracle(marked: Marked, simulator: Any, random: np.random.Generator) -> Oracl
 def _plane(marked: Marked) -> tuple[Array, Array]:
     """The state and the operator, in the plane of the state's unmarked and marked parts.
 
-    The operator's gates run on each part. They must keep to that plane, so that serves every power.
+    The operator's real gates run on each part, so a fault in them shows as a leak from the plane.
     """
-    vector = amplitudes(marked.circuit)
-    is_marked = np.arange(len(vector)) >> marked.qubit & 1
-    parts = [vector * (is_marked == value) for value in (0, 1)]
-    start, turn = np.array([np.linalg.norm(part) for part in parts]), np.eye(2, dtype=complex)
-    parts = [part / (norm or 1) for part, norm in zip(parts, start, strict=True)]
-    for column in np.flatnonzero(start).tolist():
-        image = parts[column].copy()
-        for op in marked._operator.ops:
+    vector, operator = amplitudes(marked.circuit), grover.operator(marked.circuit, marked.qubit)
+    marked_bit = (np.arange(len(vector)) >> marked.qubit) & 1
+    parts = [np.where(marked_bit == value, vector, 0) for value in (0, 1)]
+    state, rotation = np.array([np.linalg.norm(part) for part in parts]), np.eye(2, dtype=complex)
+    basis = [part / (norm or 1) for part, norm in zip(parts, state, strict=True)]
+    for column in np.flatnonzero(state).tolist():
+        image = basis[column].copy()
+        for op in operator.ops:
             image = apply(op, image, op.qubits)
-        turn[:, column] = [np.vdot(part, image) for part in parts]
-        if abs(np.linalg.norm(turn[:, column]) - 1) > _LEAK:
+        rotation[:, column] = [np.vdot(axis, image) for axis in basis]
+        if abs(np.linalg.norm(rotation[:, column]) - 1) > _MOST_LEAK:
             raise InputError(
                 "the Grover operator leaves its plane, so its gates are wrong; compile again"
             )
-    return start, turn
+    return state, rotation

@@ -1,4 +1,4 @@
-"""What can be estimated. All are in the grid's units, and about the posterior."""
+"""What can be estimated. All are in the grid's units, and about the program's final density."""
 
 import math
 from collections.abc import Sequence
@@ -8,24 +8,64 @@ from typing import TypeAlias
 import numpy as np
 
 from qdc.errors import InputError, brief, warn
-from qdc.model.grid import Grid
+from qdc.model.grid import Grid, in_cells
 
-_ON_THE_END = 1e-9  # cells; a cell this near a region's end is inside
+_END_ROUNDING = 1e-9  # Cells. A cell this near a region's end is inside it, despite rounding.
 
 
 @dataclass(frozen=True)
 class Mean:
+    """The mean along one axis, in the grid's units, for `Program.estimate` or `Program.marked`.
+
+    Those two check the axis, and raise `InputError` if the grid has no such axis.
+
+    Args:
+        axis: The axis's name, or its number from 0.
+
+    Example:
+        >>> program = qdc.compile([1, 1], [1], level=0)
+        >>> round(program.estimate(qdc.Mean(0), error=0.01, seed=0).value, 1)
+        0.5
+    """
+
     axis: int | str = 0
 
 
 @dataclass(frozen=True)
 class Variance:
+    """The variance along one axis, in the grid's units squared, for `Program.estimate`.
+
+    `Program.marked` takes it too, and marks the mean square distance from the grid's first cell.
+    Both check the axis, and raise `InputError` if the grid has no such axis.
+
+    Args:
+        axis: The axis's name, or its number from 0.
+
+    Example:
+        >>> program = qdc.compile([1, 0, 1], [1], level=0)
+        >>> round(program.estimate(qdc.Variance("x0"), error=0.01, seed=0).value, 1)
+        1.0
+    """
+
     axis: int | str = 0
 
 
 @dataclass(frozen=True)
 class Inside:
-    """The chance of a box: (low, high) for each axis, with both included. None is no end."""
+    """The chance that the state lies in a box, for `Program.estimate` or `Program.marked`.
+
+    Those two check the ranges, and raise `InputError` unless each axis has one, with low <= high.
+
+    Args:
+        ranges: For each axis, (low, high) in the grid's units, with both ends included. None for
+            an end leaves that side open, and None for a range takes in the whole axis. A range
+            does not go on round an axis that wraps.
+
+    Example:
+        >>> program = qdc.compile([1, 1, 1, 1], [1], level=0)
+        >>> round(program.estimate(qdc.Inside([(2, None)]), error=0.01, seed=0).value, 1)
+        0.5
+    """
 
     ranges: Sequence[tuple[float | None, float | None] | None]
 
@@ -33,22 +73,12 @@ class Inside:
 Quantity: TypeAlias = Mean | Variance | Inside
 
 
-def axis_of(quantity: Mean | Variance, grid: Grid) -> int:
-    known = {key: i for i, name in enumerate(grid.names) for key in (i, name)}
-    axis = quantity.axis
-    if isinstance(axis, bool) or not isinstance(axis, int | np.integer | str) or axis not in known:
-        raise InputError(
-            f"there is no axis {brief(axis)}; use one of {grid.names}, or its number from 0"
-        )
-    return known[axis]
-
-
 def ranges_of(region: Inside, grid: Grid) -> tuple[tuple[float, float], ...]:
+    """Check the region's ranges against the grid, and give them with infinity for an open end."""
     try:
-        pairs = ((None, None) if own is None else own for own in region.ranges)
-        ends = np.array(
-            [(-math.inf if a is None else a, math.inf if b is None else b) for a, b in pairs], float
-        )
+        pairs = ((None, None) if pair is None else pair for pair in region.ranges)
+        filled = [(-math.inf if a is None else a, math.inf if b is None else b) for a, b in pairs]
+        ends = np.array(filled, float)
     except (TypeError, ValueError):
         ends = np.zeros(0)
     if ends.shape != (len(grid.cells), 2) or not (ends[:, 0] <= ends[:, 1]).all():
@@ -61,15 +91,13 @@ def ranges_of(region: Inside, grid: Grid) -> tuple[tuple[float, float], ...]:
 
 def cells_of(region: Inside, grid: Grid) -> list[tuple[float, float]]:
     """For each axis, the first and the last cell inside. They are infinite where it has no end."""
-    low, high = np.sort(
-        (np.transpose(ranges_of(region, grid)) - grid.origin) / grid.spacing, axis=0
-    )
-    return list(
-        zip(np.ceil(low - _ON_THE_END).tolist(), np.floor(high + _ON_THE_END).tolist(), strict=True)
-    )
+    low, high = in_cells(grid, np.transpose(ranges_of(region, grid)))
+    first, last = np.ceil(low - _END_ROUNDING), np.floor(high + _END_ROUNDING)
+    return list(zip(first.tolist(), last.tolist(), strict=True))
 
 
 def caution_if_round(region: Inside, grid: Grid, periods: Sequence[int]) -> None:
+    """Warn if the region passes an end of an axis that wraps. Other axes have the period 0."""
     for name, (low, high), period in zip(grid.names, cells_of(region, grid), periods, strict=True):
         if period and high - low + 1 < period and (low < 0 or high >= period):
             warn(
