@@ -1,28 +1,31 @@
 """Routing by Qiskit, held to rounding error.
 
-Its levels 2 and 3 drop small angles without a word. So only their layout and routing run here.
+Qiskit's levels 2 and 3 drop small angles without a word. So only their layout and routing run here.
 Each block of two qubits is then rebuilt by Qiskit's decomposer, and kept only if it is the same.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from qdc.exporters import qiskit
 from qdc.exporters.importing import as_operations, blocks, matrix_of_block
 from qdc.exporters.instructions import Instruction
-from qdc.ir import Circuit
+from qdc.ir import GATES, Circuit
 from qdc.ir.unitaries import SWAP, distance
 
-_ROUNDING = 1e-13  # in a block's entries
-_PLAIN_CX = {"cx": 1, "cz": 1, "cp": 2, "swap": 3}
-_TRIALS = 4  # of Sabre's layout, and of its swaps; its own default depends on the machine
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit, providers, transpiler
+
+_ROUNDING = 1e-13  # The most that an entry of a rebuilt block's matrix may change.
+# The CX of each gate. Qiskit's router adds swaps, which the gate table does not have.
+_CX = {name: kind.cx for name, kind in GATES.items()} | {"swap": 3}
+# Sabre's trials of layouts and of swaps. They are fixed because its default depends on the machine.
+_TRIALS = 4
 
 
-def routed(circuit: Circuit, target: Any, seed: int) -> Circuit:
-    """On the device's qubits and couplings, in the IR's gates."""
+def routed(circuit: Circuit, target: "transpiler.Target", seed: int) -> Circuit:
+    """Lay the circuit on the device's qubits and couplings with Sabre, keeping the IR's gates."""
     from qiskit.transpiler import PassManager, passes
 
     built = qiskit.native(circuit)
@@ -35,34 +38,36 @@ def routed(circuit: Circuit, target: Any, seed: int) -> Circuit:
 
 
 def shortened(circuit: Circuit, placed: Iterable[Instruction], width: int) -> Circuit:
-    rebuilt = (own for block in blocks(placed) for own in _rebuilt(block))
+    """The circuit with the `placed` instructions for its gates, each block in the fewest CX."""
+    rebuilt = (gate for block in blocks(placed) for gate in _rebuilt(block))
     return replace(circuit, width=width, ops=tuple(as_operations(rebuilt)))
 
 
-def translated(placed: Circuit, backend: Any) -> Any:
-    """In the device's own gates, on the best qubits that have the same couplings."""
+def translated(placed: Circuit, backend: "providers.BackendV2") -> "QuantumCircuit":
+    """Rewrite a placed circuit in the device's gates, on its best qubits with those couplings."""
     from qiskit.transpiler import generate_preset_pass_manager as preset
 
     stages = preset(1, backend, initial_layout=list(range(placed.width)), seed_transpiler=0)
+    # Nothing is left to route, but level 2's routing stage also looks for the quietest qubits.
     stages.routing = preset(2, backend, seed_transpiler=0).routing
     return stages.run(qiskit.native(placed))
 
 
-def _rebuilt(block: list[Instruction]) -> Iterator[Instruction]:
+def _rebuilt(block: list[Instruction]) -> list[Instruction]:
+    """Qiskit's decomposition of the block if that is exact and cheaper, and else the block."""
     from qiskit.synthesis import two_qubit_cnot_decompose
 
+    if sum(len(gate.qubits) == 2 for gate in block) < 2:
+        return block
     pair = block[0].qubits
-    if sum(len(own.qubits) == 2 for own in block) > 1:
-        matrix = matrix_of_block(block, pair)
-        decomposed = two_qubit_cnot_decompose(SWAP @ matrix @ SWAP, approximate=False)
-        other = [
-            own._replace(qubits=tuple(pair[qubit] for qubit in own.qubits))
-            for own in qiskit.read(decomposed)
-        ]
-        if _cx(other) < _cx(block) and distance(matrix, matrix_of_block(other, pair)) <= _ROUNDING:
-            block = other
-    return iter(block)
+    matrix = matrix_of_block(block, pair)
+    # Qiskit orders a matrix's two qubits the other way round.
+    decomposed = qiskit.read(two_qubit_cnot_decompose(SWAP @ matrix @ SWAP, approximate=False))
+    rebuilt = [gate._replace(qubits=tuple(pair[q] for q in gate.qubits)) for gate in decomposed]
+    if _cx(rebuilt) < _cx(block) and distance(matrix, matrix_of_block(rebuilt, pair)) <= _ROUNDING:
+        return rebuilt
+    return block
 
 
 def _cx(block: list[Instruction]) -> int:
-    return int(np.sum([_PLAIN_CX.get(own.name, 0) for own in block]))
+    return sum(_CX.get(gate.name, 0) for gate in block)
