@@ -1,12 +1,17 @@
-"""Devices, through Qiskit: it does the layout and routing, and Aer simulates the noise."""
+"""Real devices, as Qiskit describes them: pricing a circuit on one, routing it, and running it.
+
+A device has two-qubit gates only between coupled qubits, so a circuit must be routed, with swaps.
+Both the beam search of `placement` and Qiskit's Sabre are tried, and the fewest CX win. Qiskit then
+translates the winner into the device's own gates, and Aer simulates the device's noise.
+"""
 
 import difflib
 import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
@@ -28,23 +33,39 @@ from qdc.results.distribution import Distribution
 from qdc.results.shots import batches, lot_size
 from qdc.support.progress import announce
 
-_SEEDS = 8  # routings to choose from
-# Beam searches for a placement, each with its breadth and its haste.
-_QUICK_BEAM, _BEAMS = ((128, 1.0),), ((1024, 0.4), (2048, 1.0), (1024, 2.2))
-_EFFORT = 300_000  # the most breadth times CX
-_LONGEST_PLACED = 3000  # CX
-_DEAD = 0.5  # a coupler's error from which it is not used
-_DENSITY_MATRIX = 10  # qubits up to which the noise is followed exactly, and shots are cheap
-_QUICK_WORK = 1e8  # updates of a density matrix's entries that take a second or two
-_MOST_WORK = 5e10  # amplitude updates, over all noisy trajectories
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+    from qiskit.providers import BackendV2
+
+# The effort of routing, which is tuned. A beam search is given as its breadth and its lookahead.
+_SABRE_SEEDS = 8
+_QUICK_BEAM = (128, 1.0)  # It prices each circuit that the compiler considers.
+_WIDE_BEAMS = ((1024, 0.4), (2048, 1.0), (1024, 2.2))  # They run only on the circuit it chooses.
+_MOST_BEAM_WORK = 300_000  # The most breadth times CX. A longer circuit gets a narrower beam.
+_MOST_BEAM_CX = 3000  # A circuit with more CX is left to Sabre.
+_DEAD_COUPLER_ERROR = 0.5  # The beam search shuns a coupler whose gate fails this often.
+
+# Up to this many qubits, noise is followed exactly in a density matrix, and shots are cheap.
+# Beyond it, each shot is a trajectory of the state vector, simulated on its own.
+_DENSITY_MATRIX_QUBITS = 10
+_DENSITY_MATRIX_SHOTS, _TRAJECTORY_SHOTS = 200_000, 20_000  # The most that are taken by default.
+_QUICK_WORK = 1e8  # This many updates of a density matrix's entries take a second or two.
+_TRAJECTORY_WORK = 5e10  # This many updates of amplitudes take a minute or two.
+_GATE_OVERHEAD = 2000  # Setting up a noisy gate takes about as long as this many updates.
+_MOST_OVERRUN = 30  # A user may ask for this many times the default number of trajectories.
 
 
 class Device:
-    """A Qiskit backend, or the name of a fake one, which is looked up when first needed."""
+    """A Qiskit backend, or the name of a fake one, which is looked up when first needed.
 
-    def __init__(self, device: Any, stored: dict[str, Any] | None = None) -> None:
+    Attributes:
+        name: The backend's name.
+        stored: A saved program's figures for this device, which stand even without Qiskit.
+    """
+
+    def __init__(self, device: "BackendV2 | str", stored: dict[str, Any] | None = None) -> None:
         self._costs: dict[Hashable, float] = {}
-        self.stored = stored  # a saved program's figures, which stand even without Qiskit
+        self.stored = stored
         if not isinstance(device, str):
             if not hasattr(device, "target"):
                 raise InputError(
@@ -54,7 +75,8 @@ class Device:
         self.name = device if isinstance(device, str) else str(device.name)
 
     @cached_property
-    def backend(self) -> Any:
+    def backend(self) -> "BackendV2":
+        """The backend that was given, or else the fake one of this name."""
         fakes = require("qiskit_ibm_runtime.fake_provider", "devices")
         kinds = (getattr(fakes, name) for name in dir(fakes))
         known = {kind.backend_name: kind for kind in kinds if getattr(kind, "backend_name", None)}
@@ -69,45 +91,41 @@ class Device:
         if circuit.width > self.backend.num_qubits:
             return np.inf
         circuit = lower(circuit, Context()).circuit
-        shape = tuple((op.qubits, op.cx) for op in circuit.flat() if op.cx)
-        if shape not in self._costs:
-            self._costs[shape] = next(self._placements(circuit, _QUICK_BEAM)).cx
-        return self._costs[shape]
+        # Circuits that differ only in angles and one-qubit gates are taken to cost the same.
+        structure = tuple((op.qubits, op.cx) for op in circuit.flat() if op.cx)
+        if structure not in self._costs:
+            self._costs[structure] = next(self._routings(circuit, [_QUICK_BEAM])).cx
+        return self._costs[structure]
 
     @cached_property
     def _couplings(self) -> Couplings | None:
-        """Of the largest group of qubits that are joined by couplers that work."""
+        """The largest group of qubits that working couplers join. None if routing is free."""
         target = self.backend.target
         if target.build_coupling_map() is None:
             return None
-        graph: nx.Graph[int] = nx.Graph(
-            [
-                site
-                for sites in target.values()
-                for site, known in sites.items()
-                if site and len(site) == 2 and (getattr(known, "error", None) or 0) < _DEAD
-            ]
-        )
+        graph: nx.Graph[int] = nx.Graph()
+        for calibrations in target.values():
+            for qubits, calibration in calibrations.items():
+                error = getattr(calibration, "error", None) or 0
+                if qubits and len(qubits) == 2 and error < _DEAD_COUPLER_ERROR:
+                    graph.add_edge(*qubits)
         joined = graph.subgraph(max(nx.connected_components(graph), key=len, default=()))
         return Couplings(target.num_qubits, list(joined.edges)) if joined.edges else None
 
-    def _placements(
-        self, circuit: Circuit, beams: Sequence[tuple[int, float]]
-    ) -> Iterator[Circuit]:
-        """On the couplings: by each beam search that applies, and then by Qiskit's routing."""
+    def _routings(self, circuit: Circuit, beams: Sequence[tuple[int, float]]) -> Iterator[Circuit]:
+        """The circuit on the couplings: from each beam search if they apply, then from Sabre."""
         couplings = self._couplings
-        if (
-            couplings
-            and not circuit.dynamic
-            and circuit.cx <= _LONGEST_PLACED
-            and circuit.width <= couplings.room
-        ):
-            for breadth, haste in beams:
-                laid = placed(circuit, couplings, min(breadth, _EFFORT // (circuit.cx + 1)), haste)
+        searchable = not circuit.dynamic and circuit.cx <= _MOST_BEAM_CX
+        if couplings and searchable and circuit.width <= couplings.usable:
+            widest = _MOST_BEAM_WORK // (circuit.cx + 1)
+            for breadth, lookahead in beams:
+                laid = placed(circuit, couplings, min(breadth, widest), lookahead)
                 yield routing.shortened(laid, instructions(laid), laid.width)
-        yield from (routing.routed(circuit, self.backend.target, seed) for seed in range(_SEEDS))
+        for seed in range(_SABRE_SEEDS):
+            yield routing.routed(circuit, self.backend.target, seed)
 
     def route(self, circuit: Circuit) -> "Routed":
+        """Find the routing with the fewest CX, and translate it into the device's own gates."""
         if circuit.width > self.backend.num_qubits:
             raise LimitError(
                 f"the circuit needs {circuit.width} qubits and {self.name} has"
@@ -117,8 +135,8 @@ class Device:
         from qiskit.transpiler import TranspilerError
 
         try:
-            tries = self._placements(circuit, _QUICK_BEAM + _BEAMS)
-            native = routing.translated(min(tries, key=lambda own: own.cx), self.backend)
+            routings = self._routings(circuit, [_QUICK_BEAM, *_WIDE_BEAMS])
+            native = routing.translated(min(routings, key=lambda laid: laid.cx), self.backend)
         except TranspilerError as error:
             raise InputError(
                 f"Qiskit cannot compile this for {self.name}: {self._obstacle(circuit, error)}"
@@ -126,6 +144,7 @@ class Device:
         return Routed(self, circuit, native)
 
     def _obstacle(self, circuit: Circuit, error: Exception) -> str:
+        """Say why Qiskit failed, and what the user can do about it."""
         offered = self.backend.target.operation_names
         kinds = sorted({"cx", "cz", "ecr"}.intersection(offered))
         if circuit.dynamic and "if_else" not in offered:
@@ -140,45 +159,53 @@ class Device:
 
 @dataclass(frozen=True)
 class Routed:
+    """A circuit, and its `native` form on a device's own qubits and gates."""
+
     device: Device
     circuit: Circuit
-    native: Any  # the QuantumCircuit on the device's own qubits and gates
+    native: "QuantumCircuit"
 
     @cached_property
     def placed(self) -> Circuit:
-        """The same in the IR, for the other targets."""
+        """The native circuit read back into the IR, for targets other than Qiskit."""
         ops = tuple(as_operations(qiskit.read(self.native)))
-        if not self.circuit.dynamic:
+        if not self.circuit.dynamic:  # The IR wants a static circuit's measurements last.
             ops = tuple(sorted(ops, key=lambda op: isinstance(op, Measure)))
         return replace(self.circuit, width=self.native.num_qubits, ops=ops)
 
     @cached_property
     def two_qubit(self) -> int:
+        """The number of native two-qubit gates."""
         return sum(len(item.qubits) == 2 and item.name != "barrier" for item in self.native.data)
 
     @cached_property
     def qubits(self) -> list[int]:
+        """The numbers of the device's qubits that are in use."""
         used = {qubit for item in self.native.data for qubit in item.qubits}
         return sorted(self.native.find_bit(qubit).index for qubit in used)
 
     @property
     def depth(self) -> int:
+        """The layers of native gates, without measurements and barriers."""
         return int(self.native.depth(lambda item: item.name not in ("measure", "barrier")))
 
     @property
-    def _exactly(self) -> bool:
-        return len(self.qubits) <= _DENSITY_MATRIX and not self.circuit.dynamic
+    def _fits_density_matrix(self) -> bool:
+        return len(self.qubits) <= _DENSITY_MATRIX_QUBITS and not self.circuit.dynamic
 
     @property
     def affordable_shots(self) -> int:
-        """How many noisy shots a minute or two buys."""
-        each = (2.0 ** len(self.qubits) + 2000) * len(self.native.data)
-        return 200_000 if self._exactly else int(min(20_000, _MOST_WORK / each))
+        """How many noisy shots can be simulated in a minute or two."""
+        if self._fits_density_matrix:
+            return _DENSITY_MATRIX_SHOTS
+        work_of_a_shot = (2.0 ** len(self.qubits) + _GATE_OVERHEAD) * len(self.native.data)
+        return int(min(_TRAJECTORY_SHOTS, _TRAJECTORY_WORK / work_of_a_shot))
 
     def figures(self, problem: Problem) -> dict[str, Any]:
-        """The report's part. The noisy error is None where it would take over a few seconds."""
+        """The device's part of a report. It has the noisy error only if that is quick to find."""
         shots, noisy_tv = self.affordable_shots, None
-        if self._exactly and 4 ** len(self.qubits) * len(self.native.data) <= _QUICK_WORK:
+        work = 4 ** len(self.qubits) * len(self.native.data)
+        if self._fits_density_matrix and work <= _QUICK_WORK:
             with suppress(LimitError):
                 noisy_tv = Comparison(problem).distance(self.sample(shots, seed=0))
         return {
@@ -191,20 +218,18 @@ class Routed:
         }
 
     def sample(self, shots: int, seed: int | None) -> Distribution:
-        """Shots under the device's noise. Only the qubits in use are simulated."""
-        if shots > 30 * self.affordable_shots and not self._exactly:
-            raise LimitError(
-                f"{shots:,} noisy shots on {len(self.qubits)} qubits would take too long to"
-                f" simulate; take at most {30 * self.affordable_shots:,}, or raise the tolerance"
-            )
+        """Take shots under the device's noise. Only the qubits in use are simulated."""
+        method, batch_size = "density_matrix", None
+        if not self._fits_density_matrix:
+            if shots > (most := _MOST_OVERRUN * self.affordable_shots):
+                raise LimitError(
+                    f"{shots:,} noisy shots on {len(self.qubits)} qubits would take too long to"
+                    f" simulate; take at most {most:,}, or raise the tolerance"
+                )
+            method, batch_size = "statevector", lot_size(len(self.qubits), len(self.native.data))
         random = np.random.default_rng(seed)
         built, noise = on_used_qubits(self.native, self.device.backend.target, self.qubits)
-        options = {
-            "noise_model": noise,
-            "method": "density_matrix" if self._exactly else "statevector",
-        }
-        size = lot_size(len(self.qubits), len(self.native.data)) if not self._exactly else None
-        lots = batches(shots, size, f"under the noise of {self.device.name}")
-        seeded = ((count, int(random.integers(2**31))) for count in lots)
-        runs = (qiskit.counts_on_aer(built, *run, **options) for run in seeded)
+        run = partial(qiskit.counts_on_aer, built, noise_model=noise, method=method)
+        sizes = batches(shots, batch_size, f"under the noise of {self.device.name}")
+        runs = (run(size, int(random.integers(2**31))) for size in sizes)
         return pooled(cells_of(counts, self.circuit) for counts in runs)

@@ -1,7 +1,5 @@
 """Other people's engines: Qiskit samplers and backends, Cirq samplers, PennyLane devices."""
 
-from typing import Any
-
 import numpy as np
 
 from qdc.errors import InputError, brief
@@ -10,9 +8,9 @@ from qdc.ir import Circuit
 from qdc.results.counts import cells_of, pooled
 from qdc.results.distribution import Distribution
 
-DEFAULT_SHOTS = 4096
+DEFAULT_SHOTS = 4096  # An engine gives no exact result, so it takes this many unless told.
 
-# An engine is known by a base class, so that no SDK is imported just to ask.
+# An engine is known by the package and name of a base class, so that no SDK is imported to ask.
 _RUNNERS = {
     ("qiskit", "Backend"): qiskit.run_on,
     ("qiskit", "BaseSamplerV2"): qiskit.run_on,
@@ -21,18 +19,21 @@ _RUNNERS = {
 }
 
 
-def run_on(engine: Any, circuit: Circuit, shots: int, seed: int | None) -> Distribution:
+def run_on(engine: object, circuit: Circuit, shots: int, seed: int | None) -> Distribution:
+    """Take shots of a circuit on the user's engine. Its failures are reported as InputError."""
     for base in type(engine).__mro__:
         if runner := _RUNNERS.get((base.__module__.partition(".")[0], base.__name__)):
-            spaced = int(np.random.default_rng(seed).integers(2**31))
+            # Hashing the seed keeps it within 31 bits, and sets neighbouring seeds far apart.
+            engine_seed = int(np.random.default_rng(seed).integers(2**31))
             try:
-                counts = runner(engine, circuit, shots, spaced)
+                counts = runner(engine, circuit, shots, engine_seed)
             except (InputError, MemoryError):
                 raise
-            except Exception as error:  # an engine may raise anything
+            except Exception as error:  # An engine may raise anything.
+                conditions = " and conditions" if circuit.dynamic else ""
                 raise InputError(
                     f"{type(engine).__name__} failed with {brief(error, 300)}; check that it takes"
-                    f" {circuit.width} qubits{' and conditions' * circuit.dynamic}"
+                    f" {circuit.width} qubits{conditions}"
                 ) from error
             return pooled([cells_of(counts, circuit)])
     raise InputError(
