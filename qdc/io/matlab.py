@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,17 @@ from qdc.io.located import Located
 from qdc.io.opening import check_size
 from qdc.io.variables import from_variables
 
-_NUMBERS = re.compile(r"double|single|logical|sparse|u?int\d+")
+_NUMERIC_CLASS = re.compile(r"double|single|logical|sparse|u?int\d+")
+
+
+class _Variable(NamedTuple):
+    shape: tuple[int, ...]
+    kind: str  # Its MATLAB class, such as double or cell.
+    stream: IO[bytes]  # What SciPy can load it from.
 
 
 def read_mat(file: Path, variable: str | None) -> Located:
+    """Read one array of a .mat file. Its size is checked before its data is loaded."""
     from scipy.io import loadmat
     from scipy.sparse import issparse
 
@@ -30,9 +37,8 @@ def read_mat(file: Path, variable: str | None) -> Located:
             return _read_hdf5(file, variable)
         listed = _variables(stream)
         # A name with underscores in front is MATLAB's own, such as the workspace of a function.
-        arrays = {
-            n: own for n, own in listed.items() if _NUMBERS.fullmatch(own[1]) and n[:2] != "__"
-        }
+        users = (name for name in listed if not name.startswith("__"))
+        arrays = [name for name in users if _NUMERIC_CLASS.fullmatch(listed[name].kind)]
 
         def get(name: str) -> Array:
             shape, _, source = listed[name]
@@ -41,22 +47,22 @@ def read_mat(file: Path, variable: str | None) -> Located:
             return np.asarray(stored.toarray() if issparse(stored) else stored)
 
         found = from_variables(arrays, get, variable, matlab=True)
-        if found.origin and listed.get("names", ((), ""))[1] == "cell":
+        if found.origin and "names" in listed and listed["names"].kind == "cell":
             texts = ("".join(np.ravel(cell).astype(str)) for cell in get("names").ravel())
             return replace(found, names=tuple(texts))
         return found
 
 
-def _variables(stream: IO[bytes]) -> dict[str, tuple[tuple[int, ...], str, IO[bytes]]]:
-    """Each one's shape, class and stream. An object stops SciPy's listing: then go one by one."""
+def _variables(stream: IO[bytes]) -> dict[str, _Variable]:
+    """List a file's variables. A MATLAB object stops SciPy's listing, so then go one by one."""
     from scipy.io.matlab import varmats_from_mat, whosmat
 
     with suppress(TypeError):
-        return {name: (shape, kind, stream) for name, shape, kind in whosmat(stream)}
-    found: dict[str, tuple[tuple[int, ...], str, IO[bytes]]] = {}
-    for _, own in varmats_from_mat(stream):
+        return {name: _Variable(shape, kind, stream) for name, shape, kind in whosmat(stream)}
+    found: dict[str, _Variable] = {}
+    for _, single in varmats_from_mat(stream):
         with suppress(TypeError):
-            found |= {name: (shape, kind, own) for name, shape, kind in whosmat(own)}
+            found |= {name: _Variable(shape, kind, single) for name, shape, kind in whosmat(single)}
     return found
 
 
@@ -66,17 +72,20 @@ def _read_hdf5(file: Path, variable: str | None) -> Located:
 
         def is_numeric(name: str) -> bool:
             if not isinstance(root.get(name, getlink=True), h5py.HardLink):
-                return False  # a link could lead to any file
+                return False  # A link could lead to any other file.
             kind = root[name].attrs.get("MATLAB_class", b"")
             kind = kind.decode() if isinstance(kind, bytes) else str(kind)
-            return bool(_NUMBERS.fullmatch(kind)) and "MATLAB_empty" not in root[name].attrs
+            return bool(_NUMERIC_CLASS.fullmatch(kind)) and "MATLAB_empty" not in root[name].attrs
 
         names = list(filter(is_numeric, root))
         return from_variables(names, lambda name: _hdf5_array(root[name]), variable, matlab=True)
 
 
 def _hdf5_array(stored: Any) -> Array:
-    """HDF5 has MATLAB's axes in reverse."""
+    """A dense array, whose axes HDF5 has in reverse, or a sparse one in compressed columns.
+
+    For a sparse one, `jc` says where each column starts, and `ir` gives each entry's row.
+    """
     if "MATLAB_sparse" not in stored.attrs:
         return _dataset(stored).T
     starts = _dataset(stored["jc"]).astype(int)
@@ -90,6 +99,7 @@ def _hdf5_array(stored: Any) -> Array:
 
 
 def _dataset(stored: Any) -> Array:
+    """Load an HDF5 dataset, unless it is too large or its data lies in another file."""
     limits.check_cells(stored.shape, "it")
     if stored.dtype.kind not in "biuf" or stored.external or stored.is_virtual:
         raise InputError("it does not hold real numbers of its own; save the masses as such")

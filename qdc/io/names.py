@@ -3,12 +3,15 @@
 import re
 from collections.abc import Sequence
 
-# From the surest to the least sure. In `value,count` the counts are the masses.
+# Names of masses, from the surest to the least sure. In `value,count` the counts are the masses.
+# The 0 is the name that pandas gives to an unnamed column.
 _MASSES = (
     r"p|pr|prob\w*|mass(es|e)?|dens\w*|pdf|pmf|weights?|prior|posterior|likelihood|proportion|share",
     r"counts?|freq|frequency|hits|percent",
     r"n|values?|0",
 )
+NO_MASS = len(_MASSES)  # The rank of a name that is none of those.
+WEAK_MASS = NO_MASS - 1  # The rank of the least sure names, which a coordinate may have too.
 _COORDINATE = (
     r"d?[xyzuvt]\d*|v[xyz]|[ijk]|cell|bin|pos|position|coord\w*|offset|shift|east\w*|north\w*|range"
     r"|lat|latitude|lon|longitude|speed|velocity|heading|angle|theta|time|dim|axis|row|col|column"
@@ -19,6 +22,7 @@ _EDGES = ("left right", "low high", "lo hi", "lower upper", "from to", "start en
 
 
 def _words(name: str) -> list[str]:
+    """The words before any bracket, in lower case. A name without any has one empty word."""
     return re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", name).lower()) or [""]
 
 
@@ -34,28 +38,28 @@ def mass_rank(name: str) -> int:
         return NO_MASS
     # A lone letter or digit counts only as the whole name: `x_0` is no pandas column 0.
     words = words if len(words) == 1 else [word for word in words if len(word) > 1]
-    ranks = (
-        rank for rank, known in enumerate(_MASSES) if any(re.fullmatch(known, w) for w in words)
-    )
-    return next(ranks, NO_MASS)
-
-
-NO_MASS = len(_MASSES)
+    for rank, pattern in enumerate(_MASSES):
+        if any(re.fullmatch(pattern, word) for word in words):
+            return rank
+    return NO_MASS
 
 
 def is_coordinate(name: str) -> bool:
+    """Whether it names a coordinate, such as `x`, `dx` or `east (m)`."""
     first, *rest = _words(name)
     plain = not is_derived(name) and "id" not in rest and mass_rank(name) == NO_MASS
     return plain and bool(re.fullmatch(_COORDINATE, first))
 
 
 def is_index(name: str) -> bool:
+    """Whether it names a label of the rows, such as `id`. An empty name does too."""
     words = _words(name)
     return bool(re.fullmatch(_INDEX, words[0])) or words[-1] == "id"
 
 
 def is_known(name: str) -> bool:
-    return mass_rank(name) < NO_MASS - 1 or is_coordinate(name) or (bool(name) and is_index(name))
+    """Whether it surely names masses, a coordinate or an index."""
+    return mass_rank(name) < WEAK_MASS or is_coordinate(name) or (bool(name) and is_index(name))
 
 
 def are_edges(first: str, second: str) -> bool:
@@ -67,6 +71,5 @@ def are_edges(first: str, second: str) -> bool:
 def only_count(header: Sequence[str]) -> bool:
     """Whether names only number the columns, as V1, V2, ... or a, b, ... do."""
     letters = [name.lower() for name in header] == [chr(ord("a") + i) for i in range(len(header))]
-    return len(header) > 1 and (
-        letters or len({re.sub(r"\d+$", "#", name) for name in header}) == 1
-    )
+    stems = {re.sub(r"\d+$", "#", name) for name in header}
+    return len(header) > 1 and (letters or len(stems) == 1)

@@ -18,14 +18,16 @@ _CONTAINERS = ("struct", "scalar struct", "cell")
 
 
 def is_octave(text: str) -> bool:
+    """Whether the text has the comments that Octave writes above a variable."""
     return bool(_NAME.search(text))
 
 
 def read_octave(text: str, variable: str | None) -> Located:
+    """Read one numeric array of the file. `variable` is its name, if the user gave one."""
     _, *parts = _NAME.split(text)
     bodies = {}
     for name, kind, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
-        if kind in _CONTAINERS:  # its members follow, and look like variables
+        if kind in _CONTAINERS:  # Its members follow, and would pass for variables.
             raise InputError(f"it holds the {kind} {name}; save the masses alone, or with -v7")
         if _NUMERIC.fullmatch(kind):
             bodies[name] = kind, body
@@ -35,7 +37,7 @@ def read_octave(text: str, variable: str | None) -> Located:
 def _array(kind: str, body: str) -> Array:
     sizes = {key: int(value) for key, value in re.findall(r"(?m)^[#%] (\w+): (\d+)", body)}
     numbers = np.array(re.sub(r"(?m)^[#%].*", "", body).replace("NA", "nan").split(), float)
-    if "ndims" in sizes:
+    if "ndims" in sizes:  # The shape comes first, and then the entries in column-major order.
         shape = numbers[: sizes["ndims"]].astype(int).tolist()
         return numbers[len(shape) :].reshape(shape, order="F")
     shape = [sizes.get("rows", 1), sizes.get("columns", 1)]
@@ -45,9 +47,8 @@ def _array(kind: str, body: str) -> Array:
     masses = np.zeros(shape)
     if "diagonal" in kind:
         masses[np.diag_indices(min(shape))] = numbers
-    else:
+    else:  # A sparse matrix lists each entry's row, column and value, and counts from 1.
         rows, columns, values = numbers.reshape(sizes["nnz"], 3).T
-        masses.flat[
-            np.ravel_multi_index((rows.astype(int) - 1, columns.astype(int) - 1), shape)
-        ] = values
+        cells = np.ravel_multi_index((rows.astype(int) - 1, columns.astype(int) - 1), shape)
+        masses.flat[cells] = values
     return masses

@@ -11,7 +11,10 @@ from qdc.io.rows import Row, tidied
 
 
 def read_sheet(file: Path, name: str | None) -> tuple[list[Row], str | None]:
-    """The rows, and the name again if it was no sheet's, since it may be a column's."""
+    """Read the sheet of this name, or else the only one that holds anything.
+
+    With the rows comes the name again if it was no sheet's, since it may be a column's.
+    """
     with zipfile.ZipFile(file) as archive:
         check_size(sum(member.file_size for member in archive.infolist()), limits.TEXT_TABLE_BYTES)
     openpyxl = require("openpyxl", "excel")
@@ -27,11 +30,13 @@ def read_sheet(file: Path, name: str | None) -> tuple[list[Row], str | None]:
 
 
 def _rows(sheet: Any) -> list[Row]:
-    sheet.reset_dimensions()  # the stated size may be wrong, or vast
+    sheet.reset_dimensions()  # The size that the file states may be wrong, or vast.
     cells = (list(map(_field, row)) for row in sheet.iter_rows(values_only=True))
-    return tidied(Row(line, own, len(own), "") for line, own in enumerate(cells, 1))
+    return tidied(Row(line, fields, len(fields), "") for line, fields in enumerate(cells, 1))
 
 
 def _field(value: object) -> str:
-    """A number's exponent shows that its point is no thousands mark."""
-    return "" if value is None else f"{value:.17e}" if isinstance(value, float) else str(value)
+    """A cell as text. A float gets an exponent, which shows that its point is no thousands mark."""
+    if isinstance(value, float):
+        return f"{value:.17e}"
+    return "" if value is None else str(value)

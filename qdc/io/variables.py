@@ -1,4 +1,4 @@
-"""Files that hold several named arrays."""
+"""Picking the density from a file that holds several named arrays, whatever its format."""
 
 from collections.abc import Callable, Collection
 
@@ -13,13 +13,16 @@ from qdc.support.checks import vector
 def from_variables(
     names: Collection[str], get: Callable[[str], Array], picked: str | None, matlab: bool = False
 ) -> Located:
-    """One of a file's arrays. The one named `masses` takes its grid from `origin` and `spacing`.
+    """Read the array that is `picked`, or else the obvious one. `get` loads an array by its name.
 
-    In `matlab` every array has two axes or more, so a row or a column is one axis, unless the
-    origin says otherwise.
+    The array named `masses` takes its grid from those named `origin` and `spacing`. In `matlab`
+    every array has two axes or more, so a row or a column is one axis, unless the origin says
+    otherwise.
     """
-    if picked is None:
-        picked = next(iter(names)) if len(names) == 1 else "masses" if "origin" in names else None
+    if picked is None and len(names) == 1:
+        (picked,) = names
+    elif picked is None and "origin" in names:
+        picked = "masses"
     if picked is None or picked not in names:
         if not names:
             raise InputError(
@@ -31,7 +34,7 @@ def from_variables(
     axes = np.size(get("origin")) if gridded and "origin" in names else 1
     if matlab and axes == 1 and masses.ndim == 2 and 1 in masses.shape:
         masses = masses.ravel()
-    elif matlab:  # it drops the last axes if they have one cell
+    elif matlab:  # MATLAB drops the last axes if they have one cell, so put them back.
         masses = masses.reshape(masses.shape + (1,) * (axes - masses.ndim))
     if not gridded:
         return Located(masses)
