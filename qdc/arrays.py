@@ -1,4 +1,8 @@
-"""Array types, and the few array helpers that every layer needs."""
+"""The array type, and the few array helpers that every layer needs.
+
+An array of masses often covers only some of a model's axes. It then goes with the rising list of
+those axes' numbers.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
@@ -15,6 +19,7 @@ def bits_for(cells: int) -> int:
 
 
 def is_power_of_two(number: int) -> bool:
+    """Whether the number is one of 1, 2, 4, 8 and so on."""
     return number > 0 and number & (number - 1) == 0
 
 
@@ -31,7 +36,7 @@ def spread(masses: Array, axes: Sequence[int], among: Sequence[int]) -> Array:
 
 
 def outer(factors: Iterable[tuple[Sequence[int], Array]], among: Sequence[int]) -> Array:
-    """The product of arrays over disjoint axes."""
+    """The outer product of (axes, masses) pairs on disjoint axes, as an array over `among`."""
     product = np.ones((1,) * len(among))
     for axes, masses in factors:
         product = product * spread(masses, axes, among)
@@ -50,17 +55,19 @@ def padded(masses: Array, shape: Sequence[int]) -> Array:
 def wrapped(masses: Array, axis: int, period: int, start: int = 0) -> Array:
     """Fold an axis whose first cell is number `start` onto the cells 0 ... period - 1."""
     shape = list(masses.shape)
-    laps = -(-shape[axis] // period)
+    laps = -(-shape[axis] // period)  # The quotient, rounded up.
     shape[axis] = laps * period
     stacked = padded(masses, shape).reshape(*shape[:axis], laps, period, *shape[axis + 1 :])
     return np.asarray(np.roll(stacked.sum(axis), start, axis))
 
 
 def mean_and_sd(masses: Array) -> tuple[float, float]:
+    """The mean and the standard deviation of masses along one axis, in cells."""
     cells, shares = np.arange(len(masses)), masses / masses.sum()
     mean = cells @ shares
     return float(mean), float(np.sqrt((cells - mean) ** 2 @ shares))
 
 
 def total_variation(left: Array, right: Array) -> float:
+    """The total variation distance: half the sum of the absolute differences."""
     return float(np.abs(left - right).sum() / 2)

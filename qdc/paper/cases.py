@@ -9,16 +9,20 @@ from qdc.programs import Program
 
 
 class Case(NamedTuple):
+    """One diffusion on a ring of 16 cells, and what the paper's two circuits for it cost."""
+
     name: str
     state: str
     noise: str
-    variance: int  # of the noise
-    adder: tuple[int, int, int]  # one-qubit gates, CX, depth
-    steps: int
-    walk: tuple[int, int, int]
+    variance: int  # The noise's, in cells squared.
+    adder: tuple[int, int, int]  # The one-qubit gates, the CX and the depth with the QFT adder.
+    steps: int  # The steps that the paper gives its quantum walk.
+    walk: tuple[int, int, int]  # The same three counts with that walk.
 
     def compile(self, **options: Any) -> Program:
-        with warnings.catch_warnings(action="ignore", category=QdcWarning):  # the paper wraps
+        """Compile the case, with any further keywords of `qdc.compile`."""
+        # Mass that wraps round the ring draws a warning, but the paper means it to.
+        with warnings.catch_warnings(action="ignore", category=QdcWarning):
             return compile(self.state, self.noise, qubits=4, boundary="wrap", **options)
 
 

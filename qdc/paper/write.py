@@ -1,4 +1,4 @@
-"""Table 1, with our figures beside the paper's."""
+"""The paper's Table 1 in Markdown, with qdc's counts and real errors beside the paper's counts."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -53,9 +53,8 @@ def write_paper(folder: Path) -> str:
         raise InputError(
             f"cannot make the folder {brief(str(folder))}: {error.strerror}; pick another"
         ) from None
-    cases = markdown(
-        ["case", "state", "noise"], ([c.name, f"`{c.state}`", f"`{c.noise}`"] for c in CASES)
-    )
+    inputs = [[case.name, f"`{case.state}`", f"`{case.noise}`"] for case in CASES]
+    cases = markdown(["case", "state", "noise"], inputs)
     table = markdown(_HEADER, [row for case in CASES for row in _rows(case)])
     text, links = f"{_INTRODUCTION}{cases}\n{table}{_REASONS}", ""
     try:
@@ -69,6 +68,7 @@ def write_paper(folder: Path) -> str:
 
 
 def _rows(case: Case) -> Iterator[list[object]]:
+    """The paper's row for each method, followed by qdc's."""
     announce(f"compiling {case.name}")
 
     def ours(label: str, **options: object) -> list[object]:
@@ -81,5 +81,6 @@ def _rows(case: Case) -> Iterator[list[object]]:
     yield ours("`-O 2`")
     yield ours("`-O 2 --tolerance 1e-3`", tolerance=1e-3)
     yield [case.name, f"**paper: walk, k = {case.steps}**", 4 + case.steps, *case.walk, ""]
+    # The paper's rule is a step for each unit of variance. If it lists another number, show both.
     for steps in dict.fromkeys([case.steps, case.variance]):
         yield ours(f"walk at `-O 0`, k = {steps}", level=0, adder="walk", steps=steps)

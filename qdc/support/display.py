@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 
 class Displayed:
-    """Shows its `str` at a prompt and in a notebook."""
+    """A base class whose instances show their `str` at a prompt and in a notebook."""
 
     def __repr__(self) -> str:
         return str(self)
@@ -15,18 +15,20 @@ class Displayed:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A table of text in left-aligned columns, with no newline at its end."""
     lines = [header, *rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A Markdown table, with a newline after every row."""
     lines = [header, ["---"] * len(header), *rows]
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
 
 
 def as_html(value: object) -> str:
-    """JSON values: a dictionary as a row for each key, and a list of them as a row for each."""
+    """JSON values as HTML. A dictionary or a list of them becomes a table, with a row for each."""
     if isinstance(value, dict):
         rows = [[key, item] for key, item in value.items()]
     elif isinstance(value, list) and value and isinstance(value[0], dict):
@@ -38,6 +40,7 @@ def as_html(value: object) -> str:
 
 
 def numbers(values: Iterable[float]) -> str:
+    """The values to six significant digits, with spaces between them."""
     return " ".join(f"{value:.6g}" for value in values)
 
 

@@ -1,4 +1,8 @@
-"""Output files are written whole or not at all."""
+"""Output files are written whole or not at all.
+
+The bytes go to a draft beside the file, which is then renamed over it. A rename is atomic, so a
+full disk or Ctrl-C leaves the old file as it was.
+"""
 
 import os
 import secrets
@@ -14,7 +18,7 @@ from qdc.support.progress import announce
 
 
 def check_writable(file: Path) -> None:
-    """A draft could take a read-only file's place, since only the folder is asked."""
+    """Refuse a read-only file. A rename would replace it, since that needs only the folder."""
     with suppress(OSError):
         if file.is_file() and not (os.access(file, os.W_OK) and file.stat().st_mode & 0o222):
             raise InputError(
@@ -27,11 +31,11 @@ def whole_file(file: Path) -> Iterator[IO[bytes]]:
     """A stream that takes the file's place only once it has been written and flushed."""
     check_writable(file)
     try:
-        if file.exists() and not file.is_file():  # a pipe or a device cannot be replaced
+        if file.exists() and not file.is_file():  # A pipe or a device cannot be replaced.
             with file.open("wb") as stream:
                 yield stream
             return
-        real = file.resolve()
+        real = file.resolve()  # Replace what a symbolic link points to, and not the link.
         draft = real.with_name(f".qdc-{secrets.token_hex(6)}.part")
         announce(f"writing {printable(file.name)}", draft=draft)
         try:
@@ -44,7 +48,7 @@ def whole_file(file: Path) -> Iterator[IO[bytes]]:
             draft.replace(real)
         finally:
             draft.unlink(missing_ok=True)
-    except BrokenPipeError:
+    except BrokenPipeError:  # The reader has gone, as `head` does. That is no fault of the file.
         raise
     except OSError as error:
         raise InputError(
@@ -54,5 +58,6 @@ def whole_file(file: Path) -> Iterator[IO[bytes]]:
 
 
 def write_text(file: Path, pieces: Iterable[str]) -> None:
+    """Write the pieces one after another in UTF-8, whole or not at all."""
     with whole_file(file) as stream:
         stream.writelines(piece.encode() for piece in pieces)

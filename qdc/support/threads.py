@@ -11,13 +11,15 @@ from typing import Any
 
 
 def one_thread() -> AbstractContextManager[object]:
+    """A context in which BLAS uses one thread. It does nothing without threadpoolctl."""
     controller = _controller()
     return controller.limit(limits=1, user_api="blas") if controller else nullcontext()
 
 
 @cache
 def _controller() -> Any:
-    importlib.import_module("scipy.linalg")  # it brings a BLAS of its own, which must be seen
+    """The controller of the BLAS libraries that are loaded, or None without threadpoolctl."""
+    importlib.import_module("scipy.linalg")  # SciPy has its own BLAS, which must be loaded first.
     try:
         return importlib.import_module("threadpoolctl").ThreadpoolController()
     except ImportError:
