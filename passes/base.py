@@ -32,6 +32,7 @@ class Context:
         budget: The total variation that the pass may still spend.
         cost: A function from a circuit to the figure that is being minimised: its CX, its depth,
             its T gates, or a device's gates after routing.
+        max_qubits: The most qubits that the final circuit may have, if the user set a limit.
 
     Example:
         >>> context = Context(budget=1e-3)
@@ -43,7 +44,7 @@ class Context:
     cost: Cost = count_cx
     _: KW_ONLY
     accuracy: Accuracy | None = field(default=None, repr=False)
-    max_qubits: int | None = field(default=None, repr=False)
+    max_qubits: int | None = None
     cache: Cache = field(default_factory=Cache, compare=False, repr=False)
 
 

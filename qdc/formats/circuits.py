@@ -5,7 +5,6 @@ from typing import Any, get_args
 import numpy as np
 
 from qdc.errors import InputError, brief
-from qdc.formats.values import array, each, indices, integer, number, share, typed
 from qdc.ir import (
     Circuit,
     Contract,
@@ -20,6 +19,7 @@ from qdc.ir import (
 from qdc.ir.operations import Part, Section
 from qdc.ir.text import describe
 from qdc.support.checks import one_of
+from qdc.support.values import array, each, indices, integer, number, share, typed
 
 _EQUIVALENCES = {
     "distribution from zeros": Equivalence.DISTRIBUTION_FROM_ZEROS,

@@ -9,17 +9,25 @@ import warnings
 from typing import Any
 
 from qdc.errors import QdcWarning
-from qdc.formats.densities import read_density, read_formula, write_density, write_formula
-from qdc.formats.steps import read_given, read_steps, write_given, write_steps
-from qdc.formats.values import each, integer, number, share, typed
+from qdc.formats.steps import read_steps, write_steps
 from qdc.formats.weights import from_format_2
 from qdc.ir.model import CellModel
 from qdc.ir.steps import Convolution
 from qdc.model.formulas import Formula, Normal, terms_of
 from qdc.model.grid import Grid
+from qdc.model.noise import Noise
 from qdc.model.problem import Problem
-from qdc.model.statement import BOUNDARIES, Masses, Noise, Statement
+from qdc.model.saved import (
+    read_density,
+    read_formula,
+    read_given,
+    write_density,
+    write_formula,
+    write_given,
+)
+from qdc.model.statement import BOUNDARIES, Masses, Sampled, Statement
 from qdc.support.checks import one_of
+from qdc.support.values import each, integer, number, share, typed
 
 
 def fits_format_1(problem: Problem) -> bool:
@@ -95,7 +103,7 @@ def _read_diffusion(values: Any, grid: Grid) -> Problem:
     }
     stated = Noise(1, formulas.get("noise", noise), typed(bool, values.get("keep_variance", False)))
     statement = _checked(Statement(grid, boundary, formulas.get("state", state), (stated,)))
-    return Problem(statement, CellModel(steps, stored.periods), (None,))
+    return Problem(statement, CellModel(steps, stored.periods), (Sampled(steps[1]),))
 
 
 def _checked(statement: Statement) -> Statement:

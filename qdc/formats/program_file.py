@@ -10,7 +10,6 @@ from qdc import limits
 from qdc.errors import InputError, LimitError, brief
 from qdc.formats.circuits import read_circuit, write_circuit
 from qdc.formats.problems import fits_format_1, read_problem, write_problem
-from qdc.formats.values import each, integer, number, typed
 from qdc.formats.weights import needs_format_3
 from qdc.io.opening import parse_json, read_text, reading
 from qdc.ir import Circuit, Gate, Reset
@@ -18,6 +17,7 @@ from qdc.ir.circuit import with_measured_copies
 from qdc.model.problem import Problem
 from qdc.passes.ledger import Entry, Ledger, Term
 from qdc.passes.options import Options
+from qdc.support.values import each, integer, number, typed
 from qdc.version import __version__
 
 FORMAT = 3  # the newest. Each file is written in the oldest format that can hold it

@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 
 from qdc.model.formulas import Formula, Mixture, Product
-from qdc.model.statement import Likelihood, Stated, Statement
+from qdc.model.likelihoods import Likelihood
+from qdc.model.statement import Stated, Statement
 
 
 def needs_format_3(statement: Statement) -> bool:

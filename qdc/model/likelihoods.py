@@ -1,8 +1,10 @@
-"""A likelihood in cells: chances from 0 to 1, as a product over groups of axes where it is one."""
+"""A stated likelihood. In cells it is chances from 0 to 1, as a product of factors if it is one."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import reduce
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,14 +15,54 @@ from qdc.ir.steps import Weighting
 from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product
 from qdc.model.grid import Grid, along, box, positions
 from qdc.model.sampling import sample
-from qdc.model.statement import Function, Tabulated, is_repeated
+from qdc.model.saved import read_formula, read_table, write_formula, write_table
+from qdc.model.statement import Function, Sampled, Setting, Stated, Tabulated, is_repeated
 
 _ROUNDING = 1e-13  # relative, between a likelihood and a product that stands for it
 _NOTICEABLE = 0.01  # of the peak
 _NOTHING = 1e-40  # of the peak; no update that is allowed can magnify so little into sight
 
 
-def tabulated_likelihood(likelihood: Function | Formula, mass: Patch, grid: Grid) -> Tabulated:
+class NoOverlapError(InputError):
+    """A likelihood is 0 wherever the mass was followed, though fainter tails might reach it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood(Stated):
+    """Multiply the density by these values, and normalise it."""
+
+    values: Tabulated | Function | Formula  # off a table it is 0
+    kind = "update"
+    weighs = True
+
+    @property
+    def needs_the_mass(self) -> bool:
+        return not isinstance(self.values, Tabulated)
+
+    def in_cells(self, setting: Setting) -> Sampled:
+        grid, periods = setting.statement.grid, setting.statement.periods
+        if isinstance(self.values, Tabulated):
+            return Sampled(_weighting(self.number, self.values, periods))
+        table = _tabulated(self.values, setting.mass, grid)
+        if isinstance(self.values, Formula):
+            _caution_if_cut(self.number, self.values, grid, periods, table)
+        return Sampled(_weighting(self.number, table, periods), table)
+
+    def saved(self, sampled: Sampled) -> dict[str, Any]:
+        return {
+            "likelihood": write_formula(self.values) or write_table(sampled.table or self.values)
+        }
+
+    @classmethod
+    def loaded(cls, number: int, saved: dict[str, Any], axes: int) -> Self:
+        given = saved["likelihood"]
+        values = read_table(given, axes) if given["kind"] == "cells" else read_formula(given)
+        if values._axes != axes if isinstance(values, Formula) else values.values.min() < 0:
+            raise ValueError(f"the likelihood of step {number} is impossible")
+        return cls(number, values)
+
+
+def _tabulated(likelihood: Function | Formula, mass: Patch, grid: Grid) -> Tabulated:
     """On the box that the mass reaches. Where there is none, a function may be undefined."""
     if isinstance(likelihood, Formula):
         values = _density(likelihood, box(grid, mass.start, mass.masses.shape))
@@ -42,7 +84,7 @@ def tabulated_likelihood(likelihood: Function | Formula, mass: Patch, grid: Grid
     return Tabulated(mass.start, values, covers_the_mass=True)
 
 
-def caution_if_cut(
+def _caution_if_cut(
     number: int, formula: Formula, grid: Grid, periods: Sequence[int], table: Tabulated
 ) -> None:
     """Warn if a formula goes on past an end of a ring, where a user would expect it to wrap."""
@@ -82,11 +124,11 @@ def _density(formula: Formula, grid: Grid) -> Array:
     return density.dense() * inside / math.prod(grid.spacing)
 
 
-def weighting_in_cells(number: int, table: Tabulated, periods: Sequence[int]) -> Weighting:
+def _weighting(number: int, table: Tabulated, periods: Sequence[int]) -> Weighting:
     """If no mass lies off the table's box, a factor that is 1 all over it is left out."""
     peak = float(table.values.max())
     if not 0 < peak < math.inf:
-        raise InputError(
+        raise NoOverlapError(
             f"the likelihood is {peak:g} at its peak over the cells that hold mass, so it would"
             " accept no shot; check the measurement, and the units"
         )

@@ -1,4 +1,7 @@
-"""A motion in cells. As much of it as possible becomes a matrix, and the rest small tables."""
+"""A stated motion. In cells, as much as possible of it is a matrix, and the rest small tables."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -8,13 +11,46 @@ from qdc.ir.patch import Patch
 from qdc.ir.steps import Move
 from qdc.ir.steps.operators import FURTHEST
 from qdc.model.grid import Grid, positions
-from qdc.model.statement import Function, Motion, Tabulated, is_repeated
+from qdc.model.saved import read_table, write_table
+from qdc.model.statement import Function, Sampled, Setting, Stated, Tabulated, is_repeated
+from qdc.support.values import array
 
 _ROUNDING = 1e-12  # cells; a change of units leaves errors below this
 _DYADIC = 2**20  # a number that near to a multiple of its inverse was meant as one
 
 
-def tabulated_moves(moves: Function, mass: Patch, grid: Grid) -> Tabulated:
+@dataclass(frozen=True, eq=False)
+class Motion(Stated):
+    """x goes to `matrix @ x + offset + moves`, in the grid's units."""
+
+    matrix: Array
+    offset: Array
+    moves: Tabulated | Function | None = None  # off a table, its nearest cell's move holds
+    kind = "advect"
+
+    @property
+    def needs_the_mass(self) -> bool:
+        return callable(self.moves)
+
+    def in_cells(self, setting: Setting) -> Sampled:
+        grid, periods = setting.statement.grid, setting.statement.periods
+        if not callable(self.moves):
+            return Sampled(_move_in_cells(self, grid, periods))
+        table = _tabulated(self.moves, setting.mass, grid)
+        return Sampled(_move_in_cells(replace(self, moves=table), grid, periods), table)
+
+    def saved(self, sampled: Sampled) -> dict[str, Any]:
+        linear = {"matrix": self.matrix.ravel().tolist(), "offset": self.offset.tolist()}
+        return {**linear, "moves": self.moves and write_table(sampled.table or self.moves)}
+
+    @classmethod
+    def loaded(cls, number: int, saved: dict[str, Any], axes: int) -> Self:
+        moves = None if saved["moves"] is None else read_table(saved["moves"], axes, (axes,))
+        matrix, offset = array(saved["matrix"]), array(saved["offset"])
+        return cls(number, matrix.reshape(axes, axes), offset.reshape(axes), moves)
+
+
+def _tabulated(moves: Function, mass: Patch, grid: Grid) -> Tabulated:
     """On the box that the mass reaches. Where there is none, the function may be undefined."""
     points = positions(grid, mass.start, mass.masses.shape)
     values = moves(points)
@@ -38,7 +74,7 @@ def tabulated_moves(moves: Function, mass: Patch, grid: Grid) -> Tabulated:
     return Tabulated(mass.start, values.T.reshape(-1, *mass.masses.shape), covers_the_mass=True)
 
 
-def move_in_cells(motion: Motion, grid: Grid, periods: tuple[int, ...]) -> Move:
+def _move_in_cells(motion: Motion, grid: Grid, periods: tuple[int, ...]) -> Move:
     """If no mass lies off a table's box, its slopes may run on past it, and join the matrix."""
     spacing, count = np.array(grid.spacing), len(periods)
     with np.errstate(over="ignore", invalid="ignore"):  # refused below

@@ -1,9 +1,10 @@
-"""Sampling a noise formula on the offsets that it needs, with a bound on the tails left out."""
+"""A stated noise, sampled on the offsets that it needs, with a bound on the tails left out."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -28,8 +29,10 @@ from qdc.model.formulas import (
 from qdc.model.grid import Grid, along, box, in_cells
 from qdc.model.kernels import has_moments, matched_kernel, moments
 from qdc.model.sampling import NORMAL_REACH, moments_in_cells, sample_normal, sample_on
+from qdc.model.saved import read_given, write_given
 from qdc.model.singular import free_axes
-from qdc.model.statement import Masses, Noise, Statement
+from qdc.model.statement import Given, Masses, Sampled, Setting, Stated, Statement
+from qdc.support.values import typed
 
 _USUAL_TAIL = 1e-12  # on each side of a SciPy distribution, unless the tolerance is finer still
 _FAINTEST_TAIL = 1e-17  # below a rounding error
@@ -41,15 +44,36 @@ _QUICK_CELLS = 2**18  # a heavy tail is cut closer, if it may be, to stay within
 _WIDE_VARIANCE = 1.5  # in cells; a wider Gaussian loses no variance to sampling
 
 
-def sample_noise(noise: Noise, statement: Statement, allowance: float) -> tuple[Noise, Convolution]:
-    """The noise as it now stands, and in cells. `allowance` is what the tails may be charged.
+@dataclass(frozen=True, eq=False)
+class Noise(Stated):
+    """Add an independent draw from a density of offsets."""
 
-    Along an axis that wraps, a formula without ends is sampled once round the ring. That is the
-    problem's own rule, so nothing is cut.
+    density: Given
+    keep_variance: bool = False
+    kind = "diffuse"
+
+    def in_cells(self, setting: Setting) -> Sampled:
+        given = self.density
+        if isinstance(given, Masses):
+            return Sampled(Convolution(self.number, given.density, given.start, given.cut))
+        return _sampled(self, given, setting.statement, setting.allowance)
+
+    def saved(self, sampled: Sampled) -> dict[str, Any]:
+        return {
+            "noise": write_given(self.density, sampled.step),
+            "keep_variance": self.keep_variance,
+        }
+
+    @classmethod
+    def loaded(cls, number: int, saved: dict[str, Any], axes: int) -> Self:
+        return cls(number, read_given(saved["noise"]), typed(bool, saved["keep_variance"]))
+
+
+def _sampled(noise: Noise, formula: Formula, statement: Statement, allowance: float) -> Sampled:
+    """Along an axis that wraps, a formula without ends is sampled once round the ring.
+
+    That is the problem's own rule, so nothing is cut there.
     """
-    formula = noise.density
-    if isinstance(formula, Masses):
-        return noise, Convolution(noise.number, formula.density, formula.start, formula.cut)
     zero = replace(statement.grid, origin=(0.0,))
     rings = np.where(has_ends(formula), 0, statement.periods)
     offsets = _offsets(noise, zero, rings, allowance, statement.has_updates)
@@ -67,8 +91,9 @@ def sample_noise(noise: Noise, statement: Statement, allowance: float) -> tuple[
             free = free_axes(cov)
             names = [own.names[axis] for axis in free]
             cautions.narrow_kernel(mean[free], cov[np.ix_(free, free)], names)
-    noise = Noise(noise.number, Masses(density, start)) if missed else noise
-    return noise, Convolution(noise.number, density, start, _cut(formula, offsets, rings))
+    step = Convolution(noise.number, density, start, _cut(formula, offsets, rings))
+    # Where no kernel has the covariance, the one that was chosen becomes the model's noise.
+    return Sampled(step, restated=Noise(noise.number, Masses(density, start)) if missed else None)
 
 
 def _leaves(formula: Formula, grid: Grid) -> Iterator[tuple[Formula, Grid]]:

@@ -1,20 +1,30 @@
-"""The user's input, checked, with no arithmetic done on it. The reference starts from here."""
+"""The user's input, checked, with no arithmetic done on it. The reference starts from here.
 
+A step goes through three forms. The user writes a `Step`, in any of the ways that qdc accepts. That
+is checked and becomes a `Stated`, which is what a program saves and the reference reads. The
+compiler samples that on the grid into a `CellStep`.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, fields
+from importlib import import_module
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, get_type_hints
 
 import numpy as np
 
 from qdc.arrays import Array
 from qdc.errors import InputError
 from qdc.ir import Density
+from qdc.ir.patch import Patch
+from qdc.ir.steps import CellStep
 from qdc.model.formulas import Formula
 from qdc.model.grid import Grid
+from qdc.support.values import plain
 
 BOUNDARIES = ("full", "same", "wrap")
-_REPEATED = 1e-12  # of the largest value
+_REPEATED = 1e-12  # of the largest value: how far two calls of one function may differ
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +38,6 @@ class Masses:
 
 
 Given: TypeAlias = Formula | Masses
-
-
-@dataclass(frozen=True, eq=False)
-class Noise:
-    number: int  # of the user's step, from 1
-    density: Given
-    keep_variance: bool = False
-    kind = "diffuse"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,29 +59,59 @@ def is_repeated(values: Array, again: Array) -> bool:
     return np.allclose(values, again, rtol=0, atol=slack, equal_nan=True)
 
 
+class Setting(NamedTuple):
+    """What a step may consult while it is turned into cells."""
+
+    statement: "Statement"
+    allowance: float  # the total variation that cutting off its tails may cost
+    mass: Patch  # the density before the step, if it `needs_the_mass`
+
+
+class Sampled(NamedTuple):
+    """A step in cells, and what sampling it gave besides."""
+
+    step: CellStep
+    table: Tabulated | None = None  # a function's values, which are saved in its place
+    restated: "Stated | None" = None  # if the step could only be kept in another form
+
+
 @dataclass(frozen=True, eq=False)
-class Motion:
-    """x goes to `matrix @ x + offset + moves`, in the grid's units."""
+class Stated(ABC):
+    """A checked step, in the grid's units. A subclass is a frozen dataclass with a new `kind`."""
 
-    number: int
-    matrix: Array
-    offset: Array
-    moves: Tabulated | Function | None = None  # off a table, its nearest cell's move holds
-    kind = "advect"
+    number: int  # of the user's step, from 1
+    kind: ClassVar[str]  # its name in reports and saved programs, and for the reference
+    weighs: ClassVar[bool] = False  # whether it rejects some shots
 
+    @property
+    def needs_the_mass(self) -> bool:
+        """Whether it can only be sampled once it is known where the mass is."""
+        return False
 
-@dataclass(frozen=True, eq=False)
-class Likelihood:
-    number: int
-    values: Tabulated | Function | Formula  # off a table it is 0
-    kind = "update"
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """Equal for the repeats of one step, which differ only in their numbers."""
+        return self.kind, *(id(getattr(self, field.name)) for field in fields(self)[1:])
 
+    @abstractmethod
+    def in_cells(self, setting: Setting) -> Sampled:
+        """The step as the compiler needs it. Raises `InputError` if it does not suit the grid."""
 
-Stated: TypeAlias = Noise | Motion | Likelihood
+    def saved(self, sampled: Sampled) -> dict[str, Any]:
+        """Its fields as JSON values. Override this and `loaded` unless all are `plain` values."""
+        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+
+    @classmethod
+    def loaded(cls, number: int, saved: dict[str, Any], axes: int) -> Self:
+        """The step from what it `saved`. Raises `ValueError` or `TypeError` on damaged values."""
+        types = get_type_hints(cls)
+        return cls(number, *(plain(types[f.name], saved[f.name]) for f in fields(cls)[1:]))
 
 
 @dataclass(frozen=True, eq=False)
 class Statement:
+    """A whole model, as the user gave it."""
+
     grid: Grid
     boundary: tuple[str, ...]  # for each axis
     state: Given | None  # None for a block, whose state is an input
@@ -87,17 +119,19 @@ class Statement:
 
     @property
     def periods(self) -> tuple[int, ...]:
+        """For each axis, its cells if it wraps, or 0."""
         rules = zip(self.boundary, self.grid.cells, strict=True)
-        return tuple(cells * (rule == "wrap") for rule, cells in rules)
+        return tuple(cells if rule == "wrap" else 0 for rule, cells in rules)
 
     @property
     def one_diffusion(self) -> bool:
-        """Whether it is a state and a noise, and nothing else."""
-        return self.state is not None and [type(step) for step in self.steps] == [Noise]
+        """Whether it is what `qdc.compile` poses, which has its own wording and saved format."""
+        return self.state is not None and [step.kind for step in self.steps] == ["diffuse"]
 
     @property
     def has_updates(self) -> bool:
-        return any(isinstance(step, Likelihood) for step in self.steps)
+        """Whether any step rejects shots."""
+        return any(step.weighs for step in self.steps)
 
 
 @contextmanager
@@ -108,5 +142,14 @@ def naming_step(number: int, named: bool = True, table: int = 0) -> Iterator[Non
     except InputError as error:
         if not named:
             raise
-        where = f" ([[step]] number {table})" * (table not in (0, number))
+        where = "" if table in (0, number) else f" ([[step]] number {table})"
         raise type(error)(f"step {number}{where}: {error}") from error.__cause__
+
+
+def __getattr__(name: str) -> type[Stated]:
+    """Users' own kinds of step import the three that qdc has from here."""
+    homes = {"Noise": "noise", "Motion": "motions", "Likelihood": "likelihoods"}
+    if name not in homes:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    kind: type[Stated] = getattr(import_module(f"qdc.model.{homes[name]}"), name)
+    return kind

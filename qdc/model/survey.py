@@ -16,7 +16,7 @@ from qdc.ir import Gaussian
 from qdc.ir.evolution import followed, supports
 from qdc.ir.model import RARE, CellModel
 from qdc.ir.patch import Patch
-from qdc.ir.steps import CellStep, Convolution, Move, Weighting
+from qdc.ir.steps import CellStep, Convolution, Move
 
 _QUICK_CELLS = 2**18  # without updates, a larger Gaussian is followed by its moments alone
 _FAINT = 1e-13  # edges that no warning depends on, unless an update magnifies them
@@ -40,7 +40,7 @@ class _Spread(NamedTuple):
 
 def survey(model: CellModel, axes: tuple[int, ...], cropped: Mapping[int, int]) -> Survey:
     """`axes` are independent of the others, and `cropped` has the cells of those that crop."""
-    updated = any(isinstance(step, Weighting) and step.reads & set(axes) for step in model.steps)
+    updated = any(step.weighs and step.reads & set(axes) for step in model.steps)
     mass: Patch | None = Patch.point(axes)
     spread = _Spread(np.zeros(len(axes)), *np.zeros((2, len(axes), len(axes))))
     # Only a correlated Gaussian is given without an array, and only that is like its moments.
@@ -82,14 +82,14 @@ def _on_cells(
     mean, cov = _centred(after, model).moments
     slopes, added = np.eye(len(mean)), np.zeros(len(mean))
     precision = np.linalg.inv(spread.cov + _RIDGE * slopes)
-    if isinstance(step, Weighting):
+    if step.weighs:
         slopes = (cov + _RIDGE * slopes) @ precision
     elif isinstance(step, Move):
         moves = list(_moves(_centred(mass, model), step, model))
         slopes += np.array([against_cells for against_cells, _ in moves]) @ precision
         added = np.array([variance for _, variance in moves])
     by_sharing = slopes @ spread.by_sharing @ slopes.T + np.diag(added)
-    if isinstance(step, Weighting):  # far from a Gaussian, those slopes can overshoot
+    if step.weighs:  # far from a Gaussian, those slopes can overshoot
         excess = np.diag(by_sharing) / (np.diag(cov) + _RIDGE)
         before = np.diag(spread.by_sharing) / (np.diag(spread.cov) + _RIDGE)
         scale = np.sqrt(np.minimum(1, before.max() / np.maximum(excess, _RIDGE)))

@@ -5,18 +5,19 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array
 from qdc.errors import LimitError
-from qdc.model.statement import Likelihood, Motion, Noise, Stated, Statement
-from qdc.reference import steps
-from qdc.reference.densities import Term, terms
-from qdc.reference.noises import noise_terms
-from qdc.reference.sampling import draw
-from qdc.reference.steps import Field
+from qdc.model.statement import Stated, Statement
+from qdc.reference.densities import terms
+from qdc.reference.fields import Field, check_size, cropped, product_of, wrapped
+from qdc.reference.steps import exact_step
+from qdc.reference.steps.base import ExactStep
+from qdc.reference.steps.diffuse import with_covariances, with_draws
 
 # Between steps, cells this faint are dropped from the edges. Updates can magnify them.
 _FAINT, _FAINT_BEFORE_UPDATES = 1e-21, 1e-36
@@ -37,18 +38,20 @@ class Exact:
 
 
 class Reference:
+    """A statement's exact result, computed on demand for each group of independent axes."""
+
     def __init__(self, statement: Statement) -> None:
         assert statement.state is not None
         self._statement, grid = statement, statement.grid
         self._state = terms(statement.state, grid, [0] * len(grid.cells), grid.cells)
-        self._noises: dict[tuple[int, bool], list[Term]] = {}
+        self._steps: dict[object, ExactStep[Any]] = {}  # by identity, so that repeats share work
         self._keeps_tails = False
         self._known: dict[tuple[int, ...], Exact] = {}
 
     def independent_axes(self, joined: Iterable[Iterable[int]] = ()) -> list[tuple[int, ...]]:
         """The finest groups of axes over which the result is a product, coarsened to `joined`."""
         ties = [*(term.axes for term in self._state), *joined]
-        ties += [axes for step in self._statement.steps for axes in self._ties(step)]
+        ties += [axes for step in self._statement.steps for axes in self._exact(step).ties()]
         groups: list[set[int]] = []
         for axes in ties:
             touched = [group for group in groups if not group.isdisjoint(axes)]
@@ -70,7 +73,7 @@ class Reference:
             cells = (self._statement.grid.cells[axis] for axis in axes)
             inside = [(line >= 0) & (line < n) for line, n in zip(field.lines, cells, strict=True)]
             off_grid = max(0.0, 1 - float(field.masses[np.ix_(*inside)].sum()))
-            field = steps.wrapped(field, self._statement.periods)
+            field = wrapped(field, self._statement.periods)
             start, unchanged = tuple(field.start.tolist()), _distance(field, state)
             self._known[axes] = Exact(axes, start, field.masses, off_grid, unchanged, log_evidence)
         return self._known[axes]
@@ -83,69 +86,42 @@ class Reference:
         faint = _FAINT_BEFORE_UPDATES if statement.has_updates else _FAINT
         tails, acceptance = faint if self._keeps_tails else None, 1.0
         self._check_sizes(axes, most)
-        yield (field := _product(self._state, axes)), log_evidence
+        yield (field := product_of(self._state, axes)), log_evidence
         for place, step in enumerate(statement.steps):
-            field = (
-                steps.cropped(steps.wrapped(field, statement.periods), faint) if place else field
-            )
-            if isinstance(step, Motion):
-                field = steps.moved(field, step, statement.grid, most)
-            elif isinstance(step, Likelihood):
-                field, accepted, peak = steps.weighed(field, step, statement.grid)
-                if (acceptance := acceptance * accepted) < _RARE and not self._keeps_tails:
-                    self._keeps_tails = True
-                    yield from islice(self.history(axes, most), place + 1, None)
-                    return
-                if not accepted > 0:
-                    raise LimitError(
-                        f"step {step.number}: the update leaves no mass; check the measurement"
-                    )
-                log_evidence += math.log(accepted) + math.log(peak)
-            else:
-                for term in (own for own in self._terms(step) if own.axes[0] in axes):
-                    field = steps.convolved(field, _product([term], axes), most, tails)
+            if place:
+                field = cropped(wrapped(field, statement.periods), faint)
+            field, accepted, peak = self._exact(step).after(field, most, tails)
+            if (acceptance := acceptance * accepted) < _RARE and not self._keeps_tails:
+                self._keeps_tails = True
+                yield from islice(self.history(axes, most), place + 1, None)
+                return
+            if not accepted > 0:
+                raise LimitError(
+                    f"step {step.number}: the update leaves no mass; check the measurement"
+                )
+            log_evidence += math.log(accepted) + math.log(peak)
             yield field, log_evidence
 
     def draw(self, shots: int, random: np.random.Generator, *, moved: bool = True) -> Array:
         """Cells drawn from the exact result, or else the state, with no array of the grid."""
-        if self._statement.has_updates:
-            raise LimitError("a posterior this large cannot be sampled; use a coarser grid")
-        periods, grid = np.array(self._statement.periods), self._statement.grid
-        cells = np.zeros((shots, len(periods)), int)
-        for step in (None, *self._statement.steps * moved):
-            if isinstance(step, Motion):
-                landed = steps.destinations(cells, tuple(range(len(periods))), step, grid)
-                cells = np.floor(landed + random.random(cells.shape)).astype(int)
-            for term in self._state if step is None else self._terms(step):
-                cells[:, term.axes] += draw(term, shots, random)
+        periods = np.array(self._statement.periods)
+        cells = with_draws(np.zeros((shots, len(periods)), int), self._state, random)
+        for step in self._statement.steps if moved else ():
+            cells = self._exact(step).drawn(cells, random)
             cells = np.where(periods, cells % np.maximum(periods, 1), cells)
         return cells
 
     def covariance(self) -> Array:
         """In cells, roughly: as if nothing wrapped, and no table moved or weighed the mass."""
-        spacing = np.array(self._statement.grid.spacing)
-        cov = np.zeros((len(spacing),) * 2)
-        for step in (None, *self._statement.steps):
-            if isinstance(step, Motion):
-                matrix = step.matrix * spacing / spacing[:, None]
-                cov = matrix @ cov @ matrix.T
-            for term in self._state if step is None else self._terms(step):
-                cov[np.ix_(term.axes, term.axes)] += term.covariance()
+        cov = with_covariances(np.zeros((len(self._statement.periods),) * 2), self._state)
+        for step in self._statement.steps:
+            cov = self._exact(step).covariance(cov)
         return cov
 
-    def _terms(self, step: Stated) -> list[Term]:
-        if not isinstance(step, Noise):
-            return []
-        if (key := (id(step.density), step.keep_variance)) not in self._noises:
-            self._noises[key] = noise_terms(step, self._statement)
-        return self._noises[key]
-
-    def _ties(self, step: Stated) -> list[Iterable[int]]:
-        if isinstance(step, Noise):
-            return [term.axes for term in self._terms(step)]
-        if isinstance(step, Motion) and step.moves is None:
-            return list(np.argwhere(step.matrix).tolist())
-        return [range(len(self._statement.periods))]
+    def _exact(self, step: Stated) -> ExactStep[Any]:
+        if step.identity not in self._steps:
+            self._steps[step.identity] = exact_step(step, self._statement)
+        return self._steps[step.identity]
 
     def _first_and_last(self, axes: tuple[int, ...], most: int) -> list[tuple[Field, float]]:
         kept: list[tuple[Field, float]] = []
@@ -156,22 +132,11 @@ class Reference:
     def _check_sizes(self, axes: tuple[int, ...], most: int) -> None:
         """The state and the first noise, before any of them is computed."""
         cells = dict.fromkeys(axes, 1)
-        for term in self._state + [
-            t for step in self._statement.steps[:1] for t in self._terms(step)
-        ]:
+        noise = [term for step in self._statement.steps[:1] for term in self._exact(step).terms()]
+        for term in self._state + noise:
             for axis, count in zip(term.axes, term.shape, strict=True):
                 cells[axis] = cells.get(axis, 1) + count - 1
-        steps.check_size(np.array([cells[axis] for axis in axes]), most)
-
-
-def _product(factors: Iterable[Term], axes: tuple[int, ...]) -> Field:
-    start, masses = np.zeros(len(axes), int), np.ones((1,) * len(axes))
-    for term in factors:
-        if term.axes[0] in axes:
-            others = [place for place, axis in enumerate(axes) if axis not in term.axes]
-            start[[axes.index(axis) for axis in term.axes]] = term.start
-            masses = masses * np.expand_dims(term.masses, others)
-    return Field(axes, start, masses)
+        check_size(np.array([cells[axis] for axis in axes]), most)
 
 
 def _distance(left: Field, right: Field) -> float:

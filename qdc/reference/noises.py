@@ -8,7 +8,8 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product, Table, Uniform
 from qdc.model.grid import Grid
-from qdc.model.statement import Masses, Noise, Statement
+from qdc.model.noise import Noise
+from qdc.model.statement import Masses, Statement
 from qdc.reference.densities import REACH, Term, log_bell, singular, terms
 
 _TAILS = [10.0**-power for power in range(15, 0, -1)]  # the faintest whose box fits is taken

@@ -11,7 +11,7 @@ from qdc.arrays import Array, marginal, total_variation
 from qdc.errors import InputError, brief, require
 from qdc.model.grid import Grid
 from qdc.reference import Reference
-from qdc.reference.steps import wrapped
+from qdc.reference.fields import wrapped
 from qdc.results.result import Result
 from qdc.support.display import printable
 from qdc.support.storage import whole_file

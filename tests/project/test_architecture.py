@@ -83,11 +83,11 @@ def test_no_import_points_up():
 
 
 def test_the_reference_takes_only_records_from_the_compiler():
-    for file in (ROOT / "qdc/reference").glob("*.py"):
+    for file in (ROOT / "qdc/reference").rglob("*.py"):
         for name in (n for n in imports(file) if not n.startswith(("qdc.reference", "qdc.limits"))):
             module, _, short = name.rpartition(".")
             assert not inspect.isfunction(getattr(importlib.import_module(module), short)), name
-        for method in (".dense(", ".ceiling(", ".coordinates(", ".ripple", ".model."):
+        for method in (".in_cells(", ".dense(", ".ceiling(", ".coordinates(", ".ripple", ".model."):
             assert method not in file.read_text().replace("qdc.model.", ""), file
 
 

@@ -31,7 +31,7 @@ INNER = (
     "budgeted",
     "blocked",
     "terms",
-    "memo",
+    "cache",
     "accuracy",
     "planned",
     "part",

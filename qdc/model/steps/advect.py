@@ -12,7 +12,8 @@ from qdc.arrays import Array
 from qdc.errors import InputError
 from qdc.io.motion_tables import read_matrix, read_moves
 from qdc.model.grid import Grid
-from qdc.model.statement import Motion, Tabulated
+from qdc.model.motions import Motion
+from qdc.model.statement import Tabulated
 from qdc.model.steps.base import Step, check_finite, checked_function, on_grid
 from qdc.support.checks import vector
 

@@ -15,8 +15,9 @@ from qdc.ir import Density
 from qdc.model.distributions import is_scipys
 from qdc.model.formulas import Formula, Normal, terms_of
 from qdc.model.grid import Grid
+from qdc.model.noise import Noise
 from qdc.model.sources import check_axes_match, dimensions, source
-from qdc.model.statement import Masses, Noise
+from qdc.model.statement import Masses
 from qdc.model.steps.base import Step
 from qdc.support.checks import integers, normalised, reals
 

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 from qdc.model.distributions import is_scipys
 from qdc.model.formulas import Formula, with_tables_weighted
 from qdc.model.grid import Grid
+from qdc.model.likelihoods import Likelihood
 from qdc.model.sources import check_axes_match, dimensions, source
-from qdc.model.statement import Likelihood
 from qdc.model.steps.base import Step, checked_function, on_grid
 from qdc.support.checks import normalised
 

@@ -1,4 +1,4 @@
-"""Densities and formulas as JSON values."""
+"""Densities, formulas and tables as JSON values. Readers raise `ValueError` or `TypeError`."""
 
 import math
 from typing import Any
@@ -7,14 +7,18 @@ import numpy as np
 
 from qdc import limits
 from qdc.errors import brief
-from qdc.formats.values import array, each, indices, integer, number
 from qdc.ir import Dense, Density, Factor, Gaussian
+from qdc.ir.steps import CellStep, Convolution
 from qdc.model import formulas
 from qdc.model.formulas import Formula, Mixture, Normal, Product, Table, Uniform
 from qdc.model.sources import density
+from qdc.model.statement import Given, Masses, Tabulated
+from qdc.support.values import array, each, indices, integer, number, share, typed
 
 
 def write_density(stored: Density) -> list[dict[str, Any]]:
+    """A list of its factors."""
+
     def values(factor: Factor) -> dict[str, Any]:
         if isinstance(factor, Dense):
             return {"kind": "dense", "masses": factor.masses.ravel().tolist()}
@@ -28,6 +32,7 @@ def write_density(stored: Density) -> list[dict[str, Any]]:
 
 
 def read_density(saved: Any) -> Density:
+    """The inverse of `write_density`."""
     factors = each(_read_factor, saved)
     axes = sorted(axis for factor in factors for axis in factor.axes)
     if not axes or axes != list(range(len(axes))):
@@ -77,6 +82,7 @@ def write_formula(formula: object) -> dict[str, Any] | None:
 
 
 def read_formula(saved: Any) -> Formula:
+    """The inverse of `write_formula`."""
     match saved["kind"]:
         case "normal":
             return formulas.normal(array(saved["mean"]), cov=each(array, saved["cov"]))
@@ -96,3 +102,40 @@ def read_formula(saved: Any) -> Formula:
             first, *rest = (weight * term for weight, term in weighted)
             return sum(rest, first)
     raise ValueError(f"{brief(saved['kind'])} is no kind of formula")
+
+
+def write_given(given: Given, sampled: CellStep) -> dict[str, Any]:
+    """A state or a noise. What cannot be written as it was given is written as it was sampled."""
+    assert isinstance(sampled, Convolution)
+    return write_formula(given) or {
+        "kind": "masses",
+        "factors": write_density(sampled.density),
+        "start": sampled.start,
+        "scale": given.scale if isinstance(given, Masses) else 1.0,
+        "cut": sampled.cut,
+    }
+
+
+def read_given(saved: Any) -> Given:
+    """The inverse of `write_given`."""
+    if saved["kind"] != "masses":
+        return read_formula(saved)
+    factors, start = read_density(saved["factors"]), each(integer, saved["start"])
+    return Masses(factors, start, number(saved["scale"]), share(saved["cut"]))
+
+
+def write_table(table: object) -> dict[str, Any]:
+    """A `Tabulated`, with its values in one flat list."""
+    assert isinstance(table, Tabulated)
+    shape, values = table.values.shape[-len(table.start) :], table.values.ravel().tolist()
+    written = {"kind": "cells", "start": table.start, "shape": shape, "values": values}
+    return written | {"covers_the_mass": True} if table.covers_the_mass else written
+
+
+def read_table(saved: Any, axes: int, leading: tuple[int, ...] = ()) -> Tabulated:
+    """The inverse of `write_table`, for values that have the shape `leading` at each cell."""
+    start, shape = each(integer, saved["start"]), each(integer, saved["shape"])
+    if {len(start), len(shape)} != {axes} or min(shape) < 1:
+        raise ValueError("a table does not fit the grid")
+    values = np.reshape(array(saved["values"]), leading + shape)
+    return Tabulated(start, values, typed(bool, saved.get("covers_the_mass", False)))

@@ -1,7 +1,8 @@
 """JSON values, read back. Readers trust nothing: they raise `ValueError` or `TypeError`."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, TypeVar, get_args, get_origin
 
 import numpy as np
 
@@ -13,39 +14,53 @@ T = TypeVar("T")
 
 
 def typed(kind: type[T], value: Any) -> T:
+    """The value, if it is of exactly this type."""
     if type(value) is not kind:
         raise TypeError(f"expected {kind.__name__}, found {brief(value)}")
     return value
 
 
 def integer(value: Any) -> int:
+    """A whole number, small enough for a float to hold sums of such exactly."""
     if abs(typed(int, value)) >= 2**48:
         raise ValueError(f"{brief(value)} is out of range")
     return int(value)
 
 
 def number(value: Any) -> float:
+    """A finite number."""
     if type(value) not in (int, float) or not abs(value) <= np.finfo(float).max.item():
         raise ValueError(f"expected a finite number, found {brief(value)}")
     return float(value)
 
 
 def share(value: Any) -> float:
+    """A number from 0 to 1."""
     if not 0 <= number(value) <= 1:
         raise ValueError(f"{brief(value)} is no share, from 0 to 1")
     return float(value)
 
 
 def each(read: Callable[[Any], T], values: Any) -> tuple[T, ...]:
+    """A list, with each entry read."""
     return tuple(map(read, typed(list, values)))
 
 
 def array(values: Any) -> Array:
+    """A list of finite numbers."""
     return np.array(each(number, values), float)
 
 
 def indices(values: Any) -> tuple[int, ...]:
+    """A list of qubits, bits or axes."""
     listed = each(integer, values)
     if not all(0 <= index < limits.QUBITS for index in listed):
         raise ValueError(f"an index in {brief(listed)} is out of range")
     return listed
+
+
+def plain(kind: Any, value: Any) -> object:
+    """An int, a float, a bool, a str, or a tuple of one of those, such as `tuple[int, ...]`."""
+    if get_origin(kind) is tuple:
+        return each(partial(plain, get_args(kind)[0]), value)
+    return integer(value) if kind is int else number(value) if kind is float else typed(kind, value)

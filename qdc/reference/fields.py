@@ -1,0 +1,58 @@
+"""The reference's own arrays of masses."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qdc import limits
+from qdc.arrays import Array
+from qdc.reference.densities import Term
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Masses over some axes, on a box whose first cell is `start`."""
+
+    axes: tuple[int, ...]
+    start: Array
+    masses: Array
+
+    @property
+    def lines(self) -> list[Array]:
+        """The cells along each axis."""
+        return [s + np.arange(n) for s, n in zip(self.start, self.masses.shape, strict=True)]
+
+
+def product_of(factors: Iterable[Term], axes: tuple[int, ...]) -> Field:
+    """The joint masses of those factors that lie on these axes."""
+    start, masses = np.zeros(len(axes), int), np.ones((1,) * len(axes))
+    for term in factors:
+        if term.axes[0] in axes:
+            others = [place for place, axis in enumerate(axes) if axis not in term.axes]
+            start[[axes.index(axis) for axis in term.axes]] = term.start
+            masses = masses * np.expand_dims(term.masses, others)
+    return Field(axes, start, masses)
+
+
+def wrapped(field: Field, periods: tuple[int, ...]) -> Field:
+    """Folded onto the cells from 0 along each axis that has a period."""
+    start, masses = field.start.copy(), field.masses
+    for place, (axis, line) in enumerate(zip(field.axes, field.lines, strict=True)):
+        if period := periods[axis]:
+            ring = np.zeros((period, *np.delete(masses.shape, place)))
+            np.add.at(ring, line % period, np.moveaxis(masses, place, 0))
+            start[place], masses = 0, np.moveaxis(ring, 0, place)
+    return Field(field.axes, start, masses)
+
+
+def cropped(field: Field, faintest: float) -> Field:
+    """To the box round the cells that hold more than this."""
+    cells = np.argwhere(field.masses > min(faintest, field.masses.max() / 2))
+    low, high = cells.min(axis=0), cells.max(axis=0) + 1
+    return Field(field.axes, field.start + low, field.masses[tuple(map(slice, low, high))])
+
+
+def check_size(shape: Array, most: int) -> None:
+    """Refuse an array of over `most` cells, before it is made."""
+    limits.check_cells((int(cells) for cells in shape), "the exact result", most=most)
