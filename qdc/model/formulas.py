@@ -1,7 +1,10 @@
-"""Densities given by a formula. They are plain records: the compiler and the reference each sample
-them with code of their own."""
+"""Densities given by a formula, and the functions that users make them with.
 
-from abc import ABC, abstractmethod
+Formulas are plain records, in the grid's units. The compiler and the reference each sample them
+with code of their own, so that one can check the other. Users hold these objects, so what the rest
+of qdc needs to know of a `Formula` is a function here, and not a method.
+"""
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,17 +18,28 @@ from qdc.model.univariate import ON_CELL as ON_CELL
 from qdc.model.univariate import Univariate
 from qdc.support.checks import normalised, reals, vector
 
-EXPLAINED = 1e-12  # an axis with no more of its variance left, given others, is their function
+# An axis is a linear function of others, if they leave at most this share of its variance.
+EXPLAINED = 1e-12
 
 
-class Formula(ABC):
-    """A density in the grid's units. Weighted sums, as in `0.6 * a + 0.4 * b`, are mixtures."""
+class Formula:
+    """A density in the grid's units, which is sampled at the cells once there is a grid.
 
-    __array_ufunc__ = None  # so that a NumPy scalar times a formula is a formula
+    Make one with `qdc.normal`, `qdc.point`, `qdc.uniform`, `qdc.table` or `qdc.density`. A weighted
+    sum of formulas is their mixture. The weights need not sum to 1, and their scale matters only to
+    the evidence of a likelihood.
+
+    Example:
+        >>> mixture = 0.75 * qdc.point(0) + 0.25 * qdc.uniform(1, 2)
+        >>> qdc.Model(mixture, [], cells=3).exact().masses.tolist()
+        [0.75, 0.125, 0.125]
+    """
+
+    __array_ufunc__ = None  # NumPy then leaves `scalar * formula` to `__rmul__`.
 
     @property
-    @abstractmethod
-    def _axes(self) -> int: ...
+    def _axes(self) -> int:
+        return axis_count(self)
 
     def __mul__(self, weight: float) -> "Formula":
         if not isinstance(weight, int | float | np.number) or not 0 <= weight < 1e100:
@@ -37,85 +51,90 @@ class Formula(ABC):
     def __add__(self, other: "Formula") -> "Formula":
         if not isinstance(other, Formula):
             raise InputError(f"{brief(other)} is no formula; wrap a distribution in qdc.density()")
-        if other._axes != self._axes:
+        if axis_count(other) != axis_count(self):
             raise InputError("only formulas with the same number of axes can be added")
         return Mixture(terms_of(self) + terms_of(other))
 
 
 @dataclass(frozen=True, eq=False)
 class Normal(Formula):
+    """A normal density. Its covariance may be singular."""
+
     mean: Array
     cov: Array
-
-    @property
-    def _axes(self) -> int:
-        return len(self.mean)
 
 
 @dataclass(frozen=True, eq=False)
 class Uniform(Formula):
+    """Equal masses on the cells between two corners, both included. For a point they are equal."""
+
     low: Array
     high: Array
-
-    @property
-    def _axes(self) -> int:
-        return len(self.low)
 
 
 @dataclass(frozen=True, eq=False)
 class Table(Formula):
-    positions: Array
-    masses: Array  # they sum to 1
-    total: float = 1.0  # what they summed to as given, which only a likelihood keeps
+    """Masses at listed positions."""
 
-    @property
-    def _axes(self) -> int:
-        return int(self.positions.shape[1])
+    positions: Array  # There is a row for each mass.
+    masses: Array  # They sum to 1.
+    total: float = 1.0  # What they summed to as given. Only a likelihood keeps that scale.
 
 
 @dataclass(frozen=True, eq=False)
 class Frozen(Formula):
-    """A SciPy distribution: its marginal along each axis, and if there are several, itself."""
+    """A frozen SciPy distribution, which is one with its parameters fixed."""
 
-    marginals: tuple[Univariate, ...]
-    joint: Any = None
+    marginals: tuple[Univariate, ...]  # There is one for each axis.
+    joint: Any = None  # SciPy's object, if the distribution is multivariate.
 
-    def _at(self, lines: Sequence[Array], spacing: Sequence[float]) -> Array:
-        """Its density at the cells of a box, or the masses of its atoms there."""
+    def at(self, lines: Sequence[Array], spacing: Sequence[float]) -> Array:
+        """Its density, or its atoms' masses, on the box with the positions `lines` on each axis."""
         if self.joint is None:
             return self.marginals[0].at(lines[0], spacing[0])
         points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
         return np.reshape(self.joint.pdf(points), points.shape[:-1])
 
-    @property
-    def _axes(self) -> int:
-        return len(self.marginals)
-
 
 @dataclass(frozen=True, eq=False)
 class Product(Formula):
-    factors: tuple[Formula, ...]  # independent, each of one axis
+    """Independent axes, with a formula of one axis for each."""
 
-    @property
-    def _axes(self) -> int:
-        return len(self.factors)
+    factors: tuple[Formula, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture(Formula):
-    terms: tuple[tuple[float, Formula], ...]  # weights, and formulas that are no mixtures
+    """A weighted sum of formulas, none of which is a mixture itself."""
 
-    @property
-    def _axes(self) -> int:
-        return self.terms[0][1]._axes
+    terms: tuple[tuple[float, Formula], ...]
+
+
+def axis_count(formula: Formula) -> int:
+    """The number of axes that a formula is a density over."""
+    match formula:
+        case Normal(per_axis) | Uniform(per_axis):
+            return len(per_axis)
+        case Table(positions):
+            return int(positions.shape[1])
+        case Frozen(parts) | Product(parts):
+            return len(parts)
+    assert isinstance(formula, Mixture)
+    return axis_count(formula.terms[0][1])
+
+
+def is_one_normal(formula: object) -> bool:
+    """Whether it is a single normal, weighted or not. Only such a noise can keep its variance."""
+    return isinstance(formula, Formula) and [type(f) for _, f in terms_of(formula)] == [Normal]
 
 
 def terms_of(formula: Formula) -> tuple[tuple[float, Formula], ...]:
+    """A mixture's weights and formulas. Any other formula is one term, of weight 1."""
     return formula.terms if isinstance(formula, Mixture) else ((1.0, formula),)
 
 
 def with_tables_weighted(formula: Formula) -> Formula:
-    """With each table's own scale as a weight on it, so that a likelihood keeps that scale."""
+    """Turn each table's total into a weight on it, so that a likelihood keeps that scale."""
     match formula:
         case Table(positions, masses, total) if total != 1:
             return Mixture(((total, Table(positions, masses)),))
@@ -127,26 +146,45 @@ def with_tables_weighted(formula: Formula) -> Formula:
     return formula
 
 
-def has_ends(formula: Formula) -> list[bool]:
-    """For each axis, whether all the mass lies between two ends."""
+def is_bounded(formula: Formula) -> list[bool]:
+    """For each axis, whether the formula's support is bounded."""
     match formula:
         case Normal():
             return [not variance for variance in np.diag(formula.cov)]
         case Frozen():
             return [bool(np.isfinite(marginal.support()).all()) for marginal in formula.marginals]
         case Product():
-            return [has_ends(factor)[0] for factor in formula.factors]
+            return [is_bounded(factor)[0] for factor in formula.factors]
         case Mixture():
-            return list(map(all, zip(*(has_ends(term) for _, term in formula.terms), strict=True)))
-    return [True] * formula._axes
+            return list(
+                map(all, zip(*(is_bounded(term) for _, term in formula.terms), strict=True))
+            )
+    return [True] * axis_count(formula)
 
 
 def normal(
     mean: ArrayLike, sd: ArrayLike | None = None, *, cov: ArrayLike | None = None
 ) -> Formula:
-    """A normal density, from standard deviations (independent axes) or a covariance matrix.
+    """Make a normal density, from standard deviations or from a covariance matrix.
 
-    It may be singular, as the noise of a motion model often is.
+    Args:
+        mean: The mean along each axis, in the grid's units. With `sd`, one number serves them all.
+        sd: The standard deviation along each of the axes, which are then independent. One number
+            serves them all. Some may be 0, but not all.
+        cov: The covariance matrix, in place of `sd`. It may be singular, as the noise of a motion
+            model often is.
+
+    Returns:
+        A formula, to use as a state, a noise or a likelihood, or to weight and add to others.
+
+    Raises:
+        InputError: Both or neither of `sd` and `cov` are given, a number is not finite, the sizes
+            do not match, `sd` is negative or all 0, or `cov` is 0 or no covariance.
+
+    Example:
+        >>> state = qdc.normal([14, 17], cov=[[4, 1], [1, 2]])
+        >>> qdc.Model(state, [], cells=32).exact().cov.round(3).tolist()
+        [[4.0, 1.0], [1.0, 2.0]]
     """
     centre = vector(mean, "normal's mean")
     if (sd is None) == (cov is None):
@@ -174,6 +212,7 @@ def covariance(values: ArrayLike, axes: int, what: str, singular: bool = False) 
     if np.abs(cov).max() >= 1e200 or (varies & (np.diag(cov) <= 1e-100)).any():
         raise LimitError(f"{what} must have variances from 1e-100 to 1e200; change the units")
     if varies.any() and not cov[~varies].any() and not cov[:, ~varies].any():
+        # The correlations are tested, so that the axes' units do not matter.
         sd = np.sqrt(np.where(varies, np.diag(cov), 1))
         correlation = cov / np.outer(sd, sd)
         least = -EXPLAINED if singular else EXPLAINED
@@ -184,13 +223,43 @@ def covariance(values: ArrayLike, axes: int, what: str, singular: bool = False) 
 
 
 def point(position: ArrayLike, *more: float) -> Formula:
-    """All the mass at one cell: `point(7)`, or `point([1, 4])` for two axes."""
+    """Make a density with all its mass at one cell.
+
+    Args:
+        position: The cell's position in the grid's units: a number, or one for each axis.
+        *more: The positions along further axes, so that `point(1, 4)` is `point([1, 4])`.
+
+    Returns:
+        A formula. When it is sampled, its position must be that of a cell.
+
+    Raises:
+        InputError: A coordinate is not a finite number.
+
+    Example:
+        >>> qdc.Model(qdc.point(2), [], cells=4).exact().masses.tolist()
+        [0.0, 0.0, 1.0, 0.0]
+    """
     where = vector([position, *more] if more else position, "point's position")
     return Uniform(where, where)
 
 
 def uniform(low: ArrayLike, high: ArrayLike) -> Formula:
-    """Equal masses on the cells from `low` to `high`, both included."""
+    """Make a density with equal masses on the cells from `low` to `high`, both included.
+
+    Args:
+        low: The low end along each axis, in the grid's units. One number serves every axis.
+        high: The high end, likewise.
+
+    Returns:
+        A formula. When it is sampled, at least one cell must lie between its ends.
+
+    Raises:
+        InputError: An end is not finite, the two differ in their axes, or `low` is above `high`.
+
+    Example:
+        >>> qdc.Model(qdc.uniform(1, 2), [], cells=4).exact().masses.tolist()
+        [0.0, 0.5, 0.5, 0.0]
+    """
     count = max(len(vector(low, "uniform's low end")), len(vector(high, "uniform's high end")))
     first, last = vector(low, "uniform's low end", count), vector(high, "uniform's high end", count)
     if (first > last).any():
@@ -199,7 +268,23 @@ def uniform(low: ArrayLike, high: ArrayLike) -> Formula:
 
 
 def table(masses: Mapping[Any, float]) -> Formula:
-    """Masses by position: `table({-1: 0.5, 1: 0.5})`, with tuples as keys for more axes."""
+    """Make a density from masses at listed positions.
+
+    Args:
+        masses: The mass at each position, in any scale. A position is a number in the grid's units,
+            or a tuple with one for each axis.
+
+    Returns:
+        A formula. When it is sampled, each position must be that of a cell.
+
+    Raises:
+        InputError: `masses` is no mapping, a mass is negative or not finite, all are 0, or the
+            positions differ in their axes.
+
+    Example:
+        >>> qdc.Model(qdc.table({0: 1, 2: 3}), [], cells=3).exact().masses.tolist()
+        [0.25, 0.0, 0.75]
+    """
     if not isinstance(masses, Mapping):
         raise InputError("table takes masses by position, as in table({-1: 0.5, 1: 0.5})")
     weights, total = normalised(list(masses.values()), "table")

@@ -1,4 +1,9 @@
-"""A stated likelihood. In cells it is chances from 0 to 1, as a product of factors if it is one."""
+"""A stated likelihood, and how the compiler samples it.
+
+In cells, it is scaled to a peak of 1, so that each value is the chance to accept a shot. If it is a
+product over its axes, it is split into those factors, since small tables take far fewer gates than
+one large one.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,15 +17,15 @@ from qdc.arrays import Array
 from qdc.errors import InputError, warn
 from qdc.ir.patch import Patch
 from qdc.ir.steps import Weighting
-from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product
+from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product, axis_count
 from qdc.model.grid import Grid, along, box, positions
 from qdc.model.sampling import sample
 from qdc.model.saved import read_formula, read_table, write_formula, write_table
 from qdc.model.statement import Function, Sampled, Setting, Stated, Tabulated, is_repeated
 
-_ROUNDING = 1e-13  # relative, between a likelihood and a product that stands for it
-_NOTICEABLE = 0.01  # of the peak
-_NOTHING = 1e-40  # of the peak; no update that is allowed can magnify so little into sight
+_ROUNDING = 1e-13  # A product of factors may miss the likelihood by this share of each value.
+_NEGLIGIBLE = 1e-40  # Or by this share of the peak, which no allowed update can magnify into sight.
+_NOTICEABLE = 0.01  # Warn if wrapping a formula round a ring would add this share of its peak.
 
 
 class NoOverlapError(InputError):
@@ -29,17 +34,19 @@ class NoOverlapError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Likelihood(Stated):
-    """Multiply the density by these values, and normalise it."""
+    """A checked update: multiply the density by these values, and normalise it."""
 
-    values: Tabulated | Function | Formula  # off a table it is 0
+    values: Tabulated | Function | Formula  # Off a table, it is 0.
     kind = "update"
     weighs = True
 
     @property
     def needs_the_mass(self) -> bool:
+        """A function or a formula is evaluated only on the box that the mass reaches."""
         return not isinstance(self.values, Tabulated)
 
     def in_cells(self, setting: Setting) -> Sampled:
+        """The chances to accept a shot, with the table of values if one had to be computed."""
         grid, periods = setting.statement.grid, setting.statement.periods
         if isinstance(self.values, Tabulated):
             return Sampled(_weighting(self.number, self.values, periods))
@@ -49,21 +56,23 @@ class Likelihood(Stated):
         return Sampled(_weighting(self.number, table, periods), table)
 
     def saved(self, sampled: Sampled) -> dict[str, Any]:
-        return {
-            "likelihood": write_formula(self.values) or write_table(sampled.table or self.values)
-        }
+        """Its formula, or else its table, as JSON values."""
+        written = write_formula(self.values) or write_table(sampled.table or self.values)
+        return {"likelihood": written}
 
     @classmethod
     def loaded(cls, number: int, saved: dict[str, Any], axes: int) -> Self:
+        """The inverse of `saved`."""
         given = saved["likelihood"]
         values = read_table(given, axes) if given["kind"] == "cells" else read_formula(given)
-        if values._axes != axes if isinstance(values, Formula) else values.values.min() < 0:
+        is_negative = isinstance(values, Tabulated) and values.values.min() < 0
+        if is_negative or (isinstance(values, Formula) and axis_count(values) != axes):
             raise ValueError(f"the likelihood of step {number} is impossible")
         return cls(number, values)
 
 
 def _tabulated(likelihood: Function | Formula, mass: Patch, grid: Grid) -> Tabulated:
-    """On the box that the mass reaches. Where there is none, a function may be undefined."""
+    """Its values on the box that the mass reaches. At empty cells, a function may be undefined."""
     if isinstance(likelihood, Formula):
         values = _density(likelihood, box(grid, mass.start, mass.masses.shape))
         return Tabulated(mass.start, values, covers_the_mass=True)
@@ -91,8 +100,8 @@ def _caution_if_cut(
     for axis in np.flatnonzero(periods).tolist():
         start, shape = list(table.start), list(table.values.shape)
         start[axis], shape[axis] = -periods[axis], 3 * periods[axis]
-        before, own, after = np.split(_density(formula, box(grid, start, shape)), 3, axis)
-        if (np.maximum(before, after) - own).max() > _NOTICEABLE * own.max():
+        before, on_ring, after = np.split(_density(formula, box(grid, start, shape)), 3, axis)
+        if (np.maximum(before, after) - on_ring).max() > _NOTICEABLE * on_ring.max():
             warn(
                 f"step {number}: the likelihood's formula passes an end of {grid.names[axis]}, and"
                 " does not go on round the ring; give an array or a function that does"
@@ -100,7 +109,7 @@ def _caution_if_cut(
 
 
 def _density(formula: Formula, grid: Grid) -> Array:
-    """At each cell, times the formula's weights. An atom counts as spread over its cell."""
+    """The formula's density at each cell, with its weights. An atom is spread over its cell."""
     match formula:
         case Normal(mean, cov):
             if np.linalg.matrix_rank(cov) < len(cov):
@@ -108,16 +117,14 @@ def _density(formula: Formula, grid: Grid) -> Array:
                     "a singular normal is no likelihood; give a function of the points"
                 )
             away = positions(grid, (0,) * len(mean), grid.cells) - mean
-            exponent = (away * np.linalg.solve(cov, away.T).T).sum(axis=1) + np.linalg.slogdet(
-                2 * np.pi * cov
-            )[1]
+            squared_distance = (away * np.linalg.solve(cov, away.T).T).sum(axis=1)
+            exponent = squared_distance + np.linalg.slogdet(2 * np.pi * cov)[1]
             return np.asarray(np.exp(-exponent / 2).reshape(grid.cells))
         case Frozen(marginals) if not marginals[0].discrete:
-            return formula._at(list(map(grid.coordinates, range(len(marginals)))), grid.spacing)
+            return formula.at(list(map(grid.coordinates, range(len(marginals)))), grid.spacing)
         case Product(factors):
-            return reduce(
-                np.multiply.outer, (_density(f, along(grid, a)) for a, f in enumerate(factors))
-            )
+            lines = (_density(factor, along(grid, axis)) for axis, factor in enumerate(factors))
+            return reduce(np.multiply.outer, lines)
         case Mixture(terms):
             return np.asarray(sum(weight * _density(term, grid) for weight, term in terms))
     density, inside = sample(formula, grid)
@@ -125,7 +132,10 @@ def _density(formula: Formula, grid: Grid) -> Array:
 
 
 def _weighting(number: int, table: Tabulated, periods: Sequence[int]) -> Weighting:
-    """If no mass lies off the table's box, a factor that is 1 all over it is left out."""
+    """Scale a table to a peak of 1, and split it into as many factors as it has.
+
+    A factor that is 1 all over its box is left out, if no mass can lie off that box.
+    """
     peak = float(table.values.max())
     if not 0 < peak < math.inf:
         raise NoOverlapError(
@@ -140,11 +150,8 @@ def _weighting(number: int, table: Tabulated, periods: Sequence[int]) -> Weighti
             rest = parts[1]
 
     def is_needed(factor: Patch) -> bool:
-        whole = all(
-            table.covers_the_mass or periods[a] == n
-            for a, n in zip(factor.axes, factor.masses.shape, strict=True)
-        )
-        return not whole or factor.masses.min() < 1 - _ROUNDING
+        fills_rings = tuple(periods[axis] for axis in factor.axes) == factor.masses.shape
+        return not (table.covers_the_mass or fills_rings) or factor.masses.min() < 1 - _ROUNDING
 
     return Weighting(number, tuple(filter(is_needed, [*factors, rest])), math.log(peak))
 
@@ -156,7 +163,9 @@ def _split_off(patch: Patch, axis: int) -> tuple[Patch, Patch] | None:
     line = np.moveaxis(values, place, -1)[tuple(peak[:place] + peak[place + 1 :])]
     rest = values.take(peak[place], place)
     product = np.moveaxis(np.multiply.outer(line, rest), 0, place)
-    if not np.allclose(product, values, rtol=_ROUNDING, atol=_NOTHING):
+    if not np.allclose(product, values, rtol=_ROUNDING, atol=_NEGLIGIBLE):
         return None
-    others, start = (own[:place] + own[place + 1 :] for own in (patch.axes, patch.start))
+    others, start = (
+        entries[:place] + entries[place + 1 :] for entries in (patch.axes, patch.start)
+    )
     return Patch((axis,), (patch.start[place],), line), Patch(others, start, rest)

@@ -1,4 +1,9 @@
-"""A stated noise, sampled on the offsets that it needs, with a bound on the tails left out."""
+"""A stated noise, and how the compiler samples it.
+
+A noise formula has no grid of its own. It is sampled on a box of offsets with the state's spacing,
+which reaches as far into the tails as the size limits allow. What is still left out is bounded, and
+charged to the error bound.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -23,7 +28,7 @@ from qdc.model.formulas import (
     Product,
     Table,
     Uniform,
-    has_ends,
+    is_bounded,
     terms_of,
 )
 from qdc.model.grid import Grid, along, box, in_cells
@@ -34,50 +39,58 @@ from qdc.model.singular import free_axes
 from qdc.model.statement import Given, Masses, Sampled, Setting, Stated, Statement
 from qdc.support.values import typed
 
-_USUAL_TAIL = 1e-12  # on each side of a SciPy distribution, unless the tolerance is finer still
-_FAINTEST_TAIL = 1e-17  # below a rounding error
-_MAGNIFIED_TAILS = (1e-33, 1e-20)  # tried first where updates can magnify what is cut
-_SMALL_CELLS = 2**10  # the most that those are worth
-_FAR_REACH = 12  # standard deviations past which a normal holds the first of them
-_TAIL_SHARES = (0.01, 0.05, 0.25)  # of the allowance, for tails too heavy for the usual cut
-_QUICK_CELLS = 2**18  # a heavy tail is cut closer, if it may be, to stay within this size
-_WIDE_VARIANCE = 1.5  # in cells; a wider Gaussian loses no variance to sampling
+# A tail is the probability that the box leaves out on one side of one axis.
+_USUAL_TAIL = 1e-12  # This is the tail of a SciPy distribution, unless the tolerance needs less.
+_FAINTEST_TAIL = 1e-17  # A tail this light is below a rounding error.
+# An update can magnify what was cut, so then these are tried first, if their box is small.
+_MAGNIFIED_TAILS, _SMALL_CELLS = (1e-33, 1e-20), 2**10
+_FAR_REACH = 12  # A normal's tail is about 1e-33 past this many standard deviations.
+# Tails too heavy for the usual cut get these shares of the allowed error in turn, until their box
+# has so few cells that it compiles quickly. All are tuned.
+_TAIL_SHARES, _QUICK_CELLS = (0.01, 0.05, 0.25), 2**18
+_MATCHED_MARGIN = 2  # A kernel that keeps its variance needs this many more cells on each side.
+_WIDE_VARIANCE = 1.5  # From this variance, in cells squared, a Gaussian loses none to sampling.
 
 
 @dataclass(frozen=True, eq=False)
 class Noise(Stated):
-    """Add an independent draw from a density of offsets."""
+    """A checked diffusion: add an independent draw from a density of offsets."""
 
     density: Given
-    keep_variance: bool = False
+    keep_variance: bool = False  # Whether a narrow normal is tilted to keep its covariance.
     kind = "diffuse"
 
     def in_cells(self, setting: Setting) -> Sampled:
+        """The convolution with its masses, which are sampled first if it is a formula."""
         given = self.density
         if isinstance(given, Masses):
             return Sampled(Convolution(self.number, given.density, given.start, given.cut))
         return _sampled(self, given, setting.statement, setting.allowance)
 
     def saved(self, sampled: Sampled) -> dict[str, Any]:
-        return {
-            "noise": write_given(self.density, sampled.step),
-            "keep_variance": self.keep_variance,
-        }
+        """Its fields as JSON values. A SciPy distribution is saved as its samples."""
+        noise = write_given(self.density, sampled.step)
+        return {"noise": noise, "keep_variance": self.keep_variance}
 
     @classmethod
     def loaded(cls, number: int, saved: dict[str, Any], axes: int) -> Self:
+        """The inverse of `saved`."""
         return cls(number, read_given(saved["noise"]), typed(bool, saved["keep_variance"]))
 
 
 def _sampled(noise: Noise, formula: Formula, statement: Statement, allowance: float) -> Sampled:
-    """Along an axis that wraps, a formula without ends is sampled once round the ring.
+    """Sample a noise formula on the offsets that it needs.
 
-    That is the problem's own rule, so nothing is cut there.
+    Along an axis that wraps, an unbounded formula is sampled once round the ring. That is how the
+    problem is defined, so nothing counts as cut there. `rings` has the period of each such axis,
+    and 0 for the others.
     """
-    zero = replace(statement.grid, origin=(0.0,))
-    rings = np.where(has_ends(formula), 0, statement.periods)
-    offsets = _offsets(noise, zero, rings, allowance, statement.has_updates)
-    start = tuple(round(first) for first in in_cells(zero, np.array(offsets.origin)).tolist())
+    offset_grid = replace(statement.grid, origin=(0.0,))
+    rings = np.where(is_bounded(formula), 0, statement.periods)
+    offsets = _offsets(noise, offset_grid, rings, allowance, statement.has_updates)
+    start = tuple(
+        round(first) for first in in_cells(offset_grid, np.array(offsets.origin)).tolist()
+    )
     missed: list[Factor] = []
     if noise.keep_variance:
         ((_, normal),) = terms_of(formula)
@@ -86,10 +99,10 @@ def _sampled(noise: Noise, formula: Formula, statement: Statement, allowance: fl
         density = sample_normal(normal, offsets, adjust=matched).density
     else:
         density = sample_on(formula, offsets, "noise", allowance)
-        for normal, own in _normals(formula, offsets):
-            mean, cov = moments_in_cells(normal, own)
+        for normal, normal_grid in _normals(formula, offsets):
+            mean, cov = moments_in_cells(normal, normal_grid)
             free = free_axes(cov)
-            names = [own.names[axis] for axis in free]
+            names = [normal_grid.names[axis] for axis in free]
             cautions.narrow_kernel(mean[free], cov[np.ix_(free, free)], names)
     step = Convolution(noise.number, density, start, _cut(formula, offsets, rings))
     # Where no kernel has the covariance, the one that was chosen becomes the model's noise.
@@ -97,7 +110,7 @@ def _sampled(noise: Noise, formula: Formula, statement: Statement, allowance: fl
 
 
 def _leaves(formula: Formula, grid: Grid) -> Iterator[tuple[Formula, Grid]]:
-    """The formulas that mixtures and products are made of, each with its own grid."""
+    """The formulas that mixtures and products are made of, each with the grid of its axes."""
     for _, term in terms_of(formula):
         if isinstance(term, Product):
             for axis, factor in enumerate(term.factors):
@@ -107,34 +120,40 @@ def _leaves(formula: Formula, grid: Grid) -> Iterator[tuple[Formula, Grid]]:
 
 
 def _normals(formula: Formula, grid: Grid) -> Iterator[tuple[Normal, Grid]]:
-    return ((leaf, own) for leaf, own in _leaves(formula, grid) if isinstance(leaf, Normal))
+    return ((leaf, axes) for leaf, axes in _leaves(formula, grid) if isinstance(leaf, Normal))
 
 
-def _offsets(noise: Noise, zero: Grid, rings: Array, allowance: float, magnified: bool) -> Grid:
-    """The box of offsets, which reaches as far into the tails as the limits allow."""
+def _offsets(
+    noise: Noise, offset_grid: Grid, rings: Array, allowance: float, magnified: bool
+) -> Grid:
+    """The box of offsets, which holds 0 and reaches as far into the tails as the limits allow.
+
+    `allowance` is the total variation that the cut may cost, and `magnified` says whether the model
+    has updates.
+    """
     formula = noise.density
     assert isinstance(formula, Formula)
     sides = 2 * len(rings)
     usual = float(np.clip(_TAIL_SHARES[0] * allowance / sides, _FAINTEST_TAIL, _USUAL_TAIL))
     heavy = [max(usual, share * allowance / sides) for share in _TAIL_SHARES]
-    margin = 2 * noise.keep_variance  # a matched kernel reaches further than a sampled one
-    held = any(isinstance(leaf, Frozen) for leaf, _ in _leaves(formula, zero))
+    margin = _MATCHED_MARGIN if noise.keep_variance else 0
+    has_scipy = any(isinstance(leaf, Frozen) for leaf, _ in _leaves(formula, offset_grid))
     attempts = [(usual, limits.DENSE_CELLS), *((tail, _QUICK_CELLS) for tail in heavy)]
-    attempts = [(tail, _SMALL_CELLS) for tail in _MAGNIFIED_TAILS * magnified] + attempts
-    size = np.max if isinstance(formula, Product) else np.prod
+    if magnified:
+        attempts = [(tail, _SMALL_CELLS) for tail in _MAGNIFIED_TAILS] + attempts
+    size = np.max if isinstance(formula, Product) else np.prod  # A product is held axis by axis.
     for tail, most in (*attempts, (heavy[-1], math.inf)):
         low, high = _extent(formula, tail)
-        first = np.floor(np.minimum(low / zero.spacing, 0) + ON_CELL) - margin
-        last = np.ceil(np.maximum(high / zero.spacing, 0) - ON_CELL) + margin
-        first, cells = (
-            np.where(rings, -(rings // 2), first),
-            np.where(rings, rings, last - first + 1),
-        )
-        if (cells <= limits.AXIS_CELLS).all() and (not held or size(cells) <= most):
-            return box(zero, [int(cell) for cell in first], [int(count) for count in cells])
+        first = np.floor(np.minimum(low / offset_grid.spacing, 0) + ON_CELL) - margin
+        last = np.ceil(np.maximum(high / offset_grid.spacing, 0) - ON_CELL) + margin
+        cells = np.where(rings, rings, last - first + 1)
+        first = np.where(rings, -(rings // 2), first)
+        if (cells <= limits.AXIS_CELLS).all() and (not has_scipy or size(cells) <= most):
+            return box(offset_grid, [int(cell) for cell in first], [int(count) for count in cells])
+    cure = "raise the tolerance, " if has_scipy else ""
     raise LimitError(
         f"the noise spans {cells.max():.3g} cells, over the limit of {limits.AXIS_CELLS:,};"
-        f" check its units, {'raise the tolerance, ' * held}or cut it and pass an array"
+        f" check its units, {cure}or cut it and pass an array"
     )
 
 
@@ -166,40 +185,32 @@ def _cut(formula: Formula, offsets: Grid, rings: Array) -> float:
     """
     match formula:
         case Mixture(terms):
-            return float(
-                np.average(
-                    [_cut(term, offsets, rings) for _, term in terms], weights=[w for w, _ in terms]
-                )
-            )
+            cuts = [_cut(term, offsets, rings) for _, term in terms]
+            return float(np.average(cuts, weights=[weight for weight, _ in terms]))
         case Product(factors):
-            return min(
-                1.0, sum(_cut(own, along(offsets, a), rings[[a]]) for a, own in enumerate(factors))
-            )
+            cuts = [_cut(f, along(offsets, axis), rings[[axis]]) for axis, f in enumerate(factors)]
+            return min(1.0, sum(cuts))
         case Frozen(marginals):
             lines, beyond = list(map(offsets.coordinates, range(len(rings)))), 0.0
-            for marginal, line, step, ring in zip(
-                marginals, lines, offsets.spacing, rings, strict=True
-            ):
-                slack = ON_CELL * step
-                beyond += (
-                    0 if ring else marginal.cdf(line[0] - slack) + marginal.sf(line[-1] + slack)
-                )
-            if beyond and not marginals[0].discrete:  # samples that miss a narrow peak sum to less
-                beyond /= (
-                    min(1.0, formula._at(lines, offsets.spacing).sum() * np.prod(offsets.spacing))
-                    or beyond
-                )
+            for axis in np.flatnonzero(rings == 0).tolist():
+                marginal, line = marginals[axis], lines[axis]
+                slack = ON_CELL * offsets.spacing[axis]
+                beyond += marginal.cdf(line[0] - slack) + marginal.sf(line[-1] + slack)
+            if beyond and not marginals[0].discrete:
+                # Samples that miss a narrow peak sum to less than 1, so the tails count for more.
+                sampled = formula.at(lines, offsets.spacing).sum() * np.prod(offsets.spacing)
+                beyond /= min(1.0, sampled) or beyond
             return min(1.0, float(beyond))
     return 0.0
 
 
-def _matched(bell: Gaussian, names: Sequence[str], missed: list[Factor]) -> Factor:
+def _matched(gaussian: Gaussian, names: Sequence[str], missed: list[Factor]) -> Factor:
     """The kernel that keeps the moments. If no masses on the cells can, it is added to `missed`."""
-    if np.linalg.eigvalsh(bell.cov)[0] >= _WIDE_VARIANCE:
-        return bell
-    kernel = Dense(bell.axes, matched_kernel(bell.shape, bell.mean, bell.cov))
-    names = [names[axis] for axis in bell.axes]
-    if has_moments(kernel.masses, bell.mean, bell.cov):
+    if np.linalg.eigvalsh(gaussian.cov)[0] >= _WIDE_VARIANCE:
+        return gaussian
+    kernel = Dense(gaussian.axes, matched_kernel(gaussian.shape, gaussian.mean, gaussian.cov))
+    names = [names[axis] for axis in gaussian.axes]
+    if has_moments(kernel.masses, gaussian.mean, gaussian.cov):
         cautions.wild_kernel(kernel.masses, names)
     else:
         missed.append(kernel)
@@ -207,6 +218,6 @@ def _matched(bell: Gaussian, names: Sequence[str], missed: list[Factor]) -> Fact
             "no masses on these cells have the noise's mean and covariance, so it is replaced by"
             f" the nearest found, whose covariance in cells is"
             f" {moments(kernel.masses)[1].round(6).tolist()}; refine the grid along"
-            f" {names[int(np.diag(bell.cov).argmin())]} to keep it"
+            f" {names[int(np.diag(gaussian.cov).argmin())]} to keep it"
         )
     return kernel

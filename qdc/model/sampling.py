@@ -1,4 +1,9 @@
-"""The compiler's way to sample a formula at a grid's cells."""
+"""The compiler's way to sample a formula at a grid's cells.
+
+Independent axes stay separate factors, and a correlated normal stays a `Gaussian` with no array, so
+that large grids stay cheap. Each sample also says what share of the formula lies on the grid. That
+weighs the terms of a mixture, and tells when to warn.
+"""
 
 import math
 from collections.abc import Callable
@@ -18,15 +23,19 @@ from qdc.model.singular import free_axes, spread_from
 from qdc.model.univariate import Univariate
 from qdc.support.checks import normalised
 
-NORMAL_REACH = 8.3  # standard deviations past which a normal holds less than one rounding error
-_QUICK_CELLS = 2**16  # a correlated Gaussian up to this size is summed just for a warning
-_SMOOTH = 1e-14  # a ripple that is a rounding error
-_LEAST_INSIDE = 1e-12  # a smaller share of a formula on the grid is taken for a mistake
+NORMAL_REACH = 8.3  # Past this many standard deviations, a normal holds less than a rounding error.
+_QUICK_CELLS = 2**16  # A correlated Gaussian of up to this size is summed just for a warning.
+_SMOOTH = 1e-14  # If a Gaussian's `ripple` is below this, its sum over all cells is its integral.
+_WIDE_VARIANCE = 4  # So it is along one axis, from this variance in cells squared.
+_NEAR_CELLS = np.arange(-20.0, 21)  # A narrower one is summed over these cells about its mean.
+_LEAST_INSIDE = 1e-12  # A smaller share of a formula on the grid is taken for a mistake.
 
 
 class Sample(NamedTuple):
+    """A formula at the cells of a grid, normalised there."""
+
     density: Density
-    inside: float  # the share of the formula's mass that lies on the grid
+    inside: float  # The share of the formula's mass that lies on the grid.
 
 
 def sample_on(formula: Formula, grid: Grid, what: str, tolerance: float) -> Density:
@@ -39,7 +48,10 @@ def sample_on(formula: Formula, grid: Grid, what: str, tolerance: float) -> Dens
 
 
 def sample(formula: Formula, grid: Grid, exactly: bool = False) -> Sample:
-    """Unless `exactly`, a correlated Gaussian's share on the grid is good only for a warning."""
+    """The formula at the cells, and its share on the grid.
+
+    Unless `exactly`, a correlated Gaussian's share may be an estimate, good only for a warning.
+    """
     match formula:
         case Normal():
             return sample_normal(formula, grid, exactly)
@@ -50,21 +62,20 @@ def sample(formula: Formula, grid: Grid, exactly: bool = False) -> Sample:
         case Frozen():
             return _frozen(formula, grid)
         case Product():
-            parts = [sample(own, along(grid, axis)) for axis, own in enumerate(formula.factors)]
-            factors = (Dense((axis,), own.density.dense()) for axis, own in enumerate(parts))
-            return Sample(Density(tuple(factors)), math.prod(own.inside for own in parts))
+            parts = [sample(f, along(grid, axis)) for axis, f in enumerate(formula.factors)]
+            factors = (Dense((axis,), part.density.dense()) for axis, part in enumerate(parts))
+            return Sample(Density(tuple(factors)), math.prod(part.inside for part in parts))
     assert isinstance(formula, Mixture)
     return _mixture(formula, grid)
 
 
 def moments_in_cells(normal: Normal, grid: Grid) -> tuple[Array, Array]:
+    """A normal's mean and covariance, in cells from the grid's first."""
     with np.errstate(over="ignore"):
         mean, cov = in_cells(grid, normal.mean), normal.cov / np.outer(grid.spacing, grid.spacing)
-    varies = np.diag(normal.cov) > 0
-    if (
-        max(np.abs(mean).max() ** 0.5, cov.max() ** 0.25) > 1e7
-        or (varies & (np.diag(cov) < 1e-24)).any()
-    ):
+    too_large = max(np.abs(mean).max() ** 0.5, cov.max() ** 0.25) > 1e7  # A mean or sd of 1e14.
+    too_narrow = (np.diag(normal.cov) > 0) & (np.diag(cov) < 1e-24)
+    if too_large or too_narrow.any():
         raise InputError("a normal is out of all scale with its grid; check the units")
     return mean, cov
 
@@ -75,24 +86,28 @@ def sample_normal(
     exactly: bool = False,
     adjust: Callable[[Gaussian], Factor] | None = None,
 ) -> Sample:
-    """`adjust` may replace the sampled bell of each group of axes that vary freely."""
+    """As `sample`, with a factor for each group of correlated axes.
+
+    `adjust` may replace the Gaussian over each group's free axes, before the others follow them.
+    """
     mean, cov = moments_in_cells(normal, grid)
     factors: list[Factor] = []
     inside = 1.0
     for axes in joined([axis, *np.flatnonzero(row).tolist()] for axis, row in enumerate(cov)):
-        shape, own = tuple(grid.cells[axis] for axis in axes), cov[np.ix_(axes, axes)]
-        free = free_axes(own)
+        shape, group_cov = tuple(grid.cells[axis] for axis in axes), cov[np.ix_(axes, axes)]
+        free = free_axes(group_cov)
         factor: Factor = Dense((), np.ones(()))
         if kept := [axes[place] for place in free]:
-            bell = Gaussian(
-                tuple(kept), tuple(shape[p] for p in free), mean[kept], cov[np.ix_(kept, kept)]
-            )
-            share = _share_of_marginals(bell)
-            quick = math.prod(shape) <= _QUICK_CELLS and bell.ripple < _SMOOTH and share < 1 - 1e-8
-            inside *= _share_inside(bell, share) if len(kept) > 1 and (exactly or quick) else share
-            factor = adjust(bell) if adjust else bell
+            kept_shape = tuple(shape[place] for place in free)
+            gaussian = Gaussian(tuple(kept), kept_shape, mean[kept], cov[np.ix_(kept, kept)])
+            share = _share_of_marginals(gaussian)
+            is_quick = math.prod(shape) <= _QUICK_CELLS and gaussian.ripple < _SMOOTH
+            if len(kept) > 1 and (exactly or (is_quick and share < 1 - 1e-8)):
+                share = _share_inside(gaussian, share)
+            inside *= share
+            factor = adjust(gaussian) if adjust else gaussian
         if len(free) < len(axes):
-            masses = spread_from(factor.dense(), free, shape, mean[list(axes)], own)
+            masses = spread_from(factor.dense(), free, shape, mean[list(axes)], group_cov)
             factor, inside = Dense(axes, masses / (masses.sum() or 1)), inside * masses.sum()
         factors.append(factor if len(axes) > 1 else Dense(axes, factor.dense()))
     return Sample(Density(tuple(factors)), inside)
@@ -102,26 +117,28 @@ def _share_of_marginals(factor: Gaussian) -> float:
     """The share of a normal's sum over all integers that lies on its box, axis by axis."""
     share = 1.0
     for cells, mean, variance in zip(factor.shape, factor.mean, np.diag(factor.cov), strict=True):
+        # All sums are relative to the cell nearest the mean, so that none underflows.
         nearest = (round(mean) - mean) ** 2
-        on_grid, near_mean = (
+        on_grid, whole = (
             np.exp((nearest - (index - mean) ** 2) / (2 * variance)).sum()
-            for index in (np.arange(cells), round(mean) + np.arange(-20.0, 21))
+            for index in (np.arange(cells), round(mean) + _NEAR_CELLS)
         )
-        integral = math.sqrt(2 * math.pi * variance) * math.exp(nearest / (2 * max(variance, 4)))
-        share *= on_grid / (near_mean if variance < 4 else integral)
+        if variance >= _WIDE_VARIANCE:
+            whole = math.sqrt(2 * math.pi * variance) * math.exp(nearest / (2 * variance))
+        share *= on_grid / whole
     return share
 
 
 def _share_inside(factor: Gaussian, estimate: float) -> float:
     """The same share for correlated axes, or the estimate if the sum is too large to take."""
 
-    def log_sum(own: Gaussian) -> float:
-        masses = own.dense()
-        away = np.unravel_index(masses.argmax(), masses.shape) - own.mean
-        return float(-away @ np.linalg.solve(own.cov, away) / 2 - np.log(masses.max()))
+    def log_sum(gaussian: Gaussian) -> float:
+        masses = gaussian.dense()
+        away = np.unravel_index(masses.argmax(), masses.shape) - gaussian.mean
+        return float(-away @ np.linalg.solve(gaussian.cov, away) / 2 - np.log(masses.max()))
 
     whole = np.linalg.slogdet(2 * np.pi * factor.cov)[1] / 2
-    if factor.ripple > _SMOOTH:  # too narrow for its integral to be its sum
+    if factor.ripple > _SMOOTH:  # It is too narrow for its integral to be its sum.
         radius = np.ceil(NORMAL_REACH * np.sqrt(np.diag(factor.cov))) + 1
         if np.prod(2 * radius + 1) > limits.DENSE_CELLS:
             return estimate
@@ -166,7 +183,7 @@ def _between_cells(position: Array, grid: Grid) -> InputError:
 def _frozen(frozen: Frozen, grid: Grid) -> Sample:
     limits.check_cells(grid.cells, "a SciPy distribution")
     lines = [grid.coordinates(axis) for axis in range(len(grid.cells))]
-    values = frozen._at(lines, grid.spacing)
+    values = frozen.at(lines, grid.spacing)
     shares = map(Univariate.share, frozen.marginals, lines, grid.spacing)
     inside = float(values.sum()) if frozen.marginals[0].discrete else math.prod(shares)
     if not values.any():

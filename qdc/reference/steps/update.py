@@ -11,7 +11,7 @@ from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product
 from qdc.model.grid import Grid
 from qdc.model.likelihoods import Likelihood
 from qdc.model.statement import Tabulated
-from qdc.reference.densities import line_of, log_bell, shares
+from qdc.reference.densities import axis_grid, log_bell, positions_of, shares
 from qdc.reference.fields import Field
 from qdc.reference.steps.base import After, ExactStep
 
@@ -22,6 +22,7 @@ class ExactLikelihood(ExactStep[Likelihood]):
     kind = Likelihood.kind
 
     def after(self, field: Field, most: int, faintest: float | None) -> After:
+        """Multiply by the likelihood, scaled to a peak of 1 where there is mass, and normalise."""
         given, grid, occupied = self.stated.values, self.grid, field.masses > 0
         cells, values = np.argwhere(occupied) + field.start, np.zeros(field.masses.shape)
         if isinstance(given, Tabulated):
@@ -33,29 +34,28 @@ class ExactLikelihood(ExactStep[Likelihood]):
         else:
             points = grid.origin + cells * grid.spacing
             values[occupied] = np.nan_to_num(given(points), posinf=0).clip(0)
-        peak = float(values[occupied].max())  # a likelihood's scale may be too small to multiply by
+        # Divide by the peak first, since a product with a tiny likelihood could underflow.
+        peak = float(values[occupied].max())
         masses = field.masses * (np.where(occupied, values, 0) / (peak or 1))
         accepted = float(masses.sum())
         return After(Field(field.axes, field.start, masses / (accepted or 1)), accepted, peak)
 
     def drawn(self, cells: Array, random: np.random.Generator) -> Array:
+        """Refuse, since the likelihood's peak is unknown without an array of the cells."""
         raise LimitError("a posterior this large cannot be sampled; use a coarser grid")
 
 
 def _density(formula: Formula, grid: Grid, lines: list[Array]) -> Array:
-    places = [o + h * line for o, h, line in zip(grid.origin, grid.spacing, lines, strict=True)]
+    """The formula's density at each cell, with its weights. An atom is spread over its cell."""
     match formula:
         case Normal(mean, cov):
-            return np.asarray(
-                np.exp(log_bell(mean, cov, places)) / np.sqrt(np.linalg.det(2 * np.pi * cov))
-            )
+            bell = np.exp(log_bell(mean, cov, positions_of(lines, grid)))
+            return np.asarray(bell / np.sqrt(np.linalg.det(2 * np.pi * cov)))
         case Frozen(marginals) if not marginals[0].discrete:
-            return formula._at(places, grid.spacing)
+            return formula.at(positions_of(lines, grid), grid.spacing)
         case Product(factors):
-            own = (
-                _density(f, line_of(grid, axis), [lines[axis]]) for axis, f in enumerate(factors)
-            )
-            return np.asarray(reduce(np.multiply.outer, own))
+            parts = (_density(f, axis_grid(grid, a), [lines[a]]) for a, f in enumerate(factors))
+            return np.asarray(reduce(np.multiply.outer, parts))
         case Mixture(terms):
             return np.asarray(sum(weight * _density(term, grid, lines) for weight, term in terms))
     return shares(formula, grid, lines) / math.prod(grid.spacing)
