@@ -41,6 +41,11 @@ class Located:
     _numbered: bool = field(default=False, repr=False)  # Whether row numbers were dropped from it.
 
 
+def had_row_numbers(located: Located) -> bool:
+    """Whether its source had labels that only count the rows, and were not taken as positions."""
+    return located._numbered
+
+
 def in_order_of(located: Located, names: Sequence[str], what: str) -> Located:
     """Transpose the masses so that their axes follow `names`. A noise's `dx` goes with `x`.
 

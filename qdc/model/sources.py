@@ -1,8 +1,12 @@
-"""Densities in every form that users hand them over."""
+"""Densities in every form that users hand them over, brought down to two.
+
+Text, files, SciPy's distributions, labelled data and arrays each become a `Formula`, which is
+sampled later, or `Located` masses, which are on cells already.
+"""
 
 from collections.abc import Sequence
 from os import PathLike, path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from qdc import limits
 from qdc.errors import InputError, brief
@@ -11,7 +15,7 @@ from qdc.io.labelled import from_labelled
 from qdc.io.located import Located
 from qdc.io.spelling import NUMBER
 from qdc.model.distributions import from_scipy, is_scipys
-from qdc.model.formulas import Formula, Product
+from qdc.model.formulas import Formula, Product, axis_count
 from qdc.model.grid import Grid
 from qdc.model.parser import parse
 from qdc.support.checks import reals
@@ -20,11 +24,12 @@ Source: TypeAlias = Formula | Located
 
 
 def source(
-    density: Any, what: str, layout: str | None = None, flag: str = "qdc.read's layout"
+    density: object, what: str, layout: str | None = None, flag: str = "qdc.read's layout"
 ) -> Source:
     """A formula or located masses, from an object, a formula's text or a file's name.
 
-    `layout` settles an ambiguous table, and `flag` is how the user gives that.
+    `what` names the density in errors. `layout` settles an ambiguous table, and `flag` is how the
+    user gives that.
     """
     if isinstance(density, str) and NUMBER.fullmatch(density) and not path.exists(density):
         raise InputError(
@@ -44,37 +49,59 @@ def source(
     return from_scipy(density) or from_labelled(density) or Located(density)
 
 
-def density(distribution: Any) -> Formula:
-    """A SciPy distribution, or a list with one for each axis, as a formula to weight and mix."""
-    found = (
-        parse(distribution) if isinstance(distribution, str) else source(distribution, "density")
-    )
-    if not isinstance(found, Formula):
+def density(distribution: object) -> Formula:
+    """Make a formula of a SciPy distribution, so that it can be weighted and mixed.
+
+    A distribution that stands alone needs no wrapping: every function that takes a density takes it
+    as it is.
+
+    Args:
+        distribution: A frozen `scipy.stats` distribution of one variable, a `multivariate_normal`
+            or a `multivariate_t`. It may also be a formula, a formula's text, or a list with a
+            distribution or formula for each of several independent axes.
+
+    Returns:
+        A formula, to use as a state, a noise or a likelihood, or to weight and add to others.
+
+    Raises:
+        InputError: It is none of those, or its parameters are missing or invalid.
+
+    Example:
+        >>> from scipy import stats
+        >>> mixture = 0.5 * qdc.density(stats.binom(2, 0.5)) + 0.5 * qdc.point(3)
+        >>> qdc.Model(mixture, [], cells=4).exact().masses.round(3).tolist()
+        [0.125, 0.25, 0.125, 0.5]
+    """
+    if isinstance(distribution, str):  # Here a text is never a file's name.
+        return parse(distribution)
+    if not isinstance(found := source(distribution, "density"), Formula):
         raise InputError(f"{brief(distribution)} is no distribution; for masses, use qdc.table")
     return found
 
 
-def _is_formula(value: Any) -> bool:
+def _is_formula(value: object) -> bool:
     if isinstance(value, str):
         return "(" in value
     return isinstance(value, Formula) or is_scipys(value)
 
 
-def _product(factors: Sequence[Any]) -> Formula:
+def _product(factors: Sequence[object]) -> Formula:
     limits.check_axes((1,) * len(factors), "a list of distributions")
     formulas = tuple(map(density, factors))
-    if any(formula._axes != 1 for formula in formulas):
+    if any(axis_count(formula) != 1 for formula in formulas):
         raise InputError("in a list with a distribution for each axis, each must have one axis")
     return Product(formulas) if len(formulas) > 1 else formulas[0]
 
 
 def dimensions(density: Source) -> int:
+    """The number of axes of a density. A single number counts as one axis."""
     if isinstance(density, Formula):
-        return density._axes
+        return axis_count(density)
     return max(1, reals(density.masses, "a density").ndim)
 
 
 def check_axes_match(axes: int, grid: Grid, what: str) -> None:
+    """Refuse the density named `what`, unless it has as many axes as the grid."""
     if axes != len(grid.cells):
         raise InputError(
             f"the axes do not match: the {what} has {axes} and the grid has {len(grid.cells)};"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,16 +20,36 @@ from qdc.support.checks import vector
 
 @dataclass(frozen=True, eq=False)
 class Advect(Step):
-    """Mass at x goes to `motion @ x + offset`, to `motion(x) + offset`, or to `x + moves[:, x]`.
+    """A model's step that moves the mass, by a linear map, a function or a table of moves.
 
-    A function takes a row for each point, and gives one back. `moves` has the shape
-    (axes, *cells). Mass that lands between cells is shared among the nearest, in proportion.
+    Mass that lands between cells is shared among the nearest, in proportion, which adds up to a
+    quarter of a cell's variance. Each argument becomes the attribute of the same name.
+
+    Args:
+        motion: A matrix, which takes the mass at `x` to `motion @ x`, as an array, labelled data or
+            a file's name. Or a function, which takes an array with a row for each point, and gives
+            the row that each goes to. It is called wherever the mass goes, off the grid too, and
+            must give the same values each time.
+        offset: A shift along each axis, in the grid's units, which is added after `motion` or
+            `moves`. It may also stand alone.
+        moves: In place of `motion`, how far the mass at each cell goes, in the grid's units: an
+            array of the shape `(axes, *cells)`, labelled data, a file's name, or a function of the
+            points. Off a table, its nearest cell's move holds.
+
+    Raises:
+        InputError: When a model takes the step, if it has no argument, has both `motion` and
+            `moves`, holds a number that is not finite, or does not fit the grid.
+
+    Example:
+        >>> drift = qdc.Advect([[1, 0.5], [0, 1]])  # The position gains half the velocity.
+        >>> qdc.Model(qdc.point([1, 2]), [drift], cells=4).exact().mean.tolist()
+        [2.0, 2.0]
     """
 
-    motion: Any = None
+    motion: object = None
     offset: ArrayLike | None = None
     _: KW_ONLY
-    moves: Any = None
+    moves: object = None
 
     _KEYS: ClassVar = {"advect": "motion", "moves": "moves", "offset": "offset"}
     _ACTIONS: ClassVar = 2
@@ -59,7 +79,7 @@ class Advect(Step):
             yield Motion(number, matrix, offset)
 
 
-def _matrix(given: Any, grid: Grid) -> Array:
+def _matrix(given: object, grid: Grid) -> Array:
     matrix, shape = read_matrix(given, grid.names), (len(grid.cells),) * 2
     if matrix.shape != shape and not (matrix.size == 1 and shape == (1, 1)):
         raise InputError(
@@ -69,7 +89,7 @@ def _matrix(given: Any, grid: Grid) -> Array:
     return matrix.reshape(shape)
 
 
-def _table_of_moves(given: Any, grid: Grid) -> Tabulated:
+def _table_of_moves(given: object, grid: Grid) -> Tabulated:
     along_axes, wanted = read_moves(given, grid.names), (len(grid.cells), *grid.cells)
     shapes = {np.shape(moves.masses) for moves in along_axes}
     located = all(moves.origin for moves in along_axes)
@@ -79,11 +99,9 @@ def _table_of_moves(given: Any, grid: Grid) -> Tabulated:
         raise InputError(
             f"the table of moves has the shape {shape}; on this grid it must be {wanted}"
         )
-    first, *others = (on_grid(moves, grid, "table of moves") for moves in along_axes)
-    if any(
-        (other.start, other.values.shape) != (first.start, first.values.shape) for other in others
-    ):
+    tables = [on_grid(moves, grid, "table of moves") for moves in along_axes]
+    if len({(table.start, table.values.shape) for table in tables}) > 1:
         raise InputError("the moves along the axes lie on different cells; give them the same")
-    values = np.stack([table.values for table in (first, *others)])
+    values = np.stack([table.values for table in tables])
     check_finite(values, "the table of moves")
-    return Tabulated(first.start, values)
+    return Tabulated(tables[0].start, values)

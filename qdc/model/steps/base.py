@@ -1,9 +1,9 @@
-"""What a kind of step must offer."""
+"""What a kind of step must offer, and the checks of users' input that the kinds share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,8 +19,27 @@ from qdc.support.checks import reals
 class Step(ABC):
     """A step of a model, as the user writes it, in the grid's units.
 
-    A subclass is a dataclass. In a model's file, `_KEYS` maps each key to one of its fields. The
-    first `_ACTIONS` of them each say that a step is of this kind.
+    To add a kind, subclass this as a dataclass and write `_stated`. The hooks have underscores only
+    to keep them out of the sight of those who use the step, and they keep working in later
+    releases.
+
+    Attributes:
+        _KEYS: For a model's file, the field that each key of a `[[step]]` table sets.
+        _ACTIONS: How many of the first keys each say that a table is a step of this kind.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> from qdc.model.statement import Motion
+        >>> from qdc.model.steps import Step
+        >>> @dataclass
+        ... class Scale(Step):
+        ...     factor: float
+        ...
+        ...     def _stated(self, number, grid):
+        ...         axes = len(grid.cells)
+        ...         yield Motion(number, self.factor * np.eye(axes), np.zeros(axes))
+        >>> qdc.Model(qdc.point(1), [Scale(3)], cells=4).exact().mean.tolist()
+        [3.0]
     """
 
     _KEYS: ClassVar[dict[str, str]] = {}
@@ -28,13 +47,20 @@ class Step(ABC):
 
     @abstractmethod
     def _stated(self, number: int, grid: Grid) -> Iterable[Stated]:
-        """Check the step against the grid, and state it in the terms of `statement.py`."""
+        """Check the step against the grid, and give the `Stated` steps that it amounts to.
+
+        Each takes `number`, which is this step's place in the model, from 1. Raises `InputError` if
+        the step is invalid.
+        """
 
 
 def checked_function(
-    function: Callable[[Array], Any], what: str, grid: Grid, columns: int | None
+    function: Callable[[Array], object], what: str, grid: Grid, columns: int | None
 ) -> Function:
-    """A user's function of rows, which must give so many numbers for each row, or with None one."""
+    """Wrap a user's function of points, so that a failure or a wrong shape is an `InputError`.
+
+    It must give a row of `columns` numbers for each point, or with None a single number.
+    """
 
     def checked(points: Array) -> Array:
         try:
@@ -43,18 +69,20 @@ def checked_function(
         except Exception as error:  # a user's function may raise anything
             cure = _cure_for_failure(function, points, grid)
             raise InputError(f"{what} failed with {brief(error, 120)}; {cure}") from error
-        values, shape = reals(result, f"the result of {what}"), (len(points), columns or 1)
-        if values.shape != shape and (values.shape, 1) != (shape[:1], shape[1]):
+        values = reals(result, f"the result of {what}")
+        wanted = (len(points), columns) if columns else (len(points),)
+        # A single column and a flat array may stand for each other.
+        shape = values.shape if values.ndim != 1 else (len(values), 1)
+        if shape != (len(points), columns or 1):
             raise InputError(
-                f"{what} gave the shape {values.shape} for {len(points)} points;"
-                f" make it {shape[: 1 + bool(columns)]}"
+                f"{what} gave the shape {values.shape} for {len(points)} points; make it {wanted}"
             )
-        return values.reshape(shape if columns else -1)
+        return values.reshape(wanted)
 
     return checked
 
 
-def _cure_for_failure(function: Callable[[Array], Any], points: Array, grid: Grid) -> str:
+def _cure_for_failure(function: Callable[[Array], object], points: Array, grid: Grid) -> str:
     """Tell a function that stops at the grid's edge, as an interpolator does, from a broken one."""
     ends = np.transpose([grid.coordinates(axis)[[0, -1]] for axis in range(len(grid.cells))])
     on_the_grid = points.clip(*ends)
@@ -93,6 +121,7 @@ def on_grid(given: Located, grid: Grid, what: str) -> Tabulated:
 
 
 def check_finite(values: Array, what: str) -> None:
+    """Refuse an array with an infinity or a NaN, and say where the first one is."""
     if not np.isfinite(values).all():
         place = np.argwhere(~np.isfinite(values))[0].tolist()
         raise InputError(

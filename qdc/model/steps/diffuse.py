@@ -3,17 +3,18 @@
 import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qdc.arrays import Array
 from qdc.errors import InputError, brief, warn
-from qdc.io.located import SPACING_SLACK, Located, in_order_of
+from qdc.io.located import SPACING_SLACK, Located, had_row_numbers, in_order_of
 from qdc.ir import Density
+from qdc.ir.steps.operators import FURTHEST
 from qdc.model.distributions import is_scipys
-from qdc.model.formulas import Formula, Normal, terms_of
+from qdc.model.formulas import Formula, is_one_normal
 from qdc.model.grid import Grid
 from qdc.model.noise import Noise
 from qdc.model.sources import check_axes_match, dimensions, source
@@ -24,9 +25,30 @@ from qdc.support.checks import integers, normalised, reals
 
 @dataclass(frozen=True, eq=False)
 class Diffuse(Step):
-    """Convolve with `noise`, a density of offsets. The keywords are those of `qdc.compile`."""
+    """A model's step that adds independent process noise, which convolves the density with it.
 
-    noise: Any
+    Each argument becomes the attribute of the same name.
+
+    Args:
+        noise: The density of the offsets: an array, a formula or its text, a frozen `scipy.stats`
+            distribution, labelled data, or a file's name. A formula is in the grid's units. For a
+            width or a covariance, write `qdc.normal(0, sd)` or `qdc.normal([0, 0], cov=Q)`.
+        noise_origin: For an array, the index from 0 of offset 0 along each axis. It is the centre
+            by default, so an array of even length needs it.
+        keep_variance: Whether to give a noise that is one `normal` its true covariance. Sampling it
+            at the cells changes that, if it is under 0.6 cells wide.
+
+    Raises:
+        InputError: When a model takes the step, if the noise is no density or does not fit the
+            grid, or a keyword does not apply to that form of noise.
+
+    Example:
+        >>> step = qdc.Diffuse([3, 1], noise_origin=0)  # A quarter of the mass moves up a cell.
+        >>> qdc.Model([0, 1, 0], [step], boundary="wrap").exact().masses.tolist()
+        [0.0, 0.75, 0.25]
+    """
+
+    noise: object
     _: KW_ONLY
     noise_origin: ArrayLike | None = None
     keep_variance: bool = False
@@ -54,7 +76,7 @@ class Diffuse(Step):
         if isinstance(noise, Formula):
             if self.noise_origin is not None:
                 raise InputError("a noise formula has its own zero; leave out --noise-origin")
-            if self.keep_variance and [type(term) for _, term in terms_of(noise)] != [Normal]:
+            if self.keep_variance and not is_one_normal(noise):
                 raise InputError("--keep-variance needs a noise that is one normal(); leave it out")
             yield Noise(number, noise, bool(self.keep_variance))
             return
@@ -69,7 +91,7 @@ class Diffuse(Step):
 
 
 def _check_is_kernel(values: Array, axes: int) -> None:
-    """A Kalman filter's noise is a width or a covariance, so users give those for the masses."""
+    """Refuse masses that look like a width or a covariance, which a Kalman filter would take."""
     zero = "0" if axes == 1 else str([0] * axes)
     cure = f"for a Gaussian, write normal({zero}, sd) or normal({zero}, cov=Q)"
     could_be_widths = values.shape in ((1,), (axes,)) and values.min() >= 0
@@ -94,8 +116,9 @@ def _check_is_kernel(values: Array, axes: int) -> None:
 
 
 def _first_offsets(
-    noise: Located, shape: tuple[int, ...], grid: Grid, origin: Any
+    noise: Located, shape: tuple[int, ...], grid: Grid, origin: object
 ) -> tuple[int, ...]:
+    """The offset, in cells, of the array's first entry along each axis."""
     if noise.origin:
         if origin is not None:
             raise InputError("the noise's coordinates fix its zero; leave out --noise-origin")
@@ -106,7 +129,7 @@ def _first_offsets(
                 f"a noise of shape {shape} has no centre cell; give the index of offset 0, as in"
                 f" --noise-origin {','.join(str(n // 2) for n in shape)} (noise_origin= in Python)"
             )
-        if noise._numbered:
+        if had_row_numbers(noise):
             warn(
                 "the noise's row labels only count the rows, so they were not taken as offsets, and"
                 " its centre is offset 0; give --noise-origin to say which row is"
@@ -121,13 +144,14 @@ def _first_offsets(
 
 
 def _first_offset(origin: float, spacing: float, cells: int, step: float) -> int:
+    """The same along one axis of a noise with coordinates. `step` is the grid's spacing."""
     if abs(spacing - step) * (cells - 1) > SPACING_SLACK * step:
         raise InputError(
             f"the noise's spacing is {spacing:g}, but the state's is {step:g};"
             " sample both at one spacing, or set the state's with --spacing"
         )
     first = origin / step
-    if not abs(first) < 2**40 or abs(math.remainder(first, 1)) > SPACING_SLACK:
+    if not abs(first) < FURTHEST or abs(math.remainder(first, 1)) > SPACING_SLACK:
         raise InputError(
             f"the noise's first offset, {origin:g}, is no whole number of cells of {step:g};"
             " sample the noise at multiples of the spacing"

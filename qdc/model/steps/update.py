@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from qdc.model.distributions import is_scipys
 from qdc.model.formulas import Formula, with_tables_weighted
@@ -15,13 +15,27 @@ from qdc.support.checks import normalised
 
 @dataclass(frozen=True, eq=False)
 class Update(Step):
-    """Multiply by `likelihood`, in any scale, and normalise.
+    """A model's measurement update: multiply the density by a likelihood, and normalise it.
 
-    It is a density, or a function from a row for each point to a number for each. An array lies
-    on the state's grid, and is 0 off it.
+    The circuit does that by rejecting shots, so each update raises the number of shots needed.
+
+    Args:
+        likelihood: The measurement's likelihood over all the axes, which becomes the attribute of
+            this name. It is a density in any form that a state takes, or a function that takes an
+            array with a row for each point, and gives a number for each. An array lies on the
+            state's grid, and is 0 off it. Its scale changes only the result's `evidence`.
+
+    Raises:
+        InputError: When a model takes the step, if the likelihood is negative, not finite or all 0,
+            or does not fit the grid. A function is checked later, when it is called.
+
+    Example:
+        >>> update = qdc.Update(lambda points: points[:, 0])
+        >>> qdc.Model([1, 1, 1], [update]).exact().masses.round(3).tolist()
+        [0.0, 0.333, 0.667]
     """
 
-    likelihood: Any
+    likelihood: object
 
     _KEYS: ClassVar = {"update": "likelihood"}
 
