@@ -1,4 +1,9 @@
-"""Warnings about problems that are valid, but easy to pose by mistake."""
+"""Warnings about problems that are valid, but easy to pose by mistake.
+
+The error bound compares the circuit with the model on its grid. So it is silent on what the grid
+does to the model: formulas that are cut off, mass that is cropped or wraps, and variance that is
+lost to sampling or added by sharing mass among cells. Those are warned of here.
+"""
 
 from collections.abc import Sequence
 
@@ -15,15 +20,19 @@ from qdc.model.kernels import NARROW, moments
 from qdc.model.statement import Statement
 from qdc.model.survey import survey
 
-_NOTICEABLE = 0.005  # of a variance; less would print as 0%
-_LARGE_PART = 0.25  # of a result's variance
-_WILD = 1.5  # times the fourth moment of a kernel that is like a Gaussian
+_NOTICEABLE = 0.005  # A smaller share of a variance would print as 0%.
+_LARGE_PART = 0.25  # Warn once sharing mass among cells makes up this share of a variance.
+_WILD = 1.5  # A kernel is far from a Gaussian once its fourth moment is this many times one's.
+_LEAST_CUT = 1e-6  # A grid may cut this share off a formula unremarked, whatever the tolerance.
+_FEW_ACCEPTED = 1e-3  # Warn once the updates accept less than this share of the shots.
+_REACH = 5  # A narrow Gaussian's variance is summed over this many standard deviations each way.
+_MOST_CELLS = 2**20  # If that takes more cells, only its narrowest direction is judged.
 _ACROSS = " across its narrowest direction"
-_RARE = 1e-3  # a chance of acceptance that is worth a warning
 
 
 def cut_off(what: str, share: float, tolerance: float) -> None:
-    if share > max(tolerance, 1e-6):
+    """Warn if the grid leaves out more than a trifling `share` of the formula named `what`."""
+    if share > max(tolerance, _LEAST_CUT):
         warn(
             f"the grid cuts off {share:.2g} of the {what} formula's mass, and the rest is"
             " renormalised; widen the grid to keep it, or on a ring give an array"
@@ -35,19 +44,14 @@ def narrow_kernel(mean: Array, cov: Array, names: Sequence[str]) -> None:
     variances, directions = np.linalg.eigh(cov)
     if variances[0] >= NARROW**2 - 1e-12:
         return
-    radius = np.ceil(5 * np.sqrt(np.diag(cov))).astype(int) + 1
+    radius = np.ceil(_REACH * np.sqrt(np.diag(cov))).astype(int) + 1
     places = [f" along {name}" for name in names] if len(names) > 1 else [""]
-    if np.prod(2.0 * radius + 1) > 2**20:  # too many cells: judge the narrowest direction alone
-        mean, cov, radius, directions = (
-            np.zeros(1),
-            np.diag(variances[:1]),
-            np.array([5]),
-            np.eye(1),
-        )
-        places = [_ACROSS]
+    if np.prod(2.0 * radius + 1) > _MOST_CELLS:
+        mean, cov, directions = np.zeros(1), np.diag(variances[:1]), np.eye(1)
+        radius, places = np.array([_REACH]), [_ACROSS]
     shape = tuple((2 * radius + 1).tolist())
-    bell = Gaussian(tuple(range(len(shape))), shape, radius + mean - np.round(mean), cov)
-    sampled = moments(bell.dense())[1]
+    gaussian = Gaussian(tuple(range(len(shape))), shape, radius + mean - np.round(mean), cov)
+    sampled = moments(gaussian.dense())[1]
     kept = dict(zip(places, np.diag(sampled) / np.diag(cov), strict=True))
     if all(abs(share - 1) < _NOTICEABLE for share in kept.values()):
         kept = {_ACROSS: directions[:, 0] @ sampled @ directions[:, 0] / variances[0]}
@@ -96,6 +100,7 @@ def review(statement: Statement, model: CellModel, tolerance: float) -> None:
 def _review_group(
     statement: Statement, model: CellModel, axes: tuple[int, ...], tolerance: float
 ) -> None:
+    """The same for one group of axes that are independent of the others."""
     cropped = {a: statement.grid.cells[a] for a in axes if statement.boundary[a] == "same"}
     moves = (step for step in model.steps if isinstance(step, Move))
     if not cropped and not any(move.shares_mass(axis) for move in moves for axis in axes):
@@ -122,9 +127,9 @@ def _edge_warning(share: float, fate: str, tolerance: float) -> None:
 
 
 def _mass_at_edges(statement: Statement, model: CellModel, tolerance: float) -> None:
-    """Warn if a lone diffusion takes more than the tolerance off the grid.
+    """Warn if a model of just one diffusion takes more than the tolerance off the grid.
 
-    Mass past two edges counts twice.
+    Each axis is judged alone, so mass that is past two edges counts twice.
     """
     first, second = model.convolutions
     for rule, fate in (("wrap", "wraps round the grid"), ("same", "is cropped at the edges")):
@@ -132,6 +137,7 @@ def _mass_at_edges(statement: Statement, model: CellModel, tolerance: float) -> 
         for axis in np.flatnonzero(np.equal(statement.boundary, rule)).tolist():
             state, noise = first.density.ceiling(axis), second.density.ceiling(axis)
             offsets = second.start[axis] + np.arange(len(noise))
+            # For each offset, the state's mass that it takes past the low edge, and the high one.
             below = np.concatenate([[0], np.cumsum(state)])[np.clip(-offsets, 0, len(state))]
             above = np.concatenate([[0], np.cumsum(state[::-1])])[np.clip(offsets, 0, len(state))]
             share += noise @ (below + above) / (state.sum() * noise.sum())
@@ -139,7 +145,10 @@ def _mass_at_edges(statement: Statement, model: CellModel, tolerance: float) -> 
 
 
 def check_acceptance(accepted: Sequence[tuple[int, float]]) -> None:
-    """`accepted` has each update's number, and the share of the shots before it that it accepts."""
+    """Refuse updates that accept almost no shots, and warn of those that accept few.
+
+    `accepted` has each update's number, and the share that it accepts of the shots that reach it.
+    """
     success, warned = 1.0, False
     for number, share in accepted:
         success *= share
@@ -155,7 +164,7 @@ def check_acceptance(accepted: Sequence[tuple[int, float]]) -> None:
                 f" shots, under the limit of {limits.LEAST_SUCCESS:g}; end the model"
                 " before this step"
             )
-        if success < _RARE and not warned:
+        if success < _FEW_ACCEPTED and not warned:
             warned = True
             warn(
                 f"by step {number} the updates accept only {success:.2g} of the shots, and each"

@@ -1,4 +1,9 @@
-"""A stated motion. In cells, as much as possible of it is a matrix, and the rest small tables."""
+"""A stated motion, and how the compiler turns it into cells.
+
+A table of moves costs gates for each of its cells, and a linear map only a few additions. So
+whatever is linear in a table or a function is moved into the matrix, and the table keeps only the
+axes that it still depends on.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -15,24 +20,26 @@ from qdc.model.saved import read_table, write_table
 from qdc.model.statement import Function, Sampled, Setting, Stated, Tabulated, is_repeated
 from qdc.support.values import array
 
-_ROUNDING = 1e-12  # cells; a change of units leaves errors below this
-_DYADIC = 2**20  # a number that near to a multiple of its inverse was meant as one
+_ROUNDING = 1e-12  # A change of units leaves errors below this many cells.
+_DYADIC = 2**20  # A number within rounding of a multiple of 1 / _DYADIC is taken to be one.
 
 
 @dataclass(frozen=True, eq=False)
 class Motion(Stated):
-    """x goes to `matrix @ x + offset + moves`, in the grid's units."""
+    """A checked advection: x goes to `matrix @ x + offset + moves`, in the grid's units."""
 
     matrix: Array
     offset: Array
-    moves: Tabulated | Function | None = None  # off a table, its nearest cell's move holds
+    moves: Tabulated | Function | None = None  # Off a table, its nearest cell's move holds.
     kind = "advect"
 
     @property
     def needs_the_mass(self) -> bool:
+        """A function is evaluated only on the box that the mass reaches."""
         return callable(self.moves)
 
     def in_cells(self, setting: Setting) -> Sampled:
+        """The move in cells, with the table of a function's values if it has one."""
         grid, periods = setting.statement.grid, setting.statement.periods
         if not callable(self.moves):
             return Sampled(_move_in_cells(self, grid, periods))
@@ -40,18 +47,20 @@ class Motion(Stated):
         return Sampled(_move_in_cells(replace(self, moves=table), grid, periods), table)
 
     def saved(self, sampled: Sampled) -> dict[str, Any]:
+        """Its fields as JSON values. A function is saved as its table."""
         linear = {"matrix": self.matrix.ravel().tolist(), "offset": self.offset.tolist()}
         return {**linear, "moves": self.moves and write_table(sampled.table or self.moves)}
 
     @classmethod
     def loaded(cls, number: int, saved: dict[str, Any], axes: int) -> Self:
+        """The inverse of `saved`."""
         moves = None if saved["moves"] is None else read_table(saved["moves"], axes, (axes,))
         matrix, offset = array(saved["matrix"]), array(saved["offset"])
         return cls(number, matrix.reshape(axes, axes), offset.reshape(axes), moves)
 
 
 def _tabulated(moves: Function, mass: Patch, grid: Grid) -> Tabulated:
-    """On the box that the mass reaches. Where there is none, the function may be undefined."""
+    """Its moves on the box that the mass reaches. At empty cells, the function may be undefined."""
     points = positions(grid, mass.start, mass.masses.shape)
     values = moves(points)
     if not is_repeated(values + points, moves(points) + points):
@@ -75,9 +84,13 @@ def _tabulated(moves: Function, mass: Patch, grid: Grid) -> Tabulated:
 
 
 def _move_in_cells(motion: Motion, grid: Grid, periods: tuple[int, ...]) -> Move:
-    """If no mass lies off a table's box, its slopes may run on past it, and join the matrix."""
+    """Change the units to cells, and move a table's constant slopes into the matrix.
+
+    Off a table the nearest move holds, but a slope runs on. So a slope other than 0 is moved only
+    if no mass lies off the table.
+    """
     spacing, count = np.array(grid.spacing), len(periods)
-    with np.errstate(over="ignore", invalid="ignore"):  # refused below
+    with np.errstate(over="ignore", invalid="ignore"):  # An overflow is refused below.
         matrix = motion.matrix * spacing / spacing[:, None]
         offset = ((motion.matrix - np.eye(count)) @ grid.origin + motion.offset) / spacing
     tables: list[Patch | None] = [None] * count
@@ -104,7 +117,7 @@ def _move_in_cells(motion: Motion, grid: Grid, periods: tuple[int, ...]) -> Move
 
 
 def _shortest_way(moves: Array, period: int) -> Array:
-    """Round a ring a move is the same after any laps, so keep them all within one."""
+    """Add whole laps of a ring to the moves, if that brings them much closer together."""
     if np.ptp(moves) <= period / 2:
         return moves
     usual = np.angle(np.exp(2j * np.pi * moves / period).sum()) / (2 * np.pi) * period
@@ -123,5 +136,6 @@ def _slope(values: Array, axis: int) -> float | None:
 
 
 def _snapped(values: Array | np.floating) -> Array:
+    """Round what is almost a short binary fraction to it, so that adders need few bits."""
     nearest = np.round(values * _DYADIC) / _DYADIC
     return np.where(np.abs(values - nearest) <= _ROUNDING / 10, nearest, values)

@@ -20,6 +20,7 @@ _HINT = "write it like normal(7, 1), point(7), uniform(2, 9) or table({-1: 0.5, 
 
 
 def parse(text: str) -> Formula:
+    """The formula that a text such as `0.6*normal(3, 1) + 0.4*point(9)` stands for."""
     if len(text) > limits.FORMULA_LENGTH:
         raise LimitError(
             f"the formula is longer than the limit of {limits.FORMULA_LENGTH:,} characters;"
@@ -38,6 +39,7 @@ def parse(text: str) -> Formula:
 
 
 def _value(node: ast.expr | None, depth: int) -> Any:
+    """The number, tuple, mapping or formula that a node stands for, `depth` levels down."""
     if depth > limits.FORMULA_NESTING:
         raise LimitError(
             f"the formula nests deeper than the limit of {limits.FORMULA_NESTING}; flatten it"
@@ -75,6 +77,7 @@ def _value(node: ast.expr | None, depth: int) -> Any:
 
 
 def _combine(left: Any, operator: ast.operator, right: Any) -> Any:
+    """One operation of arithmetic. Formulas may only be added, and scaled by numbers."""
     match left, operator, right:
         case (float(), ast.Add(), float()) | (Formula(), ast.Add(), Formula()):
             return left + right

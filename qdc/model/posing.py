@@ -1,6 +1,10 @@
-"""From a state and steps in any accepted form to a checked statement."""
+"""From a state and steps in any accepted form to a checked statement.
 
-from collections.abc import Iterable
+Most of the work is to settle the grid. Its size may come from `qubits`, `cells`, a `Grid` or the
+state's array, and its units from the user or the state's coordinates. All must agree.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -26,17 +30,18 @@ class Units:
 
     origin: ArrayLike | None = None
     spacing: ArrayLike | None = None
-    names: Any = None
+    names: str | Sequence[str] | None = None
 
 
 def pose(
-    state: Any,
+    state: object,
     steps: Iterable[Step],
     grid: Grid | Units | None = None,
     qubits: ArrayLike | None = None,
     cells: ArrayLike | None = None,
-    boundary: Any = "full",
+    boundary: object = "full",
 ) -> Statement:
+    """Check the arguments of `qdc.Model`, which explains each, and state the model."""
     if not isinstance(grid, Grid | Units | None):
         raise InputError(f"grid must be a qdc.Grid, not {brief(grid)}; try qdc.Grid(cells)")
     state = source(state, "state")
@@ -59,7 +64,7 @@ def pose(
 def pose_block(
     steps: Iterable[Step], qubits: ArrayLike, axes: int | None, units: Units
 ) -> Statement:
-    """Steps on a state that is an input. With `axes`, `qubits` may be one number for all."""
+    """State steps whose state is an input. With `axes`, `qubits` may be one number for all."""
     widths = integers(qubits, "qubits", axes)
     grid = _grid(units, _cells(None, widths, None, len(widths)), Located(None))
     return Statement(grid, ("wrap",) * len(widths), None, _stated(steps, grid))
@@ -69,25 +74,24 @@ def _stated(steps: Iterable[Step], grid: Grid) -> tuple[Stated, ...]:
     if not isinstance(steps, Iterable) or isinstance(steps, str):
         raise InputError(f"the steps must be a list, not {brief(steps)}; try [qdc.Diffuse(noise)]")
     listed, stated = list(islice(steps, limits.STEPS + 1)), list[Stated]()
-    known: dict[int, list[Stated]] = {}  # a step that comes again is checked once
+    known: dict[int, list[Stated]] = {}  # A step that comes again is checked only once.
     for number, step in enumerate(listed, 1):
         if not isinstance(step, Step):
             raise InputError(f"step {number} is {brief(step)}; wrap it, as in qdc.Diffuse(noise)")
         with naming_step(number, len(listed) > 1 or not isinstance(step, Diffuse)):
             if id(step) not in known:
                 known[id(step)] = list(step._stated(number, grid))
-        stated += [replace(own, number=number) for own in known[id(step)]]
+        stated += [replace(part, number=number) for part in known[id(step)]]
         if len(stated) > limits.STEPS:
             raise LimitError(f"the model has over {limits.STEPS:,} steps, the limit; split it up")
     return tuple(stated)
 
 
-def _boundary(boundary: Any, axes: int) -> tuple[str, ...]:
+def _boundary(boundary: object, axes: int) -> tuple[str, ...]:
     """A rule for each axis, from one for all, a list, or a list written with commas."""
-    rules = (
-        [rule.strip() for rule in boundary.split(",")] if isinstance(boundary, str) else boundary
-    )
-    rules = list(rules) if isinstance(rules, list | tuple) else [rules]
+    if isinstance(boundary, str):
+        boundary = [rule.strip() for rule in boundary.split(",")]
+    rules: Sequence[Any] = boundary if isinstance(boundary, list | tuple) else [boundary]
     if len(rules) not in (1, axes):
         raise InputError(
             f"boundary has {len(rules)} rules for {axes} axes; give one, or one for each"
@@ -95,7 +99,8 @@ def _boundary(boundary: Any, axes: int) -> tuple[str, ...]:
     return tuple(one_of(rule, BOUNDARIES, "boundary") for rule in rules) * (axes // len(rules))
 
 
-def _cells(grid: Grid | Units | None, qubits: Any, cells: Any, axes: int) -> tuple[int, ...]:
+def _cells(grid: Grid | Units | None, qubits: object, cells: object, axes: int) -> tuple[int, ...]:
+    """The grid's shape, on which every argument that gives one must agree."""
     given = [grid.cells] if isinstance(grid, Grid) else []
     if cells is not None:
         given.append(integers(cells, "cells", axes))
@@ -123,7 +128,7 @@ def _grid(given: Grid | Units | None, cells: tuple[int, ...], state: Located) ->
     """The grid, from what the user gave and from the coordinates in the state's file."""
     found = Grid(cells, state.origin or 0, [s or 1 for s in state.spacing] or 1, state.names)
     parts = {name: value for name, value in vars(given or Units()).items() if value is not None}
-    if parts.get("names") == Grid(cells).names:  # a grid that was given no names
+    if parts.get("names") == Grid(cells).names:  # Default names yield to those of the state.
         del parts["names"]
     grid = replace(found, **parts)
     limits.check_axes(grid.cells, "the grid")

@@ -17,16 +17,13 @@ from qdc.support.values import array, each, indices, integer, number, share, typ
 
 
 def write_density(stored: Density) -> list[dict[str, Any]]:
-    """A list of its factors."""
+    """A density, as a list of its factors."""
 
     def values(factor: Factor) -> dict[str, Any]:
         if isinstance(factor, Dense):
             return {"kind": "dense", "masses": factor.masses.ravel().tolist()}
-        return {
-            "kind": "gaussian",
-            "mean": factor.mean.tolist(),
-            "cov": factor.cov.ravel().tolist(),
-        }
+        mean, cov = factor.mean.tolist(), factor.cov.ravel().tolist()
+        return {"kind": "gaussian", "mean": mean, "cov": cov}
 
     return [{"axes": list(f.axes), "shape": list(f.shape), **values(f)} for f in stored.factors]
 
@@ -62,7 +59,7 @@ def _read_factor(saved: Any) -> Factor:
 
 
 def write_formula(formula: object) -> dict[str, Any] | None:
-    """None for what is no formula, or takes a SciPy object to evaluate."""
+    """A formula's kind and parameters, or None if it is no formula or holds a SciPy object."""
     match formula:
         case Normal():
             return {"kind": "normal", "mean": formula.mean.tolist(), "cov": formula.cov.tolist()}
@@ -92,14 +89,13 @@ def read_formula(saved: Any) -> Formula:
             positions, masses = map(tuple, each(array, saved["positions"])), array(saved["masses"])
             checked = formulas.table(dict(zip(positions, masses, strict=True)))
             assert isinstance(checked, Table)
+            # Normalising again could change the last bits of masses that already sum to 1.
             return Table(checked.positions, masses) if math.isclose(masses.sum(), 1) else checked
         case "product":
             return density(list(each(read_formula, saved["factors"])))
         case "mixture":
-            weighted = zip(
-                each(number, saved["weights"]), each(read_formula, saved["terms"]), strict=True
-            )
-            first, *rest = (weight * term for weight, term in weighted)
+            weights, terms = each(number, saved["weights"]), each(read_formula, saved["terms"])
+            first, *rest = (weight * term for weight, term in zip(weights, terms, strict=True))
             return sum(rest, first)
     raise ValueError(f"{brief(saved['kind'])} is no kind of formula")
 

@@ -1,7 +1,9 @@
 """An estimate of what the grid does to a model's result. It serves warnings, and no bound.
 
-Sharing a point between two cells adds a variance of up to a quarter of a cell. Later steps stretch
-that or shrink it, as they would a Kalman filter's covariance.
+It follows the mass through the steps, on cells while those fit and then by its moments alone, to
+find how much is cropped and how much variance comes from sharing mass among cells. Sharing a point
+between two cells adds a variance of up to a quarter of a cell. Later steps stretch that or shrink
+it, as they would a Kalman filter's covariance.
 """
 
 import math
@@ -18,31 +20,31 @@ from qdc.ir.model import RARE, CellModel
 from qdc.ir.patch import Patch
 from qdc.ir.steps import CellStep, Convolution, Move
 
-_QUICK_CELLS = 2**18  # without updates, a larger Gaussian is followed by its moments alone
-_FAINT = 1e-13  # edges that no warning depends on, unless an update magnifies them
-_TYPICAL_SHARING = 1 / 6  # the variance added where points fall evenly between the cells
-_RIDGE = 1e-6  # in cells squared, so that a covariance can be inverted
+_QUICK_CELLS = 2**18  # Without updates, a larger Gaussian is followed by its moments alone.
+_FAINT = 1e-13  # No warning depends on edges with this little mass, unless an update magnifies it.
+_TYPICAL_SHARING = 1 / 6  # Sharing adds this variance, if points fall evenly between the cells.
+_RIDGE = 1e-6  # This many cells squared are added to a covariance, so that it can be inverted.
 
 
 class Survey(NamedTuple):
-    """Of the result, in cells, along each axis of a group."""
+    """What the grid does to the result, in cells, along each axis of a group."""
 
     variances: Array
-    by_sharing: Array  # the part of each variance that comes from sharing mass among cells
-    cropped: float  # the mass that lies outside the grid
+    by_sharing: Array  # The part of each variance that comes from sharing mass among cells.
+    cropped: float  # The mass that lies outside the grid.
 
 
-class _Spread(NamedTuple):
+class _Moments(NamedTuple):
     mean: Array
     cov: Array
-    by_sharing: Array
+    by_sharing: Array  # The part of `cov` that comes from sharing mass among cells.
 
 
 def survey(model: CellModel, axes: tuple[int, ...], cropped: Mapping[int, int]) -> Survey:
-    """`axes` are independent of the others, and `cropped` has the cells of those that crop."""
+    """Survey a group of independent `axes`. `cropped` has the cells of each axis that crops."""
     updated = any(step.weighs and step.reads & set(axes) for step in model.steps)
     mass: Patch | None = Patch.point(axes)
-    spread = _Spread(np.zeros(len(axes)), *np.zeros((2, len(axes), len(axes))))
+    moments = _Moments(np.zeros(len(axes)), *np.zeros((2, len(axes), len(axes))))
     # Only a correlated Gaussian is given without an array, and only that is like its moments.
     state = model.convolutions[0].density.within(axes)
     tabled = any(isinstance(step, Move) and any(step.tables) for step in model.steps)
@@ -50,20 +52,20 @@ def survey(model: CellModel, axes: tuple[int, ...], cropped: Mapping[int, int]) 
     most = _QUICK_CELLS if is_gaussian else limits.DENSE_CELLS
     for step in model.steps:
         if mass is not None and (updated or _cells_after(mass, step) <= most):
-            mass, spread = _on_cells(mass, spread, step, model, updated)
+            mass, moments = _on_cells(mass, moments, step, model, updated)
         else:
-            mass, spread = None, _by_moments(spread, step, axes)
+            mass, moments = None, _by_moments(moments, step, axes)
     *_, reach = supports(model)
     outside = sum(
-        _outside(mass, spread, axes.index(axis), cells)
+        _outside(mass, moments, axes.index(axis), cells)
         for axis, cells in cropped.items()
         if reach.low[axis] < 0 or reach.high[axis] >= cells
     )
-    return Survey(np.diag(spread.cov), np.diag(spread.by_sharing), outside)
+    return Survey(np.diag(moments.cov), np.diag(moments.by_sharing), outside)
 
 
 def _cells_after(mass: Patch, step: CellStep) -> float:
-    """Roughly, and from above."""
+    """A rough upper bound on the size of the mass's box after a step."""
     shape = np.array(mass.masses.shape, float)
     if isinstance(step, Convolution):
         shape += np.take(step.density.shape, mass.axes) - 1
@@ -75,26 +77,27 @@ def _cells_after(mass: Patch, step: CellStep) -> float:
 
 
 def _on_cells(
-    mass: Patch, spread: _Spread, step: CellStep, model: CellModel, updated: bool
-) -> tuple[Patch, _Spread]:
+    mass: Patch, moments: _Moments, step: CellStep, model: CellModel, updated: bool
+) -> tuple[Patch, _Moments]:
+    """Take the mass through a step, and `by_sharing` through the step's best linear fit."""
     after = followed(mass, step, model, updated, model.acceptance < RARE)
     after = after if updated else after.trimmed(_FAINT)
-    mean, cov = _centred(after, model).moments
+    mean, cov = _unwrapped(after, model).moments
     slopes, added = np.eye(len(mean)), np.zeros(len(mean))
-    precision = np.linalg.inv(spread.cov + _RIDGE * slopes)
+    precision = np.linalg.inv(moments.cov + _RIDGE * slopes)
     if step.weighs:
         slopes = (cov + _RIDGE * slopes) @ precision
     elif isinstance(step, Move):
-        moves = list(_moves(_centred(mass, model), step, model))
+        moves = list(_moves(_unwrapped(mass, model), step, model))
         slopes += np.array([against_cells for against_cells, _ in moves]) @ precision
         added = np.array([variance for _, variance in moves])
-    by_sharing = slopes @ spread.by_sharing @ slopes.T + np.diag(added)
-    if step.weighs:  # far from a Gaussian, those slopes can overshoot
+    by_sharing = slopes @ moments.by_sharing @ slopes.T + np.diag(added)
+    if step.weighs:  # Far from a Gaussian those slopes can overshoot, so cap the share.
         excess = np.diag(by_sharing) / (np.diag(cov) + _RIDGE)
-        before = np.diag(spread.by_sharing) / (np.diag(spread.cov) + _RIDGE)
+        before = np.diag(moments.by_sharing) / (np.diag(moments.cov) + _RIDGE)
         scale = np.sqrt(np.minimum(1, before.max() / np.maximum(excess, _RIDGE)))
         by_sharing *= np.outer(scale, scale)
-    return after, _Spread(mean, cov, by_sharing)
+    return after, _Moments(mean, cov, by_sharing)
 
 
 def _moves(mass: Patch, move: Move, model: CellModel) -> Iterator[tuple[Array, float]]:
@@ -103,7 +106,7 @@ def _moves(mass: Patch, move: Move, model: CellModel) -> Iterator[tuple[Array, f
     on_rings = {a: cells % periods[a] if periods[a] else cells for a, cells in mass.cells.items()}
     for axis in mass.axes:
         moved = move.target(axis, on_rings, periods) - on_rings[axis]
-        if period := periods[axis]:  # the same move after any laps, so take it near the usual one
+        if period := periods[axis]:  # Laps change nothing, so take each move near the mean one.
             usual = _circular_mean(mass.masses, moved, period)
             moved = (moved - usual + period / 2) % period + usual - period / 2
         away = (cells - centre for cells, centre in zip(mass.cells.values(), mean, strict=True))
@@ -111,8 +114,8 @@ def _moves(mass: Patch, move: Move, model: CellModel) -> Iterator[tuple[Array, f
         yield against_cells, float((mass.masses * (moved % 1) * (1 - moved % 1)).sum())
 
 
-def _centred(mass: Patch, model: CellModel) -> Patch:
-    """With each ring cut open opposite its mass."""
+def _unwrapped(mass: Patch, model: CellModel) -> Patch:
+    """The mass with each ring cut open opposite its mean, so that its moments make sense."""
     for axis in mass.axes:
         if period := model.periods[axis]:
             centre = _circular_mean(mass.masses, mass.cells[axis], period)
@@ -125,15 +128,15 @@ def _circular_mean(masses: Array, values: Array, period: int) -> float:
     return float(turn / (2 * np.pi) * period)
 
 
-def _by_moments(spread: _Spread, step: CellStep, axes: tuple[int, ...]) -> _Spread:
-    """For a mass that is too wide to hold. A table of moves counts as its mean."""
-    mean, cov, by_sharing = (np.array(moment) for moment in spread)
+def _by_moments(moments: _Moments, step: CellStep, axes: tuple[int, ...]) -> _Moments:
+    """Take only the moments through a step. A table of moves counts as its mean."""
+    mean, cov, by_sharing = (np.array(moment) for moment in moments)
     if isinstance(step, Convolution):
         mean += np.take(step.start, axes)
         for factor in step.density.within(axes):
             places = [axes.index(axis) for axis in factor.axes]
-            moments = (factor.mean, factor.cov) if isinstance(factor, Gaussian) else None
-            added_mean, added_cov = moments or Patch.of(factor).moments
+            known = (factor.mean, factor.cov) if isinstance(factor, Gaussian) else None
+            added_mean, added_cov = known or Patch.of(factor).moments
             mean[places] += added_mean
             cov[np.ix_(places, places)] += added_cov
     elif isinstance(step, Move):
@@ -145,13 +148,13 @@ def _by_moments(spread: _Spread, step: CellStep, axes: tuple[int, ...]) -> _Spre
         added = np.diag(np.where(uneven, _TYPICAL_SHARING, offset % 1 * (1 - offset % 1)))
         mean, cov = matrix @ mean + offset + drift, matrix @ cov @ matrix.T + added
         by_sharing = matrix @ by_sharing @ matrix.T + added
-    return _Spread(mean, cov, by_sharing)
+    return _Moments(mean, cov, by_sharing)
 
 
-def _outside(mass: Patch | None, spread: _Spread, place: int, cells: int) -> float:
+def _outside(mass: Patch | None, moments: _Moments, place: int, cells: int) -> float:
     """The mass beyond the first `cells` cells of one axis. Without the masses, a Gaussian's."""
     if mass is not None:
         line = mass.start[place] + np.arange(mass.masses.shape[place])
         return float(mass.profiles[place][(line < 0) | (line >= cells)].sum())
-    mean, scale = spread.mean[place], math.sqrt(2 * spread.cov[place, place] + _RIDGE)
+    mean, scale = moments.mean[place], math.sqrt(2 * moments.cov[place, place] + _RIDGE)
     return (math.erfc((mean + 0.5) / scale) + math.erfc((cells - 0.5 - mean) / scale)) / 2
