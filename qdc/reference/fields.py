@@ -1,4 +1,4 @@
-"""The reference's own arrays of masses."""
+"""The arrays of masses that the reference takes from step to step."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array
-from qdc.reference.densities import Term
+from qdc.reference.densities import Term, box_lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Field:
     @property
     def lines(self) -> list[Array]:
         """The cells along each axis."""
-        return [s + np.arange(n) for s, n in zip(self.start, self.masses.shape, strict=True)]
+        return box_lines(self.start, self.masses.shape)
 
 
 def product_of(factors: Iterable[Term], axes: tuple[int, ...]) -> Field:
@@ -36,7 +36,7 @@ def product_of(factors: Iterable[Term], axes: tuple[int, ...]) -> Field:
 
 
 def wrapped(field: Field, periods: tuple[int, ...]) -> Field:
-    """Folded onto the cells from 0 along each axis that has a period."""
+    """The field, folded onto the cells from 0 along each axis that has a period."""
     start, masses = field.start.copy(), field.masses
     for place, (axis, line) in enumerate(zip(field.axes, field.lines, strict=True)):
         if period := periods[axis]:
@@ -47,7 +47,7 @@ def wrapped(field: Field, periods: tuple[int, ...]) -> Field:
 
 
 def cropped(field: Field, faintest: float) -> Field:
-    """To the box round the cells that hold more than this."""
+    """The field, cut down to the box round the cells that hold more than `faintest`."""
     cells = np.argwhere(field.masses > min(faintest, field.masses.max() / 2))
     low, high = cells.min(axis=0), cells.max(axis=0) + 1
     return Field(field.axes, field.start + low, field.masses[tuple(map(slice, low, high))])

@@ -1,4 +1,8 @@
-"""Draw cells from a term, with no array of its box if it is a wide normal."""
+"""Draw cells from a term, for results that are too large to hold as an array.
+
+A wide normal needs no array even of its own box: given the axes before it, each axis is a normal on
+the integers. Draws that fall outside the box are rejected.
+"""
 
 import math
 
@@ -8,28 +12,29 @@ from qdc.arrays import Array
 from qdc.errors import LimitError
 from qdc.reference.densities import REACH, Term
 
-_HELD_CELLS = 2**20  # up to here an array is quicker
-_SMOOTH_VARIANCE = 0.74  # a conditional this wide sums to within 1e-6 of 1, wherever its centre is
-_MOST_ROUNDS = 1000
+_HELD_CELLS = 2**20  # Up to this size, it is quicker to draw from an array.
+# A normal of this variance, in cells squared, sums to within 1e-6 of 1 wherever its centre is.
+# Drawing axis by axis is exact only as far as that holds.
+_SMOOTH_VARIANCE = 0.74
+_MOST_ROUNDS = 1000  # If this many batches leave too few draws inside the box, give up.
 
 
 def draw(term: Term, shots: int, random: np.random.Generator) -> Array:
-    """A row of cells for each shot."""
+    """Draw from a term's masses, and give a row of cells for each shot."""
     if term.bell is None or math.prod(term.shape) <= _HELD_CELLS or _is_narrow(term.bell[1]):
         masses = term.masses.ravel()
         picked = random.choice(masses.size, shots, p=masses / masses.sum())
         return np.asarray(np.transpose(np.unravel_index(picked, term.shape)) + term.start)
-    # Given the axes before it, each is a normal on the integers.
     mean, root = term.bell[0], np.linalg.cholesky(term.bell[1])
     found = np.zeros((0, len(term.axes)), int)
     for _ in range(_MOST_ROUNDS):
         if len(found) >= shots:
             return found[:shots]
-        cells, white = np.zeros((2, len(term.axes), max(shots, 1024)))
+        cells, whitened = np.zeros((2, len(term.axes), max(shots, 1024)))
         for i, row in enumerate(root):
-            centre = mean[i] + row[:i] @ white[:i]
+            centre = mean[i] + row[:i] @ whitened[:i]
             cells[i] = _integer_normal(centre, row[i], random)
-            white[i] = (cells[i] - centre) / row[i]
+            whitened[i] = (cells[i] - centre) / row[i]
         index = cells.T - term.start
         inside = ((index >= 0) & (index < term.shape)).all(axis=1)
         found = np.vstack([found, cells.T[inside].astype(int)])
@@ -37,6 +42,7 @@ def draw(term: Term, shots: int, random: np.random.Generator) -> Array:
 
 
 def _is_narrow(cov: Array) -> bool:
+    """Whether some axis, given all the others, is too narrow to be drawn on its own."""
     return bool(np.diag(np.linalg.inv(cov)).max() * _SMOOTH_VARIANCE > 1)
 
 

@@ -18,10 +18,11 @@ class ExactMotion(ExactStep[Motion]):
     kind = Motion.kind
 
     def after(self, field: Field, most: int, faintest: float | None) -> After:
+        """Share each cell's mass among the corners of the unit box that it lands in."""
         occupied = field.masses > 0
         landed = self._destinations(np.argwhere(occupied) + field.start, field.axes)
         below = np.floor(landed)
-        is_shared = np.asarray((landed > below).any(axis=0))  # along each axis
+        is_shared = np.asarray((landed > below).any(axis=0))  # It has an entry for each axis.
         start, shape = below.min(axis=0), np.ptp(below, axis=0) + np.where(is_shared, 2, 1)
         check_size(shape, most)
         masses, index = np.zeros(shape.astype(int)), (below - start).astype(int)
@@ -33,14 +34,17 @@ class ExactMotion(ExactStep[Motion]):
         return After(Field(field.axes, start.astype(int), masses))
 
     def ties(self) -> Iterable[Iterable[int]]:
+        """The pairs of axes that the matrix links, or all axes if there are other moves."""
         is_linear = self.stated.moves is None
         return list(np.argwhere(self.stated.matrix).tolist()) if is_linear else super().ties()
 
     def drawn(self, cells: Array, random: np.random.Generator) -> Array:
+        """Round each destination up or down at random, with the shares as the chances."""
         landed = self._destinations(cells, tuple(range(cells.shape[1])))
         return np.asarray(np.floor(landed + random.random(cells.shape)), int)
 
     def covariance(self, before: Array) -> Array:
+        """The covariance after the matrix alone."""
         spacing = np.array(self.grid.spacing)
         matrix = self.stated.matrix * spacing / spacing[:, None]
         return np.asarray(matrix @ before @ matrix.T)

@@ -1,4 +1,9 @@
-"""The reference's diffusion: a convolution with each independent term of the noise."""
+"""The reference's diffusion: a convolution with each independent term of the noise.
+
+A direct sum keeps the digits of even the faintest mass, so it is used while it is cheap. An FFT's
+rounding errors are relative to the peak, which is enough unless a later update magnifies the tails.
+For that case, masses of like size are convolved apart from the rest.
+"""
 
 import math
 from collections.abc import Iterable
@@ -14,10 +19,10 @@ from qdc.reference.noises import noise_terms
 from qdc.reference.sampling import draw
 from qdc.reference.steps.base import After, ExactStep
 
-_DIRECT_WORK = 2e8  # products up to which a convolution is summed, which keeps faint tails exact
-_DIRECT_TAPS = 2500
-_FFT_NOISE = 3e-16  # of the peak
-_BAND = 1 / 32  # the ratio of the smallest mass in a band to the largest
+# A direct sum may take this many products, over this many cells of the sparser array. Tuned.
+_DIRECT_WORK, _DIRECT_TAPS = 2e8, 2500
+_FFT_NOISE = 3e-16  # Below this share of the peak, an FFT's result is only rounding.
+_BAND = 1 / 32  # This is the ratio of the smallest mass in a band to the largest.
 
 
 class ExactNoise(ExactStep[Noise]):
@@ -26,20 +31,25 @@ class ExactNoise(ExactStep[Noise]):
     kind = Noise.kind
 
     def after(self, field: Field, most: int, faintest: float | None) -> After:
+        """Convolve with each term that lies on the field's axes."""
         for term in (term for term in self._terms if term.axes[0] in field.axes):
             field = _convolved(field, product_of([term], field.axes), most, faintest)
         return After(field)
 
     def ties(self) -> Iterable[Iterable[int]]:
+        """The axes of each term."""
         return [term.axes for term in self._terms]
 
     def terms(self) -> list[Term]:
+        """The noise's independent terms."""
         return self._terms
 
     def drawn(self, cells: Array, random: np.random.Generator) -> Array:
+        """Add a draw of the noise to each row."""
         return with_draws(cells, self._terms, random)
 
     def covariance(self, before: Array) -> Array:
+        """Add the noise's covariance."""
         return with_covariances(before, self._terms)
 
     @cached_property
@@ -64,7 +74,7 @@ def with_covariances(cov: Array, terms: Iterable[Term]) -> Array:
 
 
 def _convolved(left: Field, right: Field, most: int, faintest: float | None) -> Field:
-    """With `faintest`, masses down to that size keep their digits, as an update may need."""
+    """Convolve two fields. With `faintest`, masses down to that size keep their digits."""
     small, large = sorted((left.masses, right.masses), key=np.count_nonzero)
     shape, taps = np.add(small.shape, large.shape) - 1, np.count_nonzero(small)
     check_size(shape, most)
@@ -99,11 +109,12 @@ def _convolved_by_magnitude(left: Array, right: Array, faintest: float) -> Array
         present = np.unique(bands[bands < depth]).astype(int).tolist()
         return {band: rfftn(masses * (bands == band), lengths) for band in present}
 
-    ours, theirs, total = spectra(left), spectra(right), np.zeros(shape)
+    left_bands, right_bands, total = spectra(left), spectra(right), np.zeros(shape)
     for level in range(depth):
-        if pairs := [(band, level - band) for band in ours if level - band in theirs]:
-            part = irfftn(sum(ours[a] * theirs[b] for a, b in pairs), lengths)
+        if pairs := [(band, level - band) for band in left_bands if level - band in right_bands]:
+            part = irfftn(sum(left_bands[a] * right_bands[b] for a, b in pairs), lengths)
             part = part[tuple(map(slice, shape))]
+            # No true entry is below the least product of these bands, so anything less is noise.
             least_product = left.max() * right.max() * _BAND ** (level + 2)
             total += part * (part > least_product / 2)
     return total
