@@ -1,4 +1,8 @@
-"""A compiled circuit as JSON values."""
+"""A compiled circuit as JSON values.
+
+Every key and name is spelled out here, so that no change to the IR's classes can change a file.
+Readers trust nothing, and raise on what is damaged.
+"""
 
 from typing import Any, get_args
 
@@ -30,7 +34,6 @@ _EQUIVALENCES = {
 
 
 def _write_operation(op: Operation) -> dict[str, Any]:
-    """Every key is spelled out, so that no change to the IR's classes can change a file."""
     values: dict[str, Any]
     match op:
         case Gate():
@@ -54,6 +57,7 @@ def _write_operation(op: Operation) -> dict[str, Any]:
 
 def _read_operation(saved: Any) -> Operation:
     labels: dict[str, Any] = {"role": typed(str, saved["role"])}
+    # Early files have no part, and a part has a wire only if that is not -1.
     step, piece, wire, *_ = (*each(integer, saved.get("part", [0, 0])), -1)
     section = one_of(saved.get("section", ""), get_args(Section), "a section")
     labels["part"] = Part(step, piece, wire, section)
@@ -73,6 +77,7 @@ def _read_operation(saved: Any) -> Operation:
 
 
 def write_circuit(circuit: Circuit, version: int) -> dict[str, Any]:
+    """A circuit in this version of the format. Format 1 has no contract and no global phase."""
     values: dict[str, Any] = {
         "width": circuit.width,
         "ops": list(map(_write_operation, circuit.ops)),
@@ -83,7 +88,7 @@ def write_circuit(circuit: Circuit, version: int) -> dict[str, Any]:
     }
     if version > 1:
         contract = circuit.contract
-        (keeps,) = (name for name, own in _EQUIVALENCES.items() if own is contract.keeps)
+        (keeps,) = (name for name, value in _EQUIVALENCES.items() if value is contract.keeps)
         values["contract"] = {
             "keeps": keeps,
             "inputs": contract.inputs,
@@ -98,11 +103,10 @@ def write_circuit(circuit: Circuit, version: int) -> dict[str, Any]:
 
 
 def _read_contract(saved: Any) -> Contract:
-    inputs, outputs = each(indices, saved["inputs"]), each(indices, saved["outputs"])
     return Contract(
         _EQUIVALENCES[saved["keeps"]],
-        inputs,
-        outputs,
+        inputs=each(indices, saved["inputs"]),
+        outputs=each(indices, saved["outputs"]),
         accept=indices(saved["accept"]),
         flags=indices(saved["flags"]),
         acceptance=share(saved["acceptance"]),
@@ -111,6 +115,8 @@ def _read_contract(saved: Any) -> Contract:
 
 
 def read_circuit(saved: Any) -> Circuit:
+    """The inverse of `write_circuit`, for any version. The circuit is validated."""
+
     def read_axis(axis: Any) -> Readout:
         return Readout(indices(axis["bits"]), integer(axis["offset"]), integer(axis["period"]))
 

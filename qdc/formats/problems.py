@@ -13,7 +13,7 @@ from qdc.formats.steps import read_steps, write_steps
 from qdc.formats.weights import from_format_2
 from qdc.ir.model import CellModel
 from qdc.ir.steps import Convolution
-from qdc.model.formulas import Formula, Normal, terms_of
+from qdc.model.formulas import Formula, axis_count, is_one_normal
 from qdc.model.grid import Grid
 from qdc.model.noise import Noise
 from qdc.model.problem import Problem
@@ -29,21 +29,18 @@ from qdc.model.statement import BOUNDARIES, Masses, Sampled, Statement
 from qdc.support.checks import one_of
 from qdc.support.values import each, integer, number, share, typed
 
+_GRID_KEYS = ("cells", "origin", "spacing", "names")
+
 
 def fits_format_1(problem: Problem) -> bool:
+    """Whether it is one diffusion, with the same boundary on every axis."""
     return problem.statement.one_diffusion and isinstance(problem.boundary, str)
 
 
 def write_problem(problem: Problem, version: int) -> dict[str, Any]:
+    """The grid, the state and the steps, in this version of the format."""
     grid, statement, steps = problem.grid, problem.statement, problem.model.steps
-    values: dict[str, Any] = {
-        "grid": {
-            "cells": grid.cells,
-            "origin": grid.origin,
-            "spacing": grid.spacing,
-            "names": grid.names,
-        }
-    }
+    values: dict[str, Any] = {"grid": {key: getattr(grid, key) for key in _GRID_KEYS}}
     if version == 1:
         return values | _write_diffusion(problem)
     return values | {
@@ -54,8 +51,12 @@ def write_problem(problem: Problem, version: int) -> dict[str, Any]:
 
 
 def read_problem(values: Any, version: int, tolerance: float) -> tuple[Problem, float]:
-    """The problem, and what a migration adds to the logarithm of its evidence's scale."""
-    grid = Grid(*(values["grid"][key] for key in ("cells", "origin", "spacing", "names")))
+    """The inverse of `write_problem`. Formulas are sampled again, at this tolerance.
+
+    The number that comes with the problem is to be added to its circuit's `log_scale`. It is 0,
+    except for a weighted likelihood in format 2.
+    """
+    grid = Grid(*(values["grid"][key] for key in _GRID_KEYS))
     if version == 1:
         return _read_diffusion(values, grid), 0.0
     boundary = each(lambda rule: one_of(rule, BOUNDARIES, "boundary"), values["boundary"])
@@ -90,6 +91,7 @@ def _write_diffusion(problem: Problem) -> dict[str, Any]:
 
 
 def _read_diffusion(values: Any, grid: Grid) -> Problem:
+    """Format 1. The model has the stored arrays, and the statement any formulas behind them."""
     boundary = (one_of(values["boundary"], BOUNDARIES, "boundary"),) * len(grid.cells)
     state_scale, noise_scale = each(number, values["scales"])
     state = Masses(read_density(values["state"]), (0,) * len(grid.cells), state_scale)
@@ -98,33 +100,26 @@ def _read_diffusion(values: Any, grid: Grid) -> Problem:
     stored = _checked(Statement(grid, boundary, state, (Noise(1, noise),)))
     steps = Convolution(0, state.density, state.start), Convolution(1, noise.density, start, cut)
 
-    formulas = {
-        name: read_formula(f) for name, f in typed(dict, values.get("formulas", {})).items()
-    }
+    saved_formulas = typed(dict, values.get("formulas", {}))
+    formulas = {name: read_formula(saved) for name, saved in saved_formulas.items()}
     stated = Noise(1, formulas.get("noise", noise), typed(bool, values.get("keep_variance", False)))
     statement = _checked(Statement(grid, boundary, formulas.get("state", state), (stated,)))
     return Problem(statement, CellModel(steps, stored.periods), (Sampled(steps[1]),))
 
 
 def _checked(statement: Statement) -> Statement:
+    """The statement, if its parts fit each other. A damaged file's may not."""
     cells, state = statement.grid.cells, statement.state
     noises = [step for step in statement.steps if isinstance(step, Noise)]
-    sizes = {len(statement.boundary)}
+    axis_counts = {len(statement.boundary)}
     for given in filter(None, (state, *(noise.density for noise in noises))):
-        own = (
-            [given._axes]
-            if isinstance(given, Formula)
-            else map(len, (given.start, given.density.shape))
-        )
-        sizes.update(own)
-    on_grid = not isinstance(state, Masses) or (
-        state.density.shape == cells and not any(state.start)
-    )
-    if sizes != {len(cells)} or not on_grid:
+        if isinstance(given, Formula):
+            axis_counts.add(axis_count(given))
+        else:
+            axis_counts.update((len(given.start), len(given.density.shape)))
+    off_grid = isinstance(state, Masses) and (state.density.shape != cells or any(state.start))
+    if axis_counts != {len(cells)} or off_grid:
         raise ValueError("its densities do not fit its grid")
-    for noise in (noise.density for noise in noises if noise.keep_variance):
-        if not isinstance(noise, Formula) or [type(term) for _, term in terms_of(noise)] != [
-            Normal
-        ]:
-            raise ValueError("only a normal noise can keep its variance")
+    if any(noise.keep_variance and not is_one_normal(noise.density) for noise in noises):
+        raise ValueError("only a normal noise can keep its variance")
     return statement

@@ -1,4 +1,8 @@
-"""The saved program or block: versioned JSON that holds the problem and the circuit."""
+"""The saved program or block: versioned JSON that holds the problem and the circuit.
+
+Every release reads all older formats. A file is written in the oldest format that can hold it, so
+that older releases can open it too. `problems.py` says how the formats differ.
+"""
 
 import json
 from collections.abc import Iterator
@@ -20,34 +24,31 @@ from qdc.passes.options import Options
 from qdc.support.values import each, integer, number, typed
 from qdc.version import __version__
 
-FORMAT = 3  # the newest. Each file is written in the oldest format that can hold it
+FORMAT = 3  # This is the newest format.
 _FORMAT_1_GATES = ("x", "h", "p", "ry", "u3", "cx", "cz", "cp")
-_WIDEST_AXIS = 40  # bits; cells must fit a machine integer
+_WIDEST_AXIS = 40  # An axis is read from at most this many bits, so its cells fit an integer.
 
 
 class Contents(NamedTuple):
+    """What a file holds: all that is needed to make its `Program` or `Block` again."""
+
     circuit: Circuit
     error_bound: float
     problem: Problem
     options: Options
     ledger: Ledger
-    device: dict[str, Any] | None  # as in the report
+    device: dict[str, Any] | None  # The device's name and figures, as the report has them.
 
 
 def write(contents: Contents) -> Iterator[str]:
-    newer = _write_newer_options(contents.options)
-    names = {op.name for op in contents.circuit.ops if isinstance(op, Gate)}
-    unheld = any(isinstance(op, Reset) for op in contents.circuit.ops)
-    unheld = unheld or with_measured_copies(contents.circuit).width > contents.circuit.width
-    unheld = unheld or not names.issubset(_FORMAT_1_GATES)
-    version = 1 if fits_format_1(contents.problem) and not (newer or unheld) else 2
-    version = 3 if needs_format_3(contents.problem.statement) else version
+    """The file's text. Raises `LimitError` if it would be too large to open again."""
+    version = _oldest_format(contents)
     values = {
         "kind": "program" if contents.problem.model.has_state else "block",
         "format": version,
         "qdc": __version__,
         "error_bound": contents.error_bound,
-        "options": _write_options(contents.options) | newer,
+        "options": _write_options(contents.options) | _write_newer_options(contents.options),
         "device": contents.device,
         "passes": list(map(_write_entry, contents.ledger.entries)),
         "problem": write_problem(contents.problem, version),
@@ -63,7 +64,22 @@ def write(contents: Contents) -> Iterator[str]:
     yield text
 
 
+def _oldest_format(contents: Contents) -> int:
+    circuit, problem = contents.circuit, contents.problem
+    if needs_format_3(problem.statement):
+        return 3
+    needs_format_2 = (
+        not fits_format_1(problem)
+        or _write_newer_options(contents.options)
+        or any(isinstance(op, Reset) for op in circuit.ops)
+        or any(isinstance(op, Gate) and op.name not in _FORMAT_1_GATES for op in circuit.ops)
+        or with_measured_copies(circuit).width > circuit.width
+    )
+    return 2 if needs_format_2 else 1
+
+
 def read(file: Path) -> Contents:
+    """Open a saved program or block, in any format. A damaged one is an `InputError`."""
     with reading(file):
         if file.suffix.lower() in (".npy", ".npz", ".mat", ".csv"):
             raise InputError("it is not a saved program; pass densities with --state and --noise")
@@ -86,17 +102,18 @@ def _read_contents(values: dict[str, Any]) -> Contents:
     circuit = replace(circuit, contract=contract)
     _check_fit(circuit, problem)
     bound, ledger = number(values["error_bound"]), Ledger(each(_read_entry, values["passes"]))
-    if not ledger.entries or not 0 <= bound <= (
-        1 if options.adder == "walk" else options.tolerance
-    ):
+    largest_bound = 1 if options.adder == "walk" else options.tolerance  # A walk may exceed it.
+    if not ledger.entries or not 0 <= bound <= largest_bound:
         raise ValueError("its error bound or its list of passes is impossible")
     return Contents(circuit, bound, problem, options, ledger, _read_device(values["device"]))
 
 
 def _check_fit(circuit: Circuit, problem: Problem) -> None:
+    """Refuse a circuit whose registers or readout do not belong to this problem's grid."""
     contract = circuit.contract
     if not problem.model.has_state:
-        sizes = {tuple(1 << len(r) for r in own) for own in (contract.inputs, contract.outputs)}
+        sides = contract.inputs, contract.outputs
+        sizes = {tuple(1 << len(register) for register in side) for side in sides}
         if sizes != {problem.model.periods} or circuit.measured:
             raise ValueError("its registers do not fit its grid")
     elif tuple(rule.period for rule in circuit.readout) != problem.model.periods or contract.inputs:
@@ -152,16 +169,12 @@ def _read_entry(values: Any) -> Entry:
         step = None if term["step"] is None else integer(term["step"])
         return Term(typed(str, term["term"]), number(term["error"]), step)
 
-    name, note, error = (
-        typed(str, values["name"]),
-        typed(str, values["note"]),
-        number(values["error"]),
-    )
-    terms = (
-        each(read_term, values["terms"])
-        if "terms" in values
-        else (Term(name, error),) * bool(error)
-    )
+    name, note = typed(str, values["name"]), typed(str, values["note"])
+    error = number(values["error"])
+    if "terms" in values:
+        terms = each(read_term, values["terms"])
+    else:  # An early file has only the pass's whole error.
+        terms = (Term(name, error),) if error else ()
     return Entry(name, typed(int, values["cx"]), integer(values["qubits"]), terms, note)
 
 

@@ -1,4 +1,8 @@
-"""A result as a file."""
+"""A result as a file, in the format that the file's suffix names.
+
+A `.npy` file has just the masses, and a `.csv` file a row for each cell. `.npz` and `.mat` files
+also have the grid, the moments and the format's version.
+"""
 
 import csv
 import io
@@ -9,6 +13,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from qdc.arrays import Array
 from qdc.results.result import Result
 from qdc.support.display import printable
 from qdc.support.storage import whole_file
@@ -17,12 +22,13 @@ FORMAT = 1
 
 
 def save_result(result: Result, file: Path) -> None:
+    """Write a result, whole or not at all. The suffix must be one of `WRITERS`."""
     masses = result._scaled()
     with whole_file(file) as stream:
         WRITERS[file.suffix.lower()](stream, result, masses)
 
 
-def _variables(result: Result, masses: Any) -> dict[str, Any]:
+def _variables(result: Result, masses: Array) -> dict[str, Any]:
     variables = {
         "format": FORMAT,
         "masses": masses,
@@ -40,13 +46,13 @@ def _variables(result: Result, masses: Any) -> dict[str, Any]:
     return variables
 
 
-def _write_mat(stream: IO[bytes], result: Result, masses: Any) -> None:
+def _write_mat(stream: IO[bytes], result: Result, masses: Array) -> None:
     from scipy.io import savemat
 
     savemat(stream, _variables(result, masses) | {"names": np.array(result.grid.names, object)})
 
 
-def _write_csv(stream: IO[bytes], result: Result, masses: Any) -> None:
+def _write_csv(stream: IO[bytes], result: Result, masses: Array) -> None:
     grid, text = result.grid, io.TextIOWrapper(stream, "utf-8", newline="")
     # A spreadsheet would run a name that starts like a formula.
     names = [f"'{n}" if n.lstrip()[:1] in tuple("=+-@") else n for n in map(printable, grid.names)]
@@ -58,7 +64,7 @@ def _write_csv(stream: IO[bytes], result: Result, masses: Any) -> None:
     text.detach()
 
 
-WRITERS: dict[str, Callable[[IO[bytes], Result, Any], None]] = {
+WRITERS: dict[str, Callable[[IO[bytes], Result, Array], None]] = {
     ".npy": lambda stream, _, masses: np.save(stream, masses),
     ".npz": lambda stream, result, masses: np.savez(stream, **_variables(result, masses)),
     ".mat": _write_mat,

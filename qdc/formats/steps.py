@@ -13,11 +13,10 @@ from qdc.support.values import integer, typed
 
 
 def write_steps(problem: Problem) -> Iterator[dict[str, Any]]:
-    """A step that comes again only points to its first place in the list."""
+    """An entry for each step. One that comes again only points to its first place in the list."""
     first_places: dict[object, int] = {}
-    for place, (step, sampled) in enumerate(
-        zip(problem.statement.steps, problem.sampled, strict=True)
-    ):
+    steps = zip(problem.statement.steps, problem.sampled, strict=True)
+    for place, (step, sampled) in enumerate(steps):
         first = first_places.setdefault((step.identity, id(sampled.table)), place)
         if first < place:
             yield {"kind": "again", "number": step.number, "place": first}

@@ -1,4 +1,9 @@
-"""The weights of a likelihood's formula, which format 3 keeps and format 2 normalised."""
+"""The weights of a likelihood's formula, which format 3 keeps and format 2 normalised.
+
+In `3 * normal(0, 1)` the weight leaves the posterior as it is, but triples the evidence. A file in
+format 2 stores the weights as given, though its circuit was compiled with each mixture's weights
+scaled to a sum of 1.
+"""
 
 import math
 from dataclasses import replace
@@ -30,6 +35,7 @@ def from_format_2(steps: tuple[Stated, ...]) -> tuple[tuple[Stated, ...], float]
 
 
 def _is_weighted(formula: Formula) -> bool:
+    """Whether any mixture in it has weights that do not sum to 1."""
     if isinstance(formula, Product):
         return any(map(_is_weighted, formula.factors))
     if isinstance(formula, Mixture):
@@ -39,6 +45,7 @@ def _is_weighted(formula: Formula) -> bool:
 
 
 def _total(formula: Formula) -> float:
+    """The formula's whole mass, with its weights."""
     if isinstance(formula, Product):
         return math.prod(map(_total, formula.factors))
     if isinstance(formula, Mixture):
@@ -47,6 +54,7 @@ def _total(formula: Formula) -> float:
 
 
 def _normalised(formula: Formula) -> Formula:
+    """The formula with each mixture's weights scaled to a sum of 1, as format 2 read it."""
     if isinstance(formula, Product):
         return replace(formula, factors=tuple(map(_normalised, formula.factors)))
     if isinstance(formula, Mixture):
