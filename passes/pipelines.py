@@ -109,7 +109,7 @@ def pipeline(
 
     Example:
         >>> mine = qdc.compile([1, 2, 3], [1, 2, 1], passes=pipeline(2))
-        >>> mine.circuit == qdc.compile([1, 2, 3], [1, 2, 1]).circuit
+        >>> mine.to("qasm3") == qdc.compile([1, 2, 3], [1, 2, 1]).to("qasm3")
         True
     """
     if level not in LEVELS or adder not in ("qft", "ripple", "auto"):

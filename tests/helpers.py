@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -99,3 +100,8 @@ def random_addition(seed, binary):
     constant = 0 if binary else int(random.integers(9))
     ops.append(Add(source, tuple(weights.tolist()), tuple(range(width)), constant))
     return measured(width + sources, ops, range(width))
+
+
+def cell_model(state, steps):
+    with warnings.catch_warnings(action="ignore"):
+        return Problem.of(pose(state, steps), 1e-9).model

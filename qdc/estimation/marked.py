@@ -16,7 +16,6 @@ from qdc.errors import InputError
 from qdc.estimation import grover
 from qdc.estimation.marks import Marks
 from qdc.estimation.quantities import Inside, Mean, Quantity, Variance, cells_of
-from qdc.exporters.registry import blaming
 from qdc.ir import Circuit
 from qdc.model.grid import Grid, axis_number
 from qdc.model.problem import Problem
@@ -116,11 +115,8 @@ class Marked:
         return grover.operator(self.circuit, self.qubit)
 
     def _exported(self, circuit: Circuit, target: str, what: str) -> object:
-        exporter = exporters.exporter(target)
-        with blaming(target):
-            if exporters.can(target, "native"):
-                return exporter.native(circuit)
-            return "".join(exporter.text(circuit, [f"{what}. The marked qubit is {self.qubit}."]))
+        header = [f"{what}. The marked qubit is {self.qubit}."]
+        return exporters.exporter(target).export(circuit, header)
 
     def __repr__(self) -> str:
         return f"{self.circuit.width} qubits, {self.circuit.cx:,} CX, marking qubit {self.qubit}"

@@ -14,7 +14,6 @@ from qdc.errors import InputError, LimitError
 from qdc.estimation import grover
 from qdc.estimation.iteration import Oracle
 from qdc.estimation.marked import Marked
-from qdc.exporters.registry import blaming
 from qdc.ir.simulate import amplitudes, apply
 from qdc.machines import engines
 from qdc.simulating import emulator
@@ -75,8 +74,7 @@ def oracle(marked: Marked, simulator: object, random: np.random.Generator) -> Or
         if not isinstance(simulator, str):
             mean, _ = engines.run_on(simulator, circuit, shots, seed).moments()
             return round(shots * float(mean[0]))
-        with blaming(simulator):
-            counts = exporters.simulator(simulator, sampled=True).sample(circuit, shots, seed)
+        counts = exporters.simulator(simulator, sampled=True).sample(circuit, shots, seed)
         return round(counts.get("1", 0))
 
     return hits

@@ -20,7 +20,8 @@ from qdc.errors import InputError, LimitError, brief, require
 from qdc.exporters import qiskit
 from qdc.exporters.importing import as_operations
 from qdc.exporters.instructions import instructions
-from qdc.ir import Circuit, Measure
+from qdc.ir import Circuit
+from qdc.ir.circuit import with_measurements_last
 from qdc.machines import routing
 from qdc.machines.noise import on_used_qubits
 from qdc.machines.placement import Couplings, placed
@@ -169,9 +170,7 @@ class Routed:
     def placed(self) -> Circuit:
         """The native circuit read back into the IR, for targets other than Qiskit."""
         ops = tuple(as_operations(qiskit.read(self.native)))
-        if not self.circuit.dynamic:  # The IR wants a static circuit's measurements last.
-            ops = tuple(sorted(ops, key=lambda op: isinstance(op, Measure)))
-        return replace(self.circuit, width=self.native.num_qubits, ops=ops)
+        return with_measurements_last(replace(self.circuit, width=self.native.num_qubits, ops=ops))
 
     @cached_property
     def two_qubit(self) -> int:

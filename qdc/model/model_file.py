@@ -3,6 +3,7 @@
 import difflib
 import re
 import tomllib
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,11 +36,12 @@ _LIKELY_SLIPS = {
 
 
 def is_model_file(file: Path) -> bool:
+    """Whether the name is that of a model's file, and not of a saved program."""
     return file.suffix.lower() == ".toml"
 
 
 def read_model(file: Path) -> Statement:
-    """Files that it names are relative to its own folder."""
+    """The statement in a model's file. Files that it names are relative to its own folder."""
     values = _parsed(file)
     with reading(file), _with_keys_for_flags():
         _check_keys(values, _KEYS, "a model")
@@ -59,7 +61,7 @@ def read_model(file: Path) -> Statement:
 
 
 def named_files(file: Path) -> list[str]:
-    """So that no output overwrites them."""
+    """Every text in it that might name another file, so that no output overwrites that."""
     values = _parsed(file)
     tables = [values, *(values["step"] if isinstance(values.get("step"), list) else ())]
     entries = (value for table in tables if isinstance(table, dict) for value in table.values())
@@ -109,7 +111,7 @@ def _step(table: dict[str, Any], folder: Path) -> Step:
             f"it has two actions, {actions[0]} and {actions[1]}; give each a [[step]] of its own"
         )
     if not actions:
-        shift = ". To shift alone, give advect the identity matrix" * ("offset" in table)
+        shift = ". To shift alone, give advect the identity matrix" if "offset" in table else ""
         raise InputError(f"it has no action; give it one of {', '.join(kinds)}{shift}")
     kind = kinds[actions[0]]
     extras = ["repeat", "layout"] if actions[0] in _DENSITIES else ["repeat"]
@@ -131,16 +133,19 @@ def _density(value: object, what: str, layout: str | None, key: str) -> object:
 
 @contextmanager
 def _with_keys_for_flags() -> Iterator[None]:
-    """The cure for an error is worded for the command line, whose flags a model has as keys."""
+    """Errors and warnings name the command line's flags, which a model's file has as keys."""
 
     def as_key(flag: re.Match[str]) -> str:
         key, layout, numbers = flag["name"].replace("-", "_"), flag["layout"], flag["numbers"]
         return f'{key} = "{layout}"' if layout else f"{key} = [{numbers}]" if numbers else key
 
     try:
-        yield
+        with warnings.catch_warnings(record=True) as caught:
+            yield
     except InputError as error:
         raise type(error)(_FLAG.sub(as_key, str(error))) from error.__cause__
+    for warning in caught:
+        warnings.warn(_FLAG.sub(as_key, str(warning.message)), warning.category, stacklevel=1)
 
 
 def _check_keys(table: dict[str, Any], known: Collection[str], owner: str) -> None:

@@ -305,3 +305,11 @@ def test_the_crop_of_a_large_array_is_not_guessed_from_its_moments():
         qdc.Model(
             state, [qdc.Advect(moves=600 + np.indices(state.shape) % 2)], boundary="same"
         ).exact()
+
+
+def test_a_warning_about_a_models_table_names_the_key_that_cures_it(tmp_path):
+    (tmp_path / "state.csv").write_text("0,0,1\n0,1,2\n1,0,3\n")
+    (tmp_path / "model.toml").write_text('state = "state.csv"\n')
+    with pytest.warns(qdc.QdcWarning, match='state_layout = "matrix"') as caught:
+        qdc.Model.read(tmp_path / "model.toml")
+    assert "--" not in str(caught[0].message).replace(str(tmp_path), "")

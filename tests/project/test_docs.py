@@ -1,12 +1,17 @@
 """Run each page's Python blocks, and its shell lines that start with `qdc` or `python`."""
 
+import doctest
 import re
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+import qdc
+from tests.project.test_architecture import FILES, name_of
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -49,9 +54,12 @@ def test_ci_runs_the_readmes_test_command():
     assert command in (ROOT / ".ci/run").read_text().splitlines()
 
 
-@pytest.mark.parametrize("module", ["qdc.compiler", "qdc.filtering.diffuse"])
-def test_docstrings(module):
-    import doctest
+WITH_EXAMPLES = [name_of(file) for file in FILES if ">>> " in file.read_text()]
 
-    outcome = doctest.testmod(sys.modules[module])
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_the_examples_in_docstrings(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    module = pytest.importorskip(name, exc_type=ImportError)
+    outcome = doctest.testmod(module, extraglobs={"qdc": qdc, "np": np})
     assert outcome.attempted and not outcome.failed

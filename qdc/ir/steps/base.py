@@ -1,4 +1,4 @@
-"""What the compiler needs of a step. docs/extending.md shows how to add a kind."""
+"""What the compiler needs of a step. docs/architecture.md shows how to add a kind."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
