@@ -1,4 +1,15 @@
-"""A ripple-carry adder for any weighted sum of qubits. It adds up each column with full adders."""
+"""A ripple-carry adder for any weighted sum of qubits, and a comparator made of the same gates.
+
+It is long addition. Each source qubit is written into the binary columns where its weight has a
+digit. From the lowest column up, half and full adders then add a column's bits into that bit of
+the target, and each carry becomes one more bit of the next column. For `t += a`, on two bits:
+
+    flip t1 if a0 and t0; cx a0, t0; cx a1, t1
+
+A carry is not computed by Toffoli gates, but by rotating its qubit by `ry(pi * carry)`, which flips
+it up to a sign. That takes 3 CX in a half adder, and 4 in a full one. `ripple` leaves the signs and
+the carries behind, which is right where only probabilities matter. `clean_ripple` undoes both.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,130 +24,177 @@ from qdc.passes.adders.additions import Pieces, phase_free_additions, rewrite_ad
 from qdc.passes.base import Context, Rewrite, keeps
 from qdc.passes.synthesis.rotations import chain
 
-# pi * carry, as Walsh terms in units of pi / 4, on a walk that takes one CX for each step.
-# Two bits x, y: the carry is (x + y - (x ^ y)) / 2. Controls: x, y.
-_HALF = (np.array([0b00, 0b01, 0b11, 0b10]), np.array([1, -1, 1, -1]) * np.pi / 4)
-# Three bits a, b, c: it is (a + b + c - (a ^ b ^ c)) / 2. Controls: a, a ^ b, c.
-# The carry, c, comes late in the walk, so that the next column waits less.
-_FULL = (np.array([0b011, 0b001, 0b000, 0b100, 0b110]), np.array([-1, -1, 2, -1, 1]) * np.pi / 4)
+# The angle pi * carry as a Walsh series, for `chain`: masks, and a coefficient for each. A mask
+# picks some of the controls, and its coefficient is negated where their parity is odd. Going from
+# one mask to the next takes one CX.
+#
+# The carry of two bits is (x + y - (x ^ y)) / 2. The controls are x and y.
+_HALF_ADDER_CARRY = (np.array([0b00, 0b01, 0b11, 0b10]), np.array([1, -1, 1, -1]) * np.pi / 4)
+# The carry of three bits is (a + b + c - (a ^ b ^ c)) / 2. The controls are a, a ^ b and c. The
+# incoming carry, c, is read late, so that less of the column has to wait for it.
+_FULL_ADDER_CARRY = (
+    np.array([0b011, 0b001, 0b000, 0b100, 0b110]),
+    np.array([-1, -1, 2, -1, 1]) * np.pi / 4,
+)
 
 
 class _Bit(NamedTuple):
+    """A bit to add to a column: a qubit's value, or if `negated`, 1 minus that."""
+
     qubit: int
     negated: bool = False
 
 
 @keeps(Equivalence.CHANNEL)
 def use_ripple_adder(circuit: Circuit, context: Context) -> Rewrite:
-    """Replace each addition by carries: at most 6 CX and one new qubit for each bit added.
+    """Replace each `Add` by a ripple-carry adder: at most 6 CX and a new qubit for each bit added.
 
     Where garbage or phases would show, the carries are uncomputed, which takes 10 CX a bit.
     """
-    free, spare = phase_free_additions(circuit), count(circuit.width)
-    plain = {id(circuit.ops[place]) for place in free}
+    spare = count(circuit.width)
+    # Two additions may be equal though only one is phase-free, so they are told apart by identity.
+    phase_free = {id(circuit.ops[index]) for index in phase_free_additions(circuit)}
 
-    def carried(add: Add, fresh: set[int]) -> Pieces:
-        return ripple(add, fresh, spare) if id(add) in plain else [clean_ripple(add, spare)]
+    def adder(add: Add, fresh: set[int]) -> Pieces:
+        return ripple(add, fresh, spare) if id(add) in phase_free else [clean_ripple(add, spare)]
 
-    ops = rewrite_additions(circuit, range(len(circuit.ops)), carried)
+    ops = rewrite_additions(circuit, range(len(circuit.ops)), adder)
     return Rewrite(replace(circuit, width=next(spare), ops=tuple(ops)))
 
 
 def ripple(add: Add, fresh: set[int], spare: Iterator[int]) -> Pieces:
-    """The sum up to phases, with the carries left as garbage. `fresh` targets are still 0."""
-    return [piece for _, _, pieces in _columns(add, fresh, spare, clean=False) for piece in pieces]
+    """The addition up to phases, with the carries left as garbage.
+
+    The target qubits in `fresh` are still 0. `spare` gives unused qubits, for the carries.
+    """
+    return [piece for _, pieces in _columns(add, fresh, spare, clean=False) for piece in pieces]
 
 
 def clean_ripple(add: Add, spare: Iterator[int]) -> list[Operation]:
-    """The sum exactly. Each column is undone once the next has used its carries."""
-    columns = list(_columns(add, set(), spare, clean=True))
-    forward = [[op for piece in pieces for op in piece] for _, _, pieces in columns]
-    ops = [op for column in forward for op in column]
-    for (bits, one, _), column, target in list(zip(columns, forward, add.target, strict=True))[
-        -2::-1
-    ]:
-        ops += [*map(inverse, reversed(column)), *_parity(bits, one, target)]
-    return ops
+    """The addition exactly: no phases, and the carries, which come from `spare`, end at 0.
+
+    On the way back down, each column is undone, which clears the carries that it made and their
+    signs. Its own bit of the sum is then written again, by CX and X alone.
+    """
+    forward: list[Operation] = []
+    undoings = []
+    for sum_bit, pieces in _columns(add, set(), spare, clean=True):
+        column = [op for piece in pieces for op in piece]
+        forward += column
+        undoings.append([*map(inverse, reversed(column)), *sum_bit])
+    # The top column makes no carries, so it needs no undoing.
+    return forward + [op for undoing in reversed(undoings[:-1]) for op in undoing]
 
 
 def at_least(register: Qubits, threshold: int, spare: Iterator[int]) -> tuple[Pieces, int]:
-    """Gates that set a qubit if a register has reached a threshold above 0, and that qubit."""
+    """Gates that set a new qubit if `register >= threshold`, up to phases, and that qubit.
+
+    The threshold must be above 0. The comparison starts at its lowest 1, since the bits below that
+    cannot matter. Each higher bit takes a qubit from `spare`, for the verdict on the bits so far.
+    """
     lowest = (threshold & -threshold).bit_length() - 1
+    verdict = register[lowest]
+    if lowest + 1 == len(register):
+        copy = next(spare)
+        return [[Gate("cx", (verdict, copy))]], copy
     pieces: Pieces = []
-    result = register[lowest]
-    for place in range(lowest + 1, len(register)):
-        # A 1 of the threshold needs this bit and the bits below. A 0 needs either.
-        either, inputs, result = not threshold >> place & 1, [result, register[place]], next(spare)
-        negate = [Gate("x", (qubit,)) for qubit in inputs] * either
-        pieces.append(
-            [*negate, chain(result, inputs, *_HALF), *negate, *[Gate("x", (result,))] * either]
-        )
-    if not pieces:
-        pieces.append([Gate("cx", (result, result := next(spare)))])
-    return pieces, result
+    for bit in range(lowest + 1, len(register)):
+        inputs, verdict = [verdict, register[bit]], next(spare)
+        both = chain(verdict, inputs, *_HALF_ADDER_CARRY)  # a carry of two bits is their AND
+        if threshold >> bit & 1:  # a 1 of the threshold needs this bit and the verdict below
+            pieces.append([both])
+        else:  # a 0 needs either, which is an AND with its inputs and its result negated
+            negate = [Gate("x", (qubit,)) for qubit in inputs]
+            pieces.append([*negate, both, *negate, Gate("x", (verdict,))])
+    return pieces, verdict
 
 
 def _columns(
     add: Add, fresh: set[int], spare: Iterator[int], clean: bool
-) -> Iterator[tuple[list[_Bit], bool, Pieces]]:
-    """For each column: the bits added to it, whether a constant 1 is, and the gates for that."""
-    width, empty = len(add.target), set(fresh)
+) -> Iterator[tuple[list[Operation], Pieces]]:
+    """For each column from the lowest: gates for its bit of the sum alone, and with its carries."""
     columns, constant = _digits(add)
-    most = 0  # the most that the carries into a column can add up to
-    own = [len(column) for column in columns]
+    source_bits = [len(column) for column in columns]  # counted before any carries join them
+    empty = set(fresh)  # the fresh targets into which no carry has been written
+    top = len(add.target) - 1
+    max_carry = 0  # the most that the carries out of a column can add up to
     for place, target in enumerate(add.target):
-        bits, one = columns[place], bool(constant >> place & 1)
-        most = (most + own[place] + one + (target not in fresh)) // 2
-        if place + 1 == width or not most:
-            yield bits, one, [_parity(bits, one, target)]
+        constant_bit = constant >> place & 1
+        target_bit = 0 if target in fresh else 1
+        max_carry = (max_carry + source_bits[place] + constant_bit + target_bit) // 2
+        sum_bit = _xor_into(target, columns[place], constant_bit)
+        if place == top or not max_carry:
+            yield sum_bit, [sum_bit]
             continue
-        pieces, waiting, pending, carry = [], list(bits), one, None
-        if target in empty:
-            pieces.append(_parity([waiting.pop(0)], False, target))
-        while waiting or pending:
-            # Carries that cannot both be 1 share a qubit.
-            if carry is None or most > 1:
+
+        pieces, waiting, carry = [], list(columns[place]), None
+        if target in empty:  # adding a bit to 0 carries nothing
+            pieces.append(_xor_into(target, [waiting.pop(0)], 0))
+        while waiting or constant_bit:
+            if carry is None or max_carry > 1:  # otherwise at most one is 1, and they share a qubit
+                # A carry can go straight into the next bit of the target if that cannot carry in
+                # turn: it is still 0, or is the top bit. There it could not be uncomputed.
                 carry = add.target[place + 1]
-                if clean or not (carry in empty or place + 2 == width):
-                    columns[place + 1].append(_Bit(carry := next(spare)))
+                if clean or not (carry in empty or place + 1 == top):
+                    carry = next(spare)
+                    columns[place + 1].append(_Bit(carry))
                 empty.discard(carry)
             taken, waiting = waiting[:2], waiting[2:]
-            pieces.append(_cell(target, taken, pending and len(taken) < 2, carry))
-            pending = pending and len(taken) == 2
-        yield bits, one, pieces
+            if len(taken) == 2:
+                pieces.append(_add_bits(target, taken, carry, plus_one=False))
+            else:  # the last adder has room for the constant
+                pieces.append(_add_bits(target, taken, carry, plus_one=bool(constant_bit)))
+                break
+        yield sum_bit, pieces
 
 
 def _digits(add: Add) -> tuple[list[list[_Bit]], int]:
-    """The bits to add in each column, and the constant. Minus a qubit is its negation less 1."""
-    width, constant = len(add.target), add.constant
-    columns: list[list[_Bit]] = [[] for _ in range(width)]
+    """The source bits in each column, and the constant to add with them.
+
+    A weight is written in binary or in non-adjacent form (7 = 8 - 1), whichever has fewer digits.
+    Since -q = (1 - q) - 1, a digit of -1 adds the negated qubit, and lowers the constant.
+    """
+    modulus, constant = 1 << len(add.target), add.constant
+    columns: list[list[_Bit]] = [[] for _ in add.target]
     for qubit, weight in zip(add.source, add.weights, strict=True):
+        # Each form is two masks: the places of its digits +1, and those of its digits -1.
         size = abs(weight)
         binary = size, 0
         nonadjacent = (3 * size & ~size) >> 1, (size & ~(3 * size)) >> 1
-        forms = ([mask % (1 << width) for mask in form] for form in (binary, nonadjacent))
+        forms = ([mask % modulus for mask in form] for form in (binary, nonadjacent))
         plus, minus = min(forms, key=lambda masks: sum(mask.bit_count() for mask in masks))
         plus, minus = (plus, minus) if weight > 0 else (minus, plus)
         constant -= minus
-        for place in range(width):
+        for place, column in enumerate(columns):
             if (plus | minus) >> place & 1:
-                columns[place].append(_Bit(qubit, bool(minus >> place & 1)))
-    return columns, constant % (1 << width)
+                column.append(_Bit(qubit, negated=bool(minus >> place & 1)))
+    return columns, constant % modulus
 
 
-def _parity(bits: list[_Bit], one: bool, target: int) -> list[Operation]:
-    flipped = (one + sum(bit.negated for bit in bits)) % 2
-    return [*(Gate("cx", (bit.qubit, target)) for bit in bits), *[Gate("x", (target,))] * flipped]
+def _xor_into(target: int, bits: list[_Bit], constant_bit: int) -> list[Operation]:
+    """Add the bits and a constant 0 or 1 to `target`, modulo 2."""
+    gates: list[Operation] = [Gate("cx", (bit.qubit, target)) for bit in bits]
+    flips = constant_bit + sum(bit.negated for bit in bits)
+    return [*gates, Gate("x", (target,))] if flips % 2 else gates
 
 
-def _cell(target: int, bits: list[_Bit], one: bool, carry: int) -> list[Operation]:
-    """Add two bits, or at most one and a constant 1, into `target`. The carry flips `carry`."""
+def _add_bits(target: int, bits: list[_Bit], carry: int, plus_one: bool) -> list[Operation]:
+    """A half or full adder into `target`, which flips `carry` on overflow.
+
+    It adds two bits, or one bit, or with `plus_one` a constant 1 and at most one bit.
+    """
     if not bits:
         return [Gate("cx", (target, carry)), Gate("x", (target,))]
-    # With a constant 1, negate everything: (1 - a) + (1 - b) is 3 less a + b + 1.
-    around = [Gate("x", (bit.qubit,)) for bit in bits if bit.negated != one]
-    around += [Gate("x", (target,))] * one
-    gates: list[Operation] = [Gate("cx", (bit.qubit, target)) for bit in bits]
-    controls = [bits[0].qubit, target, *(bit.qubit for bit in bits[1:])]
-    gates.insert(len(bits) - 1, chain(carry, controls, *(_HALF if len(bits) == 1 else _FULL)))
-    return [*around, *gates, *around, *[Gate("x", (carry,))] * one]
+    xors = [Gate("cx", (bit.qubit, target)) for bit in bits]
+    if len(bits) == 1:
+        gates = [chain(carry, [bits[0].qubit, target], *_HALF_ADDER_CARRY), xors[0]]
+    else:
+        controls = [bits[0].qubit, target, bits[1].qubit]
+        gates = [xors[0], chain(carry, controls, *_FULL_ADDER_CARRY), xors[1]]
+    negate = [Gate("x", (bit.qubit,)) for bit in bits if bit.negated != plus_one]
+    if not plus_one:
+        return [*negate, *gates, *negate]
+    # (1 - a) + (1 - b) = 3 - (a + b + 1). So a half adder adds 1 more if both its inputs and both
+    # its outputs are negated.
+    negate.append(Gate("x", (target,)))
+    return [*negate, *gates, *negate, Gate("x", (carry,))]
