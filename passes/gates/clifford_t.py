@@ -1,4 +1,15 @@
-"""Clifford+T circuits. Qiskit's gridsynth approximates each rotation, and its error is measured."""
+"""Rewrite a circuit in Clifford and T gates, the gate set of a fault-tolerant machine.
+
+Every gate is first written exactly, in Clifford gates and phases `p(angle)`. Each phase then
+becomes a *word*, a sequence of Clifford and T gates. An angle at or near a multiple of pi/4 is
+*snapped* to that, which takes at most one T. Any other is approximated by Qiskit's gridsynth, whose
+words grow longer as the precision asked of it gets finer.
+
+    p(pi/4) q0; ry(0.3) q1   ->   t q0; sdg q1; h q1; (a word for p(0.3)) q1; h q1; s q1
+
+So the pass looks for the coarsest precision that stays within the error budget. It never takes the
+precision for the error: that is measured, on the words that gridsynth gave.
+"""
 
 import math
 from collections.abc import Iterator
@@ -17,153 +28,172 @@ from qdc.ir.simulate import amplitudes, probabilities
 from qdc.passes.base import Context, Rewrite, keeps, static_only
 from qdc.support.progress import announce
 
-_EIGHTHS = ((), ("t",), ("s",), ("s", "t"), ("z",), ("z", "t"), ("sdg",), ("tdg",))
-_ASKED = (4, 3, 2, 1.4, 1)  # times a rotation's fair share; the real error is about a third of it
-_ASKED_IF_SIMULATED = (128, 64, 45, 32, 22, 16, 11, 8, 5.6, 4)
-_WIDEST_SIMULATED = 16  # qubits
-_MOST_SNAPPED, _SNAPPING_SHARE = 24, 0.7  # angles, and of the budget
-_FINEST, _COARSEST = 1e-13, 0.1
+# Entry k is the word for p(k pi/4), which is k eighths of a turn.
+_EXACT_WORDS = ((), ("t",), ("s",), ("s", "t"), ("z",), ("z", "t"), ("sdg",), ("tdg",))
+# The precisions to try, as multiples of one rotation's equal share of the budget. They start above
+# 1 because a word's real error is about a third of the precision that was asked for.
+_PRECISION_FACTORS = (4, 3, 2, 1.4, 1)
+# The same where the circuit is simulated. Its real error is far below the sum of the words' errors.
+_SIMULATED_PRECISION_FACTORS = (128, 64, 45, 32, 22, 16, 11, 8, 5.6, 4)
+_MAX_SIMULATED_QUBITS = 16  # each trial simulates the whole circuit, so it must be quick
+_MAX_SNAPPING_TRIALS = 24  # simulations that may be spent on finding which angles can be snapped
+_SNAPPING_SHARE = 0.7  # of the budget, which the error may reach by snapping; tuned
+_FINEST_PRECISION = 1e-13  # in operator norm; a finer one is lost in floating-point rounding
+_COARSEST_PRECISION = 0.1  # in operator norm, however large the budget
 
 
 class _Word(NamedTuple):
-    """Gates for `p(angle)`."""
+    """Clifford and T gates that stand for one `p(angle)`."""
 
     names: tuple[str, ...]
-    matrix: Array
-    error: float  # in operator norm
-    phase: float  # the global one that they lack
+    matrix: Array  # their product
+    error: float  # its distance from p(angle) in operator norm, up to a global phase
+    phase: float  # that global phase, in radians, which the circuit must make up
 
 
 class _Rounding(NamedTuple):
-    asked: float  # of the synthesis
-    snapped: float  # an angle this near a multiple of pi / 4 is taken for that
+    """A rule that gives every angle its word."""
 
-    def __call__(self, angle: float) -> _Word:
-        return _word(
-            angle, None if _miss(angle) <= max(self.snapped, ON_THE_EIGHTH) else self.asked
-        )
+    precision: float  # to ask of gridsynth, in operator norm
+    snap_within: float  # radians; an angle this near a multiple of pi/4 is taken for that
+
+    def word(self, angle: float) -> _Word:
+        """The word for `p(angle)`."""
+        is_snapped = _snap_distance(angle) <= max(self.snap_within, ON_THE_EIGHTH)
+        return _word(angle, None if is_snapped else self.precision)
 
 
 @keeps(Equivalence.CHANNEL)
 @static_only
 def synthesise_rotations(circuit: Circuit, context: Context) -> Rewrite:
-    """Leave only Clifford and T gates.
+    """Leave only Clifford and T gates, at an error of at most `context.budget`.
 
-    The error is the sum of the rotations' operator norms. A narrow circuit that measures is also
-    simulated, which gives the real error, and so lets it round more coarsely.
+    The words' errors in operator norm add up to a bound for every input. A narrow circuit that
+    starts from zeros and is measured is also simulated. That gives the real total variation, and
+    so lets it take shorter words.
     """
-    ops = [
-        own for op in circuit.flat() for own in (_as_phases(op) if isinstance(op, Gate) else [op])
-    ]
+    ops = [piece for op in circuit.flat() for piece in _as_phases(op)]
     angles = [op.angles[0] for op in ops if isinstance(op, Gate) and op.angles]
-    inexact = [angle for angle in angles if _miss(angle) > ON_THE_EIGHTH]
+    inexact = [angle for angle in angles if _snap_distance(angle) > ON_THE_EIGHTH]
     announce(f"compiling: synthesising {len(inexact):,} rotations")
-    rounding, error = _by_norms(inexact, context.budget)
-    if inexact and circuit.width <= _WIDEST_SIMULATED and circuit.measured and not circuit.given:
-        rounding, error = _by_simulation(circuit.with_ops(ops), inexact, context.budget) or (
-            rounding,
-            error,
-        )
+    rounding, error = _choose_by_norms(inexact, context.budget)
+    simulable = circuit.width <= _MAX_SIMULATED_QUBITS and circuit.measured and not circuit.given
+    if inexact and simulable:
+        simulated = _choose_by_simulation(circuit.with_ops(ops), inexact, context.budget)
+        rounding, error = simulated or (rounding, error)
+
     spelled: list[Operation] = []
     for op in ops:
         if isinstance(op, Gate) and op.angles:
-            spelled += [replace(op, name=name, angles=()) for name in rounding(op.angles[0]).names]
+            word = rounding.word(op.angles[0])
+            spelled += [replace(op, name=name, angles=()) for name in word.names]
         else:
             spelled.append(op)
-    phase = sum(rounding(angle).phase for angle in angles) + sum(map(_lost_phase, circuit.flat()))
-    result = replace(
-        circuit, ops=tuple(spelled), phase=math.remainder(circuit.phase + phase, math.tau)
-    )
-    return Rewrite(result, error, f"{len(inexact):,} rotations synthesised" * bool(inexact))
+    lost_phase = sum(rounding.word(angle).phase for angle in angles)
+    lost_phase += sum(map(_phase_lost_by_rewriting, circuit.flat()))
+    phase = math.remainder(circuit.phase + lost_phase, math.tau)
+    note = f"{len(inexact):,} rotations synthesised" if inexact else ""
+    return Rewrite(replace(circuit, ops=tuple(spelled), phase=phase), error, note)
 
 
-def _by_norms(angles: list[float], budget: float) -> tuple[_Rounding, float]:
+def _choose_by_norms(angles: list[float], budget: float) -> tuple[_Rounding, float]:
+    """The coarsest rounding whose words' errors add up to at most the budget, and that sum."""
     share = budget / max(1, len(angles))
-    if angles and share < _FINEST:
+    if angles and share < _FINEST_PRECISION:
         raise LimitError(
             f"{len(angles):,} rotations cannot be synthesised in what is left of the tolerance;"
             " raise --tolerance"
         )
-    for factor in _ASKED:
-        rounding = _Rounding(asked := min(factor * share, _COARSEST), asked)
-        if (error := sum(rounding(angle).error for angle in angles)) <= budget:
+    for factor in _PRECISION_FACTORS:  # the last gives each word its share, and so always fits
+        precision = min(factor * share, _COARSEST_PRECISION)
+        rounding = _Rounding(precision, snap_within=precision)
+        if (error := sum(rounding.word(angle).error for angle in angles)) <= budget:
             break
     return rounding, error
 
 
-def _by_simulation(
+def _choose_by_simulation(
     circuit: Circuit, angles: list[float], budget: float
 ) -> tuple[_Rounding, float] | None:
-    """First drop what can be dropped, and then synthesise the rest as coarsely as will do."""
+    """A rounding whose simulated total variation is within the budget, and that error, or None.
 
-    def masses(rounding: _Rounding | None) -> Array:
-        ops = (
-            replace(op, name="u3", angles=u3_angles(rounding(op.angles[0]).matrix))
-            if rounding and isinstance(op, Gate) and op.angles
+    Snapping saves a whole word, so it first snaps as many angles as it can, the nearest first.
+    Then it synthesises the rest as coarsely as will do.
+    """
+    exact = probabilities(amplitudes(circuit), circuit.measured)
+
+    def error_of(rounding: _Rounding) -> float:
+        ops = (  # each word as a single gate, which is quicker to simulate
+            replace(op, name="u3", angles=u3_angles(rounding.word(op.angles[0]).matrix))
+            if isinstance(op, Gate) and op.angles
             else op
             for op in circuit.ops
         )
-        return probabilities(amplitudes(circuit.with_ops(ops)), circuit.measured)
+        rounded = probabilities(amplitudes(circuit.with_ops(ops)), circuit.measured)
+        return total_variation(rounded, exact)
 
-    exact, share, snapped = masses(None), min(budget / len(angles), _COARSEST), 0.0
-    for miss in sorted(set(map(_miss, angles)))[:_MOST_SNAPPED]:
-        if total_variation(masses(_Rounding(share, miss)), exact) > _SNAPPING_SHARE * budget:
+    share = min(budget / len(angles), _COARSEST_PRECISION)
+    snap_within = 0.0
+    for distance in sorted(set(map(_snap_distance, angles)))[:_MAX_SNAPPING_TRIALS]:
+        if error_of(_Rounding(share, distance)) > _SNAPPING_SHARE * budget:
             break
-        snapped = miss
-    for factor in _ASKED_IF_SIMULATED:
-        rounding = _Rounding(asked := min(factor * share, _COARSEST), max(asked, snapped))
-        if (error := total_variation(masses(rounding), exact)) <= budget:
+        snap_within = distance
+    for factor in _SIMULATED_PRECISION_FACTORS:
+        precision = min(factor * share, _COARSEST_PRECISION)
+        rounding = _Rounding(precision, max(precision, snap_within))
+        if (error := error_of(rounding)) <= budget:
             return rounding, error
     return None
 
 
-def _as_phases(gate: Gate) -> Iterator[Gate]:
-    """In Clifford gates and `p`."""
+def _as_phases(op: Operation) -> Iterator[Operation]:
+    """The operation with no angles but those of `p` gates, up to a global phase."""
+    if not isinstance(op, Gate):
+        yield op
+        return
 
-    def on(name: str, *angles: float) -> Gate:
-        return replace(gate, name=name, angles=angles)
+    def gate(name: str, *angles: float) -> Gate:
+        return replace(op, name=name, angles=angles)
 
-    match gate.name, gate.angles:
+    match op.name, op.angles:
         case "ry", (theta,):
-            yield from (on("sdg"), on("h"), on("p", theta), on("h"), on("s"))
+            yield from (gate("sdg"), gate("h"), gate("p", theta), gate("h"), gate("s"))
         case "u3", (0, phi, lam):
-            yield on("p", phi + lam)
-        case "u3", (theta, phi, lam):
-            yield from (
-                on("p", lam - math.pi / 2),
-                on("h"),
-                on("p", theta),
-                on("h"),
-                on("p", phi + math.pi / 2),
-            )
-        case name, _ if gate.kind.definition and name != "cz":
-            yield from (phases for part in gate.expanded() for phases in _as_phases(part))
+            yield gate("p", phi + lam)
+        case "u3", (theta, phi, lam):  # p(lam), ry(theta), p(phi), with ry's S gates folded in
+            first, last = gate("p", lam - math.pi / 2), gate("p", phi + math.pi / 2)
+            yield from (first, gate("h"), gate("p", theta), gate("h"), last)
+        case name, _ if op.kind.definition and name != "cz":  # CZ is a Clifford gate already
+            yield from (piece for part in op.expanded() for piece in _as_phases(part))
         case "rz", (angle,):
-            yield on("p", angle)
+            yield gate("p", angle)
         case "sx" | "sxdg", _:
-            yield from (on("h"), on("s" if gate.name == "sx" else "sdg"), on("h"))
+            yield from (gate("h"), gate("s" if op.name == "sx" else "sdg"), gate("h"))
         case _:
-            yield gate
+            yield op
 
 
-def _lost_phase(op: Operation) -> float:
-    """What `_as_phases` leaves out."""
-    return (
-        -op.angles[0] / 2 if isinstance(op, Gate) and op.name in ("ry", "u3", "rz", "rzz") else 0.0
-    )
+def _phase_lost_by_rewriting(op: Operation) -> float:
+    """The global phase that `_as_phases` leaves out, since rz(a) is exp(-i a/2) times p(a)."""
+    if isinstance(op, Gate) and op.name in ("ry", "u3", "rz", "rzz"):
+        return -op.angles[0] / 2
+    return 0.0
 
 
-def _miss(angle: float) -> float:
+def _snap_distance(angle: float) -> float:
+    """How far the angle is from the nearest multiple of pi/4."""
     return abs(math.remainder(angle, math.pi / 4))
 
 
 @lru_cache(2**16)
-def _word(angle: float, asked: float | None) -> _Word:
-    names: tuple[str, ...] = _EIGHTHS[round(angle / (math.pi / 4)) % 8]
-    if asked is not None:
-        found = require("qiskit.synthesis", "qiskit").gridsynth_rz(angle, asked)
+def _word(angle: float, precision: float | None) -> _Word:
+    """Gridsynth's word for `p(angle)`, or with no precision, the nearest exact word."""
+    names: tuple[str, ...] = _EXACT_WORDS[round(angle / (math.pi / 4)) % 8]
+    if precision is not None:
+        found = require("qiskit.synthesis", "qiskit").gridsynth_rz(angle, precision)
         names = tuple(item.name for item in found.data if item.name != "id")
     wanted = GATES["p"].matrix(angle)
-    real: Array = reduce(lambda done, name: GATES[name].matrix() @ done, names, np.eye(2))
-    phase = phase_between(wanted, real)
-    return _Word(names, real, float(np.linalg.norm(wanted - np.exp(1j * phase) * real, 2)), phase)
+    matrix: Array = reduce(lambda product, name: GATES[name].matrix() @ product, names, np.eye(2))
+    phase = phase_between(wanted, matrix)
+    error = float(np.linalg.norm(wanted - np.exp(1j * phase) * matrix, 2))
+    return _Word(names, matrix, error, phase)

@@ -1,4 +1,14 @@
-"""Remove the flags that say nothing about the state."""
+"""Remove the flags that say nothing about the state.
+
+A *flag* is the qubit of a measurement update: a shot is accepted only if all its flags read 1. When
+the likelihood is the same on every cell, no gate joins the flag to another qubit. It then rejects
+shots at random, and the accepted shots have the same distribution without it:
+
+    h q0; ry(a) q1; measure q0, q1; accept if c1   ->   h q0; measure q0
+
+Only the evidence, which is estimated from the share of accepted shots, depends on such a flag. So
+its chance of reading 1, here sin(a/2)^2, moves into the contract as a known factor.
+"""
 
 import math
 from dataclasses import replace
@@ -14,21 +24,22 @@ _CERTAIN = 1 - 1e-15  # a chance that is 1 but for rounding
 @keeps(Equivalence.DISTRIBUTION)
 @static_only
 def drop_lone_flags(circuit: Circuit, context: Context) -> Rewrite:
-    """A flag that is entangled with nothing rejects shots at random, so it needs no qubit.
+    """Remove the gates and the measurement of each flag that is entangled with nothing.
 
-    The accepted shots have the same distribution without it, and its chance moves into the scale of
-    the evidence. A block's bound is on all its shots, so there only a certain flag can go. The
-    qubit is left idle, for `prune_unmeasured` to remove.
+    The qubit is left idle, for `prune_unmeasured` to remove.
     """
     contract, measured = circuit.contract, circuit.measured
     entangled = {qubit for op in circuit.ops if len(op.qubits) > 1 for qubit in op.qubits}
-    flags = {*contract.flags, *(measured[bit] for bit in contract.accept)} - entangled
-    chances = {flag: abs(amplitudes(restricted(circuit.ops, [flag]))[1]) ** 2 for flag in flags}
-    least = _CERTAIN if contract.inputs else 0
-    dropped = {flag: float(chance) for flag, chance in chances.items() if chance > least}
+    lone = {*contract.flags, *(measured[bit] for bit in contract.accept)} - entangled
+    chances = {flag: abs(amplitudes(restricted(circuit.ops, [flag]))[1]) ** 2 for flag in lone}
+    # A circuit with inputs bounds its error over all shots, and not only the accepted ones. Taking
+    # away a flag that can fail would magnify that error, so there only a certain flag can go.
+    threshold = _CERTAIN if contract.inputs else 0
+    dropped = {flag: float(chance) for flag, chance in chances.items() if chance > threshold}
     if not dropped:
         return Rewrite(circuit)
 
+    # Classical bits count from 0 without gaps, so those that remain are numbered again.
     kept_bits = (bit for bit, qubit in enumerate(measured) if qubit not in dropped)
     new_bit = {bit: place for place, bit in enumerate(kept_bits)}
     ops = (

@@ -1,4 +1,13 @@
-"""Merge and cancel gates, across the gates they commute with."""
+"""Merge and cancel gates, across the gates that they commute with.
+
+Two rotations of one kind on the same qubits add their angles, and two equal gates that are their
+own inverses cancel. They need not be neighbours, as long as all between them commutes with them:
+
+    p(a) q0; cx q0, q1; p(b) q0; cx q0, q1   ->   p(a + b) q0
+
+The dependency graph finds such pairs. It has an edge only where two operations do not commute, so
+two equal gates with the same predecessors have nothing between them that matters.
+"""
 
 import math
 from collections.abc import Hashable, Iterable
@@ -8,67 +17,72 @@ from qdc.ir import Circuit, Equivalence, Gate, Operation
 from qdc.ir.graph import dependencies
 from qdc.passes.base import Context, Rewrite, keeps, static_only
 
+# The angle at which each rotation is the identity again. At 2 pi, RY, RZ and RZZ are minus that.
 _PERIODS = {"p": 2 * math.pi, "cp": 2 * math.pi} | dict.fromkeys(("ry", "rz", "rzz"), 4 * math.pi)
-_ROUNDING = 4e-16  # relative to the angles that were added
+# A sum of angles is only a rounding error if it is below this share of their sizes.
+_RELATIVE_ROUNDING = 4e-16
 
 
 @keeps(Equivalence.UNITARY)
 @static_only
 def merge_gates(circuit: Circuit, context: Context) -> Rewrite:
-    """Add up rotations and cancel inverse pairs. The state vector stays the same, phase and all.
-
-    p(a) q0; cx q0, q1; p(b) q0; cx q0, q1   ->   p(a + b) q0
-    """
+    """Add up rotations and cancel inverse pairs. The state vector stays the same, phase and all."""
     return Rewrite(circuit.with_ops(merged(circuit.ops)))
 
 
 def merged(original: Iterable[Operation]) -> list[Operation]:
-    ops = list(map(_as_rotation, original))
+    """The operations after merging, which is repeated since one cancellation can expose another."""
+    ops = list(map(_cz_as_cp, original))
     while len(fewer := _merge_once(ops)) < len(ops):
         ops = fewer
-    return list(map(_as_cz, ops))
+    return list(map(_cp_as_cz, ops))
 
 
 def _merge_once(ops: list[Operation]) -> list[Operation]:
+    """One sweep, in which each gate is merged into an earlier partner if it has one."""
     graph = dependencies(ops)
-    kept: dict[int, Operation] = {}
-    partners: dict[Hashable, int] = {}
-    for node, op in enumerate(ops):
-        kept[node] = op
+    kept: dict[int, Operation] = {}  # by index in `ops`
+    # The index of each gate that could take a partner, by that partner's kind and predecessors.
+    waiting: dict[Hashable, int] = {}
+    for index, op in enumerate(ops):
+        # The angles of u3 do not add, and a gate with a named inverse, such as S, does not cancel.
         if not isinstance(op, Gate) or op.name == "u3" or op.kind.inverse:
+            kept[index] = op
             continue
-        # Two gates that wait for the same operations have nothing between them that matters.
-        # H commutes with nothing, so it can only meet the H that it waits for.
-        kind = (op.name, frozenset(op.qubits) if op.kind.diagonal else op.qubits, op.role, op.part)
-        waits_for = frozenset(graph.pred[node])
-        earlier = partners.pop((kind, waits_for), None)
-        angles = op.angles
-        if earlier is not None:
-            partner = kept[earlier]
+        qubits = frozenset(op.qubits) if op.kind.diagonal else op.qubits  # a phase is symmetric
+        kind = (op.name, qubits, op.role, op.part)  # parts stay apart, to be verified one by one
+        predecessors = frozenset(graph.pred[index])
+        place = waiting.pop((kind, predecessors), index)
+        if place != index:
+            partner = kept[place]
             assert isinstance(partner, Gate)
-            angles += partner.angles
-            del kept[node]
-            op = partner
-        place = node if earlier is None else earlier
-        if angles and (angle := _total(angles, _PERIODS[op.name])):
-            kept[place] = op if earlier is None else replace(op, angles=(angle,))
-        elif angles or earlier is not None:
-            del kept[place]
+            angle = _total_angle(op.name, op.angles + partner.angles) if op.angles else 0
+            if not angle:  # the two cancel
+                del kept[place]
+                continue
+            kept[place] = replace(partner, angles=(angle,))
+        elif op.angles and not _total_angle(op.name, op.angles):  # it does nothing, even alone
             continue
-        partners[kind, frozenset([node]) if op.name == "h" else waits_for] = place
+        else:
+            kept[index] = op
+        # In the graph H commutes with nothing, not even H. So its partner has it as predecessor.
+        waiting[kind, frozenset([index]) if op.name == "h" else predecessors] = place
     return list(kept.values())
 
 
-def _total(angles: tuple[float, ...], period: float) -> float:
-    total = math.remainder(sum(angles), period)
-    return total if abs(total) > _ROUNDING * sum(map(abs, angles)) else 0.0
+def _total_angle(name: str, angles: tuple[float, ...]) -> float:
+    """The sum of a rotation's angles, modulo its period. A mere rounding error becomes 0."""
+    total = math.remainder(sum(angles), _PERIODS[name])
+    return total if abs(total) > _RELATIVE_ROUNDING * sum(map(abs, angles)) else 0.0
 
 
-def _as_rotation(op: Operation) -> Operation:
-    cz = isinstance(op, Gate) and op.name == "cz"
-    return Gate("cp", op.qubits, (math.pi,), role=op.role, part=op.part) if cz else op
+def _cz_as_cp(op: Operation) -> Operation:
+    """Write CZ as cp(pi), so that it can merge with other controlled phases."""
+    is_cz = isinstance(op, Gate) and op.name == "cz"
+    return Gate("cp", op.qubits, (math.pi,), role=op.role, part=op.part) if is_cz else op
 
 
-def _as_cz(op: Operation) -> Operation:
-    half_turn = isinstance(op, Gate) and op.name == "cp" and abs(op.angles[0]) == math.pi
-    return Gate("cz", op.qubits, role=op.role, part=op.part) if half_turn else op
+def _cp_as_cz(op: Operation) -> Operation:
+    """Write cp(pi) as CZ, which takes one CX and not two."""
+    is_half_turn = isinstance(op, Gate) and op.name == "cp" and abs(op.angles[0]) == math.pi
+    return Gate("cz", op.qubits, role=op.role, part=op.part) if is_half_turn else op
