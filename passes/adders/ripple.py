@@ -120,7 +120,7 @@ def _columns(
     max_carry = 0  # the most that the carries out of a column can add up to
     for place, target in enumerate(add.target):
         constant_bit = constant >> place & 1
-        target_bit = 0 if target in fresh else 1
+        target_bit = 0 if target in fresh else 1  # at most
         max_carry = (max_carry + source_bits[place] + constant_bit + target_bit) // 2
         sum_bit = _xor_into(target, columns[place], constant_bit)
         if place == top or not max_carry:
@@ -140,10 +140,9 @@ def _columns(
                     columns[place + 1].append(_Bit(carry))
                 empty.discard(carry)
             taken, waiting = waiting[:2], waiting[2:]
-            if len(taken) == 2:
-                pieces.append(_add_bits(target, taken, carry, plus_one=False))
-            else:  # the last adder has room for the constant
-                pieces.append(_add_bits(target, taken, carry, plus_one=bool(constant_bit)))
+            has_room = len(taken) < 2  # for the constant; only the last adder can have that
+            pieces.append(_add_bits(target, taken, carry, plus_one=has_room and constant_bit == 1))
+            if has_room:
                 break
         yield sum_bit, pieces
 
