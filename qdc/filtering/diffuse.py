@@ -1,57 +1,110 @@
-"""Arrays in, array out."""
+"""A convolution by a circuit, with arrays in and an array out."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Never
+
+from numpy.typing import ArrayLike
 
 from qdc.arrays import Array
 from qdc.compiler import compile
 from qdc.errors import warn
+from qdc.model.grid import Grid
 from qdc.model.posing import pose
 from qdc.model.problem import Problem
 from qdc.model.steps import Diffuse
+from qdc.passes.base import Pass
 from qdc.passes.options import TOLERANCE
 from qdc.results.shots import checked
 from qdc.simulating import emulator
 
 
 def diffuse(
-    state: Any,
-    noise: Any,
+    state: object,
+    noise: object,
     *,
-    simulator: Any = None,
+    simulator: object = None,
     shots: int | None = None,
     seed: int | None = None,
-    **options: Any,
+    qubits: ArrayLike | None = None,
+    cells: ArrayLike | None = None,
+    grid: Grid | None = None,
+    noise_origin: ArrayLike | None = None,
+    boundary: str | Sequence[str] = "full",
+    keep_variance: bool = False,
+    tolerance: float = TOLERANCE,
+    level: int = 2,
+    adder: str = "qft",
+    steps: int | None = None,
+    dynamic: bool = False,
+    moment_tolerance: float | None = None,
+    max_qubits: int | None = None,
+    minimise: str = "cx",
+    device: object = None,
+    passes: Sequence[Pass] | None = None,
+    **options: Never,
 ) -> Array:
-    """Compile, run, and give the convolution in the scale of its inputs.
+    """Convolve two densities by compiling a circuit and running it.
 
-    It stands in for `scipy.signal.fftconvolve(state, noise, mode=boundary)`. `options` are the
-    keywords of `qdc.compile`; the rest are those of `Program.run`.
+    It stands in for `scipy.signal.fftconvolve(state, noise, mode=boundary)`. It is `qdc.compile`
+    followed by `Program.run`, and takes the keywords of both.
 
-    >>> diffuse([0, 4, 0], [1, 2, 1], boundary="same").round(6).tolist()
-    [4.0, 8.0, 4.0]
+    Args:
+        state: The density to diffuse: an array of masses, a formula or its text, a SciPy
+            distribution, or a file's name.
+        noise: The density of the offsets to add, in any of those forms.
+        simulator: A simulator's name (the default is "numpy"), or your own engine: a Qiskit backend
+            or sampler, a Cirq sampler or a PennyLane device. "emulator" compiles nothing, and
+            draws from the exact classical result.
+        shots: How many shots to take. None gives exact probabilities, where the simulator can.
+        seed: Makes the shots repeatable.
+        qubits: The size of a formula's grid: 2^qubits cells on each axis, or a number for each.
+        cells: The same, counted in cells. An array has its own size, and needs neither.
+        grid: The grid, with its cells, origin and spacing.
+        noise_origin: The index of offset 0 in a noise array. The default is its centre.
+        boundary: "full" grows the grid to hold the result, "same" crops the result to the grid,
+            and "wrap" makes the grid a ring. Give one for all the axes, or one for each.
+        keep_variance: Whether a normal noise keeps its exact variance on the cells, however narrow.
+        tolerance: The most total variation between the circuit's distribution and the exact one.
+        level: The optimisation level, from 0 (the textbook's circuit) to 3.
+        adder: "qft", "ripple", "walk", or "auto" to choose between the first two.
+        steps: The number of steps of the quantum walk, with `adder="walk"` only.
+        dynamic: Whether the circuit may measure early, and condition gates on the results.
+        moment_tolerance: If given, each mean also stays within so many standard deviations of the
+            exact one, and each variance within that share of it.
+        max_qubits: The most qubits that the circuit may use.
+        minimise: What to save: "cx", "depth" or "t".
+        device: A Qiskit backend, or a fake one's name, to route for and to take the noise of.
+        passes: A list of passes to run in place of the level's.
+        **options: Takes nothing of its own. Any other keyword goes to `qdc.compile`, which refuses
+            it with a `TypeError`.
+
+    Returns:
+        The convolution on the result's grid. It has the scale of the inputs, so its sum is the
+        product of theirs, less any mass that is cropped.
+
+    Raises:
+        InputError: If a density or a keyword is invalid.
+        LimitError: If the circuit is too large to build or to simulate.
+
+    Example:
+        >>> from qdc import diffuse
+        >>> diffuse([0, 4, 0], [1, 2, 1], boundary="same").round(6).tolist()
+        [4.0, 8.0, 4.0]
     """
-    return diffused(state, noise, simulator, shots, seed, **options)[0]
+    arguments = {name: value for name, value in locals().items() if name != "options"}
+    return diffused(**arguments, **options)[0]
 
 
 def diffused(
-    state: Any,
-    noise: Any,
-    simulator: Any = None,
-    shots: Any = None,
-    seed: Any = None,
-    **options: Any,
+    state: object, noise: object, simulator: object, shots: object, seed: object, **keywords: Any
 ) -> tuple[Array, float]:
-    """As `diffuse`, with the circuit's error bound."""
+    """As `diffuse`, with the circuit's error bound. `keywords` has all those of `qdc.compile`."""
     shots, seed = checked(shots, seed)
     if isinstance(simulator, str) and simulator == emulator.NAME:
         warn("the emulator is classical: this array did not come from a circuit")
-
-        def given(*names: str) -> dict[str, Any]:
-            return {name: options[name] for name in names if name in options}
-
-        step = Diffuse(noise, **given("noise_origin", "keep_variance"))
-        statement = pose(state, [step], **given("grid", "qubits", "cells", "boundary"))
-        problem = Problem.of(statement, options.get("tolerance", TOLERANCE))
+        step = Diffuse(noise, **{key: keywords[key] for key in ("noise_origin", "keep_variance")})
+        placing = {key: keywords[key] for key in ("grid", "qubits", "cells", "boundary")}
+        problem = Problem.of(pose(state, [step], **placing), keywords["tolerance"])
         return emulator.emulate(problem, shots, seed)._scaled(), 0.0
-    program = compile(state, noise, **options)
+    program = compile(state, noise, **keywords)
     return program.run(simulator, shots=shots, seed=seed)._scaled(), program.error_bound
