@@ -1,4 +1,9 @@
-"""A Stone Soup predictor whose diffusion is a circuit."""
+"""A Stone Soup predictor whose diffusion is a circuit.
+
+It follows Stone Soup's `PointMassPredictor`, with the same grid and kernel, so that the two can be
+compared. Where that grid cannot be built, because the motion or the noise is singular, it falls
+back on the grid of `qdc.filtering.PointMassFilter`.
+"""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -25,9 +30,12 @@ from stonesoup.types.state import PointMassState  # noqa: E402
 
 __all__ = ["QuantumPointMassPredictor"]
 
-_SINGULAR = 1e12  # a condition number
-_FLAT = 1e-3  # a noise with so little of its variance in some direction is as good as singular
-_LOST = 0.05  # of the predicted variance in any direction, by sampling the noise at the cells
+_SINGULAR_CONDITION = 1e12  # a motion's matrix with a larger condition number counts as singular
+# A noise counts as singular if its share of the predicted variance in one direction is below this
+# fraction of its share in another.
+_SINGULAR_NOISE_RATIO = 1e-3
+# It warns if sampling the noise at the cells loses more than this share of a predicted variance.
+_WARNING_LOSS = 0.05
 
 
 class _Prediction(NamedTuple):
@@ -35,14 +43,41 @@ class _Prediction(NamedTuple):
 
     points: Array  # a column for each cell
     masses: Array
-    delta: Array  # their product stands for a cell's volume
+    delta: Array  # the spacing along each axis; their product stands for a cell's volume
     lines: Sequence[Array]  # each axis's coordinates about the centre
     centre: Array
     basis: Array  # a column for each axis of the grid
 
 
 class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
-    """Replaces `PointMassPredictor`. Its further properties are those of `qdc.diffuse`."""
+    """Stone Soup's `PointMassPredictor`, with a circuit in place of its FFT convolution.
+
+    Unlike its parent, it applies a control input, and takes a singular motion or noise. The
+    arguments from `tolerance` on are those of `qdc.diffuse`, and are checked at each prediction.
+
+    Args:
+        transition_model: A linear Gaussian transition model.
+        control_model: A linear control model, if there are control inputs.
+        sFactor: How many standard deviations the grid reaches on each side of the mean.
+        tolerance: The most total variation that each step's circuit may add.
+        moment_tolerance: The most relative error in each step's moments. None lets them drift.
+        level: The optimisation level, from 0 to 3.
+        adder: "qft", "ripple", "walk" or "auto".
+        steps: The number of steps of the quantum walk, with `adder="walk"` only.
+        dynamic: Whether the circuit may measure early, and condition gates on the results.
+        device: A Qiskit backend, or a fake one's name, to route for and to take the noise of.
+        passes: A list of passes to run in place of the level's.
+        boundary: "same" crops the result to the grid, and "wrap" makes the grid a ring.
+        simulator: A simulator's name, or your own engine.
+        shots: How many shots each step takes. None gives exact probabilities.
+        seed: Makes the shots repeatable.
+
+    Example:
+        >>> from stonesoup.models.transition.linear import RandomWalk
+        >>> from qdc.stonesoup import QuantumPointMassPredictor
+        >>> QuantumPointMassPredictor(RandomWalk(0.3), tolerance=1e-3).tolerance
+        0.001
+    """
 
     tolerance: float = Property(default=TOLERANCE, doc="The most total variation for each step")
     moment_tolerance: float = Property(
@@ -59,18 +94,51 @@ class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
     shots: int = Property(default=None, doc="None for exact probabilities")
     seed: int = Property(default=None, doc="Makes the shots repeatable")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         self._random = np.random.default_rng(self.seed)
 
     def predict(
         self,
-        prior: Any,
+        prior: PointMassState,
         timestamp: datetime | None = None,
         control_input: Any = None,
-        **kwargs: Any,
-    ) -> Any:
-        """Regrid with room for the noise, move the grid through the linear model, and diffuse."""
+        **kwargs: object,
+    ) -> PointMassState:
+        """Predict the state at a later time: lay out a new grid, move it, and diffuse on it.
+
+        It warns if the noise is so much narrower than a cell that its kernel loses variance.
+
+        Args:
+            prior: The `PointMassState` to start from. Each entry of its `Npa` must be odd.
+            timestamp: The time to predict for. None, or the prior's own, gives a copy of the prior.
+            control_input: A state or a vector for the control model, if any.
+            **kwargs: Passed on to the transition and control models.
+
+        Returns:
+            A `PointMassState` at `timestamp`, with as many cells as the prior.
+
+        Raises:
+            InputError: If an entry of `Npa` is even, the transition model is not linear, there is a
+                control input but no control model, or one of the predictor's properties is invalid.
+
+        Example:
+            >>> from datetime import datetime
+            >>> from stonesoup.models.transition.linear import RandomWalk
+            >>> from qdc.stonesoup import QuantumPointMassPredictor
+            >>> from stonesoup.types.array import StateVectors
+            >>> from stonesoup.types.state import PointMassState
+            >>> line = np.linspace(-4, 4, 15)
+            >>> weight = np.exp(-(line**2) / 2) / np.sqrt(2 * np.pi)
+            >>> prior = PointMassState(
+            ...     StateVectors([line]), weight=weight, grid_delta=np.diff(line[:2]),
+            ...     grid_dim=[line], center=np.zeros((1, 1)), eigVec=np.eye(1), Npa=np.array([15]),
+            ...     timestamp=datetime(2030, 1, 1),
+            ... )
+            >>> predictor = QuantumPointMassPredictor(RandomWalk(1.0), level=1)
+            >>> predictor.predict(prior, datetime(2030, 1, 1, second=1)).state_vector.shape
+            (1, 15)
+        """
         if timestamp is None or timestamp == prior.timestamp:
             return PointMassState.from_state(prior)
         shape = tuple(int(cells) for cells in prior.Npa)
@@ -78,9 +146,8 @@ class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
             raise InputError(f"Stone Soup's grids need a centre cell; make each of Npa={shape} odd")
         model = {"time_interval": timestamp - prior.timestamp, **kwargs}
         motion, noise, shift = self._linear_model(prior, control_input, model)
-        parts = self._as_the_parent(prior, motion, noise) or self._along_the_noise(
-            prior, motion, noise
-        )
+        parts = self._on_parent_grid(prior, motion, noise)
+        parts = parts or self._on_qdc_grid(prior, motion, noise)
         points, masses, delta, lines, centre, basis = parts
         return PointMassState(
             state_vector=StateVectors(points + shift),
@@ -94,7 +161,7 @@ class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
         )
 
     def _linear_model(
-        self, prior: Any, control_input: Any, model: dict[str, Any]
+        self, prior: PointMassState, control_input: Any, model: dict[str, object]
     ) -> tuple[Array, Array, Array]:
         """The matrix, the noise's covariance, and the column that the control adds."""
         if not hasattr(self.transition_model, "matrix"):
@@ -117,26 +184,27 @@ class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
             noise = noise + gain @ np.asarray(control_noise, float) @ gain.T
         return motion, noise, gain @ np.asarray(control, float)
 
-    def _as_the_parent(self, prior: Any, motion: Array, noise: Array) -> _Prediction | None:
-        """On `PointMassPredictor`'s own grid. None if the motion or the noise is singular."""
+    def _on_parent_grid(
+        self, prior: PointMassState, motion: Array, noise: Array
+    ) -> _Prediction | None:
+        """Predict on the grid of `PointMassPredictor`. None if the motion or noise is singular."""
         shape = tuple(int(cells) for cells in prior.Npa)
-        if np.linalg.cond(motion) > _SINGULAR:
+        if np.linalg.cond(motion) > _SINGULAR_CONDITION:
             return None
         # The new grid is laid out before the move, so the noise is carried back through it.
         back, mean = np.linalg.inv(motion), np.reshape(prior.mean, (-1, 1))
-        room = np.asarray(prior.covar(), float) + back @ noise @ back.T
-        precision = np.linalg.inv(motion @ room @ motion.T)
+        spread = np.asarray(prior.covar(), float) + back @ noise @ back.T
+        precision = np.linalg.inv(motion @ spread @ motion.T)
         shares = np.linalg.eigvals(precision @ noise).real  # of the predicted variance
-        if shares.min() <= _FLAT * shares.max():
+        if shares.min() <= _SINGULAR_NOISE_RATIO * shares.max():
             return None
-        points, spacing, lines, _, rotation = grid_creation(
-            mean, room, self.sFactor, len(shape), shape
-        )
+        grid = grid_creation(mean, spread, self.sFactor, len(shape), shape)
+        points, spacing, lines, _, rotation = grid
         moved = np.asarray(motion @ points, float)
         offsets = moved - moved[:, [moved.shape[1] // 2]]
         kernel = np.exp(-0.5 * (offsets * np.linalg.solve(noise, offsets)).sum(axis=0))
         sampled = (offsets * kernel) @ offsets.T / kernel.sum()
-        if (lost := np.linalg.eigvals(precision @ (noise - sampled)).real.max()) > _LOST:
+        if (lost := np.linalg.eigvals(precision @ (noise - sampled)).real.max()) > _WARNING_LOSS:
             warn(
                 "the process noise is narrower than the cells, and sampling it at them loses"
                 f" {lost:.0%} of the predicted variance in one direction; raise Npa"
@@ -150,37 +218,35 @@ class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
         delta = np.abs(motion) @ spacing
         return _Prediction(moved, masses, delta, lines, motion @ mean, motion @ rotation)
 
-    def _along_the_noise(self, prior: Any, motion: Array, noise: Array) -> _Prediction:
-        """By qdc's own filter, whose grid suits a noise of any rank."""
+    def _on_qdc_grid(self, prior: PointMassState, motion: Array, noise: Array) -> _Prediction:
+        """Predict by qdc's own filter, whose grid suits a motion and a noise of any rank."""
         shape = np.array(prior.Npa, int)
         first, last = np.transpose([(line[0], line[-1]) for line in prior.grid_dim])
         axes = np.asarray(prior.eigVec, float)
         origin = np.ravel(prior.center).astype(float) + axes @ first
         masses = np.reshape(np.asarray(prior.weight, float), shape)
         belief = Belief(origin, axes * (last - first) / (shape - 1), masses / masses.sum())
-        belief = PointMassFilter(shape, self._diffuse, self.sFactor).predict(
-            belief, lambda points, _: points @ motion.T, None, noise
-        )
+        tracker = PointMassFilter(shape, self._diffuse, self.sFactor)
+        belief = tracker.predict(belief, lambda points, _: points @ motion.T, None, noise)
         delta = np.linalg.norm(belief.basis, axis=0)
         lines = [step * (np.arange(n) - n // 2) for step, n in zip(delta, shape, strict=True)]
         centre = (belief.origin + belief.basis @ (shape // 2))[:, None]
-        return _Prediction(
-            belief.points.T, belief.masses, delta, lines, centre, belief.basis / delta
-        )
+        directions = belief.basis / delta
+        return _Prediction(belief.points.T, belief.masses, delta, lines, centre, directions)
 
     def _diffuse(self, masses: Array, kernel: Array) -> Array:
+        """Convolve by a circuit, with the properties that this class adds as its keywords."""
         one_of(self.boundary, ("same", "wrap"), "a filter's boundary")
         names = QuantumPointMassPredictor.properties.keys() - PointMassPredictor.properties.keys()
         options = {name: getattr(self, name) for name in names}
         if self.adder == "walk":  # it keeps no tolerance
             del options["moment_tolerance"]
-        return circuit_diffusion(**options | {"seed": int(self._random.integers(2**63))})(
-            masses, kernel
-        )
+        options["seed"] = int(self._random.integers(2**63))
+        return circuit_diffusion(**options)(masses, kernel)
 
 
-def register_yaml(yaml: Any) -> None:
-    """Stone Soup's YAML dumps any component, but loads only its own unless it is told of others."""
+def register_yaml(yaml: YAML) -> None:
+    """Teach Stone Soup's YAML to load the predictor. Untold, it loads only its own components."""
 
     def construct(constructor: Any, node: Any) -> QuantumPointMassPredictor:
         constructor.deep_construct = True

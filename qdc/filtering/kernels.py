@@ -1,7 +1,12 @@
-"""A process noise as a kernel on the filter's grid, which may be rotated or sheared."""
+"""Turn a process noise into a kernel on the filter's grid, which may be rotated or sheared.
+
+The grid changes at every step, so the noise is kept in the state's units: a normal by its moments,
+and any other density as weighted points. Sampling a narrow noise at the cells would lose variance,
+so each kernel is fitted to have the noise's covariance.
+"""
 
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,17 +19,18 @@ from qdc.ir.graph import joined
 from qdc.model import cautions
 from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product, Table, Uniform
 from qdc.model.kernels import matched_kernel, tilted
-from qdc.model.sources import source
+from qdc.model.sources import dimensions, source
 from qdc.model.univariate import Univariate
 from qdc.support.checks import normalised, reals
 
-_REACH = 6  # standard deviations
-_POINTS = 2**16  # that stand for a continuous density
-_TAIL = 1e-6  # on each side of one; a heavy tail past this would stretch the grid for nothing
+_NORMAL_REACH = 6  # standard deviations at which a normal is cut off
+_POINT_COUNT = 2**16  # how many weighted points stand for a continuous density
+_TAIL_MASS = 1e-6  # cut from each side of other densities; a heavy tail would stretch the kernel
+_VARIANCE_FLOOR = 1e-12  # in cells squared; added so that a singular covariance can be fitted
 
 
 class Noise(NamedTuple):
-    """Moments in the state's units, and unless it is a normal about 0, weighted offsets."""
+    """A process noise in the state's units. A normal needs only its moments, and no offsets."""
 
     mean: Array
     cov: Array
@@ -32,10 +38,10 @@ class Noise(NamedTuple):
     weights: Array | None = None
 
     @classmethod
-    def of(cls, given: Any, axes: int) -> "Noise":
-        """From a covariance, a kernel, or any density of offsets."""
+    def of(cls, given: object, axes: int) -> "Noise":
+        """Read a covariance matrix, a kernel, or any density of offsets, with this many axes."""
         noise = source(given, "noise")
-        if isinstance(noise, Normal) and noise._axes == axes:
+        if isinstance(noise, Normal) and dimensions(noise) == axes:
             return cls(noise.mean, noise.cov)
         if isinstance(noise, Formula):
             offsets, weights = _points(noise)
@@ -49,16 +55,18 @@ class Noise(NamedTuple):
                     f" not of the shape {masses.shape}"
                 )
             cells, weights = np.argwhere(masses), masses[masses > 0]
-            offsets = (noise.origin or -(np.array(masses.shape) // 2)) + cells * (
-                noise.spacing or 1
-            )
+            first = noise.origin or -(np.array(masses.shape) // 2)
+            offsets = first + cells * (noise.spacing or 1)
         if offsets.shape[1] != axes:
             raise InputError(f"the noise has {offsets.shape[1]} axes; give it the filter's {axes}")
         mean = weights @ offsets
         return cls(mean, (weights * (offsets - mean).T) @ (offsets - mean), offsets, weights)
 
     def kernel(self, basis: Array, cells: tuple[int, ...]) -> Array:
-        """About its mean, and reaching no further than across the grid."""
+        """The kernel of the noise less its mean, on a grid whose steps are the columns of `basis`.
+
+        A noise with offsets is cut where it would reach across all the grid's `cells`.
+        """
         if self.offsets is None or self.weights is None:
             return gaussian_kernel(self.cov, basis)
         index = np.linalg.solve(basis, (self.offsets - self.mean).T).T
@@ -67,46 +75,47 @@ class Noise(NamedTuple):
         index, weights = index[near], self.weights[near] / self.weights[near].sum()
         masses = deposited(tuple(2 * radius + 1), index + radius, weights)
         mean = weights @ index
-        cov = (weights * (index - mean).T) @ (index - mean) + 1e-12 * np.eye(len(cells))
+        cov = (weights * (index - mean).T) @ (index - mean) + _VARIANCE_FLOOR * np.eye(len(cells))
         with np.errstate(divide="ignore"):  # sharing between cells added variance: take it back
             return tilted(np.log(masses), radius + mean, cov)
 
 
-def _could_be_covariance(values: Any, axes: int) -> bool:
+def _could_be_covariance(values: ArrayLike, axes: int) -> bool:
     return np.atleast_2d(reals(values, "the noise")).shape == (axes, axes)
 
 
-def _points(formula: Formula, count: int = _POINTS) -> tuple[Array, Array]:
-    each = max(3, int(count ** (1 / formula._axes)))
+def _points(formula: Formula, count: int = _POINT_COUNT) -> tuple[Array, Array]:
+    """About `count` points, as rows, with weights that stand for the formula's density."""
+    each = max(3, int(count ** (1 / dimensions(formula))))  # points along each axis
     match formula:
         case Table(positions, masses):
             return positions, masses
         case Normal(mean, cov):
-            line = np.linspace(-_REACH, _REACH, each)
+            line = np.linspace(-_NORMAL_REACH, _NORMAL_REACH, each)
             white, weights = _product([(line[:, None], np.exp(-(line**2) / 2))] * len(mean))
             variances, directions = np.linalg.eigh(cov)
             return mean + (white * np.sqrt(np.maximum(variances, 0))) @ directions.T, weights
         case Uniform(low, high):
             shares = (np.arange(each)[:, None] + 0.5) / each
-            return _product(
-                [(a + (b - a) * shares, np.ones(each)) for a, b in zip(low, high, strict=True)]
-            )
+            lines = (a + (b - a) * shares for a, b in zip(low, high, strict=True))
+            return _product([(line, np.ones(each)) for line in lines])
         case Frozen((marginal,), None):
             return _binned(marginal, each)
         case Frozen(marginals, joint):
-            lines = (np.linspace(own.ppf(_TAIL), own.isf(_TAIL), each) for own in marginals)
+            lines = (np.linspace(m.ppf(_TAIL_MASS), m.isf(_TAIL_MASS), each) for m in marginals)
             points, _ = _product([(line[:, None], np.ones(each)) for line in lines])
             return points, normalised(joint.pdf(points), "the noise")[0]
         case Product(factors):
             return _product([_points(factor, each) for factor in factors])
     assert isinstance(formula, Mixture)
     parts = [(weight, *_points(term, count)) for weight, term in formula.terms]
-    weights = np.concatenate([weight * own for weight, _, own in parts])
+    weights = np.concatenate([weight * masses for weight, _, masses in parts])
     return np.vstack([points for _, points, _ in parts]), weights / weights.sum()
 
 
 def _binned(marginal: Univariate, count: int) -> tuple[Array, Array]:
-    low, high = marginal.ppf(_TAIL), marginal.isf(_TAIL)
+    """The centres and masses of `count` equal bins, or if it is discrete, of each integer."""
+    low, high = marginal.ppf(_TAIL_MASS), marginal.isf(_TAIL_MASS)
     if marginal.discrete:
         limits.check_cells([int(high - low)], "the noise")
         edges = np.arange(low, high + 2) - 0.5
@@ -117,38 +126,60 @@ def _binned(marginal: Univariate, count: int) -> tuple[Array, Array]:
 
 
 def _product(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The points and weights of independent parts together: every combination of theirs."""
     limits.check_cells((len(weights) for _, weights in parts), "the noise")
     rows = np.indices([len(weights) for _, weights in parts]).reshape(len(parts), -1)
-    points = np.hstack([own[row] for (own, _), row in zip(parts, rows, strict=True)])
-    weights = reduce(np.multiply.outer, (own for _, own in parts)).ravel()
+    points = np.hstack([factor[row] for (factor, _), row in zip(parts, rows, strict=True)])
+    weights = reduce(np.multiply.outer, (masses for _, masses in parts)).ravel()
     return points, weights / weights.sum()
 
 
 def gaussian_kernel(cov: ArrayLike, basis: ArrayLike) -> Array:
-    """The centred kernel of a noise covariance, on a grid whose steps are the columns of `basis`.
+    """Make the kernel of a Gaussian noise, on a grid that may be rotated or sheared.
 
-    It has that covariance even if it is far narrower than a cell.
+    It is the kernel of greatest entropy with this covariance. So it keeps the covariance even if
+    the noise is far narrower than a cell, where a Gaussian sampled at the cells would lose it.
+
+    Args:
+        cov: The noise's covariance matrix, in the state's units. It may be singular.
+        basis: A square matrix, whose column k is the step from a cell to the next along axis k.
+
+    Returns:
+        Masses that sum to 1. Each axis has an odd length, with offset 0 at its centre.
+
+    Raises:
+        InputError: If `basis` is not invertible, or `cov` is not a covariance of its size.
+        LimitError: If the kernel would have too many cells.
+
+    Example:
+        >>> from qdc.filtering import gaussian_kernel
+        >>> kernel = gaussian_kernel(cov=[[4.0]], basis=[[2.0]])  # one cell wide
+        >>> kernel.shape, int(kernel.argmax())
+        ((17,), 8)
     """
     steps = np.atleast_2d(reals(basis, "basis"))
     if steps.shape != (len(steps),) * 2 or not 0 < abs(np.linalg.det(steps)) < np.inf:
         raise InputError(f"basis must be an invertible matrix, not {brief(basis)}")
     to_cells = np.linalg.inv(steps)
-    own = to_cells @ semidefinite(cov, len(steps), "the noise's covariance") @ to_cells.T
-    own += 1e-12 * np.eye(len(own))
-    sd = np.sqrt(np.diag(own))
-    shape = 2 * (np.ceil(_REACH * sd).astype(int) + 1) + 1
+    cell_cov = to_cells @ semidefinite(cov, len(steps), "the noise's covariance") @ to_cells.T
+    cell_cov += _VARIANCE_FLOOR * np.eye(len(cell_cov))
+    sd = np.sqrt(np.diag(cell_cov))
+    shape = 2 * (np.ceil(_NORMAL_REACH * sd).astype(int) + 1) + 1
     limits.check_cells(shape.tolist(), "the kernel")
-    linked = np.abs(own) > 1e-9 * np.outer(sd, sd) + 1e-13
+    # Axes that are uncorrelated, but for rounding, get kernels of their own. The whole is then an
+    # exact product, which is cheaper to fit and to load.
+    linked = np.abs(cell_cov) > 1e-9 * np.outer(sd, sd) + 1e-13
     factors = []
     for axes in joined(np.flatnonzero(row).tolist() for row in linked):
         cells = shape[list(axes)]
-        kernel = matched_kernel(tuple(cells.tolist()), cells // 2, own[np.ix_(axes, axes)])
+        kernel = matched_kernel(tuple(cells.tolist()), cells // 2, cell_cov[np.ix_(axes, axes)])
         cautions.wild_kernel(kernel, [f"axis {axis}" for axis in axes])
         factors.append((axes, kernel))
-    return outer(factors, range(len(own)))
+    return outer(factors, range(len(cell_cov)))
 
 
 def semidefinite(values: ArrayLike, axes: int, what: str) -> Array:
+    """The values as a covariance matrix, which may be singular. `what` names them in the error."""
     cov = np.atleast_2d(reals(values, what))
     valid = cov.shape == (axes, axes) and np.isfinite(cov).all() and np.allclose(cov, cov.T)
     if not valid or np.linalg.eigvalsh(cov)[0] < -1e-12 * np.abs(cov).max():

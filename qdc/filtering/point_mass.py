@@ -1,4 +1,9 @@
-"""The filter's cycle for x' = f(x, u) + w: update, advect, diffuse."""
+"""A point-mass filter for x' = f(x, u) + w, whose grid moves with the state.
+
+An update multiplies the masses by a likelihood. A prediction lays a new grid over the predicted
+mean and covariance, carries the masses onto it (advection), and convolves them with the noise
+(diffusion). Only the diffusion can be a circuit.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,20 +26,41 @@ from qdc.support.checks import integers, vector
 
 Motion: TypeAlias = Callable[[Array, Any], Array]  # rows of states and a control, to rows of states
 
-_WORRYING_BOUND = 0.1
-_LARGEST_EXPONENT = 700  # of a float
-_RESOLVED = 0.5  # a variance, in cells; a narrower belief could slip between a grid's points
-_FINER = 4  # a belief that is pushed forward is first interpolated to cells this many times finer
-_MOST_POINTS = 2**20
-_MOMENT_SLACK = 0.1  # of a standard deviation for the mean, and of each variance
-_AT_THE_EDGE = 0.01  # of a posterior, in the outermost cells along an axis
-_UNRESOLVED = 0.9  # the roughness of a Gaussian that is 0.65 cells wide
+_WARNING_BOUND = 0.1  # total variation; an update that takes the error bound past this warns
+_LARGEST_EXPONENT = 700  # exp of much more overflows a float
+_RESOLVED_VARIANCE = 0.5  # in cells squared; a narrower belief could slip between a grid's points
+_REFINEMENT = 4  # a belief that is pushed forward is first interpolated to cells so much finer
+_MAX_REFINED_CELLS = 2**20  # a larger grid is refined less, to bound the time and the memory
+# How far interpolated masses may miss the moments: a share of a standard deviation for the mean,
+# and of each variance.
+_MOMENT_SLACK = 0.1
+_EDGE_MASS = 0.01  # a posterior with more in the outermost cells of an axis may be cut off
+_UNRESOLVED_ROUGHNESS = 0.9  # the `_roughness` of a Gaussian that is 0.65 cells wide
 
 
 class PointMassFilter:
-    """Keeps `cells` cells on each axis, reaching `sigmas` standard deviations from the mean.
+    """A Bayesian filter that holds its belief as masses on a grid, which follows the state.
 
-    `diffusion` convolves masses with a kernel. The default simulates an exact circuit.
+    The filter keeps no belief itself: each method returns a new `Belief`.
+
+    Args:
+        cells: The number of cells along each axis of the state.
+        diffusion: The function that convolves masses with a kernel, such as `fft_diffusion`. The
+            default is `circuit_diffusion()`, which simulates an exact circuit.
+        sigmas: How many standard deviations the grid reaches on each side of the mean.
+
+    Raises:
+        InputError: If an axis has fewer than 3 cells, or `sigmas` is not positive.
+        LimitError: If the grid has too many cells.
+
+    Example:
+        >>> from qdc.filtering import PointMassFilter, fft_diffusion
+        >>> tracker = PointMassFilter([31], fft_diffusion)
+        >>> belief = tracker.prior(mean=[0], cov=[[4]])
+        >>> belief = tracker.predict(belief, lambda x, u: x + u, None, [[1]], control=3)
+        >>> belief = tracker.update(belief, lambda x: -0.5 * (x[:, 0] - 4) ** 2 / 5)
+        >>> belief.mean.round(1).tolist()
+        [3.5]
     """
 
     def __init__(
@@ -47,25 +73,66 @@ class PointMassFilter:
         self._diffusion, self._sigmas = diffusion or circuit_diffusion(), sigmas
 
     def prior(self, mean: ArrayLike, cov: ArrayLike) -> Belief:
+        """Make a Gaussian belief, on a grid that is laid out for it.
+
+        Args:
+            mean: The state's mean, with one number for each axis.
+            cov: Its covariance matrix.
+
+        Returns:
+            The Gaussian sampled at the cells, with an error bound of 0.
+
+        Raises:
+            InputError: If the sizes do not match the filter's, or `cov` is not positive definite.
+
+        Example:
+            >>> from qdc.filtering import PointMassFilter, fft_diffusion
+            >>> tracker = PointMassFilter([31], fft_diffusion)
+            >>> tracker.prior(mean=[2], cov=[[1]]).points[[0, -1]].round(6).tolist()
+            [[-3.0], [7.0]]
+        """
         centre = vector(mean, "the prior's mean", len(self._cells))
         spread = covariance(cov, len(centre), "the prior's covariance")
-        grid = self._design(centre, spread, np.zeros_like(spread))
+        grid = self._grid_for(centre, spread, np.zeros_like(spread))
         white = np.linalg.solve(np.linalg.cholesky(spread), (grid.points - centre).T)
         return with_masses(grid, np.exp(-0.5 * (white**2).sum(axis=0)))
 
     def update(self, belief: Belief, log_likelihood: Callable[[Array], Array]) -> Belief:
-        """Weigh by a measurement. `log_likelihood` maps rows of states to one number each."""
-        weights = np.ravel(log_likelihood(belief.points))
+        """Weigh a belief by a measurement's likelihood, by Bayes' rule.
+
+        It warns if the likelihood is narrower than a cell or lies past the grid's edge, and if the
+        error bound grows past 0.1.
+
+        Args:
+            belief: The belief before the measurement.
+            log_likelihood: A function from an array with a row for each state, to the logarithm of
+                the measurement's likelihood at each. Any constant may be added.
+
+        Returns:
+            The posterior, on the same grid. Its error bound is the belief's, times the likelihood's
+            peak over the evidence.
+
+        Raises:
+            InputError: If the likelihood is NaN, or is zero on every cell that has mass.
+
+        Example:
+            >>> from qdc.filtering import PointMassFilter, fft_diffusion
+            >>> tracker = PointMassFilter([31], fft_diffusion)
+            >>> belief = tracker.prior(mean=[0], cov=[[1]])
+            >>> tracker.update(belief, lambda x: -0.5 * (x[:, 0] - 1) ** 2).mean.round(2).tolist()
+            [0.5]
+        """
+        log_weights = np.ravel(log_likelihood(belief.points))
         with np.errstate(divide="ignore"):
-            logs = np.log(belief.masses.ravel()) + weights
+            logs = np.log(belief.masses.ravel()) + log_weights
         if not np.isfinite(logs.max()):
             raise InputError(
                 "the likelihood is NaN, or zero on every cell with mass; check the measurement"
             )
         # Misplaced mass may lie at the likelihood's peak, and is then weighed against the evidence.
-        gain = np.exp(min(weights.max() - np.logaddexp.reduce(logs), _LARGEST_EXPONENT))
+        gain = np.exp(min(log_weights.max() - np.logaddexp.reduce(logs), _LARGEST_EXPONENT))
         updated = with_masses(belief, np.exp(logs - logs.max()), float(belief.error_bound * gain))
-        if updated.error_bound > max(_WORRYING_BOUND, 1.001 * belief.error_bound):
+        if updated.error_bound > max(_WARNING_BOUND, 1.001 * belief.error_bound):
             warn(
                 f"this update has outgrown the error bound, from {belief.error_bound:.2g} to"
                 f" {updated.error_bound:.2g}, so the posterior may be wrong; lower the tolerance"
@@ -76,9 +143,34 @@ class PointMassFilter:
     def predict(
         self, belief: Belief, f: Motion, inverse: Motion | None, noise_cov: Any, control: Any = None
     ) -> Belief:
-        """Move through `f(states, control)`, whose inverse is `inverse` or None, and add noise.
+        """Move a belief through the motion, and add the process noise.
 
-        `noise_cov` is a covariance matrix, or any density of offsets in the state's units.
+        The motion may wrap an angle, by 2 pi or 360. The belief then stays in one piece, and may
+        reach past the cut. Any other jump that splits the belief gets a warning.
+
+        Args:
+            belief: The belief before the step.
+            f: The motion: `f(states, control)` maps an array with a row for each state to another.
+            inverse: The inverse of `f`, called in the same way, or None. Without one, or if it
+                gives the wrong moments, the masses are pushed forward through `f` instead.
+            noise_cov: The noise, in the state's units: a covariance matrix, or any density of
+                offsets. A bare array of another shape is a centred kernel with a spacing of 1.
+            control: Any value, which is handed to `f` and `inverse`.
+
+        Returns:
+            The prediction, on a new grid. Its error bound is the belief's plus the diffusion's.
+
+        Raises:
+            InputError: If `f` gives the wrong shape or values that are not finite, if the noise is
+                invalid, or if the prediction has no spread in some direction.
+
+        Example:
+            >>> from qdc.filtering import PointMassFilter, fft_diffusion
+            >>> tracker = PointMassFilter([31], fft_diffusion)
+            >>> belief = tracker.prior(mean=[1], cov=[[1]])
+            >>> belief = tracker.predict(belief, lambda x, u: 2 * x, lambda x, u: x / 2, [[1]])
+            >>> belief.mean.round(1).tolist(), belief.cov.round(1).tolist()
+            ([2.0], [[5.0]])
         """
         noise = Noise.of(noise_cov, len(self._cells))
         as_given = partial(_moved, f, control=control)
@@ -88,10 +180,12 @@ class PointMassFilter:
         spread = (weights * (moved - mean).T) @ (moved - mean)
         # A belief that has collapsed onto one cell is still as wide as that cell.
         cell = np.atleast_2d(np.cov(moved.T)) / max(self._cells) ** 2
-        grid = self._design(mean, spread + cell + noise.cov, noise.cov)
+        grid = self._grid_for(mean, spread + cell + noise.cov, noise.cov)
 
         to_cells = np.linalg.inv(grid.basis)
-        resolved = np.linalg.eigvalsh(to_cells @ spread @ to_cells.T)[0] > _RESOLVED
+        resolved = np.linalg.eigvalsh(to_cells @ spread @ to_cells.T)[0] > _RESOLVED_VARIANCE
+        # Pulling the new cells back through the inverse is more accurate than pushing the old
+        # ones forward. It needs a belief that is wider than a new cell, and no unwrapped angle.
         masses = None
         if resolved and inverse is not None and motion is as_given:
             masses = _interpolated(belief, inverse(grid.points, control), self._cells)
@@ -105,8 +199,11 @@ class PointMassFilter:
         bound = belief.error_bound + getattr(self._diffusion, "error_bound", 0.0)
         return with_masses(replace(grid, origin=grid.origin + noise.mean), masses, bound)
 
-    def _design(self, mean: Array, cov: Array, noise: Array) -> Belief:
-        """A grid whose axes make both covariances diagonal, so that the kernel is a product."""
+    def _grid_for(self, mean: Array, cov: Array, noise: Array) -> Belief:
+        """An empty grid that covers `mean` and `cov`.
+
+        Its axes make both `cov` and the covariance `noise` diagonal, so the kernel is a product.
+        """
         if np.linalg.eigvalsh(cov)[0] <= 0:
             raise InputError("the prediction has no spread in some direction; add some noise there")
         root = np.linalg.cholesky(cov)
@@ -121,14 +218,14 @@ def _caution_about_the_grid(prior: Array, posterior: Array) -> None:
     for axis in range(prior.ndim):
         before, after = (marginal(masses, [axis]) for masses in (prior, posterior))
         ends = np.flatnonzero(before)[[0, -1]]
-        if (after[ends] > np.maximum(_AT_THE_EDGE, 2 * before[ends])).any():
+        if (after[ends] > np.maximum(_EDGE_MASS, 2 * before[ends])).any():
             warn(
                 "the measurement lies at or past the edge of the grid, where"
                 f" {after[ends].max():.0%} of the posterior piles up, so its mean and covariance"
                 " may be wrong; raise sigmas, or widen the prior or the noise"
             )
             return
-    if _roughness(posterior) > max(_UNRESOLVED, 1.1 * _roughness(prior)):
+    if _roughness(posterior) > max(_UNRESOLVED_ROUGHNESS, 1.1 * _roughness(prior)):
         warn(
             "the likelihood is narrower than the grid's cells, so the posterior's mean and"
             " covariance may be wrong; use more cells, or start from a narrower prior"
@@ -142,6 +239,7 @@ def _roughness(masses: Array) -> float:
 
 
 def _has_moments(masses: Array, grid: Belief, mean: Array, cov: Array) -> bool:
+    """Whether the masses on this grid have about this mean and covariance."""
     if not masses.any():
         return False
     found, white = with_masses(grid, masses), np.linalg.inv(np.linalg.cholesky(cov))
@@ -161,7 +259,8 @@ def _interpolated(belief: Belief, sources: Array, cells: tuple[int, ...]) -> Arr
     return np.asarray(np.nan_to_num(values * volumes))
 
 
-def _moved(f: Motion, points: Array, control: Any) -> Array:
+def _moved(f: Motion, points: Array, control: object) -> Array:
+    """The points after the user's motion, checked."""
     moved = f(points, control)
     if np.shape(moved) != points.shape or not np.isfinite(moved).all():
         raise InputError("f must map rows of states to as many finite rows; check its shapes")
@@ -169,11 +268,11 @@ def _moved(f: Motion, points: Array, control: Any) -> Array:
 
 
 def _refined(belief: Belief) -> Belief:
-    """On finer cells, so that a map which stretches them leaves no gaps."""
+    """The belief on finer cells, so that a map which stretches them leaves no gaps."""
     from scipy.ndimage import map_coordinates
 
     shape = np.array(belief.masses.shape)
-    times = int(np.clip((_MOST_POINTS / shape.prod()) ** (1 / len(shape)), 1, _FINER))
+    times = int(np.clip((_MAX_REFINED_CELLS / shape.prod()) ** (1 / len(shape)), 1, _REFINEMENT))
     index = np.indices((shape - 1) * times + 1) / times
     masses = np.maximum(map_coordinates(belief.masses, index, order=3, mode="grid-constant"), 0)
     return Belief(belief.origin, belief.basis / times, masses / masses.sum())
