@@ -7,7 +7,7 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from itertools import count
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,24 +18,19 @@ from qdc.exporters.instructions import WIDEST_MATRIX, Instruction, unknown
 from qdc.exporters.qasm import gate_text
 from qdc.ir import Circuit, Gate, Measure
 
+if TYPE_CHECKING:
+    from braket import circuits, ir, tasks
+
 NEEDS = ("braket",)
-SEEDED = False
+SEEDED = False  # its simulator takes no seed
 BITS_ARE_QUBITS = True  # its `Circuit` has no classical bits; results name the measured qubits
 SLOW_FEED_FORWARD = True  # a few shots a second on ten qubits
-_WIDEST = 26  # qubits, as its simulator states
 DECLARES = ("rzz", "ccx")
-_METHODS = {
-    "rzz": "zz",
-    "ccx": "ccnot",
-    "p": "phaseshift",
-    "u3": "u",
-    "sdg": "si",
-    "tdg": "ti",
-    "sx": "v",
-    "sxdg": "vi",
-    "cx": "cnot",
-    "cp": "cphaseshift",
-}
+
+_MAX_SIMULATED_QUBITS = 26  # as its simulator states
+# Braket's names for the gates, where they differ from the IR's: on one qubit, and on several.
+_METHODS = {"p": "phaseshift", "u3": "u", "sdg": "si", "tdg": "ti", "sx": "v", "sxdg": "vi"}
+_METHODS |= {"cx": "cnot", "cp": "cphaseshift", "rzz": "zz", "ccx": "ccnot"}
 _IMPORTS = """\
 from braket.circuits import Circuit
 from braket.devices import LocalSimulator
@@ -45,8 +40,11 @@ _RUN = """\
 """
 
 
-def _calls(circuit: Circuit) -> Iterator[tuple[str, tuple[Any, ...]]]:
-    """An idle qubit vanishes unless it gets an identity. Bits follow the measurements' order."""
+def _calls(circuit: Circuit) -> Iterator[tuple[str, tuple[object, ...]]]:
+    """The methods of a `Circuit` that build a static circuit, each with its arguments.
+
+    An idle qubit vanishes unless it gets an identity. Bits follow the measurements' order.
+    """
     gates = [op for op in circuit.flat() if isinstance(op, Gate)]
     busy = {qubit for gate in gates for qubit in gate.qubits}
     yield from (("i", (q,)) for q in circuit.measured or range(circuit.width) if q not in busy)
@@ -58,7 +56,7 @@ def _calls(circuit: Circuit) -> Iterator[tuple[str, tuple[Any, ...]]]:
 
 
 def _source(circuit: Circuit) -> Iterator[str]:
-    """It takes conditions only on a single register of bits, and no include."""
+    """A dynamic circuit in Braket's OpenQASM, which takes one register of bits, and no include."""
     yield f"OPENQASM 3.0;\nqubit[{circuit.width}] q;\nbit[{len(circuit.measured)}] c;"
     wires = [f"q[{qubit}]" for qubit in range(circuit.width)]
     for op in circuit.flat():
@@ -72,7 +70,8 @@ def _source(circuit: Circuit) -> Iterator[str]:
             yield f"reset {wires[op.qubit]};"
 
 
-def native(circuit: Circuit) -> Any:
+def native(circuit: Circuit) -> "circuits.Circuit | ir.openqasm.Program":
+    """A Braket `Circuit`, or if the circuit is dynamic, an OpenQASM `Program`."""
     if circuit.dynamic:
         return require("braket.ir.openqasm", "braket").Program(source="\n".join(_source(circuit)))
     built = require("braket.circuits", "braket").Circuit()
@@ -82,36 +81,40 @@ def native(circuit: Circuit) -> Any:
 
 
 def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
+    """A script that builds the circuit, and runs it on Braket's local simulator."""
+
     def body() -> Iterator[str]:
         if circuit.dynamic:
             yield from ['circuit = Program(source="""\\', *_source(circuit), '""")']
         else:
             yield "circuit = Circuit()"
-            yield from (f"circuit.{name}({arguments(*own)})" for name, own in _calls(circuit))
+            yield from (f"circuit.{name}({arguments(*args)})" for name, args in _calls(circuit))
 
     return script(circuit, header, _IMPORTS, body(), _RUN)
 
 
 def amplitudes(circuit: Circuit) -> Array:
+    """The state vector of a circuit without measurements, with qubit 0 as the lowest bit."""
     (vector,) = _run(native(circuit).state_vector(), circuit.width, 0).values
     return np.asarray(vector).reshape((2,) * circuit.width).T.ravel()  # qubit 0 is the highest bit
 
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
+    """Counts from the local simulator. It takes no seed, so they are not repeatable."""
     return tally(_run(native(circuit), circuit.width, shots).measurements)
 
 
-def _run(built: Any, width: int, shots: int) -> Any:
+def _run(built: object, width: int, shots: int) -> "tasks.GateModelQuantumTaskResult":
     from braket.devices import LocalSimulator
 
-    if width > _WIDEST:
-        raise LimitError(f"Braket's simulator stops at {_WIDEST} qubits; use another")
+    if width > _MAX_SIMULATED_QUBITS:
+        raise LimitError(f"Braket's simulator stops at {_MAX_SIMULATED_QUBITS} qubits; use another")
     logging.getLogger("braket.default_simulator").setLevel(logging.ERROR)  # notes about devices
     return LocalSimulator().run(built, shots=shots).result()
 
 
-def read(built: Any) -> Iterator[Instruction]:
-    """Gates with their powers and controls, measurements, barriers and verbatim boxes.
+def read(built: "circuits.Circuit") -> Iterator[Instruction]:
+    """Read gates with their powers and controls, measurements, barriers and verbatim boxes.
 
     It refuses all else. A `Program` is text, which only running it can check.
     """
@@ -135,8 +138,8 @@ def read(built: Any) -> Iterator[Instruction]:
             raise unknown(f"the instruction {brief(item.operator)}")
 
 
-def _matrix(item: Any) -> Array:
-    """Of a gate to its power, on its controls and then its targets."""
+def _matrix(item: "circuits.Instruction") -> Array:
+    """The matrix of a gate to its power, on its controls and then its targets."""
     from scipy.linalg import fractional_matrix_power
 
     matrix = np.asarray(item.operator.to_matrix(), complex)
@@ -148,8 +151,8 @@ def _matrix(item: Any) -> Array:
     return whole
 
 
-def counts_of(result: Any) -> Any:
-    """Of a task or its result. With `shots=0`, from its result type `probability`."""
+def counts_of(result: Any) -> object:
+    """The counts in a task or its result, or with `shots=0`, its result type `probability`."""
     result = result.result() if hasattr(result, "result") else result
     if not hasattr(result, "measurement_counts"):
         return result

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 NEEDS = ("cirq",)
 
 DECLARES = ("rzz", "ccx", "reuse", "structured")
+# Three families of gates: Cirq's constants, fixed powers of a Pauli, and powers set by an angle.
 _FIXED = {name: name.upper() for name in ("x", "y", "z", "h", "s", "t", "cx", "cz", "ccx")}
 _ROOTS = {"sdg": ("Z", -0.5), "tdg": ("Z", -0.25), "sx": ("X", 0.5), "sxdg": ("X", -0.5)}
 _POWERS = {"p": "ZPowGate", "cp": "CZPowGate"}
@@ -33,25 +34,27 @@ _RUN = """\
     rows = np.hstack([result.measurements[key] for key in {keys}])
     return Counter(map(tuple, rows.tolist())).items()
 """
+# A tuple of qubits stands for the one measurement at the end of a static circuit.
+_Statement = Statement | Qubits
 
 
 def _spelling(gate: Gate | Reset) -> tuple[str, dict[str, float]]:
     """The name in `cirq`, and the keywords to call it with if it is no constant."""
     if isinstance(gate, Reset):
         return "ResetChannel", {"dimension": 2}
-    turns = [angle / math.pi for angle in gate.angles]
+    half_turns = [angle / math.pi for angle in gate.angles]
     if gate.name in _FIXED:
         return _FIXED[gate.name], {}
     if gate.name in _POWERS:
-        return _POWERS[gate.name], {"exponent": turns[0]}
+        return _POWERS[gate.name], {"exponent": half_turns[0]}
     if gate.name in _ROOTS:
         pauli, exponent = _ROOTS[gate.name]
         return f"{pauli}PowGate", {"exponent": exponent}
     if gate.name == "rzz":
-        return "ZZPowGate", {"exponent": turns[0], "global_shift": -0.5}
+        return "ZZPowGate", {"exponent": half_turns[0], "global_shift": -0.5}
     if gate.name in ("ry", "rz"):
         return gate.name, {"rads": gate.angles[0]}
-    theta, phi, lam = turns  # u3, up to a global phase
+    theta, phi, lam = half_turns  # u3, up to a global phase
     exponents = {"x_exponent": theta, "z_exponent": phi + lam, "axis_phase_exponent": 0.5 - lam}
     return "PhasedXZGate", exponents
 
@@ -61,8 +64,8 @@ def _keys(circuit: Circuit) -> list[str]:
     return [f"c{bit}" for bit in range(len(circuit.measured))] if circuit.dynamic else ["c"]
 
 
-def _statements(listing: Listing) -> Iterator[Statement | Qubits]:
-    """A static circuit measures once, at its end, which comes as a tuple of qubits."""
+def _statements(listing: Listing) -> Iterator[_Statement]:
+    """The listing's statements, with a static circuit's measurements gathered into one."""
     circuit = listing.circuit
     yield from (s for s in listing.statements() if circuit.dynamic or not isinstance(s, Measure))
     if circuit.measured and not circuit.dynamic:
@@ -74,7 +77,7 @@ def native(circuit: Circuit, structured: bool = False) -> "cirq.Circuit":
     cirq, listing = require("cirq", "cirq"), Listing.of(circuit, structured)
     boxes: dict[str, Any] = {}
 
-    def operations(statements: Iterable[Statement | Qubits], line: list[Any]) -> Iterator[Any]:
+    def operations(statements: Iterable[_Statement], line: list[object]) -> Iterator[object]:
         for statement in statements:
             match statement:
                 case Comment():
@@ -86,7 +89,8 @@ def native(circuit: Circuit, structured: bool = False) -> "cirq.Circuit":
                 case Gate() | Reset():
                     name, keywords = _spelling(statement)
                     gate = getattr(cirq, name)(**keywords) if keywords else getattr(cirq, name)
-                    op, tested = gate.on(*(line[q] for q in statement.qubits)), _bit_of(statement)
+                    op = gate.on(*(line[qubit] for qubit in statement.qubits))
+                    tested = _condition_of(statement)
                     yield op if tested is None else op.with_classical_controls(f"c{tested}")
                 case _:
                     yield cirq.measure(*(line[qubit] for qubit in statement), key="c")
@@ -94,11 +98,8 @@ def native(circuit: Circuit, structured: bool = False) -> "cirq.Circuit":
     for name, width, body in listing.definitions:
         line = cirq.LineQubit.range(width)
         boxes[name] = cirq.CircuitOperation(cirq.FrozenCircuit(operations(body, line)))
-    line = [
-        qubit
-        for name, size in listing.registers.items()
-        for qubit in cirq.NamedQubit.range(size, prefix=f"{name}.")
-    ]
+    registers = listing.registers.items()
+    line = [q for name, size in registers for q in cirq.NamedQubit.range(size, prefix=f"{name}.")]
     if not line or circuit.contract.inputs:  # a block's qubits are known by their numbers
         line = cirq.LineQubit.range(circuit.width)
     ops = list(operations(_statements(listing), line))
@@ -107,7 +108,8 @@ def native(circuit: Circuit, structured: bool = False) -> "cirq.Circuit":
     return cirq.Circuit(ops)
 
 
-def _bit_of(op: Gate | Reset) -> int | None:
+def _condition_of(op: Gate | Reset) -> int | None:
+    """The classical bit that the operation waits for, if any."""
     return op.condition if isinstance(op, Gate) else None
 
 
@@ -130,7 +132,7 @@ def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> I
     def wires(qubits: Qubits) -> str:
         return arguments(*(f"q[{qubit}]" for qubit in qubits))
 
-    def line(statement: Statement | Qubits) -> str:
+    def line(statement: _Statement) -> str:
         match statement:
             case Comment(comment):
                 return f"    # {comment}"
@@ -139,7 +141,7 @@ def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> I
             case Measure(qubit, bit):
                 return f'    cirq.measure(q[{qubit}], key="c{bit}"),'
             case Gate() | Reset():
-                (name, keywords), condition = _spelling(statement), _bit_of(statement)
+                (name, keywords), condition = _spelling(statement), _condition_of(statement)
                 gate = call_text(name, (), keywords) if keywords else name
                 guard = "" if condition is None else f'.with_classical_controls("c{condition}")'
                 return f"    cirq.{gate}.on({wires(statement.qubits)}){guard},"
@@ -151,9 +153,8 @@ def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> I
             yield f"{name} = cirq.CircuitOperation(cirq.FrozenCircuit(["
             yield from (*map(line, statements), "]))")
         if structured:
-            named = (
-                f'*cirq.NamedQubit.range({n}, prefix="{r}.")' for r, n in listing.registers.items()
-            )
+            sizes = listing.registers.items()
+            named = (f'*cirq.NamedQubit.range({size}, prefix="{name}.")' for name, size in sizes)
             yield f"q = [{arguments(*named)}]"
         yield from ("circuit = cirq.Circuit([", *map(line, _statements(listing)), "])")
 
@@ -162,6 +163,7 @@ def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> I
 
 
 def amplitudes(circuit: Circuit) -> Array:
+    """The state vector of a circuit without measurements, with qubit 0 as the lowest bit."""
     import cirq
 
     order = cirq.LineQubit.range(circuit.width)[::-1]  # also keeps idle qubits
@@ -170,16 +172,17 @@ def amplitudes(circuit: Circuit) -> Array:
 
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
+    """Counts from Cirq's simulator."""
     import cirq
 
     return run_on(cirq.Simulator(dtype=np.complex128, seed=seed), circuit, shots, seed)
 
 
-def read(built: Any) -> Iterator[Instruction]:
-    """Unitary gates, measurements, resets, and conditions on one bit. It refuses all else."""
+def read(built: "cirq.Circuit") -> Iterator[Instruction]:
+    """Read unitary gates, measurements, resets, and conditions on one bit. It refuses all else."""
     import cirq
 
-    def is_basic(op: Any) -> bool:
+    def is_basic(op: "cirq.Operation") -> bool:
         nested = isinstance(op.without_classical_controls().untagged, cirq.CircuitOperation)
         return not nested and (len(op.qubits) <= 3 or cirq.is_measurement(op))
 
@@ -193,11 +196,11 @@ def read(built: Any) -> Iterator[Instruction]:
     for op in ops:
         on, plain = tuple(place[qubit] for qubit in op.qubits), op.without_classical_controls()
         if isinstance(plain.gate, cirq.MeasurementGate):
-            read = list(_measured(plain.gate, on, bits[plain.gate.key], spare))
+            found = list(_measured(plain.gate, on, bits[plain.gate.key], spare))
         elif isinstance(plain.gate, cirq.ResetChannel):
-            read = [Instruction("reset", on)]
+            found = [Instruction("reset", on)]
         elif len(on) <= WIDEST_MATRIX and cirq.has_unitary(plain):
-            read = [Instruction(type(plain.gate).__name__, on, cirq.unitary(plain))] if on else []
+            found = [Instruction(type(plain.gate).__name__, on, cirq.unitary(plain))] if on else []
         else:
             raise unknown(f"the operation {brief(plain, 120)}")
         if conditions := op.classical_controls:
@@ -205,27 +208,32 @@ def read(built: Any) -> Iterator[Instruction]:
             if unmeasured := set(map(str, keys)) - bits.keys():
                 raise unknown(f"a condition on {brief(unmeasured.pop())} and no such measurement")
             tested = [bit for key in keys for bit in bits[str(key)]]
-            read = list(conditioned(read, tested, partial(_holds, conditions, keys.pop())))
-        yield from read
+            found = list(conditioned(found, tested, partial(_holds, conditions, keys.pop())))
+        yield from found
 
 
-def _bits_by_key(ops: Sequence[Any]) -> dict[str, range]:
+def _bits_by_key(ops: Sequence["cirq.Operation"]) -> dict[str, range]:
     """The classical bits behind each measurement's key."""
     import cirq
 
     gates = [op.gate for op in ops if isinstance(op.gate, cirq.MeasurementGate)]
     bits, first = dict[str, range](), 0
-    for gate in sorted(gates, key=lambda gate: _in_order(gate.key)):
+    for gate in sorted(gates, key=lambda gate: _natural_order(gate.key)):
         if gate.key in bits:
             raise unknown(f"two measurements with the key {brief(gate.key)}")
-        bits[gate.key] = range(first, first := first + gate.num_qubits())
+        bits[gate.key] = range(first, first + gate.num_qubits())
+        first += gate.num_qubits()
     return bits
 
 
 def _measured(
-    gate: Any, qubits: Sequence[int], bits: Sequence[int], spare: Iterator[int]
+    gate: "cirq.MeasurementGate", qubits: Qubits, bits: Sequence[int], spare: Iterator[int]
 ) -> Iterator[Instruction]:
-    """A confusion map acts as a coin that the true bit biases."""
+    """The instructions of one measurement gate, with its invert mask and its confusion map.
+
+    A confusion map misreports a bit at random. It acts as a coin on a spare qubit, which the true
+    bit biases, and which is then measured in that bit's place.
+    """
     if any(len(places) > 1 for places in gate.confusion_map):
         raise unknown("a confusion_map over several bits")
     for place, (qubit, bit) in enumerate(zip(qubits, bits, strict=True)):
@@ -242,7 +250,7 @@ def _measured(
         yield from (*flips, Instruction("measure", (qubit,), bit=bit), *flips)
 
 
-def _holds(conditions: Iterable[Any], key: Any, value: int) -> bool:
+def _holds(conditions: Iterable["cirq.Condition"], key: object, value: int) -> bool:
     """Cirq's own verdict on its conditions, of whatever kind, for this value of a one-bit key."""
     import cirq
 
@@ -251,21 +259,21 @@ def _holds(conditions: Iterable[Any], key: Any, value: int) -> bool:
     return all(condition.resolve(record) for condition in conditions)
 
 
-def run_on(engine: Any, circuit: Circuit, shots: int, seed: int) -> Counts:
-    counts: Counts = counts_of(engine.run(native(circuit), repetitions=shots))
-    return counts
+def run_on(engine: "cirq.Sampler", circuit: Circuit, shots: int, seed: int) -> Counts:
+    """Counts from a user's sampler. A Cirq sampler has its own seed, so `seed` is not used."""
+    return cast(Counts, counts_of(engine.run(native(circuit), repetitions=shots)))
 
 
-def counts_of(result: Any) -> Any:
-    """Of a result of our circuit, or of our OpenQASM, whose keys are c_0, c_1, and so on."""
+def counts_of(result: object) -> object:
+    """The counts in a result of our circuit, or of our OpenQASM, whose keys are c_0, c_1, etc."""
     if not hasattr(result, "measurements"):
         return result
-    keys = sorted(result.measurements, key=_in_order)
+    keys = sorted(result.measurements, key=_natural_order)
     if not keys or not all(re.fullmatch(r"(m_)?c\d*(_\d+)?", key) for key in keys):
         raise InputError(f"the result has the keys {brief(keys)}; run this program's circuit")
     return tally(np.hstack([result.measurements[key] for key in keys]))
 
 
-def _in_order(key: str) -> tuple[int, str]:
-    """So that c10 comes after c2."""
+def _natural_order(key: str) -> tuple[int, str]:
+    """A sort key that puts c10 after c2."""
     return len(key), key

@@ -19,6 +19,7 @@ class ByQubit(NamedTuple):
     qubits: Sequence[int]
 
 
+# The end of every script: it turns the counts into cells, and prints each cell's share.
 _REPORT = '''
 
 def cell(bits):
@@ -44,6 +45,7 @@ if __name__ == "__main__":
 
 def tally(rows: Array) -> Counts:
     """Counts from a matrix with a row for each shot and a column for each classical bit."""
+    # Each row becomes one string of the characters 0 and 1, which NumPy can count quickly.
     text = np.ascontiguousarray(rows, np.uint8) + ord("0")
     keys, counts = np.unique(text.view(f"S{text.shape[1]}"), return_counts=True)
     return {key.decode(): count for key, count in zip(keys.tolist(), counts.tolist(), strict=True)}
@@ -52,7 +54,11 @@ def tally(rows: Array) -> Counts:
 def script(
     circuit: Circuit, header: Sequence[str], imports: str, body: Iterable[str], run: str
 ) -> Iterator[str]:
-    """A script whose `body` builds `circuit`, and whose `run` gives (bits, count) pairs."""
+    """The pieces of a Python script that needs only its SDK.
+
+    The lines of `body` must define the name `circuit`. `run` is the indented body of a function
+    that runs that for `SHOTS` shots, and returns pairs of bits and a count.
+    """
     yield from (f"# {line}\n" for line in header)
     axes = [(axis.offset, list(axis.bits), axis.period) for axis in circuit.readout]
     yield f"\nfrom collections import Counter\n\n{imports}\n\nSHOTS = 4096\n"
@@ -63,10 +69,10 @@ def script(
 
 
 def arguments(*values: object) -> str:
-    """As they stand between the brackets of a call."""
+    """The values as they stand between the brackets of a call."""
     return ", ".join(map(str, values))
 
 
 def call_text(function: str, values: Sequence[object], keywords: Mapping[str, object]) -> str:
-    """A call in Python."""
+    """The text of a Python call, with these positional and keyword arguments."""
     return f"{function}({arguments(*values, *(f'{key}={v}' for key, v in keywords.items()))})"

@@ -1,7 +1,11 @@
-"""The checks that every target must pass. `qdc targets --check NAME` runs them on yours."""
+"""The checks that every target must pass. `qdc targets --check NAME` runs them on yours.
+
+Small circuits probe what SDKs tend to get wrong, such as the order of bits, idle qubits and tiny
+angles. What the target reads back, simulates and samples is compared with the IR's own simulator.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -11,9 +15,10 @@ from qdc.exporters.common import Counts
 from qdc.exporters.instructions import export_difference
 from qdc.ir import GATES, Circuit, Gate, Measure, Operation, Readout, Reset, simulate
 
-_ROUNDING = 1e-12
+_AMPLITUDE_SLACK = 1e-12  # how far rounding may move an amplitude
 _TINY = 1e-9  # radians; transpilers and short decimals drop such angles
-_SHOTS, _SAMPLING = 1000, 0.08  # a right share misses by that with a chance of 1e-5
+_SHOTS = 1000
+_SHARE_SLACK = 0.08  # a right outcome's share of the shots misses by this with a chance of 1e-5
 _ANGLES = (-0.7, 7.0, 1e-05)  # negative, past a whole turn, and with an exponent
 
 
@@ -27,8 +32,11 @@ def failures(name: str) -> Iterator[str]:
 
 
 def circuits() -> Iterator[tuple[str, Circuit]]:
+    """The circuits to check, each with a label that says what it probes."""
+    # A state with no symmetry, so that a wrong gate or a wrong order of qubits shows.
     lopsided = [Gate("u3", (qubit,), (0.4 + qubit, 0.3 * qubit, 1.0)) for qubit in range(3)]
-    mixing = [Gate("u3", (qubit,), (1.1, 0.0, 0.5)) for qubit in range(3)]  # shots miss phases
+    # Shots cannot see phases, so these gates turn phases into probabilities.
+    mixing = [Gate("u3", (qubit,), (1.1, 0.0, 0.5)) for qubit in range(3)]
     for name, kind in GATES.items():
         gate = Gate(name, (2, 0, 1)[: kind.arity], _ANGLES[: kind.angles])
         yield f"the gate {name}", _measured(3, [*lopsided, gate, *mixing], range(3))
@@ -47,36 +55,36 @@ def circuits() -> Iterator[tuple[str, Circuit]]:
     yield "a measured qubit that is used again", Circuit(1, tuple(ops), (Readout((0, 1)),))
 
 
-def _measured(
-    width: int, gates: list[Gate], qubits: range | tuple[int, ...] | list[int]
-) -> Circuit:
+def _measured(width: int, gates: list[Gate], qubits: Iterable[int]) -> Circuit:
+    """The gates, and then a measurement of each of `qubits`, into the bits from 0."""
     ends = [Measure(qubit, bit) for bit, qubit in enumerate(qubits)]
     return Circuit(width, (*gates, *ends), (Readout(tuple(range(len(ends)))),))
 
 
 def _faults(name: str, circuit: Circuit) -> Iterator[str]:
-    can = {own: registry.can(name, own) for own in ("text", "native", "amplitudes", "sample")}
-    if can["text"]:
+    """What the target gets wrong on one circuit, with each ability that it has."""
+    if registry.can(name, "text"):
         target = registry.exporter(name)
         text = "".join(target.text(circuit, ["a header"]))
         if "a header" not in text:
             yield "the text lacks its header"
-        exported = target.native(circuit) if can["native"] else text
+        exported = target.native(circuit) if target.can("native") else text
         if registry.can(name, "read") and (found := export_difference(circuit, target, exported)):
             yield found
-    if can["amplitudes"] and not circuit.dynamic:
+    if registry.can(name, "amplitudes") and not circuit.dynamic:
         gates = Circuit(circuit.width, tuple(op for op in circuit.ops if isinstance(op, Gate)))
         vector, wanted = registry.simulator(name).amplitudes(gates), simulate.amplitudes(gates)
-        turn = np.exp(1j * np.angle(np.vdot(wanted, vector)))
-        if not (miss := np.abs(vector - turn * wanted).max()) <= _ROUNDING:
+        global_phase = np.exp(1j * np.angle(np.vdot(wanted, vector)))
+        if not (miss := np.abs(vector - global_phase * wanted).max()) <= _AMPLITUDE_SLACK:
             yield f"an amplitude is off by {miss:.2g}"
-    if can["sample"]:
+    if registry.can(name, "sample"):
         counts = registry.simulator(name, sampled=True).sample(circuit, _SHOTS, 1)
-        if not (miss := _largest_miss(counts, circuit.deferred())) <= _SAMPLING:
+        if not (miss := _largest_miss(counts, circuit.deferred())) <= _SHARE_SLACK:
             yield f"an outcome's share of the shots is off by {miss:.2g}"
 
 
 def _largest_miss(counts: Counts, circuit: Circuit) -> float:
+    """The largest gap between an outcome's share of the shots and its exact probability."""
     misses = simulate.probabilities(simulate.amplitudes(circuit), circuit.measured)
     for key, count in counts.items():
         misses[int(key[::-1], 2)] -= count / _SHOTS

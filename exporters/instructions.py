@@ -1,4 +1,8 @@
-"""A circuit as an SDK understands it, in a form that can be compared with the IR."""
+"""A circuit as an SDK understands it, in a form that can be compared with the IR.
+
+Each target's `read` asks its SDK for the matrix of every gate. Comparing those with the IR's own
+matrices checks an export of any width, without simulating it, and without trusting a gate's name.
+"""
 
 import re
 from collections import defaultdict
@@ -15,7 +19,7 @@ if TYPE_CHECKING:
     from qdc.exporters.target import Target
 
 WIDEST_MATRIX = 6  # qubits of one gate; its decomposition has about 4^n gates
-_ROUNDING = 1e-13  # in a matrix's entries, for each radian of its angles
+_ROUNDING = 1e-13  # how far a matrix's entries may be off, for each radian of the largest angle
 
 
 class Instruction(NamedTuple):
@@ -27,11 +31,9 @@ class Instruction(NamedTuple):
     bit: int | None = None  # the classical bit that a measurement writes, or that a gate waits for
 
     def __str__(self) -> str:
-        if self.matrix is None:
-            return f"{self.name}{'' if self.bit is None else f' into bit {self.bit}'}"
-        return (
-            f"{self.name} on {list(self.qubits)}{'' if self.bit is None else f' if bit {self.bit}'}"
-        )
+        text = self.name if self.matrix is None else f"{self.name} on {list(self.qubits)}"
+        link = "into" if self.matrix is None else "if"
+        return text if self.bit is None else f"{text} {link} bit {self.bit}"
 
 
 def unknown(what: str) -> InputError:
@@ -50,10 +52,11 @@ def conditioned(
         if gate.matrix is None or gate.bit is not None:
             raise unknown("a measurement, a reset or a second condition under a condition")
         matrices.append(gate.matrix)
-    if holds(0):  # apply them in any case, and undo them where the condition fails
+    if holds(0):  # an instruction can only wait for a 1, so apply them in any case
         yield from gates
-        for gate, matrix in zip(gates[::-1], matrices[::-1], strict=True) if not holds(1) else ():
-            yield Instruction(f"inverse {gate.name}", gate.qubits, matrix.conj().T, bits[0])
+        if not holds(1):  # and undo them where the bit is 1
+            for gate, matrix in zip(gates[::-1], matrices[::-1], strict=True):
+                yield Instruction(f"inverse {gate.name}", gate.qubits, matrix.conj().T, bits[0])
     elif holds(1):
         yield from (gate._replace(bit=bits[0]) for gate in gates)
 
@@ -69,6 +72,7 @@ def bit_numbers(registers: Sequence[str]) -> list[int] | None:
 
 
 def instructions(circuit: Circuit) -> Iterator[Instruction]:
+    """The IR's own circuit as instructions."""
     for op in circuit.flat():
         if isinstance(op, Measure):
             yield Instruction("measure", op.qubits, bit=op.bit)
@@ -79,7 +83,11 @@ def instructions(circuit: Circuit) -> Iterator[Instruction]:
 
 
 def export_difference(circuit: Circuit, target: "Target", exported: object) -> str | None:
-    """Where an exported circuit departs from the IR, qubit by qubit. Global phases are ignored."""
+    """Describe where an export first departs from the IR, or give None.
+
+    The two are compared qubit by qubit, since an SDK may reorder gates that share no qubit. Global
+    phases are ignored.
+    """
     angles = (abs(angle) for op in circuit.flat() for angle in getattr(op, "angles", ()))
     slack = target.setting("ROUNDING", _ROUNDING) * max(1.0, max(angles, default=0.0))
     try:
@@ -95,8 +103,9 @@ def export_difference(circuit: Circuit, target: "Target", exported: object) -> s
 
 
 def _by_qubit(listed: Iterable[Instruction]) -> dict[int, list[Instruction]]:
+    """The instructions that act on each qubit, in order."""
     wires: dict[int, list[Instruction]] = defaultdict(list)
-    written: set[int | None] = {None}
+    written: set[int | None] = {None}  # the bits measured so far; None is no condition
     for instruction in listed:
         if instruction.matrix is None:
             written.add(instruction.bit)

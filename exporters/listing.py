@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 from qdc.ir import Circuit, Gate, Measure, Operation, Reset
 from qdc.ir.boxes import Box, tree, with_steps
 from qdc.ir.circuit import flattened
-from qdc.ir.operations import Qubits, moved
+from qdc.ir.operations import Placement, Qubits, moved
 
 _LONGEST_NAME = 40  # characters of an axis's name that a register keeps
 
@@ -33,6 +33,10 @@ class Call(NamedTuple):
     name: str
     qubits: Qubits
 
+    def on(self, to: Placement) -> "Call":
+        """The same call on other qubits."""
+        return Call(self.name, moved(self.qubits, to))
+
 
 Statement: TypeAlias = Gate | Measure | Reset | Call | Comment
 
@@ -45,9 +49,16 @@ class Definition(NamedTuple):
     body: tuple[Statement, ...]
 
 
+# Boxes by their name in the tree and their body. Unequal boxes of one name get distinct names.
+_Definitions: TypeAlias = dict[tuple[str, tuple[Statement, ...]], Definition]
+
+
 @dataclass(frozen=True)
 class Listing:
-    """`registers` has each one's size, in the order of the qubits. A flat listing names none."""
+    """What an exporter writes, in order: the registers, the definitions, and the statements.
+
+    `registers` has each one's size, in the order of the qubits. A flat listing names none.
+    """
 
     circuit: Circuit
     registers: dict[str, int]
@@ -56,12 +67,12 @@ class Listing:
 
     @classmethod
     def of(cls, circuit: Circuit, structured: bool) -> "Listing":
-        """A structured listing numbers the qubits register by register. Its bits are the same."""
+        """List a circuit. If `structured`, its qubits (not its bits) are numbered by register."""
         if not structured:
             return cls(circuit, {})
         registers = _registers(circuit)
         circuit = circuit.renumbered([qubit for qubits in registers.values() for qubit in qubits])
-        definitions: dict[tuple[str, tuple[Statement, ...]], Definition] = {}
+        definitions: _Definitions = {}
         calls = list(_defined(tree(circuit), definitions))
         sizes = {name: len(qubits) for name, qubits in registers.items()}
         return cls(circuit, sizes, list(definitions.values()), calls)
@@ -79,13 +90,14 @@ class Listing:
 def by_step(circuit: Circuit) -> Iterator[tuple[Comment, Iterator[Operation]]]:
     """The operations in runs that belong to one step, each with a comment that says which."""
     pairs = list(with_steps(circuit.ops))
-    end = len(pairs)
+    end = len(pairs)  # where the final measurements begin
     while end and isinstance(pairs[end - 1][1], Measure):
         end -= 1
     titles: list[str] = []
     for step, op in pairs[:end]:
         kind = f": {circuit.names.steps[step]}" if step in circuit.names.steps else ""
         title = f"Step {step}{kind}" if step else "The state"
+        # An early measurement stays in the run that it interrupts.
         titles.append(titles[-1] if titles and isinstance(op, Measure) else title)
     titles += [MEASUREMENT.text] * (len(pairs) - end)
     for title, run in groupby(zip(titles, circuit.ops, strict=True), key=lambda pair: pair[0]):
@@ -93,7 +105,7 @@ def by_step(circuit: Circuit) -> Iterator[tuple[Comment, Iterator[Operation]]]:
 
 
 def _registers(circuit: Circuit) -> dict[str, list[int]]:
-    """A qubit that is used again belongs to the first register that claims it."""
+    """The qubits of each named register. A reused qubit belongs to the first to claim it."""
     contract, measured = circuit.contract, circuit.measured
     states = contract.inputs or [moved(rule.bits, measured) for rule in circuit.readout]
     axes = circuit.names.axes or [f"x{axis}" for axis in range(len(states))]
@@ -105,9 +117,9 @@ def _registers(circuit: Circuit) -> dict[str, list[int]]:
     registers: dict[str, list[int]] = {}
     unclaimed = set(range(circuit.width))
     for name, qubits in claims:
-        if mine := [qubit for qubit in dict.fromkeys(qubits) if qubit in unclaimed]:
-            registers[_identifier(name, registers)] = mine
-            unclaimed.difference_update(mine)
+        if claimed := [qubit for qubit in dict.fromkeys(qubits) if qubit in unclaimed]:
+            registers[_identifier(name, registers)] = claimed
+            unclaimed.difference_update(claimed)
     return registers
 
 
@@ -119,8 +131,7 @@ def _identifier(name: str, taken: Iterable[str]) -> str:
 
 
 def _defined(
-    members: Iterable[Box | Operation],
-    definitions: dict[tuple[str, tuple[Statement, ...]], Definition],
+    members: Iterable[Box | Operation], definitions: _Definitions
 ) -> Iterator[Gate | Measure | Reset | Call]:
     """The members as statements. Each new box is added to `definitions`, by its name and body."""
     for member in members:
@@ -128,16 +139,12 @@ def _defined(
             yield from flattened([member])
             continue
         local = {qubit: place for place, qubit in enumerate(member.qubits)}
-        body = tuple(
-            Call(inner.name, moved(inner.qubits, local))
-            if isinstance(inner, Call)
-            else inner.on(local)
-            for inner in _defined(member.members, definitions)
-        )
+        body = tuple(inner.on(local) for inner in _defined(member.members, definitions))
+        if not body:
+            continue
         # Qiskit would replace a gate that is named plain "qft" by its own, which has swaps.
         name = f"qft_on_{len(local)}" if member.name == "qft" else member.name
-        if body and (name, body) not in definitions:
+        if (name, body) not in definitions:
             unique = _identifier(name, (known.name for known in definitions.values()))
             definitions[name, body] = Definition(unique, len(local), body)
-        if body:
-            yield Call(definitions[name, body].name, member.qubits)
+        yield Call(definitions[name, body].name, member.qubits)

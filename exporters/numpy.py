@@ -11,6 +11,7 @@ __all__ = ["amplitudes", "sample"]
 
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
+    """Counts drawn from the exact probabilities. A dynamic circuit is first made static."""
     circuit = circuit.deferred()
     masses = probabilities(amplitudes(circuit), circuit.measured)
     counts = np.random.default_rng(seed).multinomial(shots, masses / masses.sum())

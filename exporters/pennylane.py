@@ -1,7 +1,7 @@
 """PennyLane: quantum functions, scripts, `lightning.qubit`, and users' devices."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,27 +12,15 @@ from qdc.exporters.instructions import Instruction, conditioned, unknown
 from qdc.exporters.listing import Call, Comment, Definition, Listing, Statement
 from qdc.ir import Circuit, Gate, Measure, Reset
 
+if TYPE_CHECKING:
+    from pennylane import devices, operation
+
 NEEDS = ("pennylane",)
 
 DECLARES = ("rzz", "ccx", "reuse", "structured")
-_CLASSES = {
-    "rzz": "IsingZZ",
-    "ccx": "Toffoli",
-    "x": "PauliX",
-    "h": "Hadamard",
-    "p": "PhaseShift",
-    "ry": "RY",
-    "u3": "U3",
-    "cx": "CNOT",
-    "cz": "CZ",
-    "cp": "ControlledPhaseShift",
-    "y": "PauliY",
-    "z": "PauliZ",
-    "s": "S",
-    "t": "T",
-    "rz": "RZ",
-    "sx": "SX",
-}
+# PennyLane's classes, on one qubit and on several. Any other is the IR's name in capitals.
+_CLASSES = {"x": "PauliX", "y": "PauliY", "z": "PauliZ", "h": "Hadamard", "p": "PhaseShift"}
+_CLASSES |= {"cx": "CNOT", "cp": "ControlledPhaseShift", "rzz": "IsingZZ", "ccx": "Toffoli"}
 _BOX = """
 class {name}(qml.operation.Operation):
     num_wires = {width}
@@ -48,8 +36,8 @@ _RUN = """\
 
 def _spelling(gate: Gate) -> tuple[str, bool]:
     """The class, and whether the gate is its adjoint."""
-    undone = gate.name not in _CLASSES
-    return _CLASSES[gate.kind.inverse if undone else gate.name], undone
+    name = gate.name.removesuffix("dg")  # sdg is the adjoint of s, and so on
+    return _CLASSES.get(name, name.upper()), name != gate.name
 
 
 def native(circuit: Circuit, structured: bool = False) -> Callable[..., object]:
@@ -69,8 +57,8 @@ def native(circuit: Circuit, structured: bool = False) -> Callable[..., object]:
                 case Measure(qubit, bit) if circuit.dynamic:
                     bits[bit] = qml.measure(wires[qubit])
                 case Gate(qubits=qubits, angles=angles, condition=condition):
-                    name, undone = _spelling(statement)
-                    gate = qml.adjoint(getattr(qml, name)) if undone else getattr(qml, name)
+                    name, is_adjoint = _spelling(statement)
+                    gate = qml.adjoint(getattr(qml, name)) if is_adjoint else getattr(qml, name)
                     gate = gate if condition is None else qml.cond(bits[condition], gate)
                     gate(*angles, wires=[wires[qubit] for qubit in qubits])
         return bits
@@ -111,8 +99,8 @@ def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> I
         wires = f"wires=[{arguments(*map(wire.format, op.qubits))}]"
         if isinstance(op, Call):
             return f"{op.name}({wires})"
-        name, undone = _spelling(op)
-        gate = f"qml.adjoint(qml.{name})" if undone else f"qml.{name}"
+        name, is_adjoint = _spelling(op)
+        gate = f"qml.adjoint(qml.{name})" if is_adjoint else f"qml.{name}"
         gate = gate if op.condition is None else f"qml.cond(c{op.condition}, {gate})"
         return f"{gate}({arguments(*op.angles, wires)})"
 
@@ -143,9 +131,10 @@ def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> I
 
 
 def amplitudes(circuit: Circuit) -> Array:
+    """The state vector of a circuit without measurements, with qubit 0 as the lowest bit."""
     import pennylane as qml
 
-    def state() -> Any:
+    def state() -> object:
         native(circuit)(wires=range(circuit.width)[::-1])  # wire 0 is the highest bit
         return qml.state()
 
@@ -154,18 +143,20 @@ def amplitudes(circuit: Circuit) -> Array:
 
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
+    """Counts from `lightning.qubit`."""
     import pennylane as qml
 
-    return run_on(
-        qml.device("lightning.qubit", wires=circuit.width, seed=seed), circuit, shots, seed
-    )
+    device = qml.device("lightning.qubit", wires=circuit.width, seed=seed)
+    return run_on(device, circuit, shots, seed)
 
 
-def read(function: Callable[..., Any]) -> Iterator[Instruction]:
+def read(function: Callable[..., object]) -> Iterator[Instruction]:
+    """Read the operations that a quantum function queues, and the measurement that it returns."""
     import pennylane as qml
 
     tape = qml.tape.make_qscript(function)()
     (result,) = tape.measurements or [None]
+    # A dynamic circuit returns its early measurements, and their order there numbers the bits.
     early = [] if result is None or result.mv is None else result.mv
     bits = {id(value.measurements[0]): bit for bit, value in enumerate(early)}
     for op in _unboxed(tape.operations):
@@ -187,13 +178,15 @@ def read(function: Callable[..., Any]) -> Iterator[Instruction]:
         yield from (Instruction("measure", (q,), bit=bit) for bit, q in enumerate(result.wires))
 
 
-def _unboxed(ops: Iterable[Any]) -> Iterator[Any]:
+def _unboxed(ops: Iterable["operation.Operator"]) -> Iterator["operation.Operator"]:
+    """The operations, with each box replaced by its decomposition."""
     for op in ops:
         is_box = op.has_decomposition and not op.has_matrix
         yield from _unboxed(op.decomposition()) if is_box else [op]
 
 
-def run_on(engine: Any, circuit: Circuit, shots: int, seed: int) -> Counts:
+def run_on(engine: "devices.Device", circuit: Circuit, shots: int, seed: int) -> Counts:
+    """Counts from a user's device. A PennyLane device has its own seed, so `seed` is not used."""
     import pennylane as qml
 
     # Deferring the measurements instead would add a wire for each.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from operator import eq
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,16 +21,9 @@ if TYPE_CHECKING:
 NEEDS = ("pytket", "qiskit", "qiskit_aer", "pytket.extensions.qiskit")
 ROUNDING = 1e-10  # it takes an angle within 1e-11 half-turns of a quarter turn for exactly that
 DECLARES = ("rzz", "ccx", "reuse", "structured")
-_METHODS = {
-    "rzz": "ZZPhase",
-    "p": "U1",
-    "cp": "CU1",
-    "ry": "Ry",
-    "rz": "Rz",
-    "sdg": "Sdg",
-    "tdg": "Tdg",
-    "sxdg": "SXdg",
-}
+# The methods of a `Circuit`, with angles and without. Any other is the IR's name in capitals.
+_METHODS = {"p": "U1", "cp": "CU1", "ry": "Ry", "rz": "Rz", "rzz": "ZZPhase"}
+_METHODS |= {"sdg": "Sdg", "tdg": "Tdg", "sxdg": "SXdg"}
 _RUN = """\
     from pytket.extensions.qiskit import AerBackend
     from pytket.passes import DecomposeBoxes
@@ -74,9 +67,7 @@ def native(circuit: Circuit, structured: bool = False) -> "TketCircuit":
         boxes[name] = pytket.circuit.CircBox(box)
     whole = pytket.Circuit(0, len(circuit.measured)).add_phase(circuit.phase / math.pi)
     sizes = listing.registers or {"q": circuit.width}
-    if (
-        circuit.contract.inputs
-    ):  # a block's qubits are known by their numbers, and pytket sorts names
+    if circuit.contract.inputs:  # a block's qubits are known by number, and pytket sorts by name
         sizes = {"q": circuit.width}
     wires = [qubit for name, size in sizes.items() for qubit in whole.add_q_register(name, size)]
     fill(whole, wires, listing.statements())
@@ -110,35 +101,37 @@ def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> I
 
 
 def amplitudes(circuit: Circuit) -> Array:
+    """The state vector of a circuit without measurements, with qubit 0 as the lowest bit."""
     from pytket.circuit import BasisOrder
     from pytket.extensions.qiskit import AerStateBackend
 
-    return np.asarray(
-        AerStateBackend().run_circuit(native(circuit)).get_state(basis=BasisOrder.dlo)
-    )
+    result = AerStateBackend().run_circuit(native(circuit))
+    return np.asarray(result.get_state(basis=BasisOrder.dlo))
 
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
+    """Counts from pytket's Aer backend."""
     from pytket.extensions.qiskit import AerBackend
 
     return tally(AerBackend().run_circuit(native(circuit), n_shots=shots, seed=seed).get_shots())
 
 
-def read(built: Any) -> Iterator[Instruction]:
-    """Gates, boxes, measurements, resets, and conditions on one bit. It refuses all else."""
+def read(built: "TketCircuit") -> Iterator[Instruction]:
+    """Read gates, boxes, measurements, resets, and conditions on one bit. It refuses all else."""
     from pytket import OpType
     from pytket.passes import AutoRebase, DecomposeBoxes
 
     DecomposeBoxes().apply(built := built.copy())
+    # Gates on more than three qubits are decomposed, which keeps the matrices small.
     if any(len(c.qubits) > 3 and c.op.type != OpType.Barrier for c in built.get_commands()):
         AutoRebase({OpType.CX, OpType.TK1}).apply(built)
     numbers = bit_numbers([bit.reg_name for bit in built.bits]) or range(len(built.bits))
     bits = dict(zip(built.bits, numbers, strict=True))
     qubits = {qubit: index for index, qubit in enumerate(built.qubits)}
     for command in built.get_commands():
-        on, is_conditional = tuple(map(qubits.__getitem__, command.qubits)), False
-        if (op := command.op).type == OpType.Conditional:
-            op, is_conditional = op.op, True
+        on = tuple(qubits[qubit] for qubit in command.qubits)
+        is_conditional = command.op.type == OpType.Conditional
+        op = command.op.op if is_conditional else command.op
         if op.type in (OpType.Barrier, OpType.Phase):
             continue
         if op.type == OpType.Measure:
@@ -156,8 +149,8 @@ def read(built: Any) -> Iterator[Instruction]:
             yield instruction
 
 
-def counts_of(result: Any) -> Any:
-    """Of a `BackendResult`, or of either of the distributions that it gives."""
+def counts_of(result: object) -> object:
+    """The counts in a `BackendResult`, or in either of the distributions that it gives."""
     for method in ("get_counts", "as_counter", "as_dict"):
         if hasattr(result, method):
             return getattr(result, method)()

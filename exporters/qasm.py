@@ -9,7 +9,7 @@ from qdc.ir import Circuit, Gate, Measure, Multiplexor, Reset
 from qdc.ir.circuit import flattened
 from qdc.ir.operations import IDLE_ANGLE
 
-_CHUNK = 2**14  # gates of a multiplexor in one piece of text
+_CHUNK = 2**14  # a multiplexor's rotations in one piece of text, which bounds the memory
 _FINEST_FRACTION = 2**12  # the largest denominator with which an angle is written as a part of pi
 
 
@@ -26,17 +26,17 @@ class Dialect:
 
 
 def angle_text(angle: float) -> str:
-    """As a part of pi, if a reader gets exactly that number from it, and else with all its digits.
+    """An angle as a fraction of pi, if a reader gets exactly that number from it, or else in full.
 
     There is always a digit after a point, since some readers misread 1e-05 and 1.e-05.
     """
     parts = angle / math.pi * _FINEST_FRACTION
     if 0 < abs(whole := round(parts)) <= 4 * _FINEST_FRACTION and abs(parts - whole) < 1e-9:
         common = math.gcd(whole, _FINEST_FRACTION)
-        times, over = whole // common, _FINEST_FRACTION // common
-        if times * math.pi / over == angle:
-            multiple = {1: "pi", -1: "-pi"}.get(times, f"{times}*pi")
-            return multiple if over == 1 else f"{multiple}/{over}"
+        numerator, denominator = whole // common, _FINEST_FRACTION // common
+        if numerator * math.pi / denominator == angle:
+            multiple = {1: "pi", -1: "-pi"}.get(numerator, f"{numerator}*pi")
+            return multiple if denominator == 1 else f"{multiple}/{denominator}"
     digits = repr(float(angle))
     return digits if "." in digits else digits.replace("e", ".0e")
 
@@ -50,14 +50,14 @@ def gate_text(name: str, gate: Gate, wires: Sequence[str]) -> str:
 def write(
     circuit: Circuit, header: Sequence[str], dialect: Dialect, structured: bool
 ) -> Iterator[str]:
-    """The whole text, in pieces."""
+    """The whole text in pieces, with the header's lines as comments. Boxes become `gate`s."""
     yield dialect.preamble
     yield from (f"// {line}\n" for line in header)
     # PennyLane reads only whole-register measurements, and conditions need a register to a bit.
     count = len(circuit.measured)
-    is_whole = count > 0 and circuit.measured == tuple(range(count)) and not circuit.dynamic
+    one_register = count > 0 and circuit.measured == tuple(range(count)) and not circuit.dynamic
     listing = Listing.of(circuit, structured)
-    if is_whole:
+    if one_register:
         registers = listing.registers or {"state": count, "noise": circuit.width - count}
         bit_registers = {"c": count}
     else:
@@ -78,7 +78,7 @@ def write(
     if structured:
         yield from map(lines.of, listing.statements())
         return
-    gates = [op for op in circuit.ops if not (is_whole and isinstance(op, Measure))]
+    gates = [op for op in circuit.ops if not (one_register and isinstance(op, Measure))]
     for comment, ops in by_step(circuit.with_ops(gates)):
         yield lines.of(comment)
         for op in ops:
@@ -86,11 +86,12 @@ def write(
                 yield from lines.of_multiplexor(op)
             else:
                 yield from map(lines.of, flattened([op]))
-    if is_whole:
+    if one_register:
         yield lines.of(MEASUREMENT) + dialect.measure.format(qubit="state", bit="c")
 
 
 def _entries(registers: Mapping[str, int]) -> list[str]:
+    """The text of every qubit or bit of these registers, in order."""
     return [f"{name}[{index}]" for name, size in registers.items() for index in range(size)]
 
 
@@ -103,6 +104,7 @@ class _Lines:
     bits: list[str]
 
     def of(self, statement: Statement) -> str:
+        """The line for one statement."""
         match statement:
             case Comment(text):
                 return f"// {text}\n"
@@ -119,9 +121,9 @@ class _Lines:
         return f"if ({self.bits[statement.condition].removesuffix('[0]')} == 1) {text}"
 
     def of_multiplexor(self, op: Multiplexor) -> Iterator[str]:
-        """Straight from the arrays, since most of a large circuit's text is this."""
+        """A multiplexor's lines, straight from its arrays, since most of a large text is these."""
         target = self.wires[op.target]
-        flips = [f"cx {wire}, {target};\n" for wire in self.wires] + [""]
+        flips = [f"cx {wire}, {target};\n" for wire in self.wires] + [""]  # -1 gives no CX
         for start in range(0, len(op.angles), _CHUNK):
             angles, controls = op.angles[start:][:_CHUNK], op.controls[start:][:_CHUNK]
             yield "".join(

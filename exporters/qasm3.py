@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import redirect_stderr
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qdc.arrays import Array
 from qdc.errors import require
@@ -14,9 +14,12 @@ from qdc.exporters.instructions import Instruction, unknown
 from qdc.exporters.qasm import Dialect, write
 from qdc.ir import Circuit
 
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
 NEEDS, EXTRA = (*aer.NEEDS, "qiskit_qasm3_import"), "qiskit"
 
-_SHORT = 200  # lines that the full reader takes in under a second
+_SHORT_TEXT = 200  # lines that the full reader takes in under a second
 DECLARES = ("ccx", "reuse", "structured")
 _DIALECT = Dialect(
     preamble='OPENQASM 3.0;\ninclude "stdgates.inc";\n',
@@ -28,23 +31,27 @@ _DIALECT = Dialect(
 
 
 def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> Iterator[str]:
+    """The circuit as OpenQASM 3, in pieces. If `structured`, each box is a `gate`."""
     return write(circuit, header, _DIALECT, structured)
 
 
 def amplitudes(circuit: Circuit) -> Array:
+    """The state vector that Aer gets from the text, with qubit 0 as the lowest bit."""
     return aer.state_vector(_parsed("".join(text(circuit, ()))))
 
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
+    """The counts that Aer gets from the text."""
     return aer.counts_on_aer(_parsed("".join(text(circuit, ()))), shots, seed)
 
 
 def read(source: str) -> Iterator[Instruction]:
+    """What Qiskit takes our own text to mean."""
     return aer.read(_parsed(source))
 
 
-def parse(source: str) -> Any:
-    """Anyone's text. Only Qiskit's full reader takes all that others write."""
+def parse(source: str) -> "QuantumCircuit":
+    """Parse anyone's text. Only Qiskit's full reader takes all that others write."""
     importer = require("qiskit_qasm3_import", EXTRA)
     with redirect_stderr(io.StringIO()):  # the parser prints its errors as well as raising them
         program = require("openqasm3", EXTRA).parse(source)
@@ -52,7 +59,7 @@ def parse(source: str) -> Any:
     return importer.convert(program)
 
 
-def _prepare_for_qiskit(program: Any) -> None:
+def _prepare_for_qiskit(program: object) -> None:
     """Refuse the annotations that Qiskit would skip, and respell Cirq's `if (c != 0)` for it."""
     from openqasm3 import ast
     from openqasm3.visitor import QASMVisitor
@@ -70,19 +77,21 @@ def _prepare_for_qiskit(program: Any) -> None:
                     node.op, node.rhs.value = ast.BinaryOperator["=="], 1 - node.rhs.value
         visitor.generic_visit(node)
 
-    visitor: Any = QASMVisitor()
+    visitor = QASMVisitor()
     visitor.visit = visit
     visit(program)
 
 
-def _parsed(source: str) -> Any:
-    """Our own text. Qiskit's full reader takes 300 gates a second, so its native one goes first.
+def _parsed(source: str) -> "QuantumCircuit":
+    """Parse our own text.
 
-    That one is quick, but refuses conditions and resets.
+    Qiskit's full reader takes 300 gates a second. Its experimental one is quick, and is used for a
+    long text, unless that has the conditions or resets which it refuses.
     """
     from qiskit import qasm3
 
-    if source.count("\n") >= _SHORT and "\nif " not in source and "\nreset " not in source:
+    is_dynamic = "\nif " in source or "\nreset " in source
+    if source.count("\n") >= _SHORT_TEXT and not is_dynamic:
         with warnings.catch_warnings(action="ignore"):
             return qasm3.loads_experimental(source)
     return qasm3.loads(source)

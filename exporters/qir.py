@@ -8,7 +8,6 @@ import os
 import struct
 from collections.abc import Iterator, Sequence
 from itertools import count
-from typing import Any
 
 import numpy as np
 
@@ -20,8 +19,9 @@ from qdc.ir.circuit import with_measurements_last
 
 NEEDS = ("qdk",)
 DECLARES = ("rzz", "reuse")
+# QIR's intrinsics, where they are not NAME__body. RZ is P, up to a global phase.
 _NAMES = {"p": "rz__body", "sdg": "s__adj", "tdg": "t__adj"}
-_IRREVERSIBLE = ("qis__mz__body", "qis__reset__body")
+_IRREVERSIBLE = ("qis__mz__body", "qis__reset__body")  # QIR requires these to be marked so
 
 _ENDING = """
 attributes #0 = {{ "entry_point" "output_labeling_schema"="labeled" "qir_profiles"="{profile}" \
@@ -41,7 +41,10 @@ Argument = tuple[str, str]
 
 
 def text(circuit: Circuit, header: Sequence[str]) -> Iterator[str]:
-    """The output is an array with the label `c`, whose entry j has the label `cj` and is bit j."""
+    """The circuit as an LLVM module, in pieces.
+
+    Its output is an array with the label `c`, whose entry j has the label `cj` and is bit j.
+    """
     bits, writer = len(circuit.measured), _Writer()
     yield from (f"; {line}\n" for line in header)
     for label in ["c", *(f"c{bit}" for bit in range(bits))]:
@@ -70,10 +73,11 @@ class _Writer:
     """Writes calls, and remembers how to declare the functions that they use."""
 
     def __init__(self) -> None:
-        self.declarations: dict[str, str] = {}
+        self.declarations: dict[str, str] = {}  # by the function's name
         self._branches = count()
 
     def operation(self, op: Gate | Measure | Reset) -> str:
+        """The calls for one operation, under a branch if it has a condition."""
         if isinstance(op, Measure):
             return self.call("qis__mz__body", _pointer(op.qubit), _pointer(op.bit, "ptr writeonly"))
         if isinstance(op, Reset):
@@ -93,6 +97,7 @@ class _Writer:
         )
 
     def call(self, name: str, *arguments: Argument, gives: str = "void") -> str:
+        """The line that calls `__quantum__NAME`, which returns the type `gives`."""
         function, kinds = f"{gives} @__quantum__{name}", ", ".join(kind for kind, _ in arguments)
         attributes = " #1" if name in _IRREVERSIBLE else ""
         self.declarations[name] = f"declare {function}({kinds}){attributes}\n"
@@ -100,7 +105,7 @@ class _Writer:
 
 
 def _intrinsics(gate: Gate) -> list[tuple[str, tuple[float, ...], tuple[int, ...]]]:
-    """Equal to the gate up to a global phase."""
+    """The name, angles and qubits of the intrinsics that equal the gate, up to a global phase."""
     on = gate.qubits
     match gate.name, gate.angles:
         case "u3", (theta, phi, lam):
@@ -113,6 +118,7 @@ def _intrinsics(gate: Gate) -> list[tuple[str, tuple[float, ...], tuple[int, ...
 
 
 def _next_block(name: str) -> str:
+    """End the current basic block with a jump to a new one."""
     return f"  br label %{name}\n\n{name}:\n"
 
 
@@ -122,18 +128,19 @@ def _pointer(number: int, kind: str = "ptr") -> Argument:
 
 
 def _double(angle: float) -> Argument:
-    """As its bits, which every version of LLVM reads exactly."""
+    """An angle as its bits, which every version of LLVM reads exactly."""
     return "double", f"0x{struct.pack('>d', angle).hex().upper()}"
 
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
+    """Counts from the QDK's simulator, with its telemetry turned off."""
     os.environ.update(QDK_PYTHON_TELEMETRY="none", QSHARP_PYTHON_TELEMETRY="none")
     simulation = require("qdk.simulation", "qir")
     rows = simulation.run_qir("".join(text(circuit, ())), shots, seed=seed, type="cpu")
     return tally(np.array(counts_of(rows)))
 
 
-def counts_of(rows: Any) -> Any:
+def counts_of(rows: object) -> object:
     """The QDK's rows of `Result.Zero` and `Result.One`, as a matrix of bits."""
     if not isinstance(rows, list) or not rows or not isinstance(rows[0], list | tuple):
         return rows

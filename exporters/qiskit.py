@@ -15,6 +15,7 @@ from qdc.ir import Circuit, Gate, Measure, Reset
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
+    from qiskit.result import Result
 
 NEEDS = ("qiskit", "qiskit_aer")
 
@@ -45,7 +46,7 @@ def _call(op: Gate | Measure | Reset) -> tuple[str, tuple[float, ...], int | Non
 def native(circuit: Circuit, structured: bool = False) -> "QuantumCircuit":
     """A `QuantumCircuit`. If `structured`, each box is a gate with a name and a definition."""
     qiskit, listing = require("qiskit", "qiskit"), Listing.of(circuit, structured)
-    boxes: dict[str, Any] = {}
+    boxes: dict[str, object] = {}
 
     def filled(built: "QuantumCircuit", statements: Iterable[Statement]) -> "QuantumCircuit":
         for statement in statements:
@@ -102,15 +103,18 @@ def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> I
 
 
 def amplitudes(circuit: Circuit) -> Array:
+    """The state vector of a circuit without measurements, with qubit 0 as the lowest bit."""
     return state_vector(native(circuit))
 
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
+    """Counts from Aer."""
     return counts_on_aer(native(circuit), shots, seed)
 
 
-def read(built: Any) -> Iterator[Instruction]:
-    """Gates, measurements, resets, boxes, and conditions on one bit. It refuses all else."""
+def read(built: "QuantumCircuit") -> Iterator[Instruction]:
+    """Read gates, measurements, resets, boxes, and conditions on one bit. It refuses all else."""
+    # One-bit registers with our names c0, c1, ... are numbered by name, whatever their order.
     sizes = {len(register) for register in built.cregs}
     numbers = bit_numbers([register.name for register in built.cregs])
     by_name = sizes == {1} and numbers and [bit for (bit,) in built.cregs] == built.clbits
@@ -119,11 +123,11 @@ def read(built: Any) -> Iterator[Instruction]:
 
 
 def _read(built: Any, qubits: Sequence[int], bits: Sequence[int]) -> Iterator[Instruction]:
-    """A circuit or a block of one, whose qubits and bits are these of the outermost circuit."""
+    """Read a circuit or a block of one. `qubits` and `bits` number its own in the outermost one."""
     qubit_of = dict(zip(built.qubits, qubits, strict=True))
     bit_of = dict(zip(built.clbits, bits, strict=True))
     for item in built.data:
-        operation, kinds = item.operation, _kinds(type(item.operation))
+        operation, kinds = item.operation, _qiskit_classes(type(item.operation))
         on, into = tuple(qubit_of[q] for q in item.qubits), [bit_of[b] for b in item.clbits]
         widest = 3 if "Gate" in kinds else WIDEST_MATRIX  # a wider gate is read by its definition
         if kinds & _UNITARIES and len(on) <= widest and hasattr(operation, "__array__"):
@@ -150,18 +154,18 @@ def _read(built: Any, qubits: Sequence[int], bits: Sequence[int]) -> Iterator[In
             yield from _read(definition, on, into)
 
 
-def _kinds(kind: type) -> set[str]:
+def _qiskit_classes(kind: type) -> set[str]:
     """Qiskit's classes among a class's bases. A name alone could be any gate's."""
     return {base.__name__ for base in kind.__mro__ if str(base.__module__).startswith("qiskit")}
 
 
-def _condition(condition: Any) -> tuple[list[Any], Callable[[int], bool]]:
-    """The bits that a condition tests. If that is one, whether it holds for a value of that."""
+def _condition(condition: object) -> tuple[list[object], Callable[[int], bool]]:
+    """The bits that a condition tests, and if that is one, a function that evaluates it there."""
     from qiskit.circuit import ClassicalRegister, Clbit
     from qiskit.circuit.classical import expr, types
 
     tree = expr.lift_legacy_condition(condition) if isinstance(condition, tuple) else condition
-    tested: list[Any] = []
+    tested: list[object] = []
     for variable in expr.iter_vars(tree):
         if not isinstance(variable.var, Clbit | ClassicalRegister):
             raise unknown(f"a condition on the variable {brief(variable.name)}")
@@ -182,19 +186,20 @@ def _condition(condition: Any) -> tuple[list[Any], Callable[[int], bool]]:
     return list(dict.fromkeys(tested)), lambda value: bool(evaluated(tree, value))
 
 
-def state_vector(built: Any) -> Array:
+def state_vector(built: "QuantumCircuit") -> Array:
+    """Simulate a Qiskit circuit on Aer. This appends an instruction to it, to save the state."""
     built.save_statevector()
     return np.asarray(_run_on_aer(built, shots=1).get_statevector())
 
 
-def counts_on_aer(built: Any, shots: int, seed: int, **options: Any) -> Counts:
-    return _from_counts(
-        _run_on_aer(built, shots=shots, seed_simulator=seed, **options).get_counts()
-    )
+def counts_on_aer(built: "QuantumCircuit", shots: int, seed: int, **options: object) -> Counts:
+    """Sample a Qiskit circuit on Aer. `options` are Aer's own, such as a noise model."""
+    result = _run_on_aer(built, shots=shots, seed_simulator=seed, **options)
+    return _from_counts(result.get_counts())
 
 
-def _run_on_aer(built: Any, **options: Any) -> Any:
-    """Aer runs every gate of the table as it is. Transpiling would drop small angles."""
+def _run_on_aer(built: "QuantumCircuit", **options: object) -> "Result":
+    """Run without transpiling, which would drop small angles. Aer knows all the IR's gates."""
     from qiskit_aer import AerSimulator
 
     result = AerSimulator(method="statevector", precision="double").run(built, **options).result()
@@ -221,7 +226,7 @@ def run_on(engine: Any, circuit: Circuit, shots: int, seed: int) -> Counts:
 
 
 def counts_of(result: Any) -> Any:
-    """Of a job, of a backend's or a sampler's result, or of a part such as a `BitArray`."""
+    """The counts in a job, a backend's or a sampler's result, or a part such as a `BitArray`."""
     kinds = {kind.__name__ for kind in type(result).__mro__}
     if callable(getattr(result, "result", None)):
         return counts_of(result.result())
@@ -244,4 +249,5 @@ def counts_of(result: Any) -> Any:
 
 
 def _from_counts(counts: Mapping[str, int]) -> Counts:
+    """Qiskit's counts with bit 0 first, and without the spaces between registers."""
     return {key.replace(" ", "")[::-1]: count for key, count in counts.items()}

@@ -14,14 +14,17 @@ from qdc.exporters.target import blaming as blaming
 from qdc.support.checks import one_of
 
 GROUP = "qdc.targets"
-# In the order of a verdict's rows.
+# The targets that come with qdc, in the order of a verdict's rows.
 _OURS = ("qiskit", "cirq", "pennylane", "qasm3", "numpy", "qasm2", "braket", "pytket", "qir")
-_RESERVED = ("ir", "emulator")
+_RESERVED = ("ir", "emulator")  # qdc's own format and classical simulator, which are no targets
 
 
 @cache
 def entries() -> dict[str, EntryPoint]:
-    """Ours are also found without metadata, as in a bare checkout, and cannot be replaced."""
+    """Every target's entry point, by name.
+
+    Ours are also found without metadata, as in a bare checkout, and cannot be replaced.
+    """
     found = {name: EntryPoint(name, f"{__package__}.{name}", GROUP) for name in _OURS}
     for entry in sorted(entry_points(group=GROUP), key=lambda entry: entry.name):
         if entry.name not in _RESERVED:
@@ -36,6 +39,7 @@ def is_own(name: str) -> bool:
 
 @cache
 def _loaded(name: str) -> Target | InputError:
+    """The target, or why it cannot be loaded. A broken plug-in must not harm the others."""
     plug_in = None if is_own(name) else entries()[name].value
     try:
         with blaming(name, plug_in), redirect_stdout(sys.stderr):  # the output may carry a circuit

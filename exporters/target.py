@@ -1,9 +1,21 @@
-"""One face for every target: ours, and those of other packages, however old."""
+"""One interface to every target: ours, and those of other packages, however old.
+
+Beside its functions, a target's module may describe itself by these constants:
+
+    NEEDS               the modules that must be installed for it to simulate
+    EXTRA               qdc's extra that installs those, if that is not the target's name
+    DECLARES            what it takes beyond the basic gates: the names of further gates, "reuse"
+                        for measured qubits that are used again, and "structured" for boxes
+    ROUNDING            how far its SDK may round a gate's matrix, for each radian of angle
+    SEEDED              False if its simulator takes no seed
+    BITS_ARE_QUBITS     True if its results name the measured qubits, and not classical bits
+    SLOW_FEED_FORWARD   True if it is very slow to sample a dynamic circuit
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar, cast
 
 from qdc.arrays import Array
 from qdc.errors import InputError, brief
@@ -53,9 +65,8 @@ class Target:
     def prepared(self, circuit: Circuit) -> Circuit:
         """The circuit in the terms that this target knows."""
         declared = self.setting("DECLARES", tuple[str, ...]())
-        return with_only(
-            circuit if "reuse" in declared else with_measured_copies(circuit), declared
-        )
+        circuit = circuit if "reuse" in declared else with_measured_copies(circuit)
+        return with_only(circuit, declared)
 
     def text(
         self, circuit: Circuit, header: Sequence[str], structured: bool = False
@@ -63,9 +74,8 @@ class Target:
         """A file's contents in pieces, with the header's lines as comments."""
         keywords = self._structure(structured)
         with blaming(self.name, self.plug_in):
-            yield from map(
-                str.__str__, self.module.text(self.prepared(circuit), header, **keywords)
-            )
+            pieces = self.module.text(self.prepared(circuit), header, **keywords)
+            yield from map(str.__str__, pieces)  # a piece that is no text fails here, with blame
 
     def native(self, circuit: Circuit, structured: bool = False) -> Any:
         """The SDK's own object."""
@@ -79,13 +89,11 @@ class Target:
 
     def amplitudes(self, circuit: Circuit) -> Array:
         """The state vector of a circuit without measurements. Qubit 0 is the lowest bit."""
-        vector: Array = self._call("amplitudes", self.prepared(circuit))
-        return vector
+        return cast(Array, self._call("amplitudes", self.prepared(circuit)))
 
     def sample(self, circuit: Circuit, shots: int, seed: int) -> Counts:
         """The counts of so many shots."""
-        counts: Counts = self._call("sample", self.prepared(circuit), shots, seed)
-        return counts
+        return cast(Counts, self._call("sample", self.prepared(circuit), shots, seed))
 
     def read(self, exported: object) -> list[Instruction]:
         """What the SDK takes its own object, or else the text, to mean."""
