@@ -9,8 +9,7 @@ from importlib.util import find_spec
 from typing import get_args
 
 from qdc.errors import InputError, require
-from qdc.exporters.target import Ability, Target
-from qdc.exporters.target import blaming as blaming
+from qdc.exporters.target import Ability, Target, blaming
 from qdc.support.checks import one_of
 
 GROUP = "qdc.targets"

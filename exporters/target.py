@@ -29,7 +29,7 @@ T = TypeVar("T")
 
 
 @contextmanager
-def blaming(name: str, plug_in: str | None = None) -> Iterator[None]:
+def blaming(name: str, plug_in: str | None) -> Iterator[None]:
     """Whatever another package's target raises becomes an error that names it."""
     try:
         yield

@@ -1,7 +1,7 @@
 """A convolution by a circuit, with arrays in and an array out."""
 
 from collections.abc import Sequence
-from typing import Any, Never
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -41,7 +41,6 @@ def diffuse(
     minimise: str = "cx",
     device: object = None,
     passes: Sequence[Pass] | None = None,
-    **options: Never,
 ) -> Array:
     """Convolve two densities by compiling a circuit and running it.
 
@@ -75,8 +74,6 @@ def diffuse(
         minimise: What to save: "cx", "depth" or "t".
         device: A Qiskit backend, or a fake one's name, to route for and to take the noise of.
         passes: A list of passes to run in place of the level's.
-        **options: Takes nothing of its own. Any other keyword goes to `qdc.compile`, which refuses
-            it with a `TypeError`.
 
     Returns:
         The convolution on the result's grid. It has the scale of the inputs, so its sum is the
@@ -91,8 +88,7 @@ def diffuse(
         >>> diffuse([0, 4, 0], [1, 2, 1], boundary="same").round(6).tolist()
         [4.0, 8.0, 4.0]
     """
-    arguments = {name: value for name, value in locals().items() if name != "options"}
-    return diffused(**arguments, **options)[0]
+    return diffused(**locals())[0]
 
 
 def diffused(

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Never, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,7 +66,6 @@ def circuit_diffusion(
     minimise: str = "cx",
     device: object = None,
     passes: Sequence[Pass] | None = None,
-    **options: Never,
 ) -> Diffusion:
     """Make a diffusion for `PointMassFilter` that compiles and runs a circuit at each step.
 
@@ -96,8 +95,6 @@ def circuit_diffusion(
         minimise: What to save: "cx", "depth" or "t".
         device: A Qiskit backend, or a fake one's name, to route for and to take the noise of.
         passes: A list of passes to run in place of the level's.
-        **options: Takes nothing of its own. Any other keyword goes to `qdc.compile`, which refuses
-            it with a `TypeError`.
 
     Returns:
         A function from masses and a kernel to their convolution. Its attribute `error_bound` is
@@ -114,8 +111,8 @@ def circuit_diffusion(
     """
     if adder == "walk" and moment_tolerance == MOMENT_TOLERANCE:
         moment_tolerance = None
-    keywords = {name: value for name, value in locals().items() if name not in ("seed", "options")}
-    return CircuitDiffusion(np.random.default_rng(seed), keywords | options)
+    keywords = {name: value for name, value in locals().items() if name != "seed"}
+    return CircuitDiffusion(np.random.default_rng(seed), keywords)
 
 
 @dataclass

@@ -19,6 +19,7 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.ir import Circuit, Gate, Measure, Operation
+from qdc.ir.circuit import with_only
 from qdc.ir.operations import Qubits
 
 # A partial placement is ranked by its CX so far, plus a weight for each swap that a pair of qubits
@@ -101,7 +102,7 @@ def placed(circuit: Circuit, couplings: Couplings, breadth: int, lookahead: floa
     The search keeps `breadth` partial placements. `lookahead` weighs the gates ahead against the
     CX so far. Swaps are written out in full, and `routing.shortened` merges them into their blocks.
     """
-    gates = _noise_loaded_late([op for op in circuit.flat() if isinstance(op, Gate)])
+    gates = _noise_loaded_late([op for op in with_only(circuit, ()).flat() if isinstance(op, Gate)])
     two_qubit = tuple((gate.qubits, gate.cx) for gate in gates if gate.cx)
     site: dict[int, int] = {}
     # One-qubit gates wait for their qubit's next two-qubit gate, since it may have no site yet.

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import qdc
+import qdc.filtering
 from qdc.cli.arguments import parser
 from qdc.formats import program_file
 from qdc.reporting import report
@@ -100,8 +101,19 @@ def surface():
     }
 
 
+# These took `**options` for the keywords of `qdc.compile`, and now name each of them.
+SPELLED_OUT = {"qdc.diffuse(options) keyword", "qdc.filtering.circuit_diffusion(options) keyword"}
+
+
+@pytest.mark.parametrize("function", [qdc.diffuse, qdc.filtering.circuit_diffusion])
+def test_what_took_any_options_takes_every_keyword_of_compile(function):
+    wanted = set(inspect.signature(qdc.compile).parameters) - {"state", "noise"}
+    assert wanted <= set(inspect.signature(function).parameters)
+
+
 def test_the_public_surface():
     promised = set((PROMISES / "surface.txt").read_text().splitlines())
+    promised -= SPELLED_OUT
     assert not promised - surface(), "these were promised, and must keep working"
     assert not surface() - promised, "add these to surface.txt, if they are meant to stay for good"
 
