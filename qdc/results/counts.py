@@ -1,9 +1,13 @@
-"""From counts, as each SDK hands them out, to cells."""
+"""From counts, as each SDK hands them out, to cells.
+
+`read_counts` brings every form to one: a count for each string of bits, with bit 0 first.
+`cells_of` applies the circuit's readout rule to those, and `pooled` makes a distribution of them.
+"""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +20,24 @@ from qdc.results.distribution import Distribution, Marginal, to_cells
 from qdc.results.labelled import unlabelled
 from qdc.support.checks import normalised, reals
 
+# Counts that sum to less than this are frequencies: it lies halfway between 1 shot and 2.
+_MAX_FREQUENCY_SUM = 1.5
+# An outcome as a number, of up to about 1,000 bits.
+_HEXADECIMAL, _DECIMAL = r"0x[0-9a-f]{1,256}", r"0|[1-9][0-9]{0,300}"
+
 
 class NoShotError(InputError):
     """Every shot was rejected."""
 
 
-def read_counts(counts: Any, source: str, layouts: Sequence[Circuit]) -> Counts:
+def read_counts(given: object, source: str, layouts: Sequence[Circuit]) -> Counts:
     """Take a mapping of outcomes, a vector of probabilities, a list of shots or an SDK's result.
 
     Qiskit writes classical bit 0 last, as the lowest bit. The others write it first. `layouts` has
     the program's circuit, and then any routed form of it that may have run.
     """
     bits = len(layouts[0].measured)
-    counts = exporters.source(source).counts_of(counts)
+    counts = exporters.source(source).counts_of(given)
     if isinstance(counts, ByQubit):
         counts = _by_bit(counts, layouts)
     counts = unlabelled(counts)
@@ -37,7 +46,7 @@ def read_counts(counts: Any, source: str, layouts: Sequence[Circuit]) -> Counts:
             counts = Counter(map(str, counts))
         elif _is_matrix_of_bits(array := reals(counts, "the counts"), bits):
             if source == "qiskit":
-                _doubt_order(np.asarray(counts))
+                _check_qiskit_matrix(np.asarray(counts))
             return tally(array)
         elif array.shape == (1 << bits,):
             counts = {value: weight for value, weight in enumerate(array.tolist()) if weight}
@@ -49,8 +58,8 @@ def read_counts(counts: Any, source: str, layouts: Sequence[Circuit]) -> Counts:
     if weights.ndim > 1:
         raise InputError("counts must give one number for each outcome, not a list")
     # JSON turns integer keys into text. Qiskit's could also be bits that lost their leading zeros.
-    digits = any(re.fullmatch(r"\d*[2-9]\d*", str(key)) for key in counts)
-    decimal = source == "cirq" or (source == "qiskit" and (digits or set(counts) <= {"0", "1"}))
+    has_digits = any(re.fullmatch(r"\d*[2-9]\d*", str(key)) for key in counts)
+    decimal = source == "cirq" or (source == "qiskit" and (has_digits or {*counts} <= {"0", "1"}))
     found: Counter[str] = Counter()
     for key, weight in zip(counts, (weights * total).tolist(), strict=True):
         written = _bit_string(key, bits, decimal)
@@ -61,7 +70,7 @@ def read_counts(counts: Any, source: str, layouts: Sequence[Circuit]) -> Counts:
 def shots_behind(counts: Counts, given: int | None) -> int | None:
     """How many shots gave these counts. Frequencies count as exact unless that is `given`."""
     total = sum(counts.values())
-    are_frequencies = total < 1.5 and (len(counts) > 1 or given is not None)
+    are_frequencies = total < _MAX_FREQUENCY_SUM and (len(counts) > 1 or given is not None)
     are_whole = np.allclose(list(counts.values()), np.round(list(counts.values())))
     if given is not None and given != round(total) and are_whole and not are_frequencies:
         raise InputError(f"the counts add up to {total:,.0f} shots, not {given:,}; leave out shots")
@@ -83,7 +92,8 @@ def _columns_of_bits(qubits: Sequence[int], layouts: Sequence[Circuit]) -> list[
 
 
 def _by_bit(result: ByQubit, layouts: Sequence[Circuit]) -> Mapping[str, float]:
-    if layouts[0].dynamic:  # it ran as OpenQASM, which has classical bits
+    """Counts whose columns are measured qubits, with the columns in the order of the bits."""
+    if layouts[0].dynamic:  # It ran as OpenQASM, which has classical bits.
         return result.counts
     columns, counts = _columns_of_bits(result.qubits, layouts), defaultdict[str, float](float)
     if len(columns) == len(result.qubits) and columns != sorted(columns):
@@ -97,17 +107,18 @@ def _by_bit(result: ByQubit, layouts: Sequence[Circuit]) -> Mapping[str, float]:
     return counts
 
 
-def _is_list_of_text(shots: Any) -> bool:
-    listed = isinstance(shots, list | tuple) or (isinstance(shots, np.ndarray) and shots.ndim == 1)
-    return listed and len(shots) > 0 and all(isinstance(shot, str) for shot in shots)
+def _is_list_of_text(shots: object) -> bool:
+    if isinstance(shots, list | tuple) or (isinstance(shots, np.ndarray) and shots.ndim == 1):
+        return len(shots) > 0 and all(isinstance(shot, str) for shot in shots)
+    return False
 
 
 def _is_matrix_of_bits(array: Array, bits: int) -> bool:
     return array.shape[1:] == (bits,) and array.size > 0 and bool(np.isin(array, (0, 1)).all())
 
 
-def _doubt_order(shots: Array) -> None:
-    """Qiskit gives its matrices with either end first, and by default the highest bit."""
+def _check_qiskit_matrix(shots: Array) -> None:
+    """Refuse or warn, since Qiskit's matrices can start with either end, by default the highest."""
     cure = "pass the BitArray itself, or its get_counts()"
     if shots.dtype == bool and not np.array_equal(shots, shots[:, ::-1]):
         raise InputError(f"to_bool_array() may have its bits in either order; {cure}")
@@ -118,13 +129,14 @@ def _doubt_order(shots: Array) -> None:
         )
 
 
-def _bit_string(key: Any, bits: int, decimal: bool) -> str:
+def _bit_string(key: object, bits: int, decimal: bool) -> str:
+    """An outcome as `bits` binary digits. With `decimal`, text may be a number in base 10."""
     text = "".join(map(str, key)) if isinstance(key, tuple) else str(key).replace(" ", "")
     whole = isinstance(key, int | np.integer)
     if not whole and re.fullmatch(f"[01]{{{bits}}}", text):
         return text
-    number = re.fullmatch(r"0x[0-9a-f]{1,256}" + r"|0|[1-9][0-9]{0,300}" * (whole or decimal), text)
-    if number and int(text, 0) < 1 << bits:
+    pattern = f"{_HEXADECIMAL}|{_DECIMAL}" if whole or decimal else _HEXADECIMAL
+    if re.fullmatch(pattern, text) and int(text, 0) < 1 << bits:
         return f"{int(text, 0):0{bits}b}"
     raise InputError(
         f"the outcome {brief(key)} is not one of this program's, which have {bits} bits;"
@@ -141,15 +153,12 @@ class Batch(NamedTuple):
 
 
 def cells_of(counts: Counts, circuit: Circuit) -> Batch:
+    """Apply the circuit's readout rule to each outcome, and set aside those that a flag rejects."""
     bits = np.frombuffer("".join(counts).encode(), np.uint8).reshape(len(counts), -1) - ord("0")
-    values = (
-        bits[:, list(rule.bits)] @ (1 << np.arange(len(rule.bits))) for rule in circuit.readout
-    )
+    values = (bits[:, list(r.bits)] @ (1 << np.arange(len(r.bits))) for r in circuit.readout)
     rows = np.stack(list(map(to_cells, circuit.readout, values)), axis=1)
-    weights, accepted = (
-        np.array(list(counts.values()), float),
-        bits[:, list(circuit.contract.accept)].all(axis=1),
-    )
+    weights = np.array(list(counts.values()), float)
+    accepted = bits[:, list(circuit.contract.accept)].all(axis=1)
     return Batch(rows[accepted], weights[accepted], weights[~accepted].sum())
 
 

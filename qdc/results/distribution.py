@@ -1,4 +1,8 @@
-"""Distributions over cells that stay factored or sampled until someone asks for an array."""
+"""Distributions over cells that stay factored or sampled until someone asks for an array.
+
+A `Distribution` is a product of `Marginal`s, each over axes of its own. Cells are counted from the
+state's first cell. A box is a range of cells, given by a `start` and a `shape` for every axis.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -26,6 +30,7 @@ class Marginal:
 
     @classmethod
     def of_array(cls, axes: Sequence[int], start: Sequence[int], masses: Array) -> "Marginal":
+        """From an array over `axes`, whose first entry is the cell `start`."""
         grids: tuple[Array, ...] = np.indices(masses.shape, sparse=True)
         return cls(tuple(axes), tuple(g + s for g, s in zip(grids, start, strict=True)), masses)
 
@@ -35,6 +40,7 @@ class Marginal:
     ) -> "Marginal":
         """From the probability of every value of the classical bits. Only accepted ones count."""
         read = [bit for rule in reversed(rules) for bit in rule.bits]
+        # With the flags as the highest bits, the accepted outcomes are the last ones.
         masses = gather(masses, [*read, *accept]).sum(axis=0)[-(1 << len(read)) :]
         masses = masses.reshape([1 << len(rule.bits) for rule in rules])
         grids = np.indices(masses.shape, sparse=True)
@@ -48,7 +54,7 @@ class Marginal:
     def cropped(
         self, start: Sequence[int], shape: Sequence[int], axes: Iterable[int]
     ) -> "Marginal":
-        """Without the weight outside a box. `start` and `shape` have an entry for every axis."""
+        """Without the weight that lies outside a box along any of `axes`."""
         weights = self.weights
         for axis in set(axes) & set(self.axes):
             cells = self.cells[self.axes.index(axis)] - start[axis]
@@ -56,9 +62,10 @@ class Marginal:
         return replace(self, weights=weights)
 
     def boxed(self, axes: Sequence[int], start: Sequence[int], shape: Sequence[int]) -> Array:
+        """The marginal over some of its axes, as an array on a box."""
         weights = self.cropped(start, shape, axes).weights
         flat: Array = np.zeros((), int)
-        for axis in axes:
+        for axis in axes:  # Cells off the box now have no weight, so they can be clipped into it.
             cells = self.cells[self.axes.index(axis)] - start[axis]
             flat = flat * shape[axis] + np.clip(cells, 0, shape[axis] - 1)
         sizes = [shape[axis] for axis in axes]
@@ -67,34 +74,37 @@ class Marginal:
 
 
 def to_cells(rule: Readout, values: Array) -> Array:
+    """The cells that these values of an axis's bits stand for."""
     return (values + rule.offset) % rule.period if rule.period else values + rule.offset
 
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """A product of parts over disjoint axes."""
+    """The accepted shots' distribution, as a product of parts over disjoint axes."""
 
     parts: tuple[Marginal, ...]
-    acceptance: float = 1.0  # the share of the shots that the updates accepted, and that it is of
+    acceptance: float = 1.0  # The share of all shots that the updates accepted.
 
     @classmethod
     def of_exact(cls, groups: Iterable[Exact]) -> "Distribution":
-        return cls(tuple(Marginal.of_array(own.axes, own.start, own.masses) for own in groups))
+        """From the reference's result for each independent group of axes."""
+        return cls(tuple(Marginal.of_array(g.axes, g.start, g.masses) for g in groups))
 
     @property
     def total(self) -> float:
+        """The whole mass. It falls short of 1 by what was cropped, or left out of heavy tails."""
         return math.prod(float(part.weights.sum()) for part in self.parts)
 
     def cropped(self, start: Sequence[int], shape: Sequence[int]) -> "Distribution":
+        """Without the mass outside a box."""
         return Distribution(tuple(part.cropped(start, shape, part.axes) for part in self.parts))
 
     def boxed(self, axes: Sequence[int], start: Sequence[int], shape: Sequence[int]) -> Array:
         """The marginal over `axes`, as an array on a box."""
-        limits.check_cells(
-            (shape[axis] for axis in axes), "this result", "take its marginals, mean or covariance"
-        )
+        cure = "take its marginals, mean or covariance"
+        limits.check_cells((shape[axis] for axis in axes), "this result", cure)
         views = (([a for a in part.axes if a in axes], part) for part in self.parts)
-        return outer(((own, part.boxed(own, start, shape)) for own, part in views), axes)
+        return outer(((kept, part.boxed(kept, start, shape)) for kept, part in views), axes)
 
     def moments(self) -> tuple[Array, Array]:
         """The mean and covariance in cells. They are NaN if there is no mass."""
@@ -102,29 +112,32 @@ class Distribution:
         mean, cov = np.zeros(count), np.zeros((count, count))
         for part in self.parts:
             weights = part.weights / (part.weights.sum() or np.nan)
-            away: dict[int, Array] = {}
+            gaps: dict[int, Array] = {}  # Each cell's distance from the mean, along each axis.
             for axis, cells in zip(part.axes, part.cells, strict=True):
                 mean[axis] = (weights * cells).sum()
-                away[axis] = cells - mean[axis]
-                for other in away:
-                    cov[axis, other] = cov[other, axis] = (weights * away[axis] * away[other]).sum()
+                gaps[axis] = cells - mean[axis]
+                for other in gaps:
+                    cov[axis, other] = cov[other, axis] = (weights * gaps[axis] * gaps[other]).sum()
         return mean, cov
 
     def circular_moments(self, periods: Sequence[int]) -> tuple[Array, Array]:
-        """As `moments`, with each ring cut open opposite the direction of its mass."""
+        """As `moments`, with each ring cut open opposite the direction of its mass.
+
+        That direction is the ring's mean. An axis whose period is 0 is not a ring.
+        """
         centres, parts = {}, []
         for part in self.parts:
             cells = list(part.cells)
             for place, axis in enumerate(part.axes):
                 if period := periods[axis]:
-                    turn = np.angle(
-                        (part.weights * np.exp(2j * np.pi * cells[place] / period)).sum()
-                    )
-                    centres[axis] = round(turn / (2 * np.pi) * period, 9) % period
+                    resultant = (part.weights * np.exp(2j * np.pi * cells[place] / period)).sum()
+                    # Rounding keeps a centre of -1e-16 from wrapping to the ring's far end.
+                    centres[axis] = round(np.angle(resultant) / (2 * np.pi) * period, 9) % period
                     cells[place] = (cells[place] - centres[axis] + period / 2) % period - period / 2
             parts.append(replace(part, cells=tuple(cells)))
         mean, cov = Distribution(tuple(parts)).moments()
-        rings = np.array(periods) > 0
-        cov += np.outer(mean * rings, mean * rings)
+        # On a ring, `mean` is now the offset from the centre. Take the covariance about the centre.
+        offsets = mean * (np.array(periods) > 0)
+        cov += np.outer(offsets, offsets)
         mean[list(centres)] = list(centres.values())
         return mean, cov

@@ -1,4 +1,7 @@
-"""pandas and xarray objects: a result's masses with their grid, and counts with their outcomes."""
+"""pandas and xarray objects: a result's masses with their grid, and counts with their outcomes.
+
+Both packages are optional, so their objects are known by name here, and are typed as `Any`.
+"""
 
 from typing import Any
 
@@ -10,15 +13,17 @@ from qdc.model.grid import Grid
 
 
 def as_series(masses: Array, grid: Grid, label: str) -> Any:
+    """A `pandas.Series` named `label`, indexed by the cells' coordinates."""
     pandas = require("pandas", "labelled")
     lines = [grid.coordinates(axis) for axis in range(masses.ndim)]
     index = pandas.MultiIndex.from_product(lines, names=grid.names)
-    return pandas.Series(
-        masses.ravel(), index if len(lines) > 1 else index.get_level_values(0), name=label
-    )
+    if len(lines) == 1:
+        index = index.get_level_values(0)
+    return pandas.Series(masses.ravel(), index, name=label)
 
 
 def as_data_array(masses: Array, grid: Grid, label: str) -> Any:
+    """An `xarray.DataArray` named `label`, with the grid's names and coordinates."""
     lines = {name: grid.coordinates(axis) for axis, name in enumerate(grid.names)}
     return require("xarray", "labelled").DataArray(masses, lines, grid.names, label)
 
@@ -34,10 +39,11 @@ def unlabelled(counts: Any) -> Any:
 
 
 def _from_series(series: Any) -> Any:
+    """A Series may list shots, or a probability for each outcome in order, or outcomes' counts."""
     index = series.index
     is_unnamed = not any(index.names) and series.name not in ("count", "proportion")
     if is_unnamed and (series.name == "c" or series.dtype.kind not in "biuf"):
-        return _from_series(series.value_counts())  # it lists the shots, as Cirq's frames do
+        return _from_series(series.value_counts())  # It lists the shots, as Cirq's frames do.
     if is_unnamed and type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1):
         return series.to_numpy()
     if index.nlevels > 1 and (numbers := bit_numbers(list(map(str, index.names)))):

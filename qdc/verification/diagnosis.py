@@ -1,7 +1,13 @@
-"""Where a wrong distribution differs from the exact one, and the likeliest reason."""
+"""Where a wrong distribution differs from the exact one, and the likeliest reason.
+
+Most faults in somebody else's circuit or counts are in the readout: bits in another order, a bit
+flipped, or the cells shifted. Each such fault is undone in turn, and the one that brings the
+distribution nearest to the exact one is named, if it explains most of the error.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from operator import itemgetter
 
 import numpy as np
 
@@ -12,20 +18,21 @@ from qdc.results.comparison import Comparison
 from qdc.results.distribution import Distribution, Marginal, to_cells
 
 REVERSED = "the bits are in reversed order"
-_WIDEST = 18  # bits of the readout, up to which each cause is tried
-_EXPLAINS = 0.25  # a cause that leaves at most this share of the excess error is named
+# Causes are tried only up to this many bits of readout, since the trial lists every outcome.
+_MAX_READOUT_BITS = 18
+# A cause is named if undoing it leaves at most this share of the error in excess of the limit.
+_MAX_UNEXPLAINED = 0.25
 
 
 def diagnose(
     found: Distribution, comparison: Comparison, rules: Sequence[Readout], grid: Grid, limit: float
 ) -> str:
+    """A note on the cell that differs most, and on the likely cause of an error over `limit`."""
     axes, cell, ours, exact = comparison.largest_difference(found)
-    where = ", ".join(
-        f"{grid.names[a]} = {grid.origin[a] + grid.spacing[a] * own:g}"
-        for a, own in zip(axes, cell, strict=True)
-    )
+    point = np.take(grid.origin, axes) + np.take(grid.spacing, axes) * cell
+    where = ", ".join(f"{grid.names[axis]} = {x:g}" for axis, x in zip(axes, point, strict=True))
     note = f"it differs most at {where}, with {ours:.3g} for {exact:.3g}"
-    if sum(len(rule.bits) for rule in rules) > _WIDEST:
+    if sum(len(rule.bits) for rule in rules) > _MAX_READOUT_BITS:
         return note
     start = [0 if rule.period else rule.offset for rule in rules]
     box = found.boxed(range(len(rules)), start, [r.period or 1 << len(r.bits) for r in rules])
@@ -36,9 +43,9 @@ def diagnose(
 
     shift = np.round(comparison.mean - found.moments()[0]).astype(int)
     causes = [*_misread(rows, rules), *_misplaced(rows, rules, grid, shift)]
-    least, cause = min(((distance(cells), name) for name, cells in causes), key=lambda own: own[0])
+    least, cause = min(((distance(cells), name) for name, cells in causes), key=itemgetter(0))
     error = distance(rows)
-    if error > limit and least - limit <= _EXPLAINS * (error - limit):
+    if error > limit and least - limit <= _MAX_UNEXPLAINED * (error - limit):
         return f"{note}; likely cause: {cause}"
     return note
 
@@ -51,12 +58,12 @@ def _misread(rows: Array, rules: Sequence[Readout]) -> Iterator[tuple[str, Array
         bits |= {bit: values >> j & 1 for j, bit in enumerate(rule.bits)}
 
     def read(changed: dict[int, Array]) -> Array:
-        own = bits | changed
-        values = (sum((own[b] << j for j, b in enumerate(r.bits)), 0 * rows[:, 0]) for r in rules)
+        new, zeros = bits | changed, np.zeros_like(rows[:, 0])
+        values = (sum((new[bit] << j for j, bit in enumerate(r.bits)), zeros) for r in rules)
         return np.stack(list(map(to_cells, rules, values)), axis=1)
 
     def reversal(groups: Sequence[Sequence[int]]) -> Array:
-        return read({a: bits[b] for own in groups for a, b in zip(own, own[::-1], strict=True)})
+        return read({bit: bits[group[-1 - j]] for group in groups for j, bit in enumerate(group)})
 
     yield REVERSED, reversal([sorted(bits)])
     yield "each axis's bits are in reversed order", reversal([rule.bits for rule in rules])
@@ -69,9 +76,12 @@ def _misread(rows: Array, rules: Sequence[Readout]) -> Iterator[tuple[str, Array
 def _misplaced(
     rows: Array, rules: Sequence[Readout], grid: Grid, shift: Array
 ) -> Iterator[tuple[str, Array]]:
-    """The same for shifts. The means may not show one on a ring, so small ones are tried too."""
+    """Shifts of the cells, each with the cells that undoing it would give.
+
+    `shift` is the difference of the means. That can mislead on a ring, so small ones are tried too.
+    """
     periods, units = np.array([rule.period for rule in rules]), np.eye(len(rules), dtype=int)
-    for own in (shift, *(step * unit for unit in units for step in (1, -1, 2, -2))):
-        moves = (f"{-n:+d} along {name}" for n, name in zip(own, grid.names, strict=True) if n)
-        cells = np.where(periods, (rows + own) % np.maximum(periods, 1), rows + own)
+    for undo in (shift, *(step * unit for unit in units for step in (1, -1, 2, -2))):
+        moves = (f"{-n:+d} along {name}" for n, name in zip(undo, grid.names, strict=True) if n)
+        cells = np.where(periods, (rows + undo) % np.maximum(periods, 1), rows + undo)
         yield f"the cells are shifted by {' and '.join(moves)}", cells
