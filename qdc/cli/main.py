@@ -16,6 +16,10 @@ from qdc.errors import InputError, QdcWarning
 from qdc.support.display import printable
 from qdc.support.progress import announce
 
+_BAD_INPUT = 2
+# As in a shell, these exit statuses are 128 plus the number of the signal, SIGINT or SIGPIPE.
+_INTERRUPTED, _BROKEN_PIPE = 130, 141
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit status.
@@ -37,7 +41,7 @@ def _work(argv: Sequence[str]) -> int:
 
 
 def _run(argv: Sequence[str]) -> int:
-    # Imported here, so that Ctrl-C during the imports is caught too.
+    # These are imported here, so that Ctrl-C during the imports is caught too.
     from qdc.cli.arguments import parser
     from qdc.cli.commands import COMMANDS
     from qdc.cli.outputs import check_paths
@@ -52,27 +56,31 @@ def _run(argv: Sequence[str]) -> int:
 
 
 def _status_of(work: Callable[[], int]) -> int:
+    """Do the work, and turn any error that a user can meet into a message and a status."""
     try:
         return work()
     except InputError as error:
         return _fail(str(error))
-    except ImportError as error:  # a compiled module turns Ctrl-C during its import into this
+    except ImportError as error:  # A compiled module turns Ctrl-C during its import into this.
         if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
-            return _fail("interrupted", 130)
+            return _fail("interrupted", _INTERRUPTED)
         return _fail(f"a package that qdc needs is broken: {error!r}; reinstall it")
     except MemoryError:
         return _fail("out of memory; use a coarser grid, or raise the tolerance")
     except KeyboardInterrupt:
-        return _fail("interrupted", 130)
+        return _fail("interrupted", _INTERRUPTED)
     except OSError as error:
-        with suppress(OSError):  # or Python would fail again as it flushes on exit
+        # Discard the unwritten output, or Python would fail again as it flushes that on exit.
+        with suppress(OSError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):
-            return 141
+            return _BROKEN_PIPE
         return _fail(f"{error.strerror or error}; check the output's folder and free space")
 
 
 class _Closed(io.RawIOBase):
+    """A stand-in for a closed standard output, which is an error only once it is written to."""
+
     def writable(self) -> bool:
         return True
 
@@ -81,7 +89,7 @@ class _Closed(io.RawIOBase):
 
 
 def _prepare_streams() -> None:
-    """Python gives None for a closed stream. A console may lack the letters of a user's name."""
+    """Replace closed streams, which Python gives as None, and escape letters a console lacks."""
     sys.stdout = sys.stdout or io.TextIOWrapper(_Closed(), write_through=True)
     sys.stderr = sys.stderr or io.StringIO()
     for stream in (sys.stdout, sys.stderr):
@@ -89,7 +97,7 @@ def _prepare_streams() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-def _fail(message: str, status: int = 2) -> int:
+def _fail(message: str, status: int = _BAD_INPUT) -> int:
     print(f"qdc: error: {printable(message)}", file=sys.stderr)
     return status
 
@@ -107,7 +115,7 @@ def _warnings_at_the_end() -> Iterator[None]:
 
 @contextmanager
 def _terminate_as_interrupt() -> Iterator[None]:
-    """So that a kill, like Ctrl-C, removes a half-written draft."""
+    """In the main thread, treat SIGTERM as Ctrl-C, so that it too removes half-written files."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

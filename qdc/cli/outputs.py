@@ -1,4 +1,4 @@
-"""Checks on output paths before any work is done."""
+"""Checks on output paths before any work is done, so that a long compilation is not wasted."""
 
 import os
 from argparse import Namespace
@@ -13,19 +13,13 @@ from qdc.support.storage import check_writable
 
 
 def check_paths(args: Namespace) -> None:
-    given = vars(args)
-    inputs = [
-        str(given.get(name) or "") for name in ("state", "noise", "counts", "circuit", "program")
-    ]
-    if given.get("program") and is_model_file(args.program):
-        inputs += named_files(args.program)
-    elif given.get("to") == "ir":  # a program may replace the one it was compiled from
-        inputs.pop()
-    taken = {_real_path(n) for name in inputs for n in (name, name.rpartition(":")[0]) if n}
+    """Refuse an output that cannot be written, would replace an input, or has no known format."""
+    given, taken = vars(args), _input_paths(args)
     for file in filter(None, map(given.get, ("output", "report", "plot"))):
         name, real = brief(str(file), 200), _real_path(file)
         if os.path.isdir(file) or not os.path.isdir(file.parent):
             raise InputError(f"cannot write {name}; name a file in a folder that exists")
+        # A device or a pipe, such as /dev/null, may be named twice.
         if real in taken and (os.path.isfile(real) or not os.path.exists(real)):
             raise InputError(f"{name} is already an input or an output; pick another name")
         check_writable(file)
@@ -34,16 +28,25 @@ def check_paths(args: Namespace) -> None:
         pictures.check_format(args.plot)
     if given.get("each_step") and not args.plot:
         raise InputError("--each-step is about a picture; add --plot FILE")
-    if args.command == "draw" and args.output and args.output.suffix.lower() != ".txt":
-        pictures.check_format(args.output)
-    if (
-        args.command not in ("compile", "draw")
-        and given.get("output")
-        and args.output.suffix.lower() not in WRITERS
-    ):
-        raise InputError(
-            f"cannot tell the format of {brief(str(args.output))}; end it in {', '.join(WRITERS)}"
-        )
+    if output := given.get("output"):
+        if args.command == "draw" and output.suffix.lower() != ".txt":
+            pictures.check_format(output)
+        if args.command not in ("compile", "draw") and output.suffix.lower() not in WRITERS:
+            endings = ", ".join(WRITERS)
+            raise InputError(f"cannot tell the format of {brief(str(output))}; end it in {endings}")
+
+
+def _input_paths(args: Namespace) -> set[str]:
+    """The real path of each file that the command may read."""
+    given = vars(args)
+    names = [given.get(flag) for flag in ("state", "noise", "counts", "circuit")]
+    if given.get("program") and is_model_file(args.program):
+        names += [args.program, *named_files(args.program)]
+    elif given.get("to") != "ir":  # A saved program may replace the one it was compiled from.
+        names.append(given.get("program"))
+    texts = [str(name) for name in names if name]
+    # FILE.mat:NAME picks a variable, so the part before a colon may be the file.
+    return {_real_path(file) for text in texts for file in (text, text.rpartition(":")[0]) if file}
 
 
 def _real_path(file: str | Path) -> str:

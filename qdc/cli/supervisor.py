@@ -27,7 +27,7 @@ def supervised(command: Command, argv: Sequence[str]) -> int:
     # Nothing heavy is imported yet, and no thread runs, so forking is safe, and is the quickest.
     method = "fork" if "fork" in multiprocessing.get_all_start_methods() else "spawn"
     context = multiprocessing.get_context(method)
-    news, sender = multiprocessing.Pipe(duplex=False)
+    receiver, sender = multiprocessing.Pipe(duplex=False)
     worker = context.Process(target=_work, args=(command, argv, sender))  # type: ignore[attr-defined]
     drafts: list[Path] = []
     # The worker inherits this, so a terminal's Ctrl-C, which goes to both, is handled only here.
@@ -37,15 +37,15 @@ def supervised(command: Command, argv: Sequence[str]) -> int:
         signal.signal(signal.SIGINT, on_interrupt)
         sender.close()
         with ticker():
-            while _receive(news, drafts):
+            while _receive(receiver, drafts):
                 pass
             worker.join()
     finally:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # a second Ctrl-C must not stop the tidying
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # A second Ctrl-C must not stop the tidying.
         if worker.pid is not None:
             worker.kill()
             worker.join()
-        while news.poll() and _receive(news, drafts):  # what it sent just before its end
+        while receiver.poll() and _receive(receiver, drafts):  # It may have just sent more.
             pass
         for draft in drafts:
             with suppress(OSError):
@@ -59,10 +59,10 @@ def supervised(command: Command, argv: Sequence[str]) -> int:
     return int(worker.exitcode)
 
 
-def _receive(news: Connection, drafts: list[Path]) -> bool:
+def _receive(receiver: Connection, drafts: list[Path]) -> bool:
     """Take one message, and say whether there was one before the worker ended."""
     try:
-        activity, draft = news.recv()
+        activity, draft = receiver.recv()
     except (EOFError, OSError):
         return False
     if draft is not None:
@@ -72,6 +72,8 @@ def _receive(news: Connection, drafts: list[Path]) -> bool:
 
 
 class _Sending(logging.Handler):
+    """Sends the supervisor each announcement, with the draft file that it is about, if any."""
+
     def __init__(self, sender: Connection) -> None:
         super().__init__()
         self._sender = sender
@@ -83,14 +85,14 @@ class _Sending(logging.Handler):
 
 def _work(command: Command, argv: Sequence[str], sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    with suppress(RuntimeError):  # under a tight memory cap there may be no room for a thread
+    with suppress(RuntimeError):  # Under a tight memory cap there may be no room for a thread.
         threading.Thread(target=_end_with_the_supervisor, daemon=True).start()
     with listening(_Sending(sender)):
         raise SystemExit(command(argv))
 
 
 def _end_with_the_supervisor() -> None:
-    """If that is killed outright, nobody waits for the work any more."""
+    """Stop the worker if its supervisor is killed outright, since nobody waits for it then."""
     if supervisor := multiprocessing.parent_process():
         supervisor.join()
         os.kill(os.getpid(), signal.SIGTERM)

@@ -9,10 +9,12 @@ from contextlib import contextmanager, suppress
 
 from qdc.support.progress import listening
 
-_PAUSE = 4.0  # seconds between two lines
+_PAUSE = 4.0  # The seconds before the first line, and between two lines.
 
 
 class _Latest(logging.Handler):
+    """Keeps only the latest announcement."""
+
     activity = "starting"
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -21,6 +23,7 @@ class _Latest(logging.Handler):
 
 @contextmanager
 def ticker() -> Iterator[None]:
+    """While the context lasts, print the latest announcement and the time every few seconds."""
     latest, done, start = _Latest(), threading.Event(), time.monotonic()
 
     def tick() -> None:
@@ -29,7 +32,7 @@ def ticker() -> Iterator[None]:
             with suppress(OSError):
                 print(f"qdc: [{elapsed:.0f} s] {latest.activity}", file=sys.stderr, flush=True)
 
-    with suppress(RuntimeError):  # under a tight memory cap there may be no room for a thread
+    with suppress(RuntimeError):  # Under a tight memory cap there may be no room for a thread.
         threading.Thread(target=tick, daemon=True).start()
     try:
         with listening(latest):

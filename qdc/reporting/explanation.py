@@ -7,6 +7,7 @@ from qdc.support.display import printable, table
 
 
 def explain(ledger: Ledger) -> str:
+    """A table of what each pass saved and spent, the passes' notes, and a table of the terms."""
     log = ledger.entries
     rows = [[log[0].name, str(log[0].qubits), f"{log[0].cx:,}", "", ""]]
     for before, entry in pairwise(log):
@@ -19,15 +20,9 @@ def explain(ledger: Ledger) -> str:
 
 def _terms(ledger: Ledger) -> str:
     steps = {None: "all", 0: "state"}
-    rows = [
-        [
-            printable(term.name),
-            steps.get(term.step, str(term.step)),
-            printable(name),
-            f"{term.error:.4e}",
-        ]
-        for name, term in ledger.terms
-    ]
-    return table(
-        ["ledger", "step", "pass", "error"], [*rows, ["error bound", "", "", f"{ledger.bound:.4e}"]]
-    )
+    rows = []
+    for pass_name, term in ledger.terms:
+        step = steps.get(term.step, str(term.step))
+        rows.append([printable(term.name), step, printable(pass_name), f"{term.error:.4e}"])
+    rows.append(["error bound", "", "", f"{ledger.bound:.4e}"])
+    return table(["ledger", "step", "pass", "error"], rows)

@@ -1,9 +1,10 @@
-"""The table of targets."""
+"""The table that `qdc targets` prints."""
 
 from qdc.exporters import registry
 from qdc.exporters.target import Ability
 from qdc.support.display import printable, table
 
+# Each column's heading, and the function that a target needs for a yes in it.
 _COLUMNS: dict[str, Ability] = {
     "text": "text",
     "object": "native",
@@ -14,13 +15,14 @@ _COLUMNS: dict[str, Ability] = {
 
 
 def listing() -> str:
+    """A row for each target, with what it can do and its state, and then why any is broken."""
     rows, faults = [], []
     for name, entry in registry.entries().items():
         state = "installed" if registry.installed(name) else "not installed"
         if fault := registry.fault(name):
             state = "broken"
             faults.append(printable(str(fault)))
-        abilities = ("yes" if registry.can(name, own) else "-" for own in _COLUMNS.values())
+        abilities = ("yes" if registry.can(name, hook) else "-" for hook in _COLUMNS.values())
         origin = "qdc" if registry.is_own(name) else entry.module
         rows.append([printable(name), *abilities, state, printable(origin)])
     body = table(["target", *_COLUMNS, "state", "from"], rows)
