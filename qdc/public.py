@@ -1,4 +1,4 @@
-"""The public names of `qdc`."""
+"""The public names of `qdc`. `qdc/__init__.py` imports this module when one is first used."""
 
 from qdc import filtering, passes
 from qdc.compiler import Model, block, compile, diffusion_block
@@ -13,8 +13,8 @@ from qdc.model.grid import Grid
 from qdc.model.sources import density
 from qdc.model.steps import Advect, Diffuse, Update
 from qdc.programs import Block, Program, load
-from qdc.reporting.pictures import plot
 from qdc.results.result import Result
+from qdc.verification.plotting import plot
 from qdc.verification.verdict import Verdict
 from qdc.verification.verify import verify
 from qdc.version import __version__

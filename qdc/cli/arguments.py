@@ -1,10 +1,15 @@
-"""The commands and their flags."""
+"""The commands and their flags.
+
+A flag of the problem or of the compiler is None unless it is given. That is how `inputs` knows
+whether a saved program must be compiled again, and it leaves each default in one place.
+"""
 
 import argparse
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 from qdc import exporters
 from qdc.errors import InputError, brief
@@ -14,10 +19,13 @@ from qdc.io.layouts import LAYOUTS
 from qdc.model.statement import BOUNDARIES
 from qdc.passes.objective import OBJECTIVES
 from qdc.passes.options import ADDERS, LEVELS
-from qdc.programs.compiled import SAVED
+from qdc.programs.compilation import SAVED
 from qdc.simulating import emulator
 from qdc.version import __version__
 
+_AddArgument: TypeAlias = Callable[..., argparse.Action]
+
+_PROBLEM_USAGE = "%(prog)s (MODEL.toml | PROGRAM.json | --state D --noise D) [options]"
 _DENSITIES = """\
 densities:
   a file      .npy, .npz, .mat, .json, or a table (CSV, TSV, text); FILE.mat:NAME picks a variable
@@ -32,17 +40,20 @@ _PLOT = "draw the result against the exact density, as .png, .pdf or .svg"
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises `InputError`, so that a bad flag ends as any bad input does."""
+
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today could turn ambiguous when a flag is added.
         options |= {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
         super().__init__(**options)
-        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that "--origin -5,-3" is a value
+        # Without this, argparse would take the value in "--origin -5,-3" for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[:300]}; see '{self.prog} --help'")
 
 
-class _Rules(tuple[str, ...]):
+class _ListedChoices(tuple[str, ...]):
     """Choices of which several may be given, with commas between."""
 
     def __contains__(self, text: object) -> bool:
@@ -57,7 +68,7 @@ class _Targets:
 
     def __contains__(self, name: str) -> bool:
         if name not in self._others:
-            find(name, self._abilities, self._what, self._others)  # raises the error, if any
+            find(name, self._abilities, self._what, self._others)  # It raises a better error.
         return True
 
     def __iter__(self) -> Iterator[str]:
@@ -65,22 +76,16 @@ class _Targets:
 
 
 def _numbers(text: str) -> list[float]:
-    try:
+    with suppress(ValueError):
         return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"expected numbers with commas between, not {brief(text)}"
-        ) from None
+    raise argparse.ArgumentTypeError(f"expected numbers with commas between, not {brief(text)}")
 
 
 def _ranges(text: str) -> list[tuple[float, float]]:
-    try:
+    with suppress(ValueError):
         ends = (part.split(":") for part in text.split(","))
         return [(float(low.strip() or "-inf"), float(high.strip() or "inf")) for low, high in ends]
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"expected LO:HI for each axis, not {brief(text)}"
-        ) from None
+    raise argparse.ArgumentTypeError(f"expected LO:HI for each axis, not {brief(text)}")
 
 
 def _whole(text: str) -> int:
@@ -92,6 +97,7 @@ def _whole(text: str) -> int:
 
 
 def parser() -> argparse.ArgumentParser:
+    """The parser of the whole command line. It puts the command's name in `command`."""
     top = _Parser(
         prog="qdc",
         description="Compile a grid-based Bayesian filter to a quantum circuit.",
@@ -100,20 +106,13 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"qdc {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, purpose: str, problem: bool = True) -> Any:
-        epilog = _DENSITIES % name if problem else None
-        usage = (
-            "%(prog)s (MODEL.toml | PROGRAM.json | --state D --noise D) [options]"
-            if problem
-            else None
-        )
-        own = commands.add_parser(
-            name, help=purpose, description=purpose, epilog=epilog, usage=usage
-        )
-        if problem:
-            _add_problem(own)
-            _add_compiler(own)
-        return own.add_argument
+    def command(name: str, purpose: str, *, takes_problem: bool = True) -> _AddArgument:
+        subparser = commands.add_parser(name, help=purpose, description=purpose)
+        if takes_problem:
+            subparser.usage, subparser.epilog = _PROBLEM_USAGE, _DENSITIES % name
+            _add_problem(subparser.add_argument_group("the problem").add_argument)
+            _add_compiler(subparser.add_argument_group("the compiler").add_argument)
+        return subparser.add_argument
 
     add = command("compile", "compile a problem, and write the circuit")
     add(
@@ -131,15 +130,11 @@ def parser() -> argparse.ArgumentParser:
     add("--explain", action="store_true", help="show what each pass saved, and the bound's ledger")
 
     add = command("verify", "check the circuit against the exact classical result")
-    add(
-        "--on",
-        metavar="SIMULATORS",
-        help="with commas between, from qdc targets; default: all installed",
-    )
+    purpose = "with commas between, from qdc targets; default: all installed"
+    add("--on", metavar="SIMULATORS", help=purpose)
     add("--circuit", type=Path, metavar="FILE", help="OpenQASM 2 or 3 to check in place of qdc's")
-    add(
-        "--counts", type=Path, metavar="FILE", help="shots from any machine to check, as for decode"
-    )
+    purpose = "shots from any machine to check, as for decode"
+    add("--counts", type=Path, metavar="FILE", help=purpose)
     _add_source(add, required=False)
     _add_sampling(add)
     add("--json", action="store_true", help="print the report as JSON")
@@ -157,43 +152,38 @@ def parser() -> argparse.ArgumentParser:
     add = command("shots", "say how many shots a wanted error takes")
     add("--error", type=float, default=0.01, metavar="E", help="total variation; default 0.01")
 
-    add = command(
-        "estimate", "give a mean, a variance or a region's chance, by amplitude estimation"
-    )
+    purpose = "give a mean, a variance or a region's chance, by amplitude estimation"
+    add = command("estimate", purpose)
     add("--mean", metavar="AXIS", help="by its name, or its number from 0")
     add("--variance", metavar="AXIS")
     add("--inside", type=_ranges, metavar="LO:HI[,LO:HI...]", help="both ends included; : for all")
     add("--error", type=float, required=True, metavar="E", help="the interval's half-width")
     add("--confidence", type=float, default=0.95, metavar="C", help="default 0.95")
-    add(
-        "--on",
-        choices=_Targets("--on", "amplitudes", "sample"),
-        metavar="SIMULATOR",
-        help="default: numpy",
-    )
+    simulators = _Targets("--on", "amplitudes", "sample")
+    add("--on", choices=simulators, metavar="SIMULATOR", help="default: numpy")
     add("--seed", type=_whole, metavar="K", help="makes the shots repeatable")
     add("--json", action="store_true", help="print the answer as JSON")
 
     add = command("draw", "show the circuit's blocks, with their costs and errors")
     add("-o", "--output", type=Path, metavar="FILE", help="also as .png, .pdf, .svg or .txt")
 
-    add = command("decode", "turn counts from a saved program's circuit into a density", False)
+    purpose = "turn counts from a saved program's circuit into a density"
+    add = command("decode", purpose, takes_problem=False)
     add("program", type=Path, metavar="PROGRAM.json", help="from qdc compile --to ir")
     add("counts", type=Path, metavar="COUNTS", help="JSON of outcome: count, or a line for each")
     _add_source(add, required=True)
     add("-o", "--output", type=Path, metavar="FILE", help=_RESULT_FILE)
     _add_plot(add)
 
-    add = command("targets", "list the targets, and what each can do", False)
+    add = command("targets", "list the targets, and what each can do", takes_problem=False)
     add("--check", metavar="TARGET", help="run the checks that every target must pass")
 
-    add = command("paper", "reproduce the paper's table and figures", False)
+    add = command("paper", "reproduce the paper's table and figures", takes_problem=False)
     add("--out", type=Path, default=Path("paper"), metavar="DIR", help="default: paper")
     return top
 
 
-def _add_problem(own: argparse.ArgumentParser) -> None:
-    add = own.add_argument_group("the problem").add_argument
+def _add_problem(add: _AddArgument) -> None:
     add(
         "program",
         nargs="?",
@@ -208,44 +198,26 @@ def _add_problem(own: argparse.ArgumentParser) -> None:
     add("--origin", type=_numbers, metavar="X[,X...]", help="where the first cell lies; default 0")
     add("--spacing", type=_numbers, metavar="H[,H...]", help="the width of a cell; default 1")
     add("--names", type=lambda text: text.split(","), metavar="A[,B...]", help="the axes' names")
-    add(
-        "--noise-origin",
-        type=_numbers,
-        metavar="I[,I...]",
-        help="the index, from 0, of offset 0 in a noise array; default: the centre",
-    )
+    purpose = "the index, from 0, of offset 0 in a noise array; default: the centre"
+    add("--noise-origin", type=_numbers, metavar="I[,I...]", help=purpose)
     add(
         "--boundary",
-        choices=_Rules(BOUNDARIES),
+        choices=_ListedChoices(BOUNDARIES),
         metavar="RULE[,RULE...]",
         help="full (default) loses nothing, same crops to the state's grid, wrap is circular",
     )
-    add(
-        "--keep-variance",
-        action="store_true",
-        default=None,
-        help="give a narrow normal() noise its true variance",
-    )
+    purpose = "give a narrow normal() noise its true variance"
+    add("--keep-variance", action="store_true", default=None, help=purpose)
     for density in ("state", "noise"):
-        add(
-            f"--{density}-layout", choices=LAYOUTS, help=f"how to read an ambiguous {density} table"
-        )
+        purpose = f"how to read an ambiguous {density} table"
+        add(f"--{density}-layout", choices=LAYOUTS, help=purpose)
 
 
-def _add_compiler(own: argparse.ArgumentParser) -> None:
-    add = own.add_argument_group("the compiler").add_argument
-    add(
-        "--tolerance",
-        type=float,
-        metavar="T",
-        help="the most total variation allowed; default 1e-9. 1e-3 gives far smaller circuits",
-    )
-    add(
-        "--moment-tolerance",
-        type=float,
-        metavar="R",
-        help="keep the mean within R standard deviations, and each variance within the share R",
-    )
+def _add_compiler(add: _AddArgument) -> None:
+    purpose = "the most total variation allowed; default 1e-9. 1e-3 gives far smaller circuits"
+    add("--tolerance", type=float, metavar="T", help=purpose)
+    purpose = "keep the mean within R standard deviations, and each variance within the share R"
+    add("--moment-tolerance", type=float, metavar="R", help=purpose)
     add(
         "-O",
         dest="level",
@@ -254,41 +226,28 @@ def _add_compiler(own: argparse.ArgumentParser) -> None:
         help="0: the paper's circuit; 1: the same state vector; 2 (default): the same distribution;"
         " 3: as 2, with a search that may take minutes",
     )
-    add(
-        "--minimise",
-        "--minimize",
-        choices=OBJECTIVES,
-        help="default cx; t gives a Clifford+T circuit",
-    )
+    purpose = "default cx; t gives a Clifford+T circuit"
+    add("--minimise", "--minimize", choices=OBJECTIVES, help=purpose)
     add("--adder", choices=ADDERS, help="default qft; auto takes the cheaper of qft and ripple")
     add("--steps", type=_whole, metavar="K", help="of the walk; default: the noise's variance")
-    add(
-        "--dynamic",
-        action="store_true",
-        default=None,
-        help="measure early, condition gates, and reuse spent qubits",
-    )
+    purpose = "measure early, condition gates, and reuse spent qubits"
+    add("--dynamic", action="store_true", default=None, help=purpose)
     add("--max-qubits", type=_whole, metavar="N", help="the widest circuit allowed")
     add("--device", metavar="NAME", help="route for a Qiskit fake backend, such as fake_fez")
 
 
-def _add_sampling(add: Any) -> None:
+def _add_sampling(add: _AddArgument) -> None:
     add("--shots", type=_whole, metavar="N", help="sample; default: exact probabilities")
     add("--seed", type=_whole, metavar="K", help="makes the shots repeatable")
     _add_plot(add)
 
 
-def _add_source(add: Any, required: bool) -> None:
+def _add_source(add: _AddArgument, required: bool) -> None:
     purpose = "where the counts come from, such as qiskit; it settles the order of the bits"
-    add(
-        "--source",
-        choices=_Targets("--source", "native", "counts_of"),
-        metavar="SDK",
-        required=required,
-        help=purpose,
-    )
+    sdks = _Targets("--source", "native", "counts_of")
+    add("--source", choices=sdks, metavar="SDK", required=required, help=purpose)
 
 
-def _add_plot(add: Any) -> None:
+def _add_plot(add: _AddArgument) -> None:
     add("--plot", type=Path, metavar="FILE", help=_PLOT)
     add("--each-step", action="store_true", help="make --plot show the density after each step")

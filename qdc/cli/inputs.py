@@ -1,4 +1,8 @@
-"""From a command's flags, or the file that it names, to a problem or a compiled circuit."""
+"""From a command's flags, or the file that it names, to a problem or a compiled circuit.
+
+A problem comes from one of three places: the flags --state and --noise, a model's TOML file, or a
+saved program. Either file stands in `args.program`, and rules out every flag that poses a problem.
+"""
 
 from argparse import Namespace
 from collections.abc import Sequence
@@ -15,27 +19,30 @@ from qdc.model.sources import source
 from qdc.model.statement import Statement
 from qdc.model.steps import Diffuse
 from qdc.passes.options import Options
-from qdc.programs import Block, Program, load
+from qdc.programs import Block, Program, compilation_of, load
 
+# The flags that pose a problem: the keywords of `pose`, those of `Diffuse`, and the rest.
 _GRID = ("qubits", "cells", "boundary")
 _NOISE = ("noise_origin", "keep_variance")
 _OTHERS = ("state", "noise", "state_layout", "noise_layout", "origin", "spacing", "names")
 
 
 def compiled(args: Namespace) -> Program | Block:
-    """A saved one is used as it is, unless a flag for the compiler is given."""
+    """The command's circuit. A saved one is used as it is, unless a compiler's flag is given."""
     options, device = _options(args), getattr(args, "device", None)
     if not _is_saved(args):
         return compile_program(_statement(args), Options(**options), device)
-    saved = _saved(args)
-    statement = saved._problem.statement
+    loaded = _saved(args)
+    saved = compilation_of(loaded)
+    statement = saved.problem.statement
     if not options and device is None:
         if args.command != "decode":
-            cautions.review(statement, saved._problem.model, saved._options.tolerance)
-        return saved
-    stored = replace(saved._options, steps=None) if "adder" in options else saved._options
-    if isinstance(saved, Program):
-        device = device or (saved._device.name if saved._device else None)
+            cautions.review(statement, saved.problem.model, saved.options.tolerance)
+        return loaded
+    # The saved number of steps is that of the walk, so it does not carry over to another adder.
+    stored = replace(saved.options, steps=None) if "adder" in options else saved.options
+    if not saved.is_block:
+        device = device or (saved.device.name if saved.device else None)
         return compile_program(statement, replace(stored, **options), device)
     if device or options.keys() & {"dynamic", "moment_tolerance"}:
         raise InputError(
@@ -45,12 +52,14 @@ def compiled(args: Namespace) -> Program | Block:
 
 
 def program(args: Namespace) -> Program:
+    """As `compiled`, for the commands that cannot take a block."""
     return _with_state(compiled(args))
 
 
 def problem(args: Namespace) -> Problem:
+    """The command's problem, for work that needs no circuit."""
     if _is_saved(args):
-        return _with_state(_saved(args))._problem
+        return compilation_of(_with_state(_saved(args))).problem
     statement, tolerance = _statement(args), Options(**_options(args)).tolerance
     posed = Problem.of(statement, tolerance)
     cautions.review(statement, posed.model, tolerance)
@@ -58,6 +67,7 @@ def problem(args: Namespace) -> Problem:
 
 
 def axis(text: str, names: Sequence[str]) -> int | str:
+    """A flag's axis: a number if it is of up to three digits, and otherwise a name."""
     if not (text.isascii() and text.isdigit() and len(text) < 4):
         return text
     if text in names and names.index(text) != int(text):
@@ -103,9 +113,7 @@ def _statement(args: Namespace) -> Statement:
     if args.state is None or args.noise is None:
         raise InputError("no problem is given; pass --state and --noise, or a file")
     state = source(args.state, "state", args.state_layout, "--state-layout")
-    diffuse = Diffuse(
-        source(args.noise, "noise", args.noise_layout, "--noise-layout"), **_given(args, _NOISE)
-    )
-    return pose(
-        state, [diffuse], Units(args.origin, args.spacing, args.names), **_given(args, _GRID)
-    )
+    noise = source(args.noise, "noise", args.noise_layout, "--noise-layout")
+    diffuse = Diffuse(noise, **_given(args, _NOISE))
+    units = Units(args.origin, args.spacing, args.names)
+    return pose(state, [diffuse], units, **_given(args, _GRID))

@@ -1,73 +1,111 @@
 """Steps as gates on a state that the user's own circuit prepares."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from qdc import exporters
-from qdc.errors import InputError
 from qdc.programs.compiled import Compiled
 from qdc.reporting import report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Block(Compiled):
-    """Gates that measure nothing, on registers that wrap. The bound holds for every input state."""
+    """Gates that apply a filter's steps to a state which your own circuit prepares.
+
+    `qdc.block`, `qdc.diffusion_block` and `qdc.load` make one. It measures nothing, and every axis
+    wraps. It prints as a summary of its qubits and its size.
+
+    Attributes:
+        circuit: The gates, as a `qdc.ir.Circuit`.
+        error_bound: A bound on the total variation from the exact steps, for every input state.
+
+    Example:
+        >>> block = qdc.diffusion_block([0.25, 0.5, 0.25], qubits=2, level=0)
+        >>> block.state_qubits, block.noise_qubits
+        (((0, 1),), (2, 3))
+        >>> block.error_bound < 1e-9
+        True
+    """
 
     @property
     def state_qubits(self) -> tuple[tuple[int, ...], ...]:
-        """For each axis, least significant bit first."""
+        """The qubits that hold the input state: a tuple for each axis, lowest bit first.
+
+        Example:
+            >>> qdc.diffusion_block(qdc.point([1, 0]), qubits=[2, 3], level=0).state_qubits
+            ((0, 1), (2, 3, 4))
+        """
         return self.circuit.contract.inputs
 
     @property
     def output_qubits(self) -> tuple[tuple[int, ...], ...]:
-        """Where the state is afterwards. A map that is not one to one moves it to other qubits."""
+        """The qubits that hold the state afterwards: a tuple for each axis, lowest bit first.
+
+        They can differ from `state_qubits`: a map that is not one to one needs a new register.
+
+        Example:
+            >>> qdc.diffusion_block([0.25, 0.5, 0.25], qubits=2, level=0).output_qubits
+            ((0, 1),)
+        """
         return self.circuit.contract.outputs
 
     @property
     def accept_qubits(self) -> tuple[int, ...]:
-        """A shot counts only if each of these reads 1."""
+        """The updates' flags. Measure them too, and count a shot only if every one reads 1.
+
+        Example:
+            >>> block = qdc.block([qdc.Update([1, 0.5, 0.5, 0])], qubits=2, level=0)
+            >>> block.accept_qubits
+            (2,)
+        """
         return self.circuit.contract.flags
 
     @property
     def noise_qubits(self) -> tuple[int, ...]:
-        """All but the state's. They must start at 0. Afterwards, leave alone all that are spent."""
-        return tuple(sorted(set(range(self.circuit.width)) - self.circuit.given))
+        """Every qubit but the `state_qubits`. Each must start at 0.
 
-    def _figures(self) -> dict[str, Any]:
-        return report.figures(
-            self.circuit,
-            self.error_bound,
-            self._options,
-            self._ledger,
-            self._problem.statement,
-            state_qubits=[list(register) for register in self.state_qubits],
-            noise_qubits=list(self.noise_qubits),
-            output_qubits=[list(register) for register in self.output_qubits],
-            accept_qubits=list(self.accept_qubits),
-        )
+        Afterwards they are entangled with the state. Leave alone those that are in neither
+        `output_qubits` nor `accept_qubits`.
 
-    def _pieces(self, target: str, routed: bool, structured: bool) -> Iterator[str]:
-        if exporters.can(target, "native"):
-            raise InputError(
-                f"a block measures nothing, so it makes no script; use block.to({target!r}) in"
-                " Python, or export OpenQASM"
-            )
-        return super()._pieces(target, routed, structured)
+        Example:
+            >>> qdc.diffusion_block([0.25, 0.5, 0.25], qubits=2, level=0).noise_qubits
+            (2, 3)
+        """
+        return tuple(report.fresh_qubits(self.circuit))
 
-    def _header(self) -> list[str]:
-        return str(self).splitlines()
+    def to(self, target: str, *, structured: bool = False) -> Any:
+        """Export the gates, to be placed in a circuit of your own.
+
+        Args:
+            target: An SDK (qiskit, cirq, pennylane, braket or pytket), a text format (qasm3, qasm2
+                or qir), or ir, the text that `save` writes. `qdc targets` lists them all.
+            structured: Whether to keep the boxes, such as the QFT, and to name the registers.
+
+        Returns:
+            The SDK's own object, or a string for a text format.
+
+        Raises:
+            InputError: If the target is unknown, is not installed, or cannot hold the circuit.
+
+        Example:
+            >>> block = qdc.diffusion_block([0.25, 0.5, 0.25], qubits=2, level=0)
+            >>> "OPENQASM 3" in block.to("qasm3")
+            True
+        """
+        return self._compilation.exported(target, structured=structured)
+
+    def report(self) -> dict[str, Any]:
+        """Give the block's size, its error bound and its qubits, as JSON values.
+
+        Returns:
+            A dictionary with `total_qubits`, `cx`, `depth`, `error_bound`, the compiler's options,
+            what each pass and each step cost, and the four lists of qubits.
+
+        Example:
+            >>> figures = qdc.diffusion_block([0.25, 0.5, 0.25], qubits=2, level=0).report()
+            >>> figures["total_qubits"], figures["state_qubits"]
+            (4, [[0, 1]])
+        """
+        return self._compilation.figures()
 
     def __str__(self) -> str:
-        figures = self._figures()
-        lines = [
-            f"{'diffusion ' * self._problem.model.is_lone_diffusion}block on the state qubits"
-            f" {figures['state_qubits']} (lowest bit first) and the fresh qubits"
-            f" {figures['noise_qubits']}",
-            report.headline(figures),
-        ]
-        if self.output_qubits != self.state_qubits:
-            lines.append(f"the state leaves on the qubits {figures['output_qubits']}")
-        if self.accept_qubits:
-            lines.append(f"a shot counts if the qubits {figures['accept_qubits']} all read 1")
-        return "\n".join(lines)
+        return "\n".join(report.block_summary(self.report(), self._problem.statement))

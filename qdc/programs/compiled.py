@@ -1,96 +1,98 @@
-"""What programs and blocks share: a circuit, its bound, and the ways to export and explain it."""
+"""The public methods that programs and blocks share: saving, explaining and drawing."""
 
 import html
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
-from qdc import exporters
-from qdc.errors import InputError
-from qdc.formats import program_file
 from qdc.ir import Circuit
-from qdc.ir.circuit import Names
+from qdc.machines.devices import Device
 from qdc.model.problem import Problem
 from qdc.passes.ledger import Ledger
 from qdc.passes.options import Options
+from qdc.programs.compilation import SAVED, Compilation
 from qdc.reporting import drawing
 from qdc.reporting.explanation import explain
 from qdc.support.display import Displayed
 from qdc.support.storage import write_text
 
-SAVED = "ir"  # the target that is the saved program
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Compiled(Displayed, ABC):
+class Compiled(Displayed):
+    """The base of `Program` and `Block`. Its fields are those of a `Compilation`, in order."""
+
     circuit: Circuit
     error_bound: float
     _problem: Problem
     _options: Options
     _ledger: Ledger
-
-    def to(self, target: str, *, structured: bool = False) -> Any:
-        """An SDK's own object, or text: qasm3, qasm2, qir, ir. `qdc targets` lists them."""
-        return self._exported(target, False, structured)
+    _device: Device | None = None
 
     def save(self, file: str | PathLike[str]) -> None:
-        """Write the circuit, with its problem, as JSON that `qdc.load` and the commands take."""
-        write_text(Path(file), self._pieces(SAVED, False, False))
+        """Write the circuit, with its problem, as JSON that `qdc.load` and the commands open.
+
+        Args:
+            file: Where to write. A file of that name is replaced only once the new one is whole.
+
+        Raises:
+            InputError: If the file cannot be written, or would be too large to open again.
+
+        Example:
+            >>> import tempfile
+            >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     program.save(f"{folder}/program.json")
+            ...     qdc.load(f"{folder}/program.json").circuit.cx == program.circuit.cx
+            True
+        """
+        write_text(Path(file), self._compilation.text_pieces(SAVED, routed=False, structured=False))
 
     def explain(self) -> str:
-        """What each pass saved, and the ledger: the terms that add up to the error bound."""
+        """Show what each pass saved, and where the error bound comes from.
+
+        Returns:
+            Two tables as text. The first has the qubits, CX and error after each pass. The second
+            is the ledger: the terms that add up to `error_bound`.
+
+        Example:
+            >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
+            >>> program.explain().split()[:3]
+            ['pass', 'qubits', 'CX']
+        """
         return explain(self._ledger)
 
     def draw(self, file: str | PathLike[str] | None = None) -> str:
-        """The state and the steps as blocks, with their CX and errors. A file gets an image."""
-        return drawing.draw(self._figures(), self._problem, None if file is None else Path(file))
+        """Draw the state and each step as a box on the axes that it uses, with its CX and error.
 
-    def report(self) -> dict[str, Any]:
-        """Counts, error bound and qubits, as JSON values."""
-        return self._figures()
+        Args:
+            file: Where to write the drawing too. A name that ends in .txt gets the text. One that
+                ends in .png, .pdf, .svg, .jpg or .jpeg gets an image, and needs the extra `plot`.
 
-    def _circuit(self, routed: bool) -> Circuit:
-        if routed:
-            raise InputError("only a program for a device is routed; add --device NAME")
-        return self.circuit
+        Returns:
+            The drawing as text, with a row for the state and for each step.
 
-    @abstractmethod
-    def _figures(self) -> dict[str, Any]:
-        """The part of the report that takes no simulation."""
+        Raises:
+            InputError: If the file has another ending or cannot be written, or if an image is
+                asked for and Matplotlib is not installed.
 
-    @abstractmethod
-    def _header(self) -> list[str]:
-        """Comment lines for exported text."""
+        Example:
+            >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
+            >>> program.draw().splitlines()[2].split()[:3]
+            ['1', 'diffuse', '#']
+        """
+        path = None if file is None else Path(file)
+        return drawing.draw(self._compilation.figures(), self._problem, path)
 
-    @property
-    def _device_report(self) -> dict[str, Any] | None:
-        return None
-
-    def _named(self, routed: bool, structured: bool) -> Circuit:
-        """The circuit to export, with the user's names for its axes and its steps."""
-        if routed and structured:
-            raise InputError("routing takes the boxes apart; leave out --routed, or --structured")
-        statement = self._problem.statement
-        names = Names(statement.grid.names, {step.number: step.kind for step in statement.steps})
-        return replace(self._circuit(routed), names=names)
-
-    def _exported(self, target: str, routed: bool, structured: bool) -> Any:
-        if exporters.can(target, "native"):
-            return exporters.exporter(target).native(self._named(routed, structured), structured)
-        return "".join(self._pieces(target, routed, structured))
-
-    def _pieces(self, target: str, routed: bool, structured: bool) -> Iterator[str]:
-        circuit = self._named(routed, structured)
-        if isinstance(target, str) and target == SAVED:  # it always keeps the boxes
-            stored = self._problem, self._options, self._ledger, self._device_report
-            return program_file.write(
-                program_file.Contents(self.circuit, self.error_bound, *stored)
-            )
-        return exporters.exporter(target, [SAVED]).text(circuit, self._header(), structured)
+    @cached_property
+    def _compilation(self) -> Compilation:
+        return Compilation(*(getattr(self, field.name) for field in fields(Compiled)))
 
     def _repr_html_(self) -> str:
         passes = f"<pre>{html.escape(self.explain())}</pre>"
         return f"{super()._repr_html_()}<details><summary>passes</summary>{passes}</details>"
+
+
+def compilation_of(compiled: Compiled) -> Compilation:
+    """The inside of a program or a block. This is the one way in for the rest of qdc."""
+    return compiled._compilation

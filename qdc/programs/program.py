@@ -1,134 +1,197 @@
 """A compiled program: a circuit that ends in measurements, its problem and its error bound."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from qdc import exporters, limits
-from qdc.errors import InputError, LimitError, warn
+from qdc.errors import warn
 from qdc.estimation.estimate import Answer, Estimator
 from qdc.estimation.marked import Marked, Subject
 from qdc.estimation.quantities import Quantity
-from qdc.ir import Circuit
 from qdc.machines import engines
-from qdc.machines.devices import Device, Routed
+from qdc.machines.devices import Routed
 from qdc.programs.compiled import Compiled
 from qdc.reporting import report
-from qdc.results.counts import NoShotError, cells_of, pooled, read_counts, shots_behind
-from qdc.results.distribution import Distribution
 from qdc.results.moments import MomentErrors
 from qdc.results.result import Result
 from qdc.results.shots import caution_if_few, checked, shots_needed
 from qdc.simulating import emulator, simulation
-from qdc.simulating.stages import NotAnAdderError
 
-_QUICKLY_SIMULATED = 20  # qubits in one state vector
+# A report simulates a state vector of up to this many qubits unasked, since that is quick.
+_QUICKLY_SIMULATED_QUBITS = 20
+# A run under a device's noise takes at least this many shots by default, however slow they are.
+_FEWEST_NOISY_SHOTS = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Program(Compiled):
-    """Made by `qdc.compile` or `qdc.load`. The bound is on the total variation, before any crop."""
+    """A circuit whose measurements are samples of a filter's final density.
 
-    _device: Device | None = None
+    `qdc.compile`, `Model.compile` and `qdc.load` make one. It prints as a summary of its size.
+
+    Attributes:
+        circuit: The gates, measurements and readout rule, as a `qdc.ir.Circuit`.
+        error_bound: A bound on the total variation between the accepted shots' distribution and
+            the exact result, before the boundary `same` crops either.
+
+    Example:
+        >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], boundary="wrap", level=0)
+        >>> program.circuit.width, program.error_bound < 1e-9
+        (4, True)
+        >>> program.run().masses.round(6).tolist()
+        [0.25, 0.5, 0.25, 0.0]
+    """
 
     def to(self, target: str, *, routed: bool | None = None, structured: bool = False) -> Any:
-        """An SDK's own object, or text: qasm3, qasm2, qir, ir. `qdc targets` lists them.
+        """Export the circuit, with its measurements.
 
-        With a device, `routed` picks the circuit for it. By default only Qiskit gets that one.
+        Args:
+            target: An SDK (qiskit, cirq, pennylane, braket or pytket), a text format (qasm3, qasm2
+                or qir), or ir, the text that `save` writes. `qdc targets` lists them all.
+            routed: Whether to give the circuit as routed for the program's device. By default only
+                Qiskit gets that one, if there is a device and `structured` is false.
+            structured: Whether to keep the boxes, such as the QFT, and to name the registers.
+
+        Returns:
+            The SDK's own object, or a string for a text format.
+
+        Raises:
+            InputError: If the target is unknown, is not installed, or cannot hold the circuit, or
+                if `routed` is asked for without a device or together with `structured`.
+
+        Example:
+            >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
+            >>> "OPENQASM 3" in program.to("qasm3")
+            True
         """
         for_qiskit = isinstance(target, str) and target == "qiskit"
         if self._device and for_qiskit and routed in (None, True) and not structured:
-            return self._routed.native.copy()
-        return self._exported(target, bool(routed), structured)
+            return self._compilation.routed.native.copy()
+        return self._compilation.exported(target, bool(routed), structured)
 
     def text(self, target: str, *, routed: bool = False, structured: bool = False) -> str:
-        """A target as a file's text. For an SDK, that is a script which needs only that SDK."""
-        return "".join(self._pieces(target, routed, structured))
+        """Export the circuit as the text of a file, as `qdc compile --to` does.
+
+        Args:
+            target: An SDK (qiskit, cirq, pennylane, braket or pytket), a text format (qasm3, qasm2
+                or qir), or ir, the text that `save` writes.
+            routed: Whether to give the circuit as routed for the program's device.
+            structured: Whether to keep the boxes, such as the QFT, and to name the registers.
+
+        Returns:
+            The text. For an SDK it is a Python script that needs that SDK, and does not need qdc.
+
+        Raises:
+            InputError: If the target is unknown or cannot hold the circuit, or if `routed` is
+                asked for without a device or together with `structured`.
+
+        Example:
+            >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
+            >>> "QuantumCircuit" in program.text("qiskit")
+            True
+        """
+        return "".join(self._compilation.text_pieces(target, routed, structured))
 
     def report(self) -> dict[str, Any]:
-        """Counts, error bound, errors of the moments and readout rule, as JSON values."""
-        widest = (
-            _QUICKLY_SIMULATED
-            if self._options.moment_tolerance is None
-            else limits.SIMULATED_QUBITS
-        )
-        figures, errors = self._figures(), self._moment_errors(widest)
-        known = errors is not None and errors.worst < math.inf
-        figures["mean_error"] = errors.mean.tolist() if errors and known else None
-        figures["variance_error"] = errors.variance.tolist() if errors and known else None
+        """Give the circuit's size, its errors and its readout rule, as JSON values.
+
+        Returns:
+            A dictionary with `total_qubits`, `cx`, `depth`, `error_bound`, the compiler's options,
+            what each pass and each step cost, and under `axes` the bits that spell each axis's
+            cell. `mean_error` is in standard deviations, and `variance_error` is a share of the
+            variance. Those two come from a simulation, and are None if that would be too wide.
+
+        Example:
+            >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], boundary="wrap", level=0)
+            >>> figures = program.report()
+            >>> figures["total_qubits"], figures["axes"][0]["bits"]
+            (4, [0, 1])
+        """
+        moments_matter = self._options.moment_tolerance is not None
+        max_qubits = limits.SIMULATED_QUBITS if moments_matter else _QUICKLY_SIMULATED_QUBITS
+        figures = self._compilation.figures()
+        figures.update(mean_error=None, variance_error=None)
+        if (errors := self._compilation.moment_errors(max_qubits)) and errors.worst < math.inf:
+            figures.update(mean_error=errors.mean.tolist(), variance_error=errors.variance.tolist())
         return figures
 
-    def _figures(self) -> dict[str, Any]:
-        grid, rules = self._problem.grid, self.circuit.readout
-        axes = [
-            {"bits": list(rule.bits), "offset": rule.offset, "name": name, "cells": cells}
-            | {"origin": origin, "spacing": spacing}
-            for rule, name, cells, origin, spacing in zip(
-                rules, grid.names, grid.cells, grid.origin, grid.spacing, strict=True
-            )
-        ]
-        return report.figures(
-            self.circuit,
-            self.error_bound,
-            self._options,
-            self._ledger,
-            self._problem.statement,
-            accept=list(self.circuit.contract.accept),
-            success_probability=self.circuit.contract.acceptance,
-            axes=axes,
-            boundary=self._problem.boundary,
-            **({"device": dict(self._device_report)} if self._device_report else {}),
-        )
-
     def run(
-        self, simulator: Any = None, *, shots: int | None = None, seed: int | None = None
+        self, simulator: object = None, *, shots: int | None = None, seed: int | None = None
     ) -> Result:
-        """Run exactly, or with shots, on a named simulator (default: numpy) or on your own engine.
+        """Run the circuit, and give the density that it measures.
 
-        An engine is a Qiskit backend or sampler, a Cirq sampler or a PennyLane device. A program
-        for a device runs under that device's noise, unless another simulator than qiskit is named.
+        A program for a device runs under that device's noise, unless you name a simulator other
+        than qiskit, or give an engine.
+
+        Args:
+            simulator: A name from `qdc targets`, by default numpy; or emulator, which draws from
+                the exact classical result and runs no circuit; or an engine of your own, which is
+                a Qiskit backend or sampler, a Cirq sampler or a PennyLane device.
+            shots: How many shots to take. By default a simulator gives exact probabilities, an
+                engine takes 4,096 shots, and a noisy run takes as many as a minute or two allow.
+            seed: A whole number that makes the shots repeatable.
+
+        Returns:
+            The density of the accepted shots. A `QdcWarning` says if the shots are too few for it.
+
+        Raises:
+            InputError: If the simulator is unknown or not installed, if the circuit is too wide to
+                simulate, or if the updates accept none of the shots.
+
+        Example:
+            >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], boundary="wrap", level=0)
+            >>> program.run().masses.round(6).tolist()
+            [0.25, 0.5, 0.25, 0.0]
+            >>> program.run(shots=1000, seed=0).shots
+            1000
         """
-        count, seed = checked(shots, seed)
-        if count:
-            caution_if_few(
-                self._problem, count, self._options.tolerance, self.circuit.contract.acceptance
-            )
+        shots, seed = checked(shots, seed)
+        compilation, acceptance = self._compilation, self.circuit.contract.acceptance
+        if shots:
+            caution_if_few(self._problem, shots, self._options.tolerance, acceptance)
         if simulator is not None and not isinstance(simulator, str):
-            count = count or engines.DEFAULT_SHOTS
-            found = engines.run_on(simulator, self.circuit, count, seed)
-            return self._result(found, type(simulator).__name__, count)
+            shots = shots or engines.DEFAULT_SHOTS
+            found = engines.run_on(simulator, self.circuit, shots, seed)
+            return compilation.result(found, type(simulator).__name__, shots)
         if self._device and simulator in (None, "qiskit"):
-            count = count or max(self._routed.affordable_shots, 100)
+            shots = shots or max(compilation.routed.affordable_shots, _FEWEST_NOISY_SHOTS)
             source = f"qiskit, under the noise of {self._device.name}"
-            return self._result(self._routed.sample(count, seed), source, count)
+            return compilation.result(compilation.routed.sample(shots, seed), source, shots)
         name = "numpy" if simulator is None else simulator
         if name == emulator.NAME:
-            return emulator.emulate(self._problem, count, seed)
-        if name == "numpy" and count is None:
-            return self._simulated
-        exporters.simulator(name, bool(count), [emulator.NAME])
-        _, pieces = simulation.plan(self.circuit, name, bool(count))
-        return self._result(simulation.run(pieces, name, count, seed), name, count)
+            return emulator.emulate(self._problem, shots, seed)
+        if name == "numpy" and shots is None:
+            return compilation.simulated
+        exporters.simulator(name, bool(shots), [emulator.NAME])  # This refuses an unknown name.
+        _, pieces = simulation.plan(self.circuit, name, bool(shots))
+        return compilation.result(simulation.run(pieces, name, shots, seed), name, shots)
 
-    def decode(self, counts: Any, source: str, *, shots: int | None = None) -> Result:
-        """Turn counts into a density. `source` names the SDK, which sets the bit order.
+    def decode(self, counts: object, source: str, *, shots: int | None = None) -> Result:
+        """Turn the counts from a run of the exported circuit into a density.
 
-        Numbers that sum to 1 are taken for exact probabilities, unless `shots` says of how many
-        shots they are the frequencies.
+        Args:
+            counts: A mapping from outcomes to counts, a vector with each outcome's probability, a
+                list or a matrix of shots, a pandas or xarray object, or the SDK's own result.
+            source: The SDK that they come from: qiskit, cirq, pennylane, braket, pytket or qir.
+                It settles the order of the bits.
+            shots: For frequencies, the number of shots behind them. Without it, numbers that sum
+                to 1 are taken for exact probabilities.
+
+        Returns:
+            The density of the accepted shots.
+
+        Raises:
+            InputError: If the source is unknown, if an outcome does not have this program's bits,
+                if whole counts do not add up to `shots`, or if the updates accept no shot.
+
+        Example:
+            >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], boundary="wrap", level=0)
+            >>> program.decode({"00": 20, "01": 50, "10": 30}, "qiskit").masses.tolist()
+            [0.2, 0.5, 0.3, 0.0]
         """
-        outcomes = read_counts(counts, source, self._layouts(source))
-        found = pooled([cells_of(outcomes, self.circuit)])
-        shots = shots_behind(outcomes, checked(shots, None)[0])
-        return self._result(found, f"counts from {source}", shots)
-
-    def _layouts(self, sdk: str) -> list[Circuit]:
-        """The circuit, and its routed form too if the SDK tells bits by their qubits."""
-        if self._device and exporters.source(sdk).setting("BITS_ARE_QUBITS", False):
-            with suppress(InputError):  # a saved program's device may not be found again
-                return [self.circuit, self._routed.placed]
-        return [self.circuit]
+        return self._compilation.decode(counts, source, shots)
 
     def estimate(
         self,
@@ -136,72 +199,92 @@ class Program(Compiled):
         error: float,
         *,
         confidence: float = 0.95,
-        on: Any = None,
-        simulator: Any = None,
+        on: object = None,
+        simulator: object = None,
         seed: int | None = None,
     ) -> Answer:
-        """A `Mean`, a `Variance` or an `Inside`'s chance, within `error`, by amplitude estimation.
+        """Estimate one number of the final density, by amplitude estimation.
 
-        `on`, or `simulator` as in `run`, is a simulator's name (default: numpy) or an engine.
+        The calls of the circuit grow as 1 / error, where those of plain sampling grow as its
+        square. A program for a device runs before routing, and without the device's noise.
+
+        Args:
+            quantity: A `qdc.Mean`, a `qdc.Variance`, or a `qdc.Inside` for a region's probability.
+            error: The half-width of the interval, in the quantity's own units.
+            confidence: The probability that the interval holds the exact value.
+            on: A simulator's name, by default numpy, or an engine of your own, as for `run`.
+            simulator: The same as `on`, under the name that `run` uses. It wins if both are given.
+            seed: A whole number that makes the shots repeatable.
+
+        Returns:
+            The value, its interval, and the number of calls that it took.
+
+        Raises:
+            InputError: If the circuit is dynamic, and so has no inverse; if the program's own
+                error leaves no room for `error`; or if the simulation would be too large.
+
+        Example:
+            >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
+            >>> low, high = program.estimate(qdc.Mean(), 0.1, seed=0).interval
+            >>> bool(low <= 1 <= high)
+            True
         """
-        engine = next((own for own in (simulator, on) if own is not None), "numpy")
-        if self._device and isinstance(engine, str):
+        if simulator is None:
+            simulator = "numpy" if on is None else on
+        if self._device and isinstance(simulator, str):
             warn("an estimate runs before routing, and without the device's noise")
-        return self._estimator(quantity, error, confidence, engine, checked(None, seed)[1])
+        return self._estimator(quantity, error, confidence, simulator, checked(None, seed)[1])
 
     def marked(self, quantity: Quantity) -> Marked:
-        """The gates with that quantity marked, and their Grover operator, for other estimators."""
+        """Give the gates with a quantity marked on one qubit, for an estimator of your own.
+
+        Args:
+            quantity: A `qdc.Mean`, a `qdc.Variance`, or a `qdc.Inside` for a region's probability.
+
+        Returns:
+            The marked circuit, its Grover operator, and the linear map from the marked qubit's
+            probability to the quantity.
+
+        Raises:
+            InputError: If the quantity does not fit the grid's axes, or the circuit is dynamic.
+
+        Example:
+            >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
+            >>> "OPENQASM 3" in program.marked(qdc.Mean()).grover("qasm3")
+            True
+        """
         return self._estimator.marked(quantity)
+
+    def shots_needed(self, error: float) -> int:
+        """Say how many shots it takes to sample the final density to a given accuracy.
+
+        Args:
+            error: The expected sampling error, in total variation, from 1e-12 to below 1.
+
+        Returns:
+            The number of shots to run, with those that the updates will reject.
+
+        Raises:
+            InputError: If `error` is not a number in that range.
+
+        Example:
+            >>> qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0).shots_needed(0.01)
+            2970
+        """
+        return shots_needed(self._problem, error, self.circuit.contract.acceptance)
 
     @cached_property
     def _estimator(self) -> Estimator:
-        options = self._options
-        subject = Subject(
-            self.circuit,
-            self.error_bound,
-            self._problem,
-            options.tolerance,
-            options.minimise == "t",
-        )
+        tolerance, clifford_t = self._options.tolerance, self._options.minimise == "t"
+        subject = Subject(self.circuit, self.error_bound, self._problem, tolerance, clifford_t)
         return Estimator(subject)
 
-    def shots_needed(self, error: float) -> int:
-        """The shots whose expected sampling error, in total variation, is `error`."""
-        return shots_needed(self._problem, error, self.circuit.contract.acceptance)
-
-    def _result(self, found: Distribution, source: str, shots: int | None = None) -> Result:
-        return Result(
-            self._problem, found, source, shots, _log_scale=self.circuit.contract.log_scale
-        )
-
-    @cached_property
-    def _simulated(self) -> Result:
-        _, components = simulation.plan(self.circuit, "numpy")
-        return self._result(simulation.run(components, "numpy", None, None), "numpy")
-
-    def _moment_errors(self, widest: int) -> MomentErrors | None:
-        """From the simulated gates. None if that takes a state vector wider than `widest`."""
-        with suppress(LimitError, NotAnAdderError, NoShotError):
-            if max(own.width for own in simulation.plan(self.circuit, "numpy")[1]) <= widest:
-                return MomentErrors.of(self._simulated)
-        return None
-
-    def _header(self) -> list[str]:
-        return report.header(self.circuit, self.error_bound, self._problem)
-
-    @cached_property
+    @property
     def _routed(self) -> Routed:
-        assert self._device is not None
-        return self._device.route(self.circuit)
+        return self._compilation.routed
 
-    @cached_property
-    def _device_report(self) -> dict[str, Any] | None:
-        if self._device is None:
-            return None
-        return self._device.stored or self._routed.figures(self._problem)
-
-    def _circuit(self, routed: bool) -> Circuit:
-        return self._routed.placed if routed and self._device else super()._circuit(routed)
+    def _moment_errors(self, max_qubits: int) -> MomentErrors | None:
+        return self._compilation.moment_errors(max_qubits)
 
     def __str__(self) -> str:
-        return f"{report.title(self._problem)}\n{report.headline(self._figures())}"
+        return f"{report.title(self._problem)}\n{report.headline(self._compilation.figures())}"

@@ -1,7 +1,7 @@
 """A circuit's figures: as a report, as a headline, and as a header for exported text."""
 
 import json
-from typing import Any
+from typing import Any, TypeAlias
 
 from qdc.ir import Circuit, counts
 from qdc.model.problem import Problem
@@ -12,7 +12,9 @@ from qdc.reporting.parts import parts
 from qdc.support.display import as_html, printable
 from qdc.version import __version__
 
-FORMAT = 1
+FORMAT = 1  # The version of a report's keys. Raise it if one is removed or changes its meaning.
+
+Figures: TypeAlias = dict[str, Any]  # A report or a part of one, as JSON values.
 
 
 class Report(dict[str, Any]):
@@ -23,48 +25,86 @@ class Report(dict[str, Any]):
 
 
 def figures(
-    circuit: Circuit,
-    error_bound: float,
-    options: Options,
-    ledger: Ledger,
-    statement: Statement,
-    **more: Any,
-) -> Report:
-    return Report(
-        {
-            "kind": "report",
-            "format": FORMAT,
-            "total_qubits": circuit.width,
-            "cx": circuit.cx,
-            "one_qubit": counts.one_qubit_gates(circuit),
-            "depth": counts.depth(circuit),
-            "two_qubit_depth": counts.depth(circuit, two_qubit=True),
-            "t": counts.t_gates(circuit) if options.minimise == "t" else None,
-            "error_bound": error_bound,
-            "cx_split": counts.cx_by_role(circuit),
-            "tolerance": options.tolerance,
-            "moment_tolerance": options.moment_tolerance,
-            "max_qubits": options.max_qubits,
-            "minimise": options.minimise,
-            "level": options.level,
-            "adder": options.adder,
-            "steps": options.steps,
-            "dynamic": options.dynamic,
-            "passes": [
-                {"name": e.name, "cx": e.cx, "qubits": e.qubits, "error": e.error, "note": e.note}
-                for e in ledger.entries
-            ],
-            "ledger": [
-                {"term": term.name, "step": term.step, "pass": name, "error": term.error}
-                for name, term in ledger.terms
-            ],
-            "parts": parts(circuit, ledger, statement),
-        },
-        **more,
-    )
+    circuit: Circuit, error_bound: float, options: Options, ledger: Ledger, statement: Statement
+) -> Figures:
+    """The part of the report that programs and blocks share."""
+    return {
+        "kind": "report",
+        "format": FORMAT,
+        "total_qubits": circuit.width,
+        "cx": circuit.cx,
+        "one_qubit": counts.one_qubit_gates(circuit),
+        "depth": counts.depth(circuit),
+        "two_qubit_depth": counts.depth(circuit, two_qubit=True),
+        "t": counts.t_gates(circuit) if options.minimise == "t" else None,
+        "error_bound": error_bound,
+        "cx_split": counts.cx_by_role(circuit),
+        "tolerance": options.tolerance,
+        "moment_tolerance": options.moment_tolerance,
+        "max_qubits": options.max_qubits,
+        "minimise": options.minimise,
+        "level": options.level,
+        "adder": options.adder,
+        "steps": options.steps,
+        "dynamic": options.dynamic,
+        "passes": [
+            {"name": e.name, "cx": e.cx, "qubits": e.qubits, "error": e.error, "note": e.note}
+            for e in ledger.entries
+        ],
+        "ledger": [
+            {"term": term.name, "step": term.step, "pass": name, "error": term.error}
+            for name, term in ledger.terms
+        ],
+        "parts": parts(circuit, ledger, statement),
+    }
 
 
-def headline(report: dict[str, Any]) -> str:
+def program_figures(circuit: Circuit, problem: Problem, device: Figures | None) -> Figures:
+    """The part that only a program has: how to read its shots, and the figures of any device."""
+    grid = problem.grid
+    axes = [
+        {"bits": list(rule.bits), "offset": rule.offset, "name": grid.names[axis]}
+        | {"cells": grid.cells[axis], "origin": grid.origin[axis], "spacing": grid.spacing[axis]}
+        for axis, rule in enumerate(circuit.readout)
+    ]
+    readout = {
+        "accept": list(circuit.contract.accept),
+        "success_probability": circuit.contract.acceptance,
+        "axes": axes,
+        "boundary": problem.boundary,
+    }
+    return {**readout, "device": dict(device)} if device else readout
+
+
+def block_figures(circuit: Circuit) -> Figures:
+    """The part that only a block has: what each of its qubits is for."""
+    return {
+        "state_qubits": [list(register) for register in circuit.contract.inputs],
+        "noise_qubits": fresh_qubits(circuit),
+        "output_qubits": [list(register) for register in circuit.contract.outputs],
+        "accept_qubits": list(circuit.contract.flags),
+    }
+
+
+def fresh_qubits(circuit: Circuit) -> list[int]:
+    """The qubits of a block that must start at 0, which are all but its inputs."""
+    return sorted(set(range(circuit.width)) - circuit.given)
+
+
+def block_summary(report: Figures, statement: Statement) -> list[str]:
+    """Lines on a block's qubits and its size, for printing and for the header of exported text."""
+    what = "diffusion block" if [step.kind for step in statement.steps] == ["diffuse"] else "block"
+    inputs = f"the state qubits {report['state_qubits']} (lowest bit first)"
+    lines = [f"{what} on {inputs} and the fresh qubits {report['noise_qubits']}", headline(report)]
+    if report["output_qubits"] != report["state_qubits"]:
+        lines.append(f"the state leaves on the qubits {report['output_qubits']}")
+    if report["accept_qubits"]:
+        lines.append(f"a shot counts if the qubits {report['accept_qubits']} all read 1")
+    return lines
+
+
+def headline(report: Figures) -> str:
+    """A line with the circuit's size and its error bound, and a second one for any device."""
     split = ", ".join(f"{role} {cx:,}" for role, cx in report["cx_split"].items())
     text = (
         f"{report['total_qubits']} qubits, {report['cx']:,} CX ({split}),"
@@ -87,13 +127,15 @@ def headline(report: dict[str, Any]) -> str:
 
 
 def title(problem: Problem) -> str:
-    statement = problem.statement
-    steps = max((step.number for step in statement.steps), default=0)
-    what = "diffusion" if statement.one_diffusion else f"{steps} step{'s' * (steps != 1)}"
-    return f"{what} on {'x'.join(map(str, problem.grid.cells))} cells, boundary {_rules(problem)}"
+    """A line on what a program computes, such as "3 steps on 16x16 cells, boundary wrap"."""
+    steps = max((step.number for step in problem.statement.steps), default=0)
+    counted = "1 step" if steps == 1 else f"{steps} steps"
+    what = "diffusion" if problem.statement.one_diffusion else counted
+    cells = "x".join(map(str, problem.grid.cells))
+    return f"{what} on {cells} cells, boundary {_boundary(problem)}"
 
 
-def _rules(problem: Problem) -> str:
+def _boundary(problem: Problem) -> str:
     return problem.boundary if isinstance(problem.boundary, str) else ",".join(problem.boundary)
 
 
@@ -102,7 +144,7 @@ def header(circuit: Circuit, error_bound: float, problem: Problem) -> list[str]:
     grid, what = problem.grid, "A diffusion step" if problem.statement.one_diffusion else "A filter"
     lines = [
         f"{what}, compiled by qdc {__version__}.",
-        f"Boundary {_rules(problem)}, error at most {error_bound:.3g} in total variation.",
+        f"Boundary {_boundary(problem)}, error at most {error_bound:.3g} in total variation.",
         "Readout: c[j] is classical bit j, and cell 0 is the state's first cell.",
     ]
     for axis, rule in enumerate(circuit.readout):

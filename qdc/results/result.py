@@ -1,4 +1,9 @@
-"""A density that came out of a run."""
+"""A density that came out of a run.
+
+A run gives a `Distribution` over cells, which stays factored or sampled. `Result` shows it to users
+in the grid's units, and makes an array of the whole grid only if one is asked for. The rest of qdc
+reads the same result in cells, as the `CellResult` that `in_cells` hands out.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,164 +21,325 @@ from qdc.results.distribution import Distribution
 from qdc.results.labelled import as_data_array, as_series
 from qdc.support.display import Displayed, numbers, printable, table
 
-_LARGEST_EXPONENT = 708  # past e to this power, either way, a float loses digits or overflows
-_APART = 0.1  # cells; a circular mean this far from the plain one is shown too
+# Past e to this power, either way, a float loses digits or overflows.
+_LARGEST_EXPONENT = 708
+# A circular mean that is more than this many cells from the plain mean is printed too.
+_NOTABLE_MEAN_GAP = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class CellResult:
+    """A result in cells, counted from the state's first cell, and the problem that it solves."""
+
+    problem: Problem
+    found: Distribution  # This includes the mass that fell outside the result's grid.
+
+    @cached_property
+    def on_grid(self) -> Distribution:
+        """The part of `found` that lies on the result's grid."""
+        return self.found.cropped(*self.problem.result_box)
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and the covariance of the mass on the grid."""
+        return self.on_grid.moments()
+
+    @cached_property
+    def circular_moments(self) -> tuple[Array, Array]:
+        """As `moments`, but taken round the ring on each axis that wraps."""
+        return self.on_grid.circular_moments(self.problem.statement.periods)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Displayed):
-    """The final density, in the grid's units. Only `masses` needs an array of the whole grid."""
+    """A filter's final density, in the grid's units.
+
+    `Program.run`, `Program.decode` and `Model.exact` make one. It prints as a table of its moments.
+    It stays factored or sampled, so its moments and marginals work on grids too large for an array.
+
+    Attributes:
+        source: What produced it, such as a simulator's name.
+        shots: How many shots were run, with the rejected ones. It is None for exact probabilities.
+        classical: Whether it came from the classical reference, so that no circuit ran.
+
+    Example:
+        >>> result = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0).run()
+        >>> result.source, result.shots, result.classical
+        ('numpy', None, False)
+        >>> result.mean.round(6).tolist(), result.cov.round(6).tolist()
+        ([1.0], [[0.5]])
+    """
 
     _problem: Problem
     _found: Distribution
-    source: str  # what produced it
-    shots: int | None = None  # None if it is exact
-    classical: bool = False  # True if no circuit ran
-    _log_scale: float | None = None  # of the circuit's flags, if it is not the model's own
+    source: str
+    shots: int | None = None
+    classical: bool = False
+    # The logarithm of evidence / accepted. None stands for the model's, which a circuit may change.
+    _log_scale: float | None = None
 
     @property
     def accepted(self) -> float:
-        """The share of the shots that every update accepted. The rest is about those alone."""
+        """The share of the shots that every update accepted. The density is of those shots alone.
+
+        Example:
+            >>> round(qdc.Model([0.5, 0.5], [qdc.Update([0.4, 0.2])]).exact().accepted, 6)
+            0.75
+        """
         return self._found.acceptance
 
     @property
     def log_evidence(self) -> float:
-        """The natural logarithm of `evidence`. Unlike that, it never underflows."""
+        """The natural logarithm of `evidence`. Unlike that, it never underflows.
+
+        Example:
+            >>> round(qdc.Model([0.5, 0.5], [qdc.Update([0.4, 0.2])]).exact().log_evidence, 3)
+            -1.204
+        """
         scale = self._problem.model.log_scale if self._log_scale is None else self._log_scale
         return math.log(self.accepted) + scale
 
     @property
     def evidence(self) -> float:
-        """The mass that the updates leave, in the likelihoods' own scale."""
-        if abs(self.log_evidence) > _LARGEST_EXPONENT:
-            warn(
-                f"a float cannot hold the evidence, exp({self.log_evidence:.6g}); use log_evidence"
-            )
+        """The marginal likelihood: the mass that the updates leave, in their likelihoods' scale.
+
+        It is 1 without updates. If a float cannot hold it, a `QdcWarning` points to `log_evidence`.
+
+        Example:
+            >>> round(qdc.Model([0.5, 0.5], [qdc.Update([0.4, 0.2])]).exact().evidence, 6)
+            0.3
+        """
+        exponent = self.log_evidence
+        if abs(exponent) > _LARGEST_EXPONENT:
+            warn(f"a float cannot hold the evidence, exp({exponent:.6g}); use log_evidence")
         with np.errstate(over="ignore"):
-            return float(np.exp(self.log_evidence))
+            return float(np.exp(exponent))
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The grid of `masses`: the state's, or under the boundary `full` one that holds every sum.
+
+        Example:
+            >>> result = qdc.compile([1, 1, 1, 1], [0.25, 0.5, 0.25], level=0).run()
+            >>> result.grid.coordinates(0).tolist()
+            [-1.0, 0.0, 1.0, 2.0, 3.0, 4.0]
+        """
+        return self._problem.result_grid
+
+    @cached_property
+    def masses(self) -> Array:
+        """The probability of each cell of `grid`, as an array. They sum to 1 - `lost_mass`.
+
+        Raises:
+            InputError: If the grid is too large for an array. `marginal` may still work.
+
+        Example:
+            >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], boundary="wrap", level=0)
+            >>> program.run().masses.round(6).tolist()
+            [0.25, 0.5, 0.25, 0.0]
+        """
+        return self.marginal(*range(len(self.grid.cells)))
+
+    def marginal(self, *axes: int | str) -> Array:
+        """Sum the masses over all axes but the given ones.
+
+        Args:
+            *axes: The axes to keep, each by its name or by its number from 0.
+
+        Returns:
+            An array with those axes, in the order given.
+
+        Raises:
+            InputError: If no axis is given, if one is unknown or repeated, or if the array would
+                be too large.
+
+        Example:
+            >>> model = qdc.Model([[0.1, 0.2], [0.3, 0.4]], [qdc.Diffuse(qdc.point([0, 0]))])
+            >>> model.exact().marginal(1).round(6).tolist()
+            [0.4, 0.6]
+        """
+        lookup = {key: i for i, name in enumerate(self.grid.names) for key in (i, name)}
+        picked = [lookup[axis] for axis in axes if axis in lookup]
+        if not axes or len(set(picked)) < len(axes):
+            raise InputError(f"pick different axes from {self.grid.names}, not {brief(axes)}")
+        masses = self._cells.on_grid.boxed(sorted(picked), *self._problem.result_box)
+        return masses.transpose(np.argsort(np.argsort(picked)))
+
+    @property
+    def mean(self) -> Array:
+        """The mean of the mass on `grid`, with an entry for each axis, in the grid's units.
+
+        Example:
+            >>> grid = qdc.Grid(4, origin=100, spacing=10)
+            >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], grid=grid, level=0)
+            >>> program.run().mean.round(6).tolist()
+            [110.0]
+        """
+        return np.asarray(self._problem.grid.origin + self._cells.moments[0] * self.grid.spacing)
+
+    @property
+    def cov(self) -> Array:
+        """The covariance matrix of the mass on `grid`, in the grid's units.
+
+        Example:
+            >>> qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0).run().cov.round(6).tolist()
+            [[0.5]]
+        """
+        return np.asarray(self._cells.moments[1] * np.outer(self.grid.spacing, self.grid.spacing))
+
+    @property
+    def circular_mean(self) -> Array:
+        """As `mean`, but along an axis that wraps it is the direction of the mass on that ring.
+
+        Example:
+            >>> program = qdc.compile([0, 0, 0, 1], [0.25, 0.5, 0.25], boundary="wrap", level=0)
+            >>> program.run().circular_mean.round(6).tolist(), program.run().mean.round(6).tolist()
+            ([3.0], [2.0])
+        """
+        mean, _ = self._cells.circular_moments
+        return np.asarray(self._problem.grid.origin + mean * self.grid.spacing)
+
+    @property
+    def circular_cov(self) -> Array:
+        """As `cov`, but on an axis that wraps, distances go the shorter way from `circular_mean`.
+
+        Example:
+            >>> program = qdc.compile([0, 0, 0, 1], [0.25, 0.5, 0.25], boundary="wrap", level=0)
+            >>> program.run().circular_cov.round(6).tolist(), program.run().cov.round(6).tolist()
+            ([[0.5]], [[1.5]])
+        """
+        _, cov = self._cells.circular_moments
+        return np.asarray(cov * np.outer(self.grid.spacing, self.grid.spacing))
+
+    def to_pandas(self) -> Any:
+        """Give the masses with their coordinates, for pandas.
+
+        Returns:
+            A `pandas.Series`, whose index has a level for each axis.
+
+        Raises:
+            InputError: If pandas is not installed, or the grid is too large for an array.
+
+        Example:
+            >>> result = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0).run()
+            >>> float(result.to_pandas().idxmax())
+            1.0
+        """
+        return as_series(self.masses, self.grid, mass_label(self))
+
+    def to_xarray(self) -> Any:
+        """Give the masses with their coordinates, for xarray.
+
+        Returns:
+            An `xarray.DataArray`, whose dimensions have the grid's names.
+
+        Raises:
+            InputError: If xarray is not installed, or the grid is too large for an array.
+
+        Example:
+            >>> grid = qdc.Grid(4, names=["range"])
+            >>> result = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], grid=grid, level=0).run()
+            >>> result.to_xarray().dims
+            ('range',)
+        """
+        return as_data_array(self.masses, self.grid, mass_label(self))
+
+    @property
+    def lost_mass(self) -> float:
+        """The probability that fell outside `grid`, as it does under the boundary `same`.
+
+        Example:
+            >>> program = qdc.compile([1, 0, 0, 0], [0.25, 0.5, 0.25], boundary="same", level=0)
+            >>> round(program.run().lost_mass, 6)
+            0.25
+        """
+        return max(0.0, self._found.total - self._cells.on_grid.total)
+
+    @cached_property
+    def unsampled_mass(self) -> float:
+        """The exact probability of the cells that drew no shot, or 0 if there was no sampling.
+
+        A filter that goes on from this result can never revive those cells.
+
+        Raises:
+            InputError: If the exact result is too large to compute.
+
+        Example:
+            >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], boundary="wrap", level=0)
+            >>> round(program.decode({"00": 3, "01": 7}, "qiskit").unsampled_mass, 6)
+            0.25
+        """
+        if self.shots is None:
+            return 0.0
+        exact = in_cells(exact_result(self._problem)).on_grid
+        (drawn,) = self._cells.on_grid.parts
+        # A drawn cell's exact mass is a product, with a factor from each independent part.
+        masses = (drawn.weights > 0).astype(float)
+        for part in exact.parts:
+            firsts = (cells.flat[0] for cells in part.cells)
+            rows = np.array([drawn.cells[a] - i for a, i in zip(part.axes, firsts, strict=True)])
+            shape = part.weights.shape
+            masses *= ((rows.T >= 0) & np.less(rows.T, shape)).all(axis=1)
+            masses *= part.weights.flat[np.ravel_multi_index(tuple(rows), shape, "clip")]
+        return max(0.0, exact.total - float(masses.sum()))
+
+    @cached_property
+    def _cells(self) -> CellResult:
+        return CellResult(self._problem, self._found)
 
     @property
     def _updated(self) -> bool:
         return self._problem.statement.has_updates
 
-    @cached_property
-    def grid(self) -> Grid:
-        """The state's grid, or under the boundary `full` the wider one that holds every sum."""
-        return self._problem.result_grid
-
-    @cached_property
-    def masses(self) -> Array:
-        """The probability of each cell of `grid`. They sum to 1 - `lost_mass`."""
-        return self.marginal(*range(len(self.grid.cells)))
-
-    def marginal(self, *axes: int | str) -> Array:
-        """The masses summed over all other axes. Axes are numbers or names."""
-        lookup = {key: i for i, name in enumerate(self.grid.names) for key in (i, name)}
-        if not axes or len({lookup[axis] for axis in axes if axis in lookup}) < len(axes):
-            raise InputError(f"pick different axes from {self.grid.names}, not {brief(axes)}")
-        picked = [lookup[axis] for axis in axes]
-        masses = self._kept.boxed(sorted(picked), self._problem.result_box[0], self.grid.cells)
-        return masses.transpose(np.argsort(np.argsort(picked)))
-
-    @property
-    def mean(self) -> Array:
-        return np.asarray(self._problem.grid.origin + self._moments[0] * self.grid.spacing)
-
-    @property
-    def cov(self) -> Array:
-        return np.asarray(self._moments[1] * np.outer(self.grid.spacing, self.grid.spacing))
-
-    @property
-    def circular_mean(self) -> Array:
-        """As `mean`, but along an axis that wraps, the direction of the mass on its ring."""
-        return np.asarray(self._problem.grid.origin + self._circular[0] * self.grid.spacing)
-
-    @property
-    def circular_cov(self) -> Array:
-        """As `cov`, but along an axis that wraps, of the shorter way from `circular_mean`."""
-        return np.asarray(self._circular[1] * np.outer(self.grid.spacing, self.grid.spacing))
-
-    def to_pandas(self) -> Any:
-        """The masses as a Series, with a level of its index for each axis."""
-        return as_series(self.masses, self.grid, self._label)
-
-    def to_xarray(self) -> Any:
-        """The masses as a DataArray, with the grid's names and coordinates."""
-        return as_data_array(self.masses, self.grid, self._label)
-
     @property
     def _label(self) -> str:
-        return "mass (classical emulator)" if self.classical else "mass"
-
-    @property
-    def lost_mass(self) -> float:
-        """The probability that fell outside `grid`."""
-        return max(0.0, self._found.total - self._kept.total)
-
-    @cached_property
-    def unsampled_mass(self) -> float:
-        """The exact probability of the cells that drew no shot. A filter can never revive those."""
-        if self.shots is None:
-            return 0.0
-        exact, (drawn,) = self._exact()._kept, self._kept.parts
-        seen = (drawn.weights > 0).astype(float)
-        for part in exact.parts:
-            index = (
-                drawn.cells[a] - cells.flat[0]
-                for a, cells in zip(part.axes, part.cells, strict=True)
-            )
-            rows = np.array(list(index))
-            seen *= ((rows.T >= 0) & np.less(rows.T, part.weights.shape)).all(axis=1)
-            seen *= part.weights.flat[np.ravel_multi_index(tuple(rows), part.weights.shape, "clip")]
-        return max(0.0, exact.total - float(seen.sum()))
+        return mass_label(self)
 
     def _exact(self) -> "Result":
         return exact_result(self._problem)
 
     def _scaled(self) -> Array:
-        """The masses in the scale of the inputs, as a plain convolution would give them."""
-        small, large = sorted(self._problem.scales)
-        with np.errstate(over="ignore"):
-            product = small * large
-            return self.masses * product if product < np.inf else self.masses * small * large
-
-    @cached_property
-    def _kept(self) -> Distribution:
-        return self._found.cropped(self._problem.result_box[0], self.grid.cells)
-
-    @cached_property
-    def _moments(self) -> tuple[Array, Array]:
-        return self._kept.moments()
-
-    @cached_property
-    def _circular(self) -> tuple[Array, Array]:
-        return self._kept.circular_moments(self._problem.statement.periods)
+        return scaled_masses(self)
 
     def __str__(self) -> str:
         shots = "exact" if self.shots is None else f"{self.shots:,} shots"
-        rows = [
-            [printable(name), str(cells), f"{mean:.6g}", numbers(row)]
-            for name, cells, mean, row in zip(
-                self.grid.names, self.grid.cells, self.mean, self.cov, strict=True
-            )
-        ]
+        axes = zip(self.grid.names, self.grid.cells, self.mean, self.cov, strict=True)
+        rows = [[printable(name), str(n), f"{mu:.6g}", numbers(cov)] for name, n, mu, cov in axes]
         body = table(["axis", "cells", "mean", "covariance"], rows)
-        if np.abs(self._circular[0] - self._moments[0]).max() > _APART:
+        mean_gap = np.abs(self._cells.circular_moments[0] - self._cells.moments[0]).max()
+        if mean_gap > _NOTABLE_MEAN_GAP:
             body += f"\nround the ring, the mean is {numbers(self.circular_mean)}"
             body += f" and the variance {numbers(np.diag(self.circular_cov))}"
-        if self._updated:
-            held = abs(self.log_evidence) <= _LARGEST_EXPONENT
-            evidence = f"{self.evidence:.4g}" if held else f"exp({self.log_evidence:.6g})"
+        if self._problem.statement.has_updates:
+            fits_a_float = abs(self.log_evidence) <= _LARGEST_EXPONENT
+            evidence = f"{self.evidence:.4g}" if fits_a_float else f"exp({self.log_evidence:.6g})"
             body += f"\naccepted {self.accepted:.4g} of the shots, evidence {evidence}"
         return f"{self.source}, {shots}\n{body}\nlost mass {self.lost_mass:.2g}"
+
+
+def in_cells(result: Result) -> CellResult:
+    """The inside of a result. This is the one way in for the rest of qdc."""
+    return result._cells
+
+
+def mass_label(result: Result) -> str:
+    """The heading for a column of the masses. It says so if no circuit ran."""
+    return "mass (classical emulator)" if result.classical else "mass"
+
+
+def scaled_masses(result: Result) -> Array:
+    """The masses in the scale of the inputs, as a plain convolution would give them."""
+    small, large = sorted(in_cells(result).problem.scales)
+    with np.errstate(over="ignore"):
+        product = small * large
+        # The scales' product can overflow where its product with a small mass does not.
+        return result.masses * product if product < np.inf else result.masses * small * large
 
 
 def exact_result(problem: Problem) -> Result:
     """The classical result, as a product over its independent groups of axes."""
     reference = Reference(problem.statement)
     groups = list(map(reference.exact, reference.independent_axes()))
-    log_evidence = sum(group.log_evidence for group in groups)
-    found = replace(
-        Distribution.of_exact(groups), acceptance=math.exp(log_evidence - problem.model.log_scale)
-    )
+    acceptance = math.exp(sum(group.log_evidence for group in groups) - problem.model.log_scale)
+    found = replace(Distribution.of_exact(groups), acceptance=acceptance)
     return Result(problem, found, "exact", classical=True)

@@ -10,29 +10,28 @@ from qdc.exporters import qasm2, qasm3
 from qdc.exporters.importing import static_circuit
 from qdc.exporters.instructions import Instruction
 from qdc.ir import Circuit, Measure
-from qdc.programs import Program
 
 _CURE = "give the problem and the flags that it was compiled with, and keep its measurements"
 _COMMENTS = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
-# A register's size or a qubit's number. With a unit of time after it, a number is neither.
+# This finds a register's size or a qubit's number. A number with a unit of time is neither.
 _SIZES = re.compile(r"(?:\[\s*|\$)(\d++)(?![\d_.eE+-]*+\s*(?:dt|[nuµm]?s)\b)")
 
 
-def readings(program: Program, theirs: object) -> list[Circuit]:
-    """`theirs` with our readout, on the qubits in use. It must write the same classical bits.
+def readings(ours: Circuit, theirs: object) -> list[Circuit]:
+    """Their circuit in the IR, with the readout of ours, whose classical bits it must write.
 
     An SDK without classical bits leaves two readings, if the qubits are ours but in another order:
     by the order of the measurements, as after routing, and by their qubits.
     """
     try:
-        sdk, built = _of_an_sdk(theirs, len(program.circuit.measured))
+        sdk, built = _of_an_sdk(theirs, len(ours.measured))
         found = [exporters.exporter(sdk).read(built)]
         if exporters.exporter(sdk).setting("BITS_ARE_QUBITS", False):
-            found += _by_qubit(found[0], program.circuit)
-        return [_with_readout(static_circuit(read), program.circuit) for read in found]
+            found += _by_qubit(found[0], ours)
+        return [_with_readout(static_circuit(read), ours) for read in found]
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # an SDK's parser may raise anything
+    except Exception as error:  # An SDK's parser may raise anything.
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(f"the circuit cannot be read: {cause}; export it again") from None
 
@@ -48,7 +47,7 @@ def _with_readout(theirs: Circuit, ours: Circuit) -> Circuit:
 
 
 def _of_an_sdk(circuit: object, bits: int) -> tuple[str, object]:
-    """The SDK that reads it, and its own object."""
+    """The name of the SDK that can read the circuit, and the circuit as that SDK's object."""
     if isinstance(circuit, str):
         parsed = _parsed(circuit)
         if parsed.num_clbits != bits:
@@ -67,7 +66,7 @@ def _of_an_sdk(circuit: object, bits: int) -> tuple[str, object]:
 
 
 def _by_qubit(read: list[Instruction], ours: Circuit) -> list[list[Instruction]]:
-    """With our bit for each measured qubit, if that is another reading."""
+    """The reading in which each measured qubit writes the bit that it does in ours, if new."""
     qubits = tuple(step.qubits[0] for step in read if step.name == "measure")
     if qubits == ours.measured or sorted(qubits) != sorted(ours.measured):
         return []
@@ -76,6 +75,7 @@ def _by_qubit(read: list[Instruction], ours: Circuit) -> list[list[Instruction]]
 
 
 def _parsed(text: str) -> Any:
+    """OpenQASM as a Qiskit circuit. Sizes are checked first, since the parser allocates them."""
     bare = _COMMENTS.sub(" ", text).strip("\ufeff \t\r\n")
     if any(len(size) > 9 or int(size) > limits.QUBITS for size in _SIZES.findall(bare)):
         raise LimitError(f"the circuit has over {limits.QUBITS:,} qubits or bits; declare fewer")

@@ -1,4 +1,8 @@
-"""Programs that test a block: it runs on input states that gates prepare, and is measured."""
+"""Test a block by making programs of it, called probes.
+
+A probe prepares a product state with one gate on each state qubit, runs the block, and measures.
+Its exact result is that of the block's steps on that state, so it is judged as any program is.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,97 +12,100 @@ from itertools import count, islice
 
 import numpy as np
 
+from qdc import ir
 from qdc.arrays import Array
-from qdc.ir import (
-    IQFT,
-    Circuit,
-    Contract,
-    Dense,
-    Density,
-    Equivalence,
-    Gate,
-    Measure,
-    Operation,
-    Readout,
-)
 from qdc.ir.operations import Part, labelled
 from qdc.model.problem import Problem
 from qdc.model.statement import Masses
 from qdc.passes.gates.lowering import lowered, phase
-from qdc.programs import Block, Program
+from qdc.programs import Compilation
 
-_EACH = 2  # probes of each kind
-NOT_COVERED = "The block ran on a few inputs: cells, and superpositions of all cells."
-NOT_COVERED_CHANNEL = " Fourier states, which every shift leaves as they are, tested its coherence."
+_PROBES_OF_EACH_KIND = 2
+# A superposition's qubits stay this many radians from the poles, so that every cell has mass.
+_POLE_MARGIN = 0.5
 
 
-def probes(block: Block) -> Iterator[Program]:
+def probes(block: Compilation) -> Iterator[Compilation]:
+    """Probes on single cells, on superpositions of all cells, and for a channel on Fourier states.
+
+    A state is given by each qubit's angles on the Bloch sphere, in an array for each axis.
+    """
     random = np.random.default_rng(0)
-    widths = list(map(len, block.state_qubits))
-    for _ in range(_EACH):
+    widths = list(map(len, block.circuit.contract.inputs))
+    for _ in range(_PROBES_OF_EACH_KIND):
         cell: list[Array] = [math.pi * random.integers(2, size=width) for width in widths]
-        spread: list[Array] = [random.uniform(0.5, math.pi - 0.5, width) for width in widths]
-        # An update may reject all of a single cell.
-        for tilts in [cell, spread][block._problem.statement.has_updates :]:
-            turns = [random.uniform(0, 2 * math.pi, width) for width in widths]
-            yield _probe(block, _prepared(block, tilts, turns), [], _state(tilts))
-        if block.circuit.contract.keeps >= Equivalence.CHANNEL:
+        spread = [random.uniform(_POLE_MARGIN, math.pi - _POLE_MARGIN, width) for width in widths]
+        # An update may reject every shot from a single cell.
+        for polar in [spread] if block.problem.statement.has_updates else [cell, spread]:
+            azimuths = [random.uniform(0, 2 * math.pi, width) for width in widths]
+            yield _probe(block, _prepared(block, polar, azimuths), [], _density(polar))
+        if block.circuit.contract.keeps >= ir.Equivalence.CHANNEL:
             yield _fourier_probe(block, cell)
 
 
-def _fourier_probe(block: Block, tilts: list[Array]) -> Program:
-    """A mixture of shifts keeps a frequency, unless it learns something of the state."""
-    numbers = [int((own > 0) @ (1 << np.arange(len(own)))) for own in tilts]
-    turns = [
-        np.array([phase(n, wire) for wire in range(len(own))])
-        for n, own in zip(numbers, tilts, strict=True)
-    ]
-    before = _prepared(block, [np.full(len(own), math.pi / 2) for own in tilts], turns)
+def not_covered(block: Compilation) -> str:
+    """The verdict's note on which inputs were tried."""
+    note = "The block ran on a few inputs: cells, and superpositions of all cells."
+    if block.circuit.contract.keeps >= ir.Equivalence.CHANNEL:
+        note += " Fourier states, which every shift leaves as they are, tested its coherence."
+    return note
+
+
+def _fourier_probe(block: Compilation, cell: list[Array]) -> Compilation:
+    """Prepare the Fourier state whose frequency is `cell`, and measure the frequency afterwards.
+
+    A mixture of shifts keeps a frequency, unless it learns something of the state.
+    """
+    contract, azimuths = block.circuit.contract, []
+    for polar in cell:
+        frequency = int((polar > 0) @ (1 << np.arange(len(polar))))
+        azimuths.append(np.array([phase(frequency, wire) for wire in range(len(polar))]))
+    before = _prepared(block, [np.full(len(polar), math.pi / 2) for polar in cell], azimuths)
     # Shifts turn the phase of qubit j as its weight does, so the QFT's wires run from the top bit.
-    flipped = {q: r[-1 - j] for r in block.state_qubits for j, q in enumerate(r)}
-    registers = [register[::-1] for register in block.circuit.contract.outputs]
-    after = [op for register in registers for op in lowered(IQFT(register, part=Part(piece=-1)))]
-    return _probe(block, [op.on(flipped) for op in before], after, _state(tilts), registers)
+    flipped = {q: register[-1 - j] for register in contract.inputs for j, q in enumerate(register)}
+    registers = [register[::-1] for register in contract.outputs]
+    after = [op for qubits in registers for op in lowered(ir.IQFT(qubits, part=Part(piece=-1)))]
+    return _probe(block, [op.on(flipped) for op in before], after, _density(cell), registers)
 
 
-def _prepared(block: Block, tilts: list[Array], turns: list[Array]) -> list[Operation]:
-    qubits = sum(block.state_qubits, ())
-    angles = zip(
-        qubits, np.concatenate(tilts).tolist(), np.concatenate(turns).tolist(), strict=True
-    )
-    return labelled(
-        (Gate("u3", (q,), (tilt, turn, 0.0)) for q, tilt, turn in angles), "state", Part()
-    )
+def _prepared(block: Compilation, polar: list[Array], azimuth: list[Array]) -> list[ir.Operation]:
+    qubits = sum(block.circuit.contract.inputs, ())
+    angles = zip(np.concatenate(polar).tolist(), np.concatenate(azimuth).tolist(), strict=True)
+    gates = (ir.Gate("u3", (q,), (*pair, 0.0)) for q, pair in zip(qubits, angles, strict=True))
+    return labelled(gates, "state", Part())
 
 
-def _state(tilts: list[Array]) -> Masses:
-    bits = ([np.array([math.cos(t / 2), math.sin(t / 2)]) ** 2 for t in own[::-1]] for own in tilts)
-    factors = (Dense((axis,), reduce(np.kron, own, np.ones(1))) for axis, own in enumerate(bits))
-    return Masses(Density(tuple(factors)), (0,) * len(tilts))
+def _density(polar: list[Array]) -> Masses:
+    """The cells' probabilities in the product state with these polar angles."""
+    factors = []
+    for axis, angles in enumerate(polar):
+        bits = [np.array([math.cos(angle / 2), math.sin(angle / 2)]) ** 2 for angle in angles[::-1]]
+        factors.append(ir.Dense((axis,), reduce(np.kron, bits, np.ones(1))))
+    return Masses(ir.Density(tuple(factors)), (0,) * len(polar))
 
 
 def _probe(
-    block: Block,
-    before: list[Operation],
-    after: list[Operation],
+    block: Compilation,
+    before: list[ir.Operation],
+    after: list[ir.Operation],
     state: Masses,
     frequencies: list[tuple[int, ...]] | None = None,
-) -> Program:
-    """With `frequencies`, those registers are read, and must give the state back unchanged."""
-    registers, statement = frequencies or block.circuit.contract.outputs, block._problem.statement
-    bits = count()
-    readout = tuple(Readout(tuple(islice(bits, len(r))), 0, 1 << len(r)) for r in registers)
-    contract = block.circuit.contract
-    measures = map(Measure, sum(registers, ()) + contract.flags, count())
-    statement = replace(statement, state=state, steps=() if frequencies else statement.steps)
-    problem = Problem.of(statement, block._options.tolerance)
-    # The block's bound is on all shots, and a program's on those that are accepted.
-    acceptance = problem.model.acceptance * math.exp(problem.model.log_scale - contract.log_scale)
+) -> Compilation:
+    """The block between gates `before`, which prepare `state`, and gates `after`, measured.
+
+    With `frequencies`, those registers are read, and must give the state back unchanged.
+    """
+    contract, statement = block.circuit.contract, block.problem.statement
+    registers, bits = frequencies or contract.outputs, count()
+    readout = tuple(ir.Readout(tuple(islice(bits, len(r))), 0, 1 << len(r)) for r in registers)
     accept = tuple(islice(bits, len(contract.flags)))
-    circuit = Circuit(
-        block.circuit.width,
-        (*before, *block.circuit.ops, *after, *measures),
-        readout,
-        contract=Contract(accept=accept, acceptance=acceptance, log_scale=contract.log_scale),
-    )
-    return Program(circuit, block.error_bound / acceptance, problem, block._options, block._ledger)
+    measures = map(ir.Measure, sum(registers, ()) + contract.flags, count())
+    statement = replace(statement, state=state, steps=() if frequencies else statement.steps)
+    problem = Problem.of(statement, block.options.tolerance)
+    acceptance = problem.model.acceptance * math.exp(problem.model.log_scale - contract.log_scale)
+    measuring = ir.Contract(accept=accept, acceptance=acceptance, log_scale=contract.log_scale)
+    ops = (*before, *block.circuit.ops, *after, *measures)
+    circuit = ir.Circuit(block.circuit.width, ops, readout, contract=measuring)
+    # The block's bound is on all shots, and a program's is on those that are accepted.
+    bound = block.error_bound / acceptance
+    return replace(block, circuit=circuit, error_bound=bound, problem=problem)

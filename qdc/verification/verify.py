@@ -1,26 +1,33 @@
-"""Run a program on simulators, and hold each result to the program's error bound."""
+"""`qdc.verify`: decide what to test, and on which simulators.
+
+qdc's own circuit is simulated, and then its export is read back, and its routed form is simulated
+too. A block is tested through a few programs made from it. Another compiler's circuit, or counts
+from a machine, take the place of the program's own. `judging` holds each to the error bound.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 from qdc import exporters
 from qdc.errors import InputError, LimitError, brief, warn
 from qdc.exporters.instructions import export_difference
 from qdc.exporters.registry import is_own
-from qdc.ir import Equivalence
-from qdc.programs import Block, Program
-from qdc.programs.compiled import Compiled
+from qdc.programs import Block, Compilation, Program, compilation_of
 from qdc.results.shots import checked
 from qdc.simulating import emulator, simulation
 from qdc.support.progress import announce
 from qdc.verification import probes
-from qdc.verification.judging import counted, simulated
+from qdc.verification.judging import judge_counts, judge_simulations
 from qdc.verification.outside import readings
-from qdc.verification.verdict import Check, Verdict
+from qdc.verification.verdict import Check, Findings, Verdict
 
-_QUICKEST = ("qiskit", "cirq", "numpy")  # on the many gates of a routed circuit
-_WIDEST_ROUTED = 26  # qubits
+_Names: TypeAlias = str | Iterable[str] | None
+
+# The simulators in order of their speed on the many gates of a routed circuit.
+_QUICKEST = ("qiskit", "cirq", "numpy")
+# A routed circuit that entangles more qubits than this is not simulated.
+_MAX_ROUTED_QUBITS = 26
 _BY_QUBIT = "Its measurements were matched to the program's bits by their qubits, as decode does."
 _BY_ORDER = (
     "Its measurements were matched to the program's bits by their order. Decode would match them by"
@@ -39,108 +46,139 @@ def verify(
     simulator: str | None = None,
     shots: int | None = None,
     seed: int | None = None,
-    circuit: Any = None,
-    counts: Any = None,
+    circuit: object = None,
+    counts: object = None,
     source: str | None = None,
 ) -> Verdict:
-    """Check a program or a block against the exact result. `on` defaults to all installed.
+    """Check a program or a block against the exact classical result.
 
-    Without shots a simulator passes if its total variation is within the program's error bound.
-    With shots the test is statistical. `simulator` names a single one, as in `Program.run`.
-    A `circuit`, or `counts` from the SDK `source`, stand in for the program's own, and are held to
-    its tolerance. If the counts are frequencies, `shots` says of how many shots.
+    Without shots, a simulator passes if its total variation from the exact result is within the
+    error bound. With shots the test is statistical, and fails a right circuit with a chance of at
+    most 1e-4 on each simulator.
+
+    Args:
+        program: The program or the block to check.
+        on: The simulators, as a list of names or as one string with commas between them. The
+            default is all that are installed. `qdc targets` lists them.
+        simulator: One simulator, under the name that `Program.run` uses. It wins over `on`.
+        shots: How many shots to take, in place of exact probabilities. If `counts` are
+            frequencies, it is the number of shots behind them.
+        seed: A whole number that makes the shots repeatable.
+        circuit: A circuit to check in place of the program's, such as its export after another
+            compiler: OpenQASM text, or a Qiskit, Cirq, Braket or pytket circuit. It must write the
+            same classical bits, and is allowed the program's tolerance.
+        counts: Counts from any machine to check, in any form that `Program.decode` takes. They
+            are allowed the program's tolerance too.
+        source: The SDK that `counts` come from, which settles the order of their bits.
+
+    Returns:
+        A verdict, which is true if the check passed. A wrong circuit raises no error.
+
+    Raises:
+        InputError: If a simulator is unknown; if the circuit is too wide to simulate; if `circuit`
+            or `counts` cannot be read, or are given for a block; or if `counts` come without
+            `source`, or together with `circuit` or `on`.
+
+    Example:
+        >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], boundary="wrap", level=0)
+        >>> bool(qdc.verify(program, "numpy"))
+        True
+        >>> bool(qdc.verify(program, counts={"11": 1000}, source="qiskit"))
+        False
     """
     if not isinstance(program, Program | Block):
         raise InputError(f"verify takes a program from qdc.compile, not a {type(program).__name__}")
-    (shots, seed), on = checked(shots, seed), on if simulator is None else simulator
+    shots, seed = checked(shots, seed)
+    on = on if simulator is None else simulator
     if (counts is None) != (source is None):
         raise InputError(
             "counts need their SDK, for the order of the bits; give --counts and --source"
         )
-    if counts is not None and any(own is not None for own in (circuit, on)):
+    if counts is not None and (circuit is not None or on is not None):
         raise InputError("counts are judged as they are; leave out --circuit and --on")
+    ours = compilation_of(program)
     if circuit is None and counts is None:
-        verdict = _own(program, on, shots, seed)
-    elif isinstance(program, Block):
+        findings = _judge_ours(ours, on, shots, seed)
+    elif ours.is_block:
         raise InputError("a block has no classical bits to judge by; compile a model with a state")
     else:
-        allowed = replace(program, error_bound=max(program.error_bound, program._options.tolerance))
+        allowed = replace(ours, error_bound=max(ours.error_bound, ours.options.tolerance))
         if source is not None:
-            verdict = counted(allowed, counts, source, shots)
+            findings = judge_counts(allowed, counts, source, shots)
         else:
-            names = _simulators(on, shots)[0] if on is not None else [_quickest()]
-            theirs = [replace(allowed, circuit=read) for read in readings(program, circuit)]
-            verdicts = [simulated(reading, names, shots, seed) for reading in theirs]
-            verdict = max(verdicts, key=bool)
-            if verdict and len(verdicts) > 1:
-                note = _BY_ORDER if verdict is verdicts[0] else _BY_QUBIT
-                verdict = replace(verdict, _notes=(*verdict._notes, note))
-        verdict = replace(verdict, _notes=(*verdict._notes, _OUTSIDE))
-    return replace(verdict, _compiled=program.report())
+            findings = _judge_theirs(allowed, circuit, on, shots, seed)
+        findings = replace(findings, notes=(*findings.notes, _OUTSIDE))
+    return Verdict(replace(findings, figures=program.report()))
 
 
-def _own(
-    program: Program | Block, on: str | Iterable[str] | None, shots: int | None, seed: int | None
-) -> Verdict:
+def _judge_ours(ours: Compilation, on: _Names, shots: int | None, seed: int | None) -> Findings:
+    """Check qdc's own circuit, its exports, and any routed form of it."""
     names, skipped = _simulators(on, shots)
-    if on is None and shots and program.circuit.dynamic:
-        for name in [
-            n for n in names if exporters.simulator(n).setting("SLOW_FEED_FORWARD", False)
-        ]:
+    if on is None and shots and ours.circuit.dynamic:
+        slow = [n for n in names if exporters.simulator(n).setting("SLOW_FEED_FORWARD", False)]
+        for name in slow:
             warn(f"{name} is left out, since it is slow on dynamic shots; name it with --on")
             names.remove(name)
-    if isinstance(program, Program):
-        verdict = simulated(program, names, shots, seed)
+    if ours.is_block:
+        probed = [judge_simulations(probe, names, shots, seed) for probe in probes.probes(ours)]
+        findings = replace(_worst(probed), notes=(probes.not_covered(ours),))
     else:
-        verdict = _worst([simulated(own, names, shots, seed) for own in probes.probes(program)])
-        channel = program.circuit.contract.keeps >= Equivalence.CHANNEL
-        verdict = replace(
-            verdict, _notes=(probes.NOT_COVERED + probes.NOT_COVERED_CHANNEL * channel,)
-        )
-    results = [_with_export(check, program) for check in verdict.results]
-    for check in [own for own in results if on is None and own.status == "could not run"]:
-        if not is_own(check.simulator):
+        findings = judge_simulations(ours, names, shots, seed)
+    results = []
+    for check in (_with_export(check, ours) for check in findings.results):
+        # A broken plug-in that nobody asked for says nothing about the circuit.
+        if on is None and check.status == "could not run" and not is_own(check.simulator):
             warn(f"the target {check.simulator} could not run, and is left out: {check.note}")
-            results.remove(check)
-    verdict = replace(verdict, results=tuple(results), _skipped=skipped)
-    if isinstance(program, Program) and program._device:
-        verdict = replace(verdict, _routed=_routed(program, shots, seed))
-    return verdict
+        else:
+            results.append(check)
+    routed = _check_routed(ours, shots, seed) if ours.device else None
+    return replace(findings, results=tuple(results), skipped=skipped, routed=routed)
 
 
-def _routed(program: Program, shots: int | None, seed: int | None) -> Check:
-    """One more check, of the gates that the device gets."""
+def _judge_theirs(
+    ours: Compilation, circuit: object, on: _Names, shots: int | None, seed: int | None
+) -> Findings:
+    """Check somebody else's circuit. If it has two readings, it is enough that one passes."""
+    names = [_quickest()] if on is None else _simulators(on, shots)[0]
+    theirs = [replace(ours, circuit=reading) for reading in readings(ours.circuit, circuit)]
+    judged = [judge_simulations(reading, names, shots, seed) for reading in theirs]
+    best = max(judged, key=lambda findings: findings.passed)
+    if best.passed and len(judged) > 1:
+        return replace(best, notes=(*best.notes, _BY_ORDER if best is judged[0] else _BY_QUBIT))
+    return best
+
+
+def _check_routed(ours: Compilation, shots: int | None, seed: int | None) -> Check:
+    """Check the gates that the device gets, without its noise."""
     try:
-        (routed,) = readings(program, program._routed.native)
-        if max(piece.circuit.width for piece in simulation.split(routed)) > _WIDEST_ROUTED:
-            raise LimitError(f"they entangle over {_WIDEST_ROUTED} qubits")
-        (check,) = simulated(replace(program, circuit=routed), [_quickest()], shots, seed).results
-    except InputError as error:  # also a saved program whose device cannot be found again
+        (routed,) = readings(ours.circuit, ours.routed.native)
+        if max(piece.circuit.width for piece in simulation.split(routed)) > _MAX_ROUTED_QUBITS:
+            raise LimitError(f"they entangle over {_MAX_ROUTED_QUBITS} qubits")
+        findings = judge_simulations(replace(ours, circuit=routed), [_quickest()], shots, seed)
+    except InputError as error:  # This includes a saved program's device that is not found again.
         return Check("routed", True, "not run", note=f"its gates were not simulated: {error}")
-    return replace(check, simulator="routed")
+    return replace(findings.results[0], simulator="routed")
 
 
-def _worst(verdicts: list[Verdict]) -> Verdict:
+def _worst(probed: list[Findings]) -> Findings:
     """Each simulator's worst check, with the figures of the input that the block changes most."""
-    rows = zip(*(verdict.results for verdict in verdicts), strict=True)
+    rows = zip(*(findings.results for findings in probed), strict=True)
     results = tuple(max(row, key=lambda check: (not check.passed, check.tv or 0)) for row in rows)
-    gaps = [verdict._disagreement for verdict in verdicts if verdict._disagreement is not None]
-    shown = max(verdicts, key=lambda verdict: verdict._unchanged)
-    return replace(shown, results=results, _disagreement=max(gaps, default=None))
+    gaps = [findings.disagreement for findings in probed if findings.disagreement is not None]
+    most_changed = max(probed, key=lambda findings: findings.unchanged)
+    return replace(most_changed, results=results, disagreement=max(gaps, default=None))
 
 
-def _with_export(check: Check, compiled: Compiled) -> Check:
-    """The simulator ran the gates. Now see that the whole export, measurements and all, is them."""
+def _with_export(check: Check, ours: Compilation) -> Check:
+    """Fail a check whose SDK's whole export, with its measurements, reads back as other gates."""
     name = check.simulator
     if not check.passed or not exporters.can(name, "read"):
         return check
     announce(f"reading back the export to {name}")
     try:
         target = exporters.simulator(name, sampled=True)
-        difference = export_difference(
-            compiled.circuit, target, compiled._exported(name, False, False)
-        )
-    except Exception as error:  # an SDK's reader may raise anything
+        difference = export_difference(ours.circuit, target, ours.exported(name))
+    except Exception as error:  # An SDK's reader may raise anything.
         difference = f"it cannot be read: {brief(error, 200)}"
     if difference is None:
         return check
@@ -151,9 +189,7 @@ def _quickest() -> str:
     return next(filter(exporters.installed, _QUICKEST))
 
 
-def _simulators(
-    on: str | Iterable[str] | None, shots: int | None
-) -> tuple[list[str], tuple[str, ...]]:
+def _simulators(on: _Names, shots: int | None) -> tuple[list[str], tuple[str, ...]]:
     """The simulators to run, and those left out because they are not installed."""
     if on is None:
         known = exporters.names("amplitudes")
@@ -166,6 +202,6 @@ def _simulators(
         raise InputError(
             "the emulator is classical and runs no circuit, so it verifies nothing; use numpy"
         )
-    for name in names or [""]:
+    for name in names or [""]:  # An empty list is refused as an unknown name is.
         exporters.simulator(name, bool(shots))
     return list(dict.fromkeys(names)), ()

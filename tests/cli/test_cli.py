@@ -14,6 +14,7 @@ from scipy.io import loadmat
 
 import qdc
 from qdc.cli import ticker
+from qdc.programs import Compilation
 from tests.helpers import P1
 
 QDC = [sys.executable, "-m", "qdc"]
@@ -190,11 +191,11 @@ def test_bad_input_gets_one_line_and_status_2(cli, flags, message):
     [(KeyboardInterrupt(), 130), (OSError(28, "No space left"), 2), (MemoryError(), 2)],
 )
 def test_a_failure_while_writing_leaves_the_old_file_and_no_other(cli, monkeypatch, error, status):
-    def half(self, target, circuit):
+    def half(self, target, routed, structured):
         yield "half"
         raise error
 
-    monkeypatch.setattr(qdc.Program, "_pieces", half)
+    monkeypatch.setattr(Compilation, "text_pieces", half)
     Path("out.qasm").write_text("old")
     code, _, err = cli("compile", *P1, "-o", "out.qasm", "--report", "r.json")
     assert (code, err.count("\n")) == (status, 1)
