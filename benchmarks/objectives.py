@@ -6,6 +6,7 @@ import qdc
 from benchmarks.cases import POSTERIORS, case
 from benchmarks.pages import publish, timed
 from benchmarks.scale import warm_up
+from qdc.programs import compilation_of
 
 OPTIONS = {"tolerance": 1e-3, "adder": "auto"}
 MIXTURE = (
@@ -26,7 +27,7 @@ def measured(compile, **options):
     program, seconds = timed(lambda: compile(**OPTIONS | options))
     assert qdc.verify(program, "numpy")
     print(f"{options}: {program}", flush=True)
-    return program._quick_report(), f"{seconds:.1f}"
+    return compilation_of(program).figures(), f"{seconds:.1f}"
 
 
 def posteriors() -> None:

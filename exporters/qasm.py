@@ -1,7 +1,7 @@
 """The text that OpenQASM 2 and 3 share. It keeps to what every reader reads alike."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from qdc.exporters.listing import MEASUREMENT, Call, Comment, Listing, Statement, by_step
@@ -23,13 +23,17 @@ class Dialect:
     measure: str
     names: Mapping[str, str] = field(default_factory=dict)  # where they differ from the IR's
     padded: bool = False  # whether c2 is written c02 beside c10, for readers that sort by name
+    most_cx_with_pi: float = math.inf  # a circuit with more has all its angles in decimals
+
+
+def decimal_text(angle: float) -> str:
+    """An angle in full, with a digit after a point, since some readers misread 1e-05 and 1.e-05."""
+    digits = repr(float(angle))
+    return digits if "." in digits else digits.replace("e", ".0e")
 
 
 def angle_text(angle: float) -> str:
-    """An angle as a fraction of pi, if a reader gets exactly that number from it, or else in full.
-
-    There is always a digit after a point, since some readers misread 1e-05 and 1.e-05.
-    """
+    """An angle as a fraction of pi, if that gives exactly this number, or else in full."""
     parts = angle / math.pi * _FINEST_FRACTION
     if 0 < abs(whole := round(parts)) <= 4 * _FINEST_FRACTION and abs(parts - whole) < 1e-9:
         common = math.gcd(whole, _FINEST_FRACTION)
@@ -37,13 +41,14 @@ def angle_text(angle: float) -> str:
         if numerator * math.pi / denominator == angle:
             multiple = {1: "pi", -1: "-pi"}.get(numerator, f"{numerator}*pi")
             return multiple if denominator == 1 else f"{multiple}/{denominator}"
-    digits = repr(float(angle))
-    return digits if "." in digits else digits.replace("e", ".0e")
+    return decimal_text(angle)
 
 
-def gate_text(name: str, gate: Gate, wires: Sequence[str]) -> str:
+def gate_text(
+    name: str, gate: Gate, wires: Sequence[str], spell: Callable[[float], str] = angle_text
+) -> str:
     """A gate under this name, without its condition. `wires` names the qubits."""
-    angles = f"({', '.join(map(angle_text, gate.angles))})" if gate.angles else ""
+    angles = f"({', '.join(map(spell, gate.angles))})" if gate.angles else ""
     return f"{name}{angles} {', '.join(wires[qubit] for qubit in gate.qubits)};"
 
 
@@ -57,6 +62,7 @@ def write(
     count = len(circuit.measured)
     one_register = count > 0 and circuit.measured == tuple(range(count)) and not circuit.dynamic
     listing = Listing.of(circuit, structured)
+    spell = angle_text if circuit.cx <= dialect.most_cx_with_pi else decimal_text
     if one_register:
         registers = listing.registers or {"state": count, "noise": circuit.width - count}
         bit_registers = {"c": count}
@@ -67,14 +73,14 @@ def write(
         yield "// Bit c[j] is the one-bit register cj.\n" if count else ""
 
     for name, width, body in listing.definitions:
-        inner = _Lines(dialect, [f"q{place}" for place in range(width)], [])
+        inner = _Lines(dialect, spell, [f"q{place}" for place in range(width)], [])
         yield f"gate {name} {', '.join(inner.wires)} {{\n"
         yield from (f"  {inner.of(statement)}" for statement in body)
         yield "}\n"
     for template, sizes in ((dialect.qubits, registers), (dialect.bits, bit_registers)):
         yield from (template.format(name=name, size=size) for name, size in sizes.items() if size)
 
-    lines = _Lines(dialect, _entries(registers), _entries(bit_registers))
+    lines = _Lines(dialect, spell, _entries(registers), _entries(bit_registers))
     if structured:
         yield from map(lines.of, listing.statements())
         return
@@ -100,6 +106,7 @@ class _Lines:
     """Writes statements, given the text of each qubit and of each classical bit."""
 
     dialect: Dialect
+    spell: Callable[[float], str]  # for an angle
     wires: list[str]
     bits: list[str]
 
@@ -115,7 +122,7 @@ class _Lines:
             case Measure(qubit, bit):
                 return self.dialect.measure.format(qubit=self.wires[qubit], bit=self.bits[bit])
         name = self.dialect.names.get(statement.name, statement.name)
-        text = f"{gate_text(name, statement, self.wires)}\n"
+        text = f"{gate_text(name, statement, self.wires, self.spell)}\n"
         if statement.condition is None:
             return text
         return f"if ({self.bits[statement.condition].removesuffix('[0]')} == 1) {text}"
@@ -127,7 +134,7 @@ class _Lines:
         for start in range(0, len(op.angles), _CHUNK):
             angles, controls = op.angles[start:][:_CHUNK], op.controls[start:][:_CHUNK]
             yield "".join(
-                f"ry({angle_text(angle)}) {target};\n{flips[control]}"
+                f"ry({self.spell(angle)}) {target};\n{flips[control]}"
                 if abs(angle) > IDLE_ANGLE
                 else flips[control]
                 for angle, control in zip(angles.tolist(), [*controls.tolist(), -1], strict=False)

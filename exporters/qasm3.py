@@ -1,9 +1,11 @@
 """OpenQASM 3. Its simulator reads the text back with Qiskit's reader, and runs that on Aer."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import redirect_stderr
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from qdc.arrays import Array
@@ -27,7 +29,11 @@ _DIALECT = Dialect(
     bits="bit[{size}] {name};\n",
     measure="{bit} = measure {qubit};\n",
     names={"sxdg": "rx(-pi/2)"},
+    # Qiskit's quick reader does not know pi, and its full one would take over 5 seconds.
+    most_cx_with_pi=600,
 )
+_FOR_SIMULATION = replace(_DIALECT, most_cx_with_pi=0)
+_NEEDS_FULL_READER = re.compile(r"^(if|reset) |^\w+\([^)]*pi", re.MULTILINE)
 
 
 def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> Iterator[str]:
@@ -37,12 +43,14 @@ def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> I
 
 def amplitudes(circuit: Circuit) -> Array:
     """The state vector that Aer gets from the text, with qubit 0 as the lowest bit."""
-    return aer.state_vector(_parsed("".join(text(circuit, ()))))
+    return aer.state_vector(_parsed("".join(write(circuit, (), _FOR_SIMULATION, False))))
 
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
     """The counts that Aer gets from the text."""
-    return aer.counts_on_aer(_parsed("".join(text(circuit, ()))), shots, seed)
+    return aer.counts_on_aer(
+        _parsed("".join(write(circuit, (), _FOR_SIMULATION, False))), shots, seed
+    )
 
 
 def read(source: str) -> Iterator[Instruction]:
@@ -86,12 +94,11 @@ def _parsed(source: str) -> "QuantumCircuit":
     """Parse our own text.
 
     Qiskit's full reader takes 300 gates a second. Its experimental one is quick, and is used for a
-    long text, unless that has the conditions or resets which it refuses.
+    long text, unless that has the conditions, resets or pi which it refuses.
     """
     from qiskit import qasm3
 
-    is_dynamic = "\nif " in source or "\nreset " in source
-    if source.count("\n") >= _SHORT_TEXT and not is_dynamic:
+    if source.count("\n") >= _SHORT_TEXT and not _NEEDS_FULL_READER.search(source):
         with warnings.catch_warnings(action="ignore"):
             return qasm3.loads_experimental(source)
     return qasm3.loads(source)

@@ -14,6 +14,7 @@ from qdc.model.problem import Problem
 from qdc.model.steps import Diffuse
 from qdc.passes.base import Pass
 from qdc.passes.options import TOLERANCE
+from qdc.results.result import scaled_masses
 from qdc.results.shots import checked
 from qdc.simulating import emulator
 
@@ -101,6 +102,6 @@ def diffused(
         step = Diffuse(noise, **{key: keywords[key] for key in ("noise_origin", "keep_variance")})
         placing = {key: keywords[key] for key in ("grid", "qubits", "cells", "boundary")}
         problem = Problem.of(pose(state, [step], **placing), keywords["tolerance"])
-        return emulator.emulate(problem, shots, seed)._scaled(), 0.0
+        return scaled_masses(emulator.emulate(problem, shots, seed)), 0.0
     program = compile(state, noise, **keywords)
-    return program.run(simulator, shots=shots, seed=seed)._scaled(), program.error_bound
+    return scaled_masses(program.run(simulator, shots=shots, seed=seed)), program.error_bound

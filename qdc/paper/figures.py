@@ -9,7 +9,9 @@ from qdc.paper.cases import CASES
 from qdc.passes.gates.lowering import lowered
 from qdc.passes.planning.folds import with_noise_on_rings
 from qdc.passes.planning.textbook import textbook_circuit
+from qdc.programs import compilation_of
 from qdc.reporting.pictures import exact_density, histogram, new_figure
+from qdc.results.result import exact_result, in_cells
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +29,9 @@ def histograms() -> "Figure":
         for label, program, shift, colour in methods:
             result = program.run(shots=SHOTS, seed=1)
             histogram(panel, result.grid.coordinates(0) + shift, 0.45, result.masses, label, colour)
-        exact_density(panel, result.grid.coordinates(0), result._exact().masses)
+        exact_density(
+            panel, result.grid.coordinates(0), exact_result(in_cells(result).problem).masses
+        )
         noise = "binomial on -4, -2, 0, 2, 4" if case.noise.startswith("table") else case.noise
         title = f"{case.name}: state {case.state}, noise {noise}"
         panel.set(title=title, xlabel="cell", ylabel="mass")
@@ -38,7 +42,8 @@ def histograms() -> "Figure":
 
 def circuit() -> "Figure":
     """Draw the plain circuit of the first case, with its addition opened into phases."""
-    model = with_noise_on_rings(CASES[0].compile(level=0)._problem.model, as_drawn=True)
+    problem = compilation_of(CASES[0].compile(level=0)).problem
+    model = with_noise_on_rings(problem.model, as_drawn=True)
     plain = textbook_circuit(model, Equivalence.DISTRIBUTION_FROM_ZEROS)
     (add,) = (op for op in plain.ops if isinstance(op, Add))
     addition = PhaseAdd(add.source, add.weights, add.target)

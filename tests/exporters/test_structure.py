@@ -186,3 +186,12 @@ def test_a_target_gets_only_what_it_declares():
     text = "".join(Target("mine", Released(), "a package").text(Circuit(2, ops), []))
     assert text.split() == ["cx", "rz", "cx", "cx", "Measure", "cz"]
     assert "rzz" in registry.exporter("qiskit").native(Circuit(2, ops)).count_ops()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_long_text_has_no_pi_since_qiskits_quick_reader_refuses_that():
+    from qiskit import qasm3
+
+    short, long = (qdc.compile(np.arange(cells), [1, 2, 1], level=0) for cells in (64, 1024))
+    assert "(pi/4)" in short.to("qasm3") and qdc.verify(short, "qasm3")
+    assert qasm3.loads_experimental(long.to("qasm3")).num_qubits == long.circuit.width

@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -61,5 +62,13 @@ WITH_EXAMPLES = [name_of(file) for file in FILES if ">>> " in file.read_text()]
 def test_the_examples_in_docstrings(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     module = pytest.importorskip(name, exc_type=ImportError)
+    cached = {  # doctest does not look into these by itself
+        f"{kind.__name__}.{short}": member.__doc__ or ""
+        for kind in vars(module).values()
+        if isinstance(kind, type) and kind.__module__ == name
+        for short, member in vars(kind).items()
+        if isinstance(member, cached_property)
+    }
+    monkeypatch.setattr(module, "__test__", cached, raising=False)
     outcome = doctest.testmod(module, extraglobs={"qdc": qdc, "np": np})
     assert outcome.attempted and not outcome.failed

@@ -21,6 +21,7 @@ from qdc.ir import Circuit, Gate
 from qdc.ir.graph import restricted
 from qdc.ir.simulate import amplitudes, probabilities
 from qdc.ir.unitaries import distance, two_qubit_gates
+from qdc.programs import compilation_of
 from qdc.results import two_samples
 from qdc.simulating.trajectories import Trajectories
 from tests.helpers import EXPORTED, random_circuit, tv
@@ -152,7 +153,7 @@ def test_every_target_gives_the_routed_circuit(device, target):
     built = qasm2.loads(program.to("qasm2", routed=True))
     pairs = [tuple(built.find_bit(q).index for q in i.qubits) for i in built if len(i.qubits) == 2]
     assert len(pairs) == program.report()["device"]["two_qubit"]
-    assert set(pairs) <= set(program._device.backend.coupling_map)
+    assert set(pairs) <= set(compilation_of(program).device.backend.coupling_map)
 
 
 def test_the_command_says_which_circuit_it_wrote(cli):
@@ -174,7 +175,7 @@ def test_routing_drops_no_small_angle():
 
 def test_a_fault_in_the_routed_gates_fails():
     program = replace(for_device("fake_fez"))
-    native = program._routed.native
+    native = compilation_of(program).routed.native
     del native.data[next(i for i, item in enumerate(native.data) if item.name == "sx")]
     assert isinstance(native, QuantumCircuit) and not qdc.verify(program, "numpy")
 

@@ -71,7 +71,7 @@ def test_a_simulator_that_cannot_run_is_never_passed(monkeypatch):
     def crash(circuit):
         raise RuntimeError("no luck")
 
-    monkeypatch.setattr(exporters.simulator("cirq"), "amplitudes", crash)
+    monkeypatch.setattr(exporters.simulator("cirq").module, "amplitudes", crash)
     verdict = qdc.verify(case("P3").compile(), ["cirq", "numpy"])
     assert not verdict and [check.status for check in verdict.results] == [
         "could not run",
@@ -81,7 +81,7 @@ def test_a_simulator_that_cannot_run_is_never_passed(monkeypatch):
 
 
 def test_simulators_within_the_bound_must_still_agree(monkeypatch):
-    cirq = exporters.simulator("cirq")
+    cirq = exporters.simulator("cirq").module
     right = cirq.amplitudes
     monkeypatch.setattr(
         cirq, "amplitudes", lambda c: right(c.with_ops([*c.ops, Gate("ry", (0,), (1e-6,))]))
@@ -170,7 +170,10 @@ def test_the_reference_is_accurate_for_a_nearly_singular_covariance():
 @pytest.mark.parametrize("dynamic", [False, True])
 @pytest.mark.parametrize("target", ["qasm2", "qasm3"])
 def test_a_wrong_measurement_line_fails(target, dynamic, monkeypatch):
-    module, program = exporters.exporter(target), case("P1").compile(level=0, dynamic=dynamic)
+    module, program = (
+        exporters.exporter(target).module,
+        case("P1").compile(level=0, dynamic=dynamic),
+    )
     right = module.text
 
     def wrong(circuit, header):
@@ -185,7 +188,7 @@ def test_a_wrong_measurement_line_fails(target, dynamic, monkeypatch):
 
 @pytest.mark.parametrize("sdk", SDKS)
 def test_a_native_object_that_measures_wrongly_fails(sdk, monkeypatch):
-    module = exporters.exporter(sdk)
+    module = exporters.exporter(sdk).module
     right = module.native
 
     def wrong(circuit):

@@ -44,9 +44,9 @@ def test_a_move_and_the_noise_after_it_share_one_sum():
 
 
 def test_an_axis_that_borrows_a_register_is_summed_before_that_changes():
-    noise_on_the_second = qdc.Diffuse([[1, 2, 1]])
+    noise_on_the_second = qdc.Diffuse([qdc.point(0), qdc.normal(0, 1)])
     found = stages(np.ones((3, 3)), [qdc.Advect([[1, 1], [0, 1]]), noise_on_the_second])
-    assert found[-2:] == [("Sum", 1), ("Sum", 2)]
+    assert [number for name, number in found if name == "Sum"] == [0, 1, 2]
 
 
 def test_operands_do_not_pile_up_without_end():
