@@ -1,10 +1,12 @@
 """OpenQASM 3. Its simulator reads the text back with Qiskit's reader, and runs that on Aer."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import redirect_stderr
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from qdc.arrays import Array
 from qdc.errors import require
@@ -14,9 +16,12 @@ from qdc.exporters.instructions import Instruction, unknown
 from qdc.exporters.qasm import Dialect, write
 from qdc.ir import Circuit
 
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
 NEEDS, EXTRA = (*aer.NEEDS, "qiskit_qasm3_import"), "qiskit"
 
-_SHORT = 200  # lines that the full reader takes in under a second
+_SHORT_TEXT = 200  # lines that the full reader takes in under a second
 DECLARES = ("ccx", "reuse", "structured")
 _DIALECT = Dialect(
     preamble='OPENQASM 3.0;\ninclude "stdgates.inc";\n',
@@ -24,27 +29,37 @@ _DIALECT = Dialect(
     bits="bit[{size}] {name};\n",
     measure="{bit} = measure {qubit};\n",
     names={"sxdg": "rx(-pi/2)"},
+    # Qiskit's quick reader does not know pi, and its full one would take over 5 seconds.
+    most_cx_with_pi=600,
 )
+_FOR_SIMULATION = replace(_DIALECT, most_cx_with_pi=0)
+_NEEDS_FULL_READER = re.compile(r"^(if|reset) |^\w+\([^)]*pi", re.MULTILINE)
 
 
 def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> Iterator[str]:
+    """The circuit as OpenQASM 3, in pieces. If `structured`, each box is a `gate`."""
     return write(circuit, header, _DIALECT, structured)
 
 
 def amplitudes(circuit: Circuit) -> Array:
-    return aer.state_vector(_parsed("".join(text(circuit, ()))))
+    """The state vector that Aer gets from the text, with qubit 0 as the lowest bit."""
+    return aer.state_vector(_parsed("".join(write(circuit, (), _FOR_SIMULATION, False))))
 
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
-    return aer.counts_on_aer(_parsed("".join(text(circuit, ()))), shots, seed)
+    """The counts that Aer gets from the text."""
+    return aer.counts_on_aer(
+        _parsed("".join(write(circuit, (), _FOR_SIMULATION, False))), shots, seed
+    )
 
 
 def read(source: str) -> Iterator[Instruction]:
+    """What Qiskit takes our own text to mean."""
     return aer.read(_parsed(source))
 
 
-def parse(source: str) -> Any:
-    """Anyone's text. Only Qiskit's full reader takes all that others write."""
+def parse(source: str) -> "QuantumCircuit":
+    """Parse anyone's text. Only Qiskit's full reader takes all that others write."""
     importer = require("qiskit_qasm3_import", EXTRA)
     with redirect_stderr(io.StringIO()):  # the parser prints its errors as well as raising them
         program = require("openqasm3", EXTRA).parse(source)
@@ -52,7 +67,7 @@ def parse(source: str) -> Any:
     return importer.convert(program)
 
 
-def _prepare_for_qiskit(program: Any) -> None:
+def _prepare_for_qiskit(program: object) -> None:
     """Refuse the annotations that Qiskit would skip, and respell Cirq's `if (c != 0)` for it."""
     from openqasm3 import ast
     from openqasm3.visitor import QASMVisitor
@@ -70,19 +85,20 @@ def _prepare_for_qiskit(program: Any) -> None:
                     node.op, node.rhs.value = ast.BinaryOperator["=="], 1 - node.rhs.value
         visitor.generic_visit(node)
 
-    visitor: Any = QASMVisitor()
+    visitor = QASMVisitor()
     visitor.visit = visit
     visit(program)
 
 
-def _parsed(source: str) -> Any:
-    """Our own text. Qiskit's full reader takes 300 gates a second, so its native one goes first.
+def _parsed(source: str) -> "QuantumCircuit":
+    """Parse our own text.
 
-    That one is quick, but refuses conditions and resets.
+    Qiskit's full reader takes 300 gates a second. Its experimental one is quick, and is used for a
+    long text, unless that has the conditions, resets or pi which it refuses.
     """
     from qiskit import qasm3
 
-    if source.count("\n") >= _SHORT and "\nif " not in source and "\nreset " not in source:
+    if source.count("\n") >= _SHORT_TEXT and not _NEEDS_FULL_READER.search(source):
         with warnings.catch_warnings(action="ignore"):
             return qasm3.loads_experimental(source)
     return qasm3.loads(source)
