@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.results.result import Result
+from qdc.results.result import Result, in_cells, mass_label, scaled_masses
 from qdc.support.display import printable
 from qdc.support.storage import whole_file
 
@@ -23,7 +23,7 @@ FORMAT = 1
 
 def save_result(result: Result, file: Path) -> None:
     """Write a result, whole or not at all. The suffix must be one of `WRITERS`."""
-    masses = result._scaled()
+    masses = scaled_masses(result)
     with whole_file(file) as stream:
         WRITERS[file.suffix.lower()](stream, result, masses)
 
@@ -40,7 +40,7 @@ def _variables(result: Result, masses: Array) -> dict[str, Any]:
         "lost_mass": result.lost_mass,
         "source": result.source,
     }
-    if result._updated:
+    if in_cells(result).problem.statement.has_updates:
         variables |= {"accepted": result.accepted, "evidence": result.evidence}
         variables |= {"log_evidence": result.log_evidence}
     return variables
@@ -56,7 +56,7 @@ def _write_csv(stream: IO[bytes], result: Result, masses: Array) -> None:
     grid, text = result.grid, io.TextIOWrapper(stream, "utf-8", newline="")
     # A spreadsheet would run a name that starts like a formula.
     names = [f"'{n}" if n.lstrip()[:1] in tuple("=+-@") else n for n in map(printable, grid.names)]
-    header = [*names, result._label]
+    header = [*names, mass_label(result)]
     csv.writer(text, quoting=csv.QUOTE_ALL).writerow(header)
     axes = ([f"{x:.15g}" for x in grid.coordinates(axis)] for axis in range(masses.ndim))
     rows = ((*cell, float(mass)) for cell, mass in zip(product(*axes), masses.flat, strict=True))

@@ -37,10 +37,6 @@ class Formula:
 
     __array_ufunc__ = None  # NumPy then leaves `scalar * formula` to `__rmul__`.
 
-    @property
-    def _axes(self) -> int:
-        return axis_count(self)
-
     def __mul__(self, weight: float) -> "Formula":
         if not isinstance(weight, int | float | np.number) or not 0 <= weight < 1e100:
             raise InputError(f"a formula's weight must be a number from 0 up, not {brief(weight)}")

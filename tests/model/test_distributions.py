@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import qdc
+from qdc.model.formulas import axis_count
 
 
 def result_of(state, noise, **options):
@@ -16,7 +17,7 @@ def result_of(state, noise, **options):
 
 
 def moments(noise, spacing=1.0, **options):
-    axes = qdc.density(noise)._axes
+    axes = axis_count(qdc.density(noise))
     result = result_of(
         np.ones((1,) * axes), noise, grid=qdc.Grid([1] * axes, 0, spacing), **options
     )
