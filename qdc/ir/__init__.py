@@ -1,5 +1,10 @@
 """The intermediate representation: small, immutable, and independent of every SDK.
 
+A `Circuit` is a tuple of operations, with a `Readout` that turns its measured bits into grid cells
+and a `Contract` that says what a pass must keep. High operations, such as `Prepare` and `Add`, say
+what to compute, and lowering turns them into `Gate` and `Multiplexor`. Qubits count from 0, and a
+register lists its lowest bit first.
+
 It may import `support`.
 """
 

@@ -1,4 +1,9 @@
-"""A circuit: operations, their contract, and the rule that reads cells from bits."""
+"""A circuit: operations, their contract, and the rule that reads grid cells from measured bits.
+
+A circuit never changes, so a pass gives back a new one. Building one checks nothing, and
+`Circuit.validate` holds the rules. The functions here rewrite a circuit for targets that lack a
+gate, or cannot measure before the end.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -36,7 +41,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Readout:
-    """Along one axis, the cell is `offset + sum(2^j * bit[bits[j]])`, modulo `period` if not 0."""
+    """The rule that turns measured bits into a cell's index along one axis.
+
+    The cell is `offset + sum(2^j * c[bits[j]])`, where `c` holds the classical bits.
+
+    Args:
+        bits: The classical bits of the number, lowest first. Without any, the cell is constant.
+        offset: The cell for which all those bits are 0.
+        period: If the axis is a ring, its number of cells, modulo which the cell is taken. Else 0.
+
+    Example:
+        >>> print(qdc.ir.Readout((0, 1), offset=3, period=5))
+        (3 + 1*c[0] + 2*c[1]) mod 5
+    """
 
     bits: tuple[int, ...]
     offset: int = 0
@@ -59,36 +76,76 @@ class Names(NamedTuple):
     """What the user calls the parts of a circuit. Only exports show these."""
 
     axes: tuple[str, ...] = ()
-    steps: Mapping[int, str] = MappingProxyType({})  # the kind of each step, by its number
+    steps: Mapping[int, str] = MappingProxyType({})  # The kind of each step, by its number.
 
 
 @dataclass(frozen=True)
 class Circuit:
+    """An immutable quantum circuit, with the rule that reads grid cells from its measurements.
+
+    Building one checks nothing: call `validate` for that.
+
+    Args:
+        width: The number of qubits, which count from 0.
+        ops: The operations, in the order in which they act.
+        readout: A `Readout` for each axis of the grid.
+        contract: Its inputs and outputs, and what a pass must keep of its behaviour.
+        phase: The global phase, in radians.
+        source: Set by the compiler: the model that it came from, so that a pass can plan it anew.
+        names: Set by the compiler: the names of its axes and steps, which exports show.
+
+    Example:
+        >>> from qdc.ir import Circuit, Gate, Measure, Readout
+        >>> ops = (Gate("h", (0,)), Gate("cx", (0, 1)), Measure(1, 0))
+        >>> circuit = Circuit(2, ops, (Readout((0,)),))
+        >>> circuit.cx, circuit.measured, circuit.dynamic, circuit.lowered
+        (1, (1,), False, True)
+        >>> print(circuit)
+        circuit on 2 qubits
+          adder  h q[0]
+          adder  cx q[0, 1]
+          adder  c[0] = measure q[1]
+          axis 0: cell = 0 + 1*c[0]
+    """
+
     width: int
     ops: tuple[Operation, ...]
     readout: tuple[Readout, ...] = ()
     _: KW_ONLY
     contract: Contract = field(default_factory=Contract)
-    phase: float = 0.0  # global, in radians
+    phase: float = 0.0
     source: Source | None = field(default=None, compare=False, repr=False)
     names: Names = field(default=Names(), compare=False, repr=False)
 
     def with_ops(self, ops: Iterable[Operation]) -> "Circuit":
+        """Replace the operations. This is how a pass usually builds its result.
+
+        Args:
+            ops: The new operations, in order.
+
+        Returns:
+            A circuit with those, and with this one's width, readout, contract and phase.
+
+        Example:
+            >>> qdc.ir.Circuit(2, ()).with_ops([qdc.ir.Gate("cz", (0, 1))]).cx
+            1
+        """
         return replace(self, ops=tuple(ops))
 
     @property
     def cx(self) -> int:
+        """The number of CX gates, with each high operation at the cost of its textbook form."""
         return sum(op.cx for op in self.ops)
 
     @property
     def measured(self) -> tuple[int, ...]:
-        """The qubit behind each classical bit."""
+        """The qubit that is measured into each classical bit, in the order of the bits."""
         pairs = sorted((op.bit, op.qubit) for op in self.ops if isinstance(op, Measure))
         return tuple(qubit for _, qubit in pairs)
 
     @property
     def given(self) -> set[int]:
-        """The qubits that need not start at 0."""
+        """The qubits of the contract's inputs, which need not start at 0."""
         return {qubit for register in self.contract.inputs for qubit in register}
 
     @property
@@ -110,19 +167,47 @@ class Circuit:
 
     @property
     def lowered(self) -> bool:
+        """Whether it holds only gates, multiplexors, measurements and resets."""
         return all(isinstance(op, Gate | Multiplexor | Measure | Reset) for op in self.ops)
 
     def flat(self) -> Iterator[Gate | Measure | Reset]:
-        """The gates and measurements one by one, less any gate that does nothing."""
+        """Go through a lowered circuit gate by gate, with its multiplexors written out.
+
+        Returns:
+            An iterator over the gates, measurements and resets. It leaves out any rotation whose
+            angle is only a rounding error.
+
+        Raises:
+            InputError: If the iterator reaches a high operation, such as `Add`.
+
+        Example:
+            >>> chain = qdc.ir.Multiplexor(1, np.array([0]), np.array([0.5, 0.0]))
+            >>> [gate.name for gate in qdc.ir.Circuit(2, (chain,)).flat()]
+            ['ry', 'cx']
+        """
         return flattened(self.ops)
 
     def deferred(self) -> "Circuit":
-        """The same distribution from a static circuit, with its measurements last.
+        """Move every measurement to the end, by the principle of deferred measurement.
 
-        Conditions become controls, and a qubit that is reset or used again takes a new one.
+        Conditions become controls. A qubit that is reset, or used after its measurement, takes a
+        new qubit.
+
+        Returns:
+            A static circuit whose classical bits have the same distribution. It may be wider.
+
+        Example:
+            >>> from qdc.ir import Circuit, Gate, Measure
+            >>> dynamic = Circuit(2, (Measure(0, 0), Gate("x", (1,), condition=0)))
+            >>> print(dynamic.deferred())
+            circuit on 2 qubits
+              adder  cx q[0, 1]
+              adder  c[0] = measure q[0]
         """
         circuit = with_measured_copies(self)
-        wire, width, measured = list(range(circuit.width)), circuit.width, {}
+        width = circuit.width
+        wire = list(range(width))  # Where each qubit now lies. A reset moves it to a new wire.
+        measured: dict[int, int] = {}  # The wire behind each classical bit.
         body: list[Operation] = []
         for op in circuit.ops:
             if isinstance(op, Reset):
@@ -140,32 +225,60 @@ class Circuit:
         return replace(self, width=width, ops=tuple(body))
 
     def adjoint(self) -> "Circuit":
-        """The gates that undo a lowered circuit without measurements."""
+        """Invert a lowered circuit that measures nothing.
+
+        Returns:
+            The circuit that undoes this one, global phase included. It has no readout, and the
+            default contract.
+
+        Raises:
+            InputError: If the circuit has a measurement or a high operation.
+
+        Example:
+            >>> from qdc.ir import Circuit, Gate
+            >>> undo = Circuit(1, (Gate("s", (0,)), Gate("ry", (0,), (0.5,)))).adjoint()
+            >>> [(gate.name, gate.angles) for gate in undo.ops]
+            [('ry', (-0.5,)), ('sdg', ())]
+        """
         if self.measured or not self.lowered:
             raise InputError("only gates can be undone; lower the circuit, and measure nothing")
         return Circuit(self.width, tuple(map(inverse, reversed(self.ops))), phase=-self.phase)
 
     def renumbered(self, order: Sequence[int]) -> "Circuit":
-        """With the qubits of `order` as 0, 1, and so on. All others must be idle."""
+        """The circuit with qubit `order[i]` as qubit i. All other qubits must be idle."""
         place = {qubit: index for index, qubit in enumerate(order)}
         ops = tuple(op.on(place) for op in self.ops)
         return replace(self, width=len(order), ops=ops, contract=self.contract.on(place))
 
     def validate(self) -> None:
-        """Raise `InputError` at the first rule of the IR that the circuit breaks."""
+        """Check that the circuit obeys the rules of the IR.
+
+        An operation's qubits must be distinct and exist, and a gate must match its row of `GATES`.
+        `Prepare` and `Coin` need fresh qubits. Classical bits count from 0, and each is written
+        once, before any condition reads it. The readout and the contract must name distinct
+        measured bits.
+
+        Raises:
+            InputError: At the first rule that is broken, which the message names.
+            LimitError: If the circuit has no qubits, or more than qdc allows.
+
+        Example:
+            >>> qdc.ir.Circuit(1, (qdc.ir.Measure(0, 1),)).validate()
+            Traceback (most recent call last):
+            qdc.errors.InputError: classical bits must count from 0, not [1]
+        """
         if not 1 <= self.width <= limits.QUBITS:
             raise LimitError(
                 f"a circuit has 1 to {limits.QUBITS} qubits, not {self.width};"
                 " use fewer axes, cells or steps, or --adder qft"
             )
         used = self.given
-        if not all(
-            0 <= qubit < self.width for qubit in used.union(self.observed[len(self.measured) :])
-        ):
+        in_contract = used.union(*self.contract.outputs, self.contract.flags)
+        if not all(0 <= qubit < self.width for qubit in in_contract):
             raise InputError(f"the contract names a qubit that is not below {self.width}")
         bits: set[int] = set()
         for place, op in enumerate(self.ops):
-            if fault := _fault(op, self.width, used, bits):
+            if fault := _broken_rule(op, self.width, used, bits):
                 raise InputError(f"operation {place} of the circuit is invalid: {fault}")
             used.update(op.qubits)
             if isinstance(op, Reset):
@@ -199,14 +312,12 @@ def flattened(ops: Iterable[Operation]) -> Iterator[Gate | Measure | Reset]:
 
 
 def with_only(circuit: Circuit, declared: Collection[str]) -> Circuit:
-    """With its definition in place of each gate that is neither a basic one nor `declared`."""
-
-    def as_known(op: Operation) -> Sequence[Operation]:
-        if isinstance(op, Gate) and op.name not in (*CONTROLLED_PHASES, *declared):
-            return op.expanded()
-        return [op]
-
-    return circuit.with_ops(known for op in circuit.ops for known in as_known(op))
+    """Expand each gate into its definition, unless it is `cz`, `cp` or among the `declared`."""
+    kept = (*CONTROLLED_PHASES, *declared)
+    ops: list[Operation] = []
+    for op in circuit.ops:
+        ops += op.expanded() if isinstance(op, Gate) and op.name not in kept else [op]
+    return circuit.with_ops(ops)
 
 
 def with_measurements_last(circuit: Circuit) -> Circuit:
@@ -220,7 +331,8 @@ def with_measured_copies(circuit: Circuit) -> Circuit:
     """Where a qubit is used again after its measurement, measure a copy of it on a new qubit."""
     if not circuit.dynamic:
         return circuit
-    in_use, width = set[int](), circuit.width  # in use later, with no reset in between
+    # Walking backwards, `in_use` holds the qubits that are used later with no reset in between.
+    in_use, width = set[int](), circuit.width
     ops: list[Operation] = []
     for op in reversed(circuit.ops):
         if isinstance(op, Measure) and op.qubit in in_use:
@@ -234,18 +346,17 @@ def with_measured_copies(circuit: Circuit) -> Circuit:
     return replace(circuit, width=width, ops=tuple(reversed(ops)))
 
 
-def _fault(op: Operation, width: int, used: set[int], bits: set[int]) -> str | None:
+def _broken_rule(op: Operation, width: int, used: set[int], bits: set[int]) -> str | None:
+    """What is wrong with `op`, if anything, given the qubits used and the bits written so far."""
     qubits = set(op.qubits)
     if op.role not in _ROLES:
         return f"its role {brief(op.role)} is unknown"
-    if (
-        len(qubits) < len(op.qubits)
-        or not 0 <= min(qubits, default=0) <= max(qubits, default=0) < width
-    ):
+    in_range = 0 <= min(qubits, default=0) <= max(qubits, default=0) < width
+    if len(qubits) < len(op.qubits) or not in_range:
         return f"its qubits {brief(op.qubits)} must be distinct and below {width}"
     match op:
         case Gate():
-            return _gate_fault(op, bits)
+            return _broken_gate_rule(op, bits)
         case Multiplexor() if len(op.angles) != op.cx + 1 or not np.isfinite(op.angles).all():
             return "it needs finite angles, one more than it has controls"
         case Measure() if op.bit in bits:
@@ -261,7 +372,7 @@ def _fault(op: Operation, width: int, used: set[int], bits: set[int]) -> str | N
     return None
 
 
-def _gate_fault(gate: Gate, bits: set[int]) -> str | None:
+def _broken_gate_rule(gate: Gate, bits: set[int]) -> str | None:
     if gate.name not in GATES:
         return f"{brief(gate.name)} is not one of {', '.join(GATES)}"
     kind = gate.kind
