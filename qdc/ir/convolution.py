@@ -13,11 +13,15 @@ from qdc import limits
 from qdc.arrays import Array, spread
 from qdc.ir.patch import Patch
 
-# Up to this many taps and products, a convolution is summed tap by tap.
+# A convolution is summed directly if its smaller array has at most this many cells, or taps, and it
+# takes at most this many multiplications. Both limits are tuned for speed.
 _DIRECT_TAPS, _DIRECT_WORK = 700, 4e7
-_DIRECT_SIGNED_TAPS = 8  # differences are scored very often, so they go to the FFT sooner
-_FFT_NOISE = 4e-16  # an FFT's error in each cell, as a share of the peak
-_EXACT_BITS = 44  # an FFT's results below 2^44 are off by far less than a half
+# Signed masses are differences of densities. Those are scored very often, so they go to the FFT
+# from fewer taps.
+_DIRECT_SIGNED_TAPS = 8
+_FFT_NOISE = 4e-16  # An FFT's error in each cell, as a share of the largest mass.
+# An FFT's results below 2^44 are off by far less than a half, so rounding makes whole ones exact.
+_EXACT_BITS = 44
 
 
 def convolved(
@@ -25,34 +29,34 @@ def convolved(
 ) -> Patch:
     """The convolution of `patch` with a `kernel` that lies on some of its axes.
 
-    Beyond a rounding error of each cell's own mass, the cells are off by at most `within` in
-    total. Only `signed` masses may be negative.
+    Beyond a rounding error relative to each cell's mass, the cells are off by at most `within` in
+    total. The masses may be negative only if `signed` is set.
     """
     start = np.array(patch.start)
     start[[patch.axes.index(axis) for axis in kernel.axes]] += kernel.start
-    small, large = sorted(
-        (spread(kernel.masses, kernel.axes, patch.axes), patch.masses), key=np.size
-    )
+    kernel_masses = spread(kernel.masses, kernel.axes, patch.axes)
+    small, large = sorted((kernel_masses, patch.masses), key=np.size)
     shape = np.add(small.shape, large.shape) - 1
     limits.check_cells(shape.tolist(), "following the mass")
     shared_axes = np.flatnonzero(np.minimum(small.shape, large.shape) > 1).tolist()
     most_taps = _DIRECT_SIGNED_TAPS if signed else _DIRECT_TAPS
-    if not shared_axes:
+    if not shared_axes:  # No axis is longer than a cell in both, so it is an outer product.
         masses = small * large
     elif small.size <= most_taps and small.size * large.size <= _DIRECT_WORK:
         masses = _tap_by_tap(small, large, shape)
     else:
         fourier = _Fourier(shape.tolist(), shared_axes)
         masses = fourier.inverse(fourier.forward(small) * fourier.forward(large))
-        floor = _FFT_NOISE * max(masses.max(), -masses.min())
-        if floor * masses.size > within:
+        noise = _FFT_NOISE * max(masses.max(), -masses.min())
+        if noise * masses.size > within:
             masses = _digit_by_digit(small, large, fourier, within)
         elif not signed:
-            masses = masses * (masses > floor)
+            masses = masses * (masses > noise)  # Clear the cells that hold only the FFT's noise.
     return Patch(patch.axes, tuple(start.tolist()), masses)
 
 
 def _tap_by_tap(small: Array, large: Array, shape: Array) -> Array:
+    """Direct convolution: a shifted copy of `large` for each cell of `small` that is not 0."""
     masses = np.zeros(shape)
     for cell in np.argwhere(small).tolist():
         box = tuple(slice(i, i + n) for i, n in zip(cell, large.shape, strict=True))
@@ -70,16 +74,20 @@ class _Fourier:
         self._lengths = [fft.next_fast_len(shape[axis], real=True) for axis in axes]
 
     def forward(self, values: Array) -> Array:
+        """The spectrum of the values, padded with zeros."""
         return np.asarray(self._fft.rfftn(values, self._lengths, self._axes))
 
     def inverse(self, spectrum: Array) -> Array:
+        """The values with this spectrum, cut to the result's shape."""
         values = self._fft.irfftn(spectrum, self._lengths, self._axes)
         return np.asarray(values[tuple(map(slice, self._shape))])
 
 
 def _digit_by_digit(small: Array, large: Array, fourier: _Fourier, within: float) -> Array:
-    """Long multiplication in fixed point. Convolutions of whole digits are whole numbers, so
-    rounding an FFT's result makes each exact, and only the digits that are left out cause an error.
+    """Convolve to a total error of `within`, by long multiplication in fixed point.
+
+    Convolutions of whole digits are whole numbers, so rounding an FFT's result makes each exact.
+    Only the digits that are left out cause an error.
     """
     pairs = small.size * large.size
     digit_bits = int(_EXACT_BITS - math.log2(pairs) / 2) // 2
@@ -91,6 +99,7 @@ def _digit_by_digit(small: Array, large: Array, fourier: _Fourier, within: float
         list(map(fourier.forward, _digits(np.ldexp(masses, -exponent), digit_bits, count)))
         for masses, exponent in zip((small, large), exponents, strict=True)
     )
+    # Sum the columns of the long multiplication by Horner's rule, from the lowest one up.
     total = np.zeros(())
     for place in reversed(range(count)):
         spectrum = np.asarray(sum(left[i] * right[place - i] for i in range(place + 1)))

@@ -1,22 +1,25 @@
-"""Gate counts and depth, in one-qubit gates and CX with every pair coupled."""
+"""Gate counts and depth, in one-qubit gates and CX, as if every pair of qubits were coupled.
+
+A multiplexor is counted from its arrays, without writing out its gates, which may be millions.
+"""
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from typing import get_args
 
 import numpy as np
 
 from qdc.ir.boxes import with_steps
 from qdc.ir.circuit import Circuit
-from qdc.ir.operations import IDLE_ANGLE, Gate, Measure, Multiplexor, Operation, Role
+from qdc.ir.operations import IDLE_ANGLE, Gate, Measure, Multiplexor, Operation
 
-ON_THE_EIGHTH = 1e-13  # radians; an angle this near a multiple of pi / 4 is that, but for rounding
+# An angle within this many radians of a multiple of pi / 4 is that multiple, but for rounding.
+ON_THE_EIGHTH = 1e-13
 
 
 def cx_by_role(circuit: Circuit) -> dict[str, int]:
-    """Every circuit has the first three roles. The others are listed where they occur."""
-    counts = dict.fromkeys(get_args(Role)[:3], 0)
+    """The CX of each role. The state, the noise and the adder are listed even if they take none."""
+    counts = {"state": 0, "noise": 0, "adder": 0}
     for op in circuit.ops:
         counts[op.role] = counts.get(op.role, 0) + op.cx
     return counts
@@ -31,7 +34,7 @@ def cx_by_step(circuit: Circuit) -> Counter[int]:
 
 
 def one_qubit_gates(circuit: Circuit) -> int:
-    """The count in a lowered circuit."""
+    """The one-qubit gates of a lowered circuit, with each gate expanded into those and CX."""
     gates = (op for op in circuit.ops if isinstance(op, Gate) and not op.is_idle)
     chains = (op.angles for op in circuit.ops if isinstance(op, Multiplexor))
     plain = sum(len(gate.kind.pieces) - gate.cx for gate in gates)
@@ -41,30 +44,33 @@ def one_qubit_gates(circuit: Circuit) -> int:
 def t_gates(circuit: Circuit) -> int:
     """The T gates and their inverses in a Clifford+T circuit."""
     gates = (gate for op in circuit.ops if isinstance(op, Gate) for gate in op.expanded())
-    return sum(gate.name in ("t", "tdg") for gate in gates)
+    return sum(1 for gate in gates if gate.name in ("t", "tdg"))
 
 
 def eighth_turns(op: Gate | Multiplexor) -> tuple[int, int]:
-    """How many of its rotations are exactly one T gate, and how many must be approximated."""
+    """How many of an operation's rotations are exactly one T gate, and how many are inexact.
+
+    The inexact ones are not multiples of pi / 4, so Clifford+T gates can only approximate them.
+    """
     if isinstance(op, Multiplexor):
         exact, angles = 0, op.angles.tolist()
     else:
         gates = op.expanded()
-        exact = sum(gate.name in ("t", "tdg") for gate in gates)
+        exact = sum(1 for gate in gates if gate.name in ("t", "tdg"))
         angles = [angle for gate in gates for angle in gate.angles]
     approximated = 0
     for angle in angles:
         if abs(math.remainder(angle, math.pi / 4)) > ON_THE_EIGHTH:
             approximated += 1
-        else:
+        else:  # An odd multiple of pi / 4 takes one T gate, and an even one is a Clifford gate.
             exact += round(angle / (math.pi / 4)) % 2
     return exact, approximated
 
 
 def depth(circuit: Circuit, *, two_qubit: bool = False) -> int:
-    """The depth of a lowered circuit. Measurements and resets take no time.
+    """The number of layers of gates in a lowered circuit. Measurements and resets take none.
 
-    With `two_qubit`, nor do one-qubit gates.
+    With `two_qubit`, one-qubit gates take none either.
     """
     return max(finish_times(circuit.ops, defaultdict(int), two_qubit).values(), default=0)
 
@@ -72,35 +78,39 @@ def depth(circuit: Circuit, *, two_qubit: bool = False) -> int:
 def finish_times(
     ops: Iterable[Operation], clock: dict[int, int], two_qubit: bool = False
 ) -> dict[int, int]:
-    """Advance a `defaultdict` with each qubit's layers so far."""
-    known: dict[int, int] = {}  # when each classical bit is
+    """Schedule each operation as early as it can run, and give the layer at which each qubit ends.
+
+    `clock` is a `defaultdict` of the layers that each qubit has had so far. It is changed in place
+    and returned. With `two_qubit`, one-qubit gates take no time.
+    """
+    known: dict[int, int] = {}  # The layer at which each classical bit was measured.
     for op in ops:
         if isinstance(op, Multiplexor):
-            _advance(clock, op, two_qubit)
+            _advance_by_chain(clock, op, two_qubit)
         elif isinstance(op, Measure):
             known[op.bit] = clock[op.qubit]
         elif isinstance(op, Gate) and not op.is_idle:
             earliest = 0 if op.condition is None else known[op.condition]
             for piece in op.kind.pieces:
                 qubits = [op.qubits[slot] for slot in piece]
-                takes = len(piece) == 2 or not two_qubit
-                done = takes + max(earliest, *(clock[qubit] for qubit in qubits))
+                duration = 0 if two_qubit and len(piece) == 1 else 1
+                done = duration + max(earliest, *(clock[qubit] for qubit in qubits))
                 for qubit in qubits:
                     clock[qubit] = done
     return clock
 
 
-def _advance(clock: dict[int, int], chain: Multiplexor, two_qubit: bool) -> None:
-    rotations = (np.abs(chain.angles) > IDLE_ANGLE) & (not two_qubit)
+def _advance_by_chain(clock: dict[int, int], chain: Multiplexor, two_qubit: bool) -> None:
+    """Advance the clock as the multiplexor's gates would, one by one, but with array operations."""
+    rotation_layers = np.where(np.abs(chain.angles) > IDLE_ANGLE, 0 if two_qubit else 1, 0)
     if chain.cx:
-        # When each CX would end if it never waited, plus the longest wait for a control so far.
-        unhindered = clock[chain.target] + np.cumsum(rotations[:-1] + 1)
-        free = np.array([clock[qubit] for qubit in chain.qubits[:-1]])
-        waits = np.maximum(
-            free[np.searchsorted(chain.qubits[:-1], chain.controls)] + 1 - unhindered, 0
-        )
-        ends = unhindered + np.maximum.accumulate(waits)
-        for control in chain.qubits[:-1]:
+        # Each CX ends when it would if none waited, plus the longest wait for a control so far.
+        unhindered = clock[chain.target] + np.cumsum(rotation_layers[:-1] + 1)
+        controls = chain.qubits[:-1]
+        free_at = np.array([clock[qubit] for qubit in controls])
+        waits = free_at[np.searchsorted(controls, chain.controls)] + 1 - unhindered
+        ends = unhindered + np.maximum.accumulate(np.maximum(waits, 0))
+        for control in controls:
             clock[control] = int(ends[chain.controls == control][-1])
         clock[chain.target] = int(ends[-1])
-    clock[chain.target] += int(rotations[-1])
+    clock[chain.target] += int(rotation_layers[-1])

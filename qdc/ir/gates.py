@@ -1,4 +1,7 @@
-"""The gate table: each gate's meaning, cost and commutation rule, defined once."""
+"""The gate table: each gate's meaning, cost and commutation rule, defined once.
+
+The simulator, the counts and the passes all read `GATES`. Names and matrices are OpenQASM 3's.
+"""
 
 import re
 from collections.abc import Callable
@@ -15,15 +18,26 @@ Use = tuple[str, tuple[int, ...], tuple[float, ...]]
 
 @dataclass(frozen=True)
 class GateKind:
-    """A row of the table: a matrix on the last qubits, which acts when the controls are all 1."""
+    """A row of the table: a matrix on the last qubits, which acts when the controls are all 1.
 
-    matrix: Callable[..., Array]  # of the angles; the first target is its highest bit
-    bases: str  # for each qubit, the Pauli operator there that the gate commutes with, or "-"
+    Attributes:
+        matrix: A function from the angles to the matrix on the targets, with the first target as
+            its highest bit.
+        bases: A letter for each qubit: the Pauli operator there that the gate commutes with, or
+            "-" if there is none.
+        angles: How many angles it takes.
+        controls: How many of its first qubits are controls.
+        inverse: The gate that undoes it, if that is not itself with its angles negated.
+        definition: A function from the angles to the same unitary in one-qubit gates and CX. Only
+            those gates themselves have none.
+    """
+
+    matrix: Callable[..., Array]
+    bases: str
     angles: int = 0
     _: KW_ONLY
     controls: int = 0
-    inverse: str = ""  # the gate that undoes it, if that is not itself with its angles negated
-    # The same unitary in one-qubit gates and CX. Only those have no definition.
+    inverse: str = ""
     definition: Callable[..., list[Use]] | None = None
 
     @cached_property
@@ -46,7 +60,7 @@ class GateKind:
     @cached_property
     def cx(self) -> int:
         """How many CX it stands for."""
-        return sum(len(piece) == 2 for piece in self.pieces)
+        return sum(1 for piece in self.pieces if len(piece) == 2)
 
     def unitary(self, *angles: float) -> Array:
         """The matrix on all its qubits, with the first as the highest bit."""
@@ -112,6 +126,7 @@ def _rzz_definition(angle: float) -> list[Use]:
 
 def _ccx_definition() -> list[Use]:
     """The textbook's, with six CX and seven T gates."""
+    # Each word is a gate's name, followed by a digit for each of its qubits.
     gates = "h2 cx12 tdg2 cx02 t2 cx12 tdg2 cx02 t1 t2 h2 cx01 t0 tdg1 cx01"
     return [(name, tuple(map(int, on)), ()) for name, on in re.findall(r"([a-z]+)(\d+)", gates)]
 
@@ -148,6 +163,7 @@ CONTROLLED = {"p": "cp", "x": "cx"}
 
 def u3_angles(matrix: Array) -> tuple[float, float, float]:
     """The angles of the `u3` that equals a one-qubit unitary up to a global phase."""
+    # With determinant 1, the bottom row holds half the sum and half the difference of the phases.
     special = matrix / np.sqrt(complex(np.linalg.det(matrix)))
     theta = 2 * np.arctan2(abs(special[1, 0]), abs(special[1, 1]))
     half_sum, half_difference = np.angle(special[1, 1]), np.angle(special[1, 0])

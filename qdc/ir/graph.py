@@ -26,13 +26,15 @@ def bases(op: Operation) -> str:
 
 
 def dependencies(ops: Sequence[Operation]) -> "Graph":
-    """A node for each operation's index, and an edge where two neighbours do not commute.
+    """The directed graph of the order that operations must keep, with their indices as nodes.
 
-    On each qubit the operations fall into runs that share a basis. A run may be reordered freely,
-    and waits for the run before it. A condition is not an edge: see `Circuit.deferred`.
+    On each qubit the operations fall into runs that share a basis, and so commute there. A run may
+    be reordered freely, and has an edge from each member of the run before it. A condition gives no
+    edge, so turn conditions into controls first, with `Circuit.deferred`.
     """
     graph: Graph = nx.DiGraph()
     graph.add_nodes_from(range(len(ops)))
+    # For each qubit: the basis of its current run, the run before that, and the current run.
     runs: dict[int, tuple[str, list[int], list[int]]] = {}
     for node, op in enumerate(ops):
         for qubit, basis in zip(op.qubits, bases(op), strict=True):
@@ -46,7 +48,7 @@ def dependencies(ops: Sequence[Operation]) -> "Graph":
 
 
 def joined(groups: Iterable[Sequence[int]]) -> list[tuple[int, ...]]:
-    """Merge the groups that overlap. The result is sorted, inside and out."""
+    """Merge the groups that overlap. Each merged group is sorted, and so is the list of them."""
     graph: nx.Graph[int] = nx.Graph()
     for group in groups:
         nx.add_path(graph, group)

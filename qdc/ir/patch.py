@@ -1,4 +1,11 @@
-"""Masses, or other values, on a box of cells that may lie anywhere."""
+"""Masses, or other values, on a box of cells that may lie anywhere.
+
+Moves and convolutions carry mass off the grid, and to negative cells. A patch is an array that
+knows where it starts, so it can follow the mass and hold only the cells that matter.
+
+Where a method takes `periods`, that has an entry for each axis of the grid: its number of cells if
+it is a ring, and 0 if it is not.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +20,13 @@ from qdc.ir.densities import Factor
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """`masses[0, 0, ...]` is at the cell `start`, along some of the grid's axes."""
+    """An array of values, placed on a box of cells.
+
+    Attributes:
+        axes: The grid's axes that the array's dimensions lie along.
+        start: The cell of `masses[0, 0, ...]` along each of those.
+        masses: The values.
+    """
 
     axes: tuple[int, ...]
     start: tuple[int, ...]
@@ -21,6 +34,7 @@ class Patch:
 
     @classmethod
     def of(cls, factor: Factor) -> "Patch":
+        """A factor's masses, from cell 0 on."""
         return cls(factor.axes, (0,) * len(factor.axes), factor.dense())
 
     @classmethod
@@ -28,13 +42,14 @@ class Patch:
         """All the mass at cell 0."""
         return cls(axes, (0,) * len(axes), np.ones((1,) * len(axes)))
 
+    def _lines(self) -> list[Array]:
+        """The box's cells along each of its axes."""
+        return [low + np.arange(n) for low, n in zip(self.start, self.masses.shape, strict=True)]
+
     @cached_property
     def cells(self) -> dict[int, Array]:
         """Each axis's cells, shaped so that they broadcast against the masses."""
-        lines = (
-            start + np.arange(n) for start, n in zip(self.start, self.masses.shape, strict=True)
-        )
-        return dict(zip(self.axes, np.ix_(*lines), strict=True))
+        return dict(zip(self.axes, np.ix_(*self._lines()), strict=True))
 
     @cached_property
     def profiles(self) -> list[Array]:
@@ -43,15 +58,11 @@ class Patch:
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
-        """The mean and the covariance."""
-        away = [s + np.arange(n) for s, n in zip(self.start, self.masses.shape, strict=True)]
-        mean = np.array(
-            [cells @ profile for cells, profile in zip(away, self.profiles, strict=True)]
-        )
-        away = [cells - centre for cells, centre in zip(away, mean, strict=True)]
-        cov = np.diag(
-            [cells**2 @ profile for cells, profile in zip(away, self.profiles, strict=True)]
-        )
+        """The mean and the covariance, in cells, of masses that sum to 1."""
+        lines, profiles = self._lines(), self.profiles
+        mean = np.array([cells @ masses for cells, masses in zip(lines, profiles, strict=True)])
+        away = [cells - centre for cells, centre in zip(lines, mean, strict=True)]
+        cov = np.diag([cells**2 @ masses for cells, masses in zip(away, profiles, strict=True)])
         for i, j in combinations(range(len(away)), 2):
             cov[i, j] = cov[j, i] = away[i] @ marginal(self.masses, (i, j)) @ away[j]
         return mean, cov
@@ -59,12 +70,15 @@ class Patch:
     def at(
         self, cells: Mapping[int, Array], periods: Sequence[int], off_box: float | None = None
     ) -> Array:
-        """The values at other cells, round any ring. Off the box: the nearest, or `off_box`."""
+        """The values at the `cells` given for each axis, which wrap round any ring.
+
+        A cell outside the box takes `off_box`, or without that the value of the nearest cell.
+        """
         index, inside = [], np.True_
         for axis, start, count in zip(self.axes, self.start, self.masses.shape, strict=True):
-            own = (cells[axis] - start) % periods[axis] if periods[axis] else cells[axis] - start
-            index.append(np.clip(own, 0, count - 1))
-            inside = inside & (own == index[-1])
+            place = (cells[axis] - start) % periods[axis] if periods[axis] else cells[axis] - start
+            index.append(np.clip(place, 0, count - 1))
+            inside = inside & (place == index[-1])
         values = self.masses[tuple(index)]
         return values if off_box is None else np.where(inside, values, off_box)
 
@@ -73,31 +87,31 @@ class Patch:
         if (tuple(start), tuple(shape)) == (self.start, self.masses.shape):
             return self.masses
         masses, ours, theirs = np.zeros(shape), [], []
-        for own, count, other, cells in zip(
-            self.start, self.masses.shape, start, shape, strict=True
-        ):
-            low = max(own, other)
-            high = max(low, min(own + count, other + cells))
-            ours.append(slice(low - own, high - own))
-            theirs.append(slice(low - other, high - other))
+        sides = zip(self.start, self.masses.shape, start, shape, strict=True)
+        for our_start, our_cells, their_start, their_cells in sides:
+            low = max(our_start, their_start)
+            high = max(low, min(our_start + our_cells, their_start + their_cells))
+            ours.append(slice(low - our_start, high - our_start))
+            theirs.append(slice(low - their_start, high - their_start))
         masses[tuple(theirs)] = self.masses[tuple(ours)]
         return masses
 
     def shifted(self, by: Sequence[int]) -> "Patch":
-        """`by` has an entry for every axis of the grid."""
-        start = (own + by[axis] for own, axis in zip(self.start, self.axes, strict=True))
+        """The patch moved by whole cells. `by` has an entry for every axis of the grid."""
+        start = (first + by[axis] for first, axis in zip(self.start, self.axes, strict=True))
         return Patch(self.axes, tuple(start), self.masses)
 
     def mirrored(self) -> "Patch":
-        """With each cell at minus its place."""
-        start = (1 - own - cells for own, cells in zip(self.start, self.masses.shape, strict=True))
+        """The patch reflected in the origin, so that the value at cell x is at -x."""
+        start = (1 - first - n for first, n in zip(self.start, self.masses.shape, strict=True))
         return Patch(self.axes, tuple(start), np.flip(self.masses))
 
     def scaled(self, factor: float | Array) -> "Patch":
+        """The patch with its values multiplied by a number, or cell by cell by an array."""
         return Patch(self.axes, self.start, self.masses * factor)
 
     def wrapped(self, axis: int, cells: int, first: int = 0) -> "Patch":
-        """Folded onto so many cells from `first` on."""
+        """The patch with one axis folded onto a ring of `cells` cells that starts at `first`."""
         place = self.axes.index(axis)
         if (self.start[place], self.masses.shape[place]) == (first, cells):
             return self
@@ -105,7 +119,7 @@ class Patch:
         return Patch(self.axes, (*self.start[:place], first, *self.start[place + 1 :]), masses)
 
     def on_rings(self, periods: Sequence[int]) -> "Patch":
-        """Folded where it runs off a ring. A period of 0 is no ring."""
+        """The patch folded along each axis on which it runs off a ring."""
         patch = self
         for axis, start, count in zip(self.axes, self.start, self.masses.shape, strict=True):
             if periods[axis] and not 0 <= start <= periods[axis] - count:
@@ -113,16 +127,14 @@ class Patch:
         return patch
 
     def trimmed(self, allowance: float) -> "Patch":
-        """Without the edges of the box that hold at most `allowance` each."""
+        """The patch on a smaller box, having lost at most `allowance` of mass at each face."""
         box = []
         for profile in self.profiles:
-            ends = (
-                np.searchsorted(np.cumsum(own), allowance, "right")
-                for own in (profile, profile[::-1])
-            )
+            from_each_end = np.cumsum(profile), np.cumsum(profile[::-1])
+            ends = (np.searchsorted(sums, allowance, "right") for sums in from_each_end)
             before, after = (min(int(end), len(profile) - 1) for end in ends)
             box.append(slice(before, max(before + 1, len(profile) - after)))
-        start = (own + side.start for own, side in zip(self.start, box, strict=True))
+        start = (first + side.start for first, side in zip(self.start, box, strict=True))
         return Patch(self.axes, tuple(start), self.masses[tuple(box)].copy())
 
     def minus(self, other: "Patch") -> "Patch":
@@ -133,4 +145,5 @@ class Patch:
         return Patch(self.axes, start, self.on_box(start, shape) - other.on_box(start, shape))
 
     def distance(self, other: "Patch") -> float:
+        """The total variation distance between the two patches."""
         return total_variation(self.minus(other).masses, np.zeros(()))

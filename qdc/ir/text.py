@@ -1,4 +1,4 @@
-"""Operations as text for people."""
+"""Operations as text for people: the lines of a printed circuit, and of error messages."""
 
 from qdc.ir.operations import (
     Add,
@@ -14,6 +14,7 @@ from qdc.ir.operations import (
 
 
 def describe(op: Operation) -> str:
+    """One line for an operation, such as `cp(0.785398) q[0, 2]`. Nothing parses it."""
     match op:
         case Gate():
             angles = f"({', '.join(f'{angle:.6g}' for angle in op.angles)})" if op.angles else ""
@@ -30,7 +31,8 @@ def describe(op: Operation) -> str:
             return f"prepare {op.density} on {', '.join(map(_register, op.registers))}"
         case Add() | PhaseAdd():
             terms = [f"{w}*q[{qubit}]" for w, qubit in zip(op.weights, op.source, strict=True)]
-            terms += [str(op.constant)] if op.constant or not terms else []
+            if op.constant or not terms:
+                terms.append(str(op.constant))
             verb = "add" if isinstance(op, Add) else "add by phases"
             return f"{verb} {_register(op.target)} += {' + '.join(terms)}"
     return f"{type(op).__name__.lower()} {_register(op.qubits)}"

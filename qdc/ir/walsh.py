@@ -8,6 +8,8 @@ import numpy as np
 
 from qdc.arrays import Array
 
+# The transform takes this many bits at a time, in one product with the Hadamard matrix `_SIGNS`.
+# The number is tuned for speed.
 _BLOCK_BITS = 5
 _INDEX = np.arange(2**_BLOCK_BITS)
 _SIGNS = 1.0 - 2.0 * (np.bitwise_count(_INDEX[:, None] & _INDEX) & 1)
@@ -31,19 +33,25 @@ def gray_code(bits: int) -> Array:
 
 
 def walk_length(masks: Array) -> int:
+    """The CX that it takes to visit the masks in order: one for each bit that changes."""
     return int(np.bitwise_count(masks[1:] ^ masks[:-1]).sum())
 
 
 def walk(masks: Array, angles: Array) -> tuple[Array, Array]:
-    """Visit `masks` in order. Gives the bit flipped at each step, and the angle at each stop."""
+    """A chain that visits `masks` in order, one bit at a time, and turns by an angle at each.
+
+    Gives the bit that each CX flips, and the angle before, between and after the CX. The angle is 0
+    at a mask that is only passed on the way.
+    """
     hops: Array = masks[1:] ^ masks[:-1]
     stops = np.concatenate([[0], np.cumsum(np.bitwise_count(hops), dtype=int)])
-    flips, along = np.zeros(stops[-1], int), np.zeros(stops[-1] + 1)
-    np.add.at(along, stops, angles)
-    place, left = stops[:-1][hops > 0], hops[hops > 0]
-    while left.size:
-        lowest = left & -left
+    flips, angles_at_stops = np.zeros(stops[-1], int), np.zeros(stops[-1] + 1)
+    np.add.at(angles_at_stops, stops, angles)
+    # Each round takes the lowest bit that remains to be flipped, in all the hops at once.
+    place, remaining = stops[:-1][hops > 0], hops[hops > 0]
+    while remaining.size:
+        lowest = remaining & -remaining
         flips[place] = np.bitwise_count(lowest - 1)
-        left = left ^ lowest
-        place, left = place[left > 0] + 1, left[left > 0]
-    return flips, along
+        remaining = remaining ^ lowest
+        place, remaining = place[remaining > 0] + 1, remaining[remaining > 0]
+    return flips, angles_at_stops
