@@ -1,7 +1,19 @@
-"""The approximate QFT: drop small controlled phases, as far as the budget allows."""
+"""The approximate QFT: drop small controlled phases, as far as the error budget allows.
+
+A QFT and a Fourier adder have controlled phases of ever smaller angles, and each costs two CX. Up
+to a global phase, `cp(a)` is `p(a/2)` on each qubit times `exp(i a ZZ / 4)`. Only that last factor
+needs the CX. Leaving it out moves any state by at most |a|/4 in norm, and so moves the measured
+distribution by at most |a|/4 in total variation. The sum of these bounds holds for every input.
+
+The real error is often far smaller. So when the sum would pass the budget, the circuit is simulated
+with and without the phases, and is charged the distance between the two instead. That is done for
+each component, a group of qubits that interacts with no others, if it is small enough. The
+components' errors add up.
+"""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from qdc.arrays import Array, total_variation
 from qdc.ir import Circuit, Equivalence, Gate, Measure, Operation
@@ -9,93 +21,112 @@ from qdc.ir.graph import components, restricted
 from qdc.ir.simulate import amplitudes, apply, probabilities
 from qdc.passes.base import Context, Rewrite, keeps, static_only
 
-_WIDEST = 18  # qubits of a component that may be simulated
-_EFFORT = 10**8  # amplitude updates
-_OVERHEAD = 4000  # of one gate, in amplitude updates
-_LARGEST = 1.0  # radians; a larger phase is never worth dropping
-_PATIENCE = 4  # refusals in a row
-_LOOSENESS = 200  # how far above the real error the textbook bound is ever found to lie
+# Phases of at least this many radians are never worth dropping, so they are not tried.
+_LARGEST_ANGLE = 1.0
+# A phase's bound has been found to lie up to this many times above its real error. So one whose
+# bound passes the budget by a larger factor is not tried.
+_BOUND_LOOSENESS = 200
+
+# These limit the time that is spent on simulating one component, and are tuned.
+_MOST_SIMULATED_QUBITS = 18
+_MOST_WORK = 10**8  # Updates of an amplitude, over all the simulations.
+_GATE_OVERHEAD = 4000  # The fixed cost of applying a gate, in updates of an amplitude.
+_MOST_REFUSALS = 4  # After this many phases in a row did not fit, only the bound is used.
 
 
 @keeps(Equivalence.CHANNEL)
 @static_only
 def truncate_phases(circuit: Circuit, context: Context) -> Rewrite:
-    """Replace cp(a) by p(a/2) on each of its qubits, smallest angles first.
+    """Drop controlled phases, smallest first, while the error stays within `context.budget`.
 
-    That is |a|/4 away in operator norm, up to a global phase, and the sum of these is a bound for
-    every input. A measured component that is small enough is simulated instead, which gives the
-    real error.
+        cp(a) q0, q1   ->   p(a/2) q0; p(a/2) q1
+
+    The budget, and the error that the rewrite reports, are total variation distances between the
+    outputs before and after.
     """
-    sizes = {
+    bounds = {  # For each candidate, by its place in the circuit, the most that dropping it costs.
         place: abs(op.angles[0]) / 4
         for place, op in enumerate(circuit.ops)
-        if isinstance(op, Gate) and op.name == "cp" and abs(op.angles[0]) < _LARGEST
+        if isinstance(op, Gate) and op.name == "cp" and abs(op.angles[0]) < _LARGEST_ANGLE
     }
-    sizes = {place: size for place, size in sizes.items() if size <= _LOOSENESS * context.budget}
-    if not sizes:
+    largest_bound = _BOUND_LOOSENESS * context.budget
+    bounds = {place: bound for place, bound in bounds.items() if bound <= largest_bound}
+    if not bounds:
         return Rewrite(circuit)
-    parts = [_Component(circuit, qubits, sizes) for qubits in components(circuit)]
-    for place in sorted(sizes, key=sizes.__getitem__):
-        part = next(part for part in parts if place in part.sizes)
-        part.try_dropping(place, context.budget - sum(p.error for p in parts if p is not part))
+    parts = [_Component(circuit, qubits, bounds) for qubits in components(circuit)]
+    for place in sorted(bounds, key=bounds.__getitem__):
+        part = next(part for part in parts if place in part.bounds)
+        spent_elsewhere = sum(other.error for other in parts if other is not part)
+        part.try_dropping(place, context.budget - spent_elsewhere)
     dropped = {place for part in parts for place in part.dropped}
     note = f"dropped {len(dropped)} controlled phases" if dropped else ""
-    truncated = circuit.with_ops(_without(enumerate(circuit.ops), dropped))
+    truncated = circuit.with_ops(_truncated(enumerate(circuit.ops), dropped))
+    # The errors sum to at most the budget, but for a rounding error that `min` removes.
     return Rewrite(truncated, min(sum(part.error for part in parts), context.budget), note)
 
 
-def _without(ops: Iterable[tuple[int, Operation]], dropped: Collection[int]) -> list[Operation]:
+def _truncated(ops: Iterable[tuple[int, Operation]], dropped: Collection[int]) -> list[Operation]:
+    """From operations with their places, those with each `dropped` one as two one-qubit phases."""
     kept: list[Operation] = []
     for place, op in ops:
         if isinstance(op, Gate) and place in dropped:
-            kept += [
-                replace(op, name="p", qubits=(q,), angles=(op.angles[0] / 2,)) for q in op.qubits
-            ]
+            half = op.angles[0] / 2
+            kept += [replace(op, name="p", qubits=(qubit,), angles=(half,)) for qubit in op.qubits]
         else:
             kept.append(op)
     return kept
 
 
 class _Component:
-    """Qubits that interact with no others, and the phases dropped among them so far."""
+    """Qubits that interact with no others, and the phases dropped among them so far.
 
-    def __init__(self, circuit: Circuit, qubits: Sequence[int], sizes: dict[int, float]) -> None:
-        own = [(i, op) for i, op in enumerate(circuit.ops) if set(op.qubits) & set(qubits)]
-        self.sizes = {place: sizes[place] for place, _ in own if place in sizes}
+    Attributes:
+        bounds: The bound of each candidate on these qubits, by its place in the whole circuit.
+        dropped: The places of those that have been dropped.
+        error: At least the total variation distance that dropping all of them causes.
+    """
+
+    def __init__(self, circuit: Circuit, qubits: Sequence[int], bounds: dict[int, float]) -> None:
+        ops = [(i, op) for i, op in enumerate(circuit.ops) if set(op.qubits) & set(qubits)]
+        self.bounds = {place: bounds[place] for place, _ in ops if place in bounds}
         self.dropped: set[int] = set()
         self.error = 0.0
-        first = min(self.sizes, default=0)
+        # The head, before the first candidate, is the same in every trial, so it is simulated only
+        # once. Each trial runs the tail. Both number the component's qubits from 0.
+        first = min(self.bounds, default=0)
         local = {qubit: index for index, qubit in enumerate(qubits)}
-        self._head = restricted((op for place, op in own if place < first), qubits)
-        self._tail = [
-            (i, op.on(local)) for i, op in own if i >= first and not isinstance(op, Measure)
-        ]
+        gates = [(place, op) for place, op in ops if not isinstance(op, Measure)]
+        self._head = restricted((op for place, op in gates if place < first), qubits)
+        self._tail = [(place, op.on(local)) for place, op in gates if place >= first]
         self._measured = [local[qubit] for qubit in circuit.measured if qubit in local]
-        affordable = _EFFORT // ((len(self._tail) + 1) * (2 ** len(qubits) + _OVERHEAD))
-        self._trials = (
-            affordable if self._measured and len(qubits) <= _WIDEST and not circuit.given else 0
-        )
+        # A simulation starts from zeros, so it proves nothing about a circuit that takes inputs.
+        simulates = self._measured and len(qubits) <= _MOST_SIMULATED_QUBITS and not circuit.given
+        trial_work = (len(self._tail) + 1) * (2 ** len(qubits) + _GATE_OVERHEAD)
+        self._trials_left = _MOST_WORK // trial_work if simulates else 0
         self._refusals = 0
-        self._exact: tuple[Array, Array] | None = None
 
     def try_dropping(self, place: int, allowance: float) -> None:
-        error = self.error + self.sizes[place]
-        if error > allowance and self._trials > 0 and self._refusals < _PATIENCE:
-            self._trials -= 1
-            error = self._real_error({*self.dropped, place})
+        """Drop the phase at `place` too, if the component's whole error then fits `allowance`."""
+        error = self.error + self.bounds[place]
+        if error > allowance and self._trials_left > 0 and self._refusals < _MOST_REFUSALS:
+            self._trials_left -= 1
+            error = total_variation(self._distribution({*self.dropped, place}), self._exact)
         self._refusals = self._refusals + 1 if error > allowance else 0
         if error <= allowance:
             self.dropped.add(place)
             self.error = error
 
-    def _real_error(self, dropped: set[int]) -> float:
-        if self._exact is None:
-            start = amplitudes(self._head)
-            self._exact = start, self._finish(start, set())
-        return total_variation(self._finish(self._exact[0], dropped), self._exact[1])
+    @cached_property
+    def _after_head(self) -> Array:
+        return amplitudes(self._head)
 
-    def _finish(self, start: Array, dropped: set[int]) -> Array:
-        vector = start.copy()
-        for op in _without(self._tail, dropped):
+    @cached_property
+    def _exact(self) -> Array:
+        return self._distribution(dropped=set())
+
+    def _distribution(self, dropped: set[int]) -> Array:
+        """Simulate the measured qubits' probabilities, with the phases at these places dropped."""
+        vector = self._after_head.copy()
+        for op in _truncated(self._tail, dropped):
             vector = apply(op, vector, op.qubits)
         return probabilities(vector, self._measured)
