@@ -1,4 +1,9 @@
-"""The values of the qubits that are still needed, as tables act on them: exactly, or in shots."""
+"""The classical state that step-by-step simulation carries from one piece of a circuit to the next.
+
+Between pieces, only the probabilities of the qubits' values matter. The values of all the qubits
+that are still needed are packed into one integer, a key. `Mixture` holds every key that can occur,
+with its probability, and `Shots` holds one key for each shot.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,11 +17,17 @@ from qdc.arrays import Array
 from qdc.errors import LimitError
 from qdc.simulating.trajectories import Trajectories
 
-KEY_BITS = 62
+KEY_BITS = 62  # The most qubits in a key, which must fit a signed 64-bit integer.
 
 
-class Table(NamedTuple):
-    """Values of a piece's inputs, values of all its qubits afterwards, and each pair's chance."""
+class Transitions(NamedTuple):
+    """What a piece does to probabilities: a table with a row for each input and outcome.
+
+    Attributes:
+        before: The value of the piece's inputs.
+        after: The value of all its qubits afterwards. In both, bit j is the piece's qubit j.
+        chances: The chance of that outcome, given that input.
+    """
 
     before: Array
     after: Array
@@ -24,58 +35,67 @@ class Table(NamedTuple):
 
 
 class Mixture:
-    """The probabilities of the values of some qubits. Each qubit has a bit of the keys."""
+    """The probabilities of the values of some qubits. It starts with no qubits.
+
+    Attributes:
+        masses: For each key, the chance of reaching it with every flag so far set. A key may be
+            listed several times, until `pool` is called.
+    """
 
     def __init__(self) -> None:
         self.masses: Array = np.ones(1)
         self._keys: Array = np.zeros(1, int)
-        self._bits: dict[int, int] = {}
-        self._pooled = 1
+        self._bits: dict[int, int] = {}  # Each qubit's bit in the keys.
+        self._pool_above = 1  # With more keys than this, they are pooled before they multiply.
 
     def values(self, qubits: Sequence[int]) -> Array:
+        """For each key, the number whose bit j is `qubits[j]`. A qubit not held counts as 0."""
         places = {self._bits[qubit]: j for j, qubit in enumerate(qubits) if qubit in self._bits}
         return _rearranged(self._keys, places)
 
     def take_certain(self, qubits: Sequence[int]) -> dict[int, int]:
-        """Give up those of the qubits that have only one value."""
-        ever, always = (int(own.reduce(self._keys)) for own in (np.bitwise_or, np.bitwise_and))
-        bits = {q: self._bits.pop(q) for q in qubits if not (ever & ~always) >> self._bits[q] & 1}
+        """Remove those of the qubits that are the same in every key, and give their values."""
+        ever_set = int(np.bitwise_or.reduce(self._keys))
+        varying = ever_set & ~int(np.bitwise_and.reduce(self._keys))
+        bits = {q: self._bits.pop(q) for q in qubits if not varying >> self._bits[q] & 1}
         self._keys = self._keys & ~sum(1 << bit for bit in bits.values())
-        return {qubit: ever >> bit & 1 for qubit, bit in bits.items()}
+        return {qubit: ever_set >> bit & 1 for qubit, bit in bits.items()}
 
-    def apply(self, inputs: Sequence[int], kept: dict[int, int], table: Table, flags: int) -> None:
-        """`kept` has the qubit of each bit that is still needed. The bits `flags` must be set."""
-        before, after, chances = (
-            table.before,
-            table.after,
-            table.chances * (~table.after & flags == 0),
-        )
-        if len(after) > 1 << len(inputs) and len(self._keys) > self._pooled:
+    def apply(
+        self, inputs: Sequence[int], kept: dict[int, int], table: Transitions, flags: int
+    ) -> None:
+        """Run a piece: replace the `inputs` by each of their outcomes in the table.
+
+        `kept` maps the bits of an outcome that are still needed to their qubits, and the others are
+        summed out. An outcome is rejected unless it has all the bits of the mask `flags` set.
+        """
+        chances = np.where(_all_set(table.after, flags), table.chances, 0.0)
+        if len(table.after) > 1 << len(inputs) and len(self._keys) > self._pool_above:
             self.pool()
-        index, others = self._replace(inputs, list(kept.values()))
-        # Outcomes that differ only in spent qubits are one.
-        packed = _rearranged(after, {bit: rank for rank, bit in enumerate(kept)})
-        pairs, same = np.unique(before << len(kept) | packed, return_inverse=True)
-        after = _rearranged(pairs, {rank: self._bits[q] for rank, q in enumerate(kept.values())})
-        ways = np.bincount(pairs >> len(kept), minlength=1 << len(inputs))
-        rows, firsts = np.arange(len(index)), (np.cumsum(ways) - ways)[index]
-        if ways.max() > 1:
-            limits.check_cells(
-                [int((ways := ways[index]).sum())],
-                "simulating step by step",
-                "add --shots",
-                most=limits.SIMULATED_VALUES,
-            )
-            rows = np.repeat(rows, ways)
-            firsts = np.repeat(firsts - (np.cumsum(ways) - ways), ways) + np.arange(len(rows))
-        masses = self.masses[rows] * np.bincount(same, chances)[firsts]
-        self._keys, self.masses = (others[rows] | after[firsts])[masses > 0], masses[masses > 0]
+        index, others = self._reassign_bits(inputs, list(kept.values()))
+        # Rows of the table that differ only in spent qubits become one. The rows end up sorted by
+        # their input, so that each input's outcomes lie together.
+        packed = _rearranged(table.after, {bit: rank for rank, bit in enumerate(kept)})
+        pairs, same = np.unique(table.before << len(kept) | packed, return_inverse=True)
+        after = self._placed(pairs, dict(enumerate(kept.values())))
+        outcomes = np.bincount(pairs >> len(kept), minlength=1 << len(inputs))
+        # Each new key comes from an old key and a row of the table.
+        old, rows = np.arange(len(index)), (np.cumsum(outcomes) - outcomes)[index]
+        if outcomes.max() > 1:
+            copies = outcomes[index]
+            total, most = int(copies.sum()), limits.SIMULATED_VALUES
+            limits.check_cells([total], "simulating step by step", "add --shots", most=most)
+            old = np.repeat(old, copies)
+            rows = np.repeat(rows - (np.cumsum(copies) - copies), copies) + np.arange(total)
+        masses = self.masses[old] * np.bincount(same, chances)[rows]
+        self._keys, self.masses = (others[old] | after[rows])[masses > 0], masses[masses > 0]
 
     def pool(self) -> None:
+        """Merge equal keys, and add up their masses."""
         self._keys, same = np.unique(self._keys, return_inverse=True)
-        self.masses, self._pooled = np.bincount(same, self.masses), len(self._keys) // 2
+        self.masses, self._pool_above = np.bincount(same, self.masses), len(self._keys) // 2
 
-    def _replace(self, old: Sequence[int], new: Sequence[int]) -> tuple[Array, Array]:
+    def _reassign_bits(self, old: Sequence[int], new: Sequence[int]) -> tuple[Array, Array]:
         """Hand the old qubits' bits to the new. Gives their values, and the keys without them."""
         values = self.values(old)
         others = self._keys & ~sum(1 << self._bits.pop(qubit) for qubit in old)
@@ -85,42 +105,48 @@ class Mixture:
             raise LimitError(f"over {KEY_BITS} qubits are in use at once; use a coarser grid")
         return values, others
 
+    def _placed(self, values: Array, qubits: dict[int, int]) -> Array:
+        """Keys for some values, where `qubits` has the qubit behind each of their bits."""
+        return _rearranged(values, {bit: self._bits[qubit] for bit, qubit in qubits.items()})
+
 
 class Shots(Mixture):
-    """A key for each shot that is still accepted."""
+    """A sample from a mixture: a key of mass 1 for each shot that is still accepted."""
 
     def __init__(self, shots: int, random: np.random.Generator) -> None:
         super().__init__()
         self._keys, self.masses, self._random = np.zeros(shots, int), np.ones(shots), random
 
     def draw(self, qubits: Sequence[int], loader: Trajectories) -> None:
-        self._replace((), qubits)
-        self._keys |= self._placed(
-            loader.sample(len(self._keys), self._random), dict(enumerate(qubits))
-        )
+        """Add fresh qubits, whose values in each shot are sampled from the loader's gates."""
+        self._reassign_bits((), qubits)
+        values = loader.sample(len(self._keys), self._random)
+        self._keys |= self._placed(values, dict(enumerate(qubits)))
 
-    def apply(self, inputs: Sequence[int], kept: dict[int, int], table: Table, flags: int) -> None:
-        index, others = self._replace(inputs, list(kept.values()))
+    def apply(
+        self, inputs: Sequence[int], kept: dict[int, int], table: Transitions, flags: int
+    ) -> None:
+        """As `Mixture.apply`, but each shot draws one of its outcomes."""
+        index, others = self._reassign_bits(inputs, list(kept.values()))
         order = np.argsort(table.before, kind="stable")
-        # Each input's chances sum to 1, so its outcomes cover the numbers from it to the next.
-        picked = np.searchsorted(
-            np.cumsum(table.chances[order]), index + self._random.random(len(index))
-        )
-        ends = np.searchsorted(table.before[order], [index, index + 1])
-        after = table.after[order[picked.clip(ends[0], ends[1] - 1)]]
-        accepted = ~after & flags == 0
-        self._keys, self.masses = (
-            (others | self._placed(after, kept))[accepted],
-            self.masses[accepted],
-        )
+        # Each input's chances sum to 1, so in the running sum those of input i cover i to i + 1.
+        points = index + self._random.random(len(index))
+        picked = np.searchsorted(np.cumsum(table.chances[order]), points)
+        # Rounding could pick a row of the neighbouring input, so keep to the right input's rows.
+        first, end = np.searchsorted(table.before[order], [index, index + 1])
+        after = table.after[order[picked.clip(first, end - 1)]]
+        accepted = _all_set(after, flags)
+        self._keys = (others | self._placed(after, kept))[accepted]
+        self.masses = self.masses[accepted]
 
-    def _placed(self, values: Array, qubits: dict[int, int]) -> Array:
-        return _rearranged(values, {bit: self._bits[qubit] for bit, qubit in qubits.items()})
+
+def _all_set(values: Array, mask: int) -> Array:
+    return np.asarray((values & mask) == mask)
 
 
 def _rearranged(values: Array, places: dict[int, int]) -> Array:
-    """With each of some bits moved to its place, and all others cleared."""
-    masks: dict[int, int] = defaultdict(int)
+    """The values with each bit `b` of `places` moved to `places[b]`, and all others cleared."""
+    masks: dict[int, int] = defaultdict(int)  # Bits that move equally far are shifted together.
     for bit, place in places.items():
         masks[place - bit] |= 1 << bit
     moved = np.zeros_like(values)

@@ -1,8 +1,14 @@
-"""Simulate a circuit by the cheapest method that fits: whole, by components, or in pieces."""
+"""Simulate a circuit by the cheapest method that fits: whole, by components, or in parts.
+
+A narrow circuit runs as one state vector. A wider one is split into components, groups of qubits
+that never interact, whose results multiply. A component that is still too wide is cut further: into
+`Stages` if it is a single sum, or `Stepwise` if it has a model's steps. `plan` makes these choices
+without simulating anything, and `run` carries them out.
+"""
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,11 +26,16 @@ from qdc.simulating.stages import NotAnAdderError, Stages
 from qdc.simulating.stepwise import Stepwise
 from qdc.support.progress import announce
 
-_WHOLE = 16  # qubits up to which a circuit is not split
-UNSTAGED = {"numpy": 18, "sdk": 22}  # qubits up to which a component is not cut into stages
-_COMFORTABLE = 24  # qubits, past which a state vector is the last resort
-_BYTES = 16 * 5  # for each amplitude: simulators and our own sums all make copies
+# These three widths, in qubits, are tuned for speed. Up to this one, a circuit is simulated whole.
+_MOST_UNSPLIT = 16
+# Up to these, a component is not cut into stages, on the built-in simulator and on any other.
+UNSTAGED = {"numpy": 18, "sdk": 22}
+# Past this one, a state vector is the last resort.
+_MOST_COMFORTABLE = 24
+# An amplitude takes 16 bytes. Simulators and qdc's sums make copies, so allow for five of each.
+_BYTES_PER_AMPLITUDE = 16 * 5
 
+# Each method's name, and what a report says about it.
 METHODS = {
     "state vector": "",
     "components": "Independent components ran apart, and their results were multiplied.",
@@ -40,57 +51,68 @@ METHODS = {
 
 @dataclass(frozen=True)
 class Piece:
-    """A component: some axes, the circuit that makes them, and its stages if it needs them."""
+    """A component of a circuit, and the way to simulate it.
+
+    Attributes:
+        axes: The grid's axes that it reads out.
+        circuit: Its operations, on qubits from 0.
+        stages: How it is cut further, or None if it runs as one state vector.
+        by_shots: Whether it is too wide even then for an exact result, and can only be sampled.
+    """
 
     axes: tuple[int, ...]
     circuit: Circuit
     stages: Stages | Stepwise | None = None
-    by_shots: bool = False  # whether its stages are too wide for anything else
+    by_shots: bool = False
 
     @property
     def method(self) -> str:
+        """The key in `METHODS` of the way that it is cut, or "" if it is not."""
         if isinstance(self.stages, Stepwise):
             return "early measurement" if self.by_shots else "steps"
         return "stages" if self.stages else ""
 
     @property
     def width(self) -> float:
-        """Of the widest state vector that it takes."""
+        """The qubits of the widest state vector that it needs."""
         return self.stages.width if self.stages else self.circuit.width
 
 
 def plan(circuit: Circuit, simulator: str, sampled: bool = False) -> tuple[str, list[Piece]]:
-    """The method and the pieces to simulate. Refuses what would not fit, before it starts."""
-    if any(isinstance(op, Reset) for op in circuit.ops) and not (
-        sampled and simulator != "numpy" and circuit.width <= _WHOLE
-    ):
+    """Choose how to simulate a circuit, for shots if `sampled`: a key of `METHODS`, and the pieces.
+
+    Raises `LimitError` if any piece would not fit, so that this is known before the work starts.
+    """
+    # Only an SDK that samples a narrow circuit runs resets as they are.
+    runs_resets = sampled and simulator != "numpy" and circuit.width <= _MOST_UNSPLIT
+    if not runs_resets and any(isinstance(op, Reset) for op in circuit.ops):
         circuit = circuit.deferred()
     whole = [Piece(tuple(range(len(circuit.readout))), circuit)]
-    pieces = [
-        _planned(piece, simulator, sampled)
-        for piece in (split(circuit) if circuit.width > _WHOLE else whole)
-    ]
+    pieces = split(circuit) if circuit.width > _MOST_UNSPLIT else whole
+    pieces = [_planned(piece, simulator, sampled) for piece in pieces]
     cut = (piece.method for piece in pieces if piece.method)
     return next(cut, "components" if len(pieces) > 1 else "state vector"), pieces
 
 
 def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None) -> Distribution:
-    """The exact distribution, or that of some shots."""
+    """Simulate the pieces of a `plan`: the distribution of so many shots, or else the exact one."""
     if shots is None:
         parts, acceptances = zip(*(_exact(piece, simulator) for piece in pieces), strict=True)
         return Distribution(parts, math.prod(acceptances))
     random = np.random.default_rng(seed)
+    # Where a piece's exact distribution is found here, its shots are drawn from that.
     known: dict[int, tuple[Marginal, float]] = {}
     for place, piece in enumerate(pieces):
         if (piece.stages or (simulator == "numpy" and len(pieces) == 1)) and not piece.by_shots:
             # Steps whose values are too many to hold can still be followed shot by shot.
-            with suppress(*[LimitError] * isinstance(piece.stages, Stepwise)):
+            with suppress(LimitError) if isinstance(piece.stages, Stepwise) else nullcontext():
                 known[place] = _exact(piece, simulator)
     engine = exporters.simulator(simulator, sampled=True)
     if seed is not None and not known and not engine.setting("SEEDED", True):
         warn(f"the simulator of {simulator} takes no seed, so its shots do not repeat")
 
     def draw(place: int, count: int) -> Batch:
+        """So many shots of one piece."""
         if place in known:
             return draw_from(*known[place], count, random)
         circuit, stages = pieces[place].circuit, pieces[place].stages
@@ -102,20 +124,19 @@ def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None
 
     def joined(count: int) -> Batch:
         """Independent components' shots, paired at random."""
-        rows, accepted = (
-            np.zeros((count, sum(len(piece.axes) for piece in pieces)), int),
-            np.zeros(count, int),
-        )
+        rows = np.zeros((count, sum(len(piece.axes) for piece in pieces)), int)
+        accepted_by = np.zeros(count, int)  # A shot counts only if every piece accepts it.
         for place, piece in enumerate(pieces):
             cells, counts, _ = draw(place, count)
-            own = random.permutation(count)[: int(counts.sum())]
-            rows[own[:, None], piece.axes] = np.repeat(cells, counts.astype(int), axis=0)
-            accepted[own] += 1
-        rows = rows[accepted == len(pieces)]
+            accepted = random.permutation(count)[: int(counts.sum())]
+            rows[accepted[:, None], piece.axes] = np.repeat(cells, counts.astype(int), axis=0)
+            accepted_by[accepted] += 1
+        rows = rows[accepted_by == len(pieces)]
         return Batch(rows, np.ones(len(rows)), count - len(rows))
 
     if len(pieces) == 1 and known:
         return pooled([draw(0, shots)])
+    # Where the simulator runs each shot separately, ask for few at a time, so that Ctrl-C works.
     shot_by_shot = [
         piece.circuit
         for piece in pieces
@@ -127,6 +148,7 @@ def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None
 
 
 def draw_from(part: Marginal, acceptance: float, shots: int, random: np.random.Generator) -> Batch:
+    """Draw shots from an exact distribution. Each is accepted with the chance `acceptance`."""
     accepted = shots if acceptance >= 1 else random.binomial(shots, acceptance)
     counts = random.multinomial(accepted, (part.weights / part.weights.sum()).ravel())
     hit = np.unravel_index(np.flatnonzero(counts), part.weights.shape)
@@ -146,7 +168,7 @@ def _exact(piece: Piece, simulator: str) -> tuple[Marginal, float]:
         if piece.stages:
             try:
                 masses = piece.stages.probabilities(engine)
-            except NotAnAdderError:  # as when both loaders leave garbage
+            except NotAnAdderError:  # This happens when both loaders leave garbage.
                 return _exact(replace(piece, stages=Stepwise.of(circuit.deferred())), simulator)
         else:
             gates = restricted(circuit.deferred().ops, range(circuit.width))
@@ -160,13 +182,14 @@ def _exact(piece: Piece, simulator: str) -> tuple[Marginal, float]:
 
 
 def _planned(piece: Piece, simulator: str, sampled: bool) -> Piece:
+    """The piece, with a cut if it is wide and that makes it narrower. Refuses what cannot fit."""
     width: float = piece.circuit.width
-    cuts = exporters.can(simulator, "amplitudes")
-    if cuts and has_steps(piece.circuit.ops) and width > _WHOLE:
+    can_cut = exporters.can(simulator, "amplitudes")  # Both kinds of cut need state vectors.
+    if can_cut and has_steps(piece.circuit.ops) and width > _MOST_UNSPLIT:
         stepwise = Stepwise.of(piece.circuit.deferred())
         if stepwise.width < width:
             piece, width = replace(piece, stages=stepwise), stepwise.width
-    elif cuts and width > UNSTAGED.get(simulator, UNSTAGED["sdk"]):
+    elif can_cut and width > UNSTAGED.get(simulator, UNSTAGED["sdk"]):
         # Bits that only fed conditions are not part of the result.
         static = piece.circuit.deferred()
         read = {bit for rule in static.readout for bit in rule.bits}
@@ -174,9 +197,9 @@ def _planned(piece: Piece, simulator: str, sampled: bool) -> Piece:
         stages = Stages.of(static.with_ops(ops))
         if stages.width < width and read == set(range(len(read))):
             piece, width = replace(piece, stages=stages), stages.width
-    if cuts and width > _COMFORTABLE:
+    if can_cut and width > _MOST_COMFORTABLE:
         stepwise = Stepwise.of(piece.circuit.deferred())
-        if not sampled and stepwise.width <= _COMFORTABLE:
+        if not sampled and stepwise.width <= _MOST_COMFORTABLE:
             piece, width = replace(piece, stages=stepwise), stepwise.width
         elif sampled and stepwise.sampled_width < width:
             piece, width = replace(piece, stages=stepwise, by_shots=True), stepwise.sampled_width
@@ -185,7 +208,9 @@ def _planned(piece: Piece, simulator: str, sampled: bool) -> Piece:
 
 
 def check_width(width: float, cure: str) -> None:
-    gibibytes = _BYTES * 2.0 ** min(width - 30, 1000)
+    """Raise `LimitError`, with the advice `cure`, if a state vector this wide would not fit."""
+    # The exponent is capped so that the float cannot overflow.
+    gibibytes = _BYTES_PER_AMPLITUDE * 2.0 ** min(width - 30, 1000)
     if width > limits.SIMULATED_QUBITS or gibibytes > limits.memory() / 2**30:
         raise LimitError(
             f"simulating {width} entangled qubits would take about {gibibytes:.3g} GiB"
@@ -199,23 +224,23 @@ def split(circuit: Circuit) -> list[Piece]:
         circuit = circuit.deferred()
     measured, groups = circuit.measured, list(map(set, components(circuit)))
     flags = {measured[bit] for bit in circuit.contract.accept}
+    # An axis's qubits all lie in one component, so its lowest tells which.
     read = {axis: measured[rule.bits[0]] for axis, rule in enumerate(circuit.readout) if rule.bits}
     owned = [([axis for axis in read if read[axis] in qubits], qubits) for qubits in groups]
     if not (pieces := [(axes, qubits) for axes, qubits in owned if axes]):
         return [Piece(tuple(range(len(circuit.readout))), circuit)]
     # The first also takes the axes that are constant, and the flags that read only those.
-    pieces[0][0].extend(axis for axis in range(len(circuit.readout)) if axis not in read)
-    pieces[0][1].update(*(qubits for axes, qubits in owned if not axes and qubits & flags))
-    return [
-        Piece(tuple(sorted(axes)), _extract(circuit, sorted(own), sorted(axes)))
-        for axes, own in pieces
-    ]
+    first_axes, first_qubits = pieces[0]
+    first_axes.extend(axis for axis in range(len(circuit.readout)) if axis not in read)
+    first_qubits.update(*(qubits for axes, qubits in owned if not axes and qubits & flags))
+    return [_extract(circuit, sorted(qubits), sorted(axes)) for axes, qubits in pieces]
 
 
-def _extract(circuit: Circuit, qubits: list[int], axes: list[int]) -> Circuit:
+def _extract(circuit: Circuit, qubits: list[int], axes: list[int]) -> Piece:
+    """The piece on these qubits that reads these axes, with qubits and bits renumbered from 0."""
     place = {qubit: index for index, qubit in enumerate(qubits)}
-    own = (bit for bit, qubit in enumerate(circuit.measured) if qubit in place)
-    bits = {bit: index for index, bit in enumerate(own)}
+    kept_bits = (bit for bit, qubit in enumerate(circuit.measured) if qubit in place)
+    bits = {bit: index for index, bit in enumerate(kept_bits)}
 
     def ops() -> Iterator[Operation]:
         for op in circuit.ops:
@@ -229,4 +254,5 @@ def _extract(circuit: Circuit, qubits: list[int], axes: list[int]) -> Circuit:
     rules = (circuit.readout[axis] for axis in axes)
     readout = tuple(replace(rule, bits=tuple(bits[bit] for bit in rule.bits)) for rule in rules)
     accept = tuple(bits[bit] for bit in circuit.contract.accept if bit in bits)
-    return Circuit(len(qubits), tuple(ops()), readout, contract=Contract(accept=accept))
+    component = Circuit(len(qubits), tuple(ops()), readout, contract=Contract(accept=accept))
+    return Piece(tuple(axes), component)

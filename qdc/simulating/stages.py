@@ -19,23 +19,39 @@ from qdc.ir import Circuit, Gate, Measure, Operation
 from qdc.ir.graph import joined, restricted
 from qdc.ir.simulate import gather
 
-_MOST_WORK = 4e11  # multiplications
-_LEAK = 1e-9
+_MOST_WORK = 4e11  # Multiplications. A circuit that needs more is too slow to simulate in stages.
+_LEAST_WORK = 1e4  # One product of arrays counts as at least this many, for its overhead.
+_MOST_LEAK = 1e-9  # The norm by which an adder's matrix may miss the form of an addition.
+_NEGLIGIBLE_MASS = 1e-24  # Values of the addend that are no likelier than this are skipped.
+
+# The two loaders are the sides of the sum, and index the pairs below. Other gates are on neither.
+_STATE, _NOISE, _NEITHER = 0, 1, 2
 
 
 class NotAnAdderError(InputError):
-    """Stages do not apply, because the circuit is broken."""
+    """The circuit cannot be simulated in parts, because some gates do not act as an addition."""
 
 
 @dataclass(frozen=True)
 class _Adder:
+    """A group of qubits that the gates after the loaders connect, usually one axis's adder."""
+
     qubits: tuple[int, ...]
-    inputs: tuple[tuple[int, ...], tuple[int, ...]]  # from the state's and the noise's loader
-    outputs: tuple[int, ...]  # measured
+    inputs: tuple[tuple[int, ...], tuple[int, ...]]  # From the state's and the noise's loader.
+    outputs: tuple[int, ...]  # Those that are measured.
 
 
 @dataclass(frozen=True)
 class Stages:
+    """A circuit for one sum, cut into its two loaders and its adders.
+
+    Attributes:
+        loaders: The operations that load the state, and those that load the noise.
+        rest: All the others, less the measurements.
+        adders: The groups of qubits that `rest` acts on independently.
+        measured: The qubit behind each classical bit.
+    """
+
     loaders: tuple[list[Operation], list[Operation]]
     rest: list[Operation]
     adders: list[_Adder]
@@ -46,17 +62,17 @@ class Stages:
         """Cut a static circuit where its loaders end."""
         loaders: tuple[list[Operation], list[Operation]] = ([], [])
         rest: list[Operation] = []
-        owner: dict[int, int] = {}
+        side_of: dict[int, int] = {}
         for op in circuit.ops:
-            side = {"state": 0, "noise": 1}.get(op.role, 2)
-            if side < 2 and all(owner.get(qubit, side) == side for qubit in op.qubits):
+            side = {"state": _STATE, "noise": _NOISE}.get(op.role, _NEITHER)
+            if side != _NEITHER and all(side_of.get(qubit, side) == side for qubit in op.qubits):
                 loaders[side].append(op)
             elif not isinstance(op, Measure):
                 rest.append(op)
-                side = 2
+                side = _NEITHER
             else:
                 continue
-            owner.update(dict.fromkeys(op.qubits, side))
+            side_of.update(dict.fromkeys(op.qubits, side))
         loaded = [{qubit for op in ops for qubit in op.qubits} for ops in loaders]
         adders = []
         for qubits in joined([*(op.qubits for op in rest), *([q] for q in range(circuit.width))]):
@@ -73,28 +89,31 @@ class Stages:
 
     @property
     def width(self) -> float:
-        """The widest state vector that the stages need; infinite if they would take too long."""
-        loaders = sorted(len(self._inputs(side)) for side in (0, 1))
+        """The qubits of the widest state vector needed, or infinity if it would take too long."""
+        loaders = sorted(len(self._inputs(side)) for side in (_STATE, _NOISE))
         runs = (len(adder.qubits) + sum(map(len, adder.inputs)) for adder in self.adders)
-        step = max(len(adder.outputs) for adder in self.adders)
-        work = 2.0 ** (loaders[0] + step) * max(2.0 ** len(self.measured), 1e4)
+        widest_sum = max(len(adder.outputs) for adder in self.adders)
+        work = 2.0 ** (loaders[0] + widest_sum) * max(2.0 ** len(self.measured), _LEAST_WORK)
         return max(*loaders, *runs, len(self.measured)) if work <= _MOST_WORK else math.inf
 
     def probabilities(self, simulator: Target) -> Array:
-        """The probability of every value of the classical bits."""
+        """The probability of every value of the classical bits.
+
+        Raises `NotAnAdderError` if neither loader's register is left distinguishable.
+        """
         vectors = []
         for side, ops in enumerate(self.loaders):
-            vector = (
-                simulator.amplitudes(restricted(ops, self._inputs(side))) if ops else np.ones(1)
-            )
+            loader = restricted(ops, self._inputs(side))
+            vector = simulator.amplitudes(loader) if ops else np.ones(1)
             vectors.append(vector.reshape([1 << len(adder.inputs[side]) for adder in self.adders]))
         matrices = [self._matrix(adder, simulator) for adder in self.adders]
-        for addend in sorted((1, 0), key=lambda side: vectors[side].size):
-            maps = [_by_addend(m if addend else m.swapaxes(2, 3)) for m in matrices]
-            if max(leak for _, leak in maps) <= _LEAK:
-                masses = _mix(
-                    [kraus for kraus, _ in maps], vectors[1 - addend], np.abs(vectors[addend]) ** 2
-                )
+        # Either side may be the addend. The smaller has fewer values to sum over, so it goes first.
+        for addend in sorted((_NOISE, _STATE), key=lambda side: vectors[side].size):
+            maps = [_kraus_operators(m if addend == _NOISE else m.swapaxes(2, 3)) for m in matrices]
+            if max(leak for _, leak in maps) <= _MOST_LEAK:
+                operators = [kraus for kraus, _ in maps]
+                other, addend_masses = vectors[1 - addend], np.abs(vectors[addend]) ** 2
+                masses = _output_masses(operators, other, addend_masses)
                 order = [qubit for adder in reversed(self.adders) for qubit in adder.outputs]
                 return gather(masses.ravel(), [order.index(q) for q in self.measured]).ravel()
         raise NotAnAdderError(
@@ -104,7 +123,8 @@ class Stages:
     def _matrix(self, adder: _Adder, simulator: Target) -> Array:
         """The adder's amplitudes, indexed by output, garbage, state input and noise input."""
         body = restricted(self.rest, adder.qubits)
-        inputs = [adder.qubits.index(qubit) for qubit in adder.inputs[1] + adder.inputs[0]]
+        inputs = [adder.qubits.index(q) for q in adder.inputs[_NOISE] + adder.inputs[_STATE]]
+        # Each input starts in a Bell pair with a twin, which keeps a record of the input's value.
         twins = range(body.width, body.width + len(inputs))
         pairs = [Gate("h", (twin,)) for twin in twins]
         pairs += [Gate("cx", pair) for pair in zip(twins, inputs, strict=True)]
@@ -116,24 +136,30 @@ class Stages:
         return np.asarray(matrix * 2 ** (len(inputs) / 2))
 
 
-def _by_addend(matrix: Array) -> tuple[Array, float]:
+def _kraus_operators(matrix: Array) -> tuple[Array, float]:
     """A matrix from input to output for each addend, and the norm of what that form leaves out.
 
-    The form holds if, given the output, the garbage and the addend determine each other.
+    `matrix` is indexed by output, garbage, input and addend. The form holds if, given the output,
+    the garbage and the addend determine each other. Then different addends cannot interfere.
     """
     weights = (np.abs(matrix) ** 2).sum(axis=2)
-    kept = (weights.argmax(1, keepdims=True) == np.arange(weights.shape[1])[:, None]) & (
-        weights.argmax(2, keepdims=True) == np.arange(weights.shape[2])
-    )
+    likeliest_garbage = weights.argmax(1, keepdims=True) == np.arange(weights.shape[1])[:, None]
+    likeliest_addend = weights.argmax(2, keepdims=True) == np.arange(weights.shape[2])
+    kept = likeliest_garbage & likeliest_addend
     return np.einsum("ygsb,ygb->bys", matrix, kept), math.sqrt(weights[~kept].sum())
 
 
-def _mix(maps: Sequence[Array], vector: Array, masses: Array) -> Array:
-    """Sum over the addend's values, one axis at a time. Each round moves an axis to the back."""
-    if not maps:
+def _output_masses(operators: Sequence[Array], vector: Array, masses: Array) -> Array:
+    """The outputs' probabilities, from the input's amplitudes and the addend's `masses`.
+
+    Each level of the recursion sums over the addend's values along one axis, and moves that axis of
+    `vector` to the back. So the axes end in the order that they began in.
+    """
+    if not operators:
         return np.asarray(masses * (vector.real**2 + vector.imag**2))
     total = np.zeros(())
-    for kraus, share in zip(maps[0], masses, strict=True):
-        if share.sum() > 1e-24:
-            total = total + _mix(maps[1:], np.tensordot(vector, kraus, (0, 1)), share)
+    for kraus, share in zip(operators[0], masses, strict=True):
+        if share.sum() > _NEGLIGIBLE_MASS:
+            added = np.tensordot(vector, kraus, (0, 1))
+            total = total + _output_masses(operators[1:], added, share)
     return total

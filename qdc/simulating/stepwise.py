@@ -24,35 +24,52 @@ from qdc.ir import IQFT, QFT, Circuit, Gate, Measure, Operation, boxes
 from qdc.ir.graph import restricted
 from qdc.ir.operations import Qubits
 from qdc.passes.gates.lowering import lowered
-from qdc.simulating.mixtures import KEY_BITS, Mixture, Shots, Table
+from qdc.simulating.mixtures import KEY_BITS, Mixture, Shots, Transitions
 from qdc.simulating.stages import NotAnAdderError
 from qdc.simulating.trajectories import Trajectories
 from qdc.support.progress import announce
 
-_TILT = 3.0  # the log of the ratio between the likeliest and the rarest input
-_LEAK = 1e-11  # of an input's probability
-_NEVER = 1e-27  # a chance that only rounding gives
-_WIDEST_TABLE = 22  # qubits; in shots, a wider loader is followed one shot at a time
+# In the second run, the log of the ratio between the likeliest and the rarest input's probability.
+_TILT = 3.0
+# The share of an input's probability that a piece's table may fail to account for.
+_MOST_LEAK = 1e-11
+# An outcome that is no likelier than this comes only from rounding errors in the amplitudes.
+_ROUNDING_CHANCE = 1e-27
+# With shots, a loader on more qubits than this gets no table, and is sampled by trajectories.
+_MOST_TABLE_QUBITS = 22
 
 
 class _Piece(NamedTuple):
+    """A loader, a coin or an adder, as a circuit that can be run alone.
+
+    Attributes:
+        step: The number of the model's step that it belongs to.
+        qubits: Its qubits in the whole circuit: those that it takes over, and then the fresh ones.
+        inputs: How many it takes over from earlier pieces.
+        gates: Its gates, in which qubit j stands for `qubits[j]`.
+    """
+
     step: int
-    qubits: tuple[int, ...]  # those that it takes over, and then the fresh ones
+    qubits: tuple[int, ...]
     inputs: int
     gates: Circuit
 
     def given(self, certain: dict[int, int]) -> "_Piece":
-        """With some inputs as fresh qubits, set to a value. A pass may have relied on that."""
-        order = sorted(range(len(self.qubits)), key=lambda own: self.qubits[own] in certain)
-        flips = [Gate("x", (own,)) for own in order if certain.get(self.qubits[own])]
+        """The piece with the inputs whose values are `certain` as fresh qubits, set to those.
+
+        A pass may have relied on such a value, so the gates need not work for any other.
+        """
+        order = sorted(range(len(self.qubits)), key=lambda j: self.qubits[j] in certain)
+        flips = [Gate("x", (j,)) for j in order if certain.get(self.qubits[j])]
         gates = restricted([*flips, *self.gates.ops], order)
-        return _Piece(
-            self.step, tuple(self.qubits[own] for own in order), self.inputs - len(certain), gates
-        )
+        qubits = tuple(self.qubits[j] for j in order)
+        return _Piece(self.step, qubits, self.inputs - len(certain), gates)
 
 
 @dataclass(frozen=True)
 class Stepwise:
+    """A static circuit, and the pieces that it falls into, in the order in which they are run."""
+
     pieces: list[_Piece]
     circuit: Circuit
 
@@ -61,30 +78,29 @@ class Stepwise:
         """Cut a static circuit into its pieces."""
         gates = [op for op in circuit.ops if not isinstance(op, Measure)]
         pieces, used = [], set[int]()
-        for box in boxes.pieces(list(_as_numbers(gates))):
+        for box in boxes.pieces(list(_outside_fourier_space(gates))):
             qubits = tuple(sorted(box.qubits, key=lambda qubit: qubit not in used))
-            inputs = len(used.intersection(qubits))
-            pieces.append(
-                _Piece(box.ops[-1].part.step, qubits, inputs, restricted(box.ops, qubits))
-            )
+            step, inputs = box.ops[-1].part.step, len(used.intersection(qubits))
+            pieces.append(_Piece(step, qubits, inputs, restricted(box.ops, qubits)))
             used.update(qubits)
         return cls(list(_loaded_late(pieces)), circuit)
 
     @property
     def width(self) -> int:
+        """The qubits of the widest state vector that `outcomes` needs without shots."""
         return max((len(piece.qubits) for piece in self.pieces), default=0)
 
     @property
     def sampled_width(self) -> int:
-        """The same for `outcomes` with shots."""
-        return max((own.width for own in self._sampled.values()), default=0)
+        """The qubits of the widest state vector that `outcomes` needs with shots."""
+        return max((way.width for way in self._sampled.values()), default=0)
 
     @cached_property
     def _sampled(self) -> dict[int, Circuit | Trajectories]:
         """By place, each piece's gates, or the way to sample a loader too wide for a table."""
         return {
             place: Trajectories.of(piece.gates)
-            if not piece.inputs and _WIDEST_TABLE < len(piece.qubits) <= KEY_BITS
+            if not piece.inputs and _MOST_TABLE_QUBITS < len(piece.qubits) <= KEY_BITS
             else piece.gates
             for place, piece in enumerate(self.pieces)
         }
@@ -92,18 +108,24 @@ class Stepwise:
     def outcomes(
         self, simulator: Target, shots: tuple[int, np.random.Generator] | None = None
     ) -> tuple[list[Array], Array]:
-        """For each axis, the value of its bits, and the chance or count of accepting that."""
+        """Run the pieces in turn: exactly, or for `shots`, a count and its random generator.
+
+        Gives an array for each axis with the value of its bits in each outcome, and an array with
+        each outcome's chance or count. Outcomes that a flag rejects are left out.
+        """
         measured, rules = self.circuit.measured, self.circuit.readout
         flags = {measured[bit] for bit in self.circuit.contract.accept}
-        last = {qubit: place for place, piece in enumerate(self.pieces) for qubit in piece.qubits}
+        last_use = {q: place for place, piece in enumerate(self.pieces) for q in piece.qubits}
         mixture = Shots(*shots) if shots else Mixture()
-        mixture.masses *= flags <= last.keys()
-        last |= {measured[bit]: len(self.pieces) for rule in rules for bit in rule.bits}
-        tables: dict[tuple[object, ...], Table] = {}
+        if not flags <= last_use.keys():  # A flag that no gate touches stays 0, and rejects all.
+            mixture.masses[:] = 0
+        # The qubits that are read out are needed to the end.
+        last_use |= {measured[bit]: len(self.pieces) for rule in rules for bit in rule.bits}
+        tables: dict[tuple[object, ...], Transitions] = {}  # Pieces with equal gates share one.
         for place, piece in enumerate(self.pieces):
             announce(f"simulating step {piece.step}")
-            if isinstance(mixture, Shots) and isinstance(own := self._sampled[place], Trajectories):
-                mixture.draw(piece.qubits, own)
+            if isinstance(mixture, Shots) and isinstance(way := self._sampled[place], Trajectories):
+                mixture.draw(piece.qubits, way)
                 continue
             if certain := mixture.take_certain(piece.qubits[: piece.inputs]):
                 piece = piece.given(certain)
@@ -111,10 +133,11 @@ class Stepwise:
             key = (piece.inputs, *((gate.name, gate.qubits, gate.angles) for gate in gates))
             if key not in tables:
                 tables[key] = _table(piece, simulator)
-            ends = {bit: last[qubit] == place for bit, qubit in enumerate(piece.qubits)}
-            needed = sum(1 << bit for bit in ends if ends[bit] and piece.qubits[bit] in flags)
-            kept = {bit: piece.qubits[bit] for bit in ends if not ends[bit]}
-            mixture.apply(piece.qubits[: piece.inputs], kept, tables[key], needed)
+            kept = {bit: q for bit, q in enumerate(piece.qubits) if last_use[q] != place}
+            # A flag is checked by the last piece that acts on it.
+            due = (bit for bit, q in enumerate(piece.qubits) if q in flags and bit not in kept)
+            flag_mask = sum(1 << bit for bit in due)
+            mixture.apply(piece.qubits[: piece.inputs], kept, tables[key], flag_mask)
         mixture.pool()
         values = [mixture.values([measured[bit] for bit in rule.bits]) for rule in rules]
         return values, mixture.masses
@@ -127,13 +150,13 @@ def _loaded_late(pieces: list[_Piece]) -> Iterator[_Piece]:
         if not piece.inputs:
             waiting.append(piece)
             continue
-        due = [not set(own.qubits).isdisjoint(piece.qubits) for own in waiting]
+        due = [not set(loader.qubits).isdisjoint(piece.qubits) for loader in waiting]
         yield from (*compress(waiting, due), piece)
-        waiting = [own for own, done in zip(waiting, due, strict=True) if not done]
+        waiting = [loader for loader, done in zip(waiting, due, strict=True) if not done]
     yield from waiting
 
 
-def _as_numbers(ops: Sequence[Operation]) -> Iterator[Operation]:
+def _outside_fourier_space(ops: Sequence[Operation]) -> Iterator[Operation]:
     """Where a register stays in Fourier space between pieces, take it out and back in.
 
     The labels only suggest where. Each inverse QFT that is put in is followed by its QFT, with no
@@ -141,8 +164,10 @@ def _as_numbers(ops: Sequence[Operation]) -> Iterator[Operation]:
     """
     last_of_piece = {op.part.piece: place for place, op in enumerate(ops)}
     last_on_qubit = {qubit: place for place, op in enumerate(ops) for qubit in op.qubits}
-    suggested: dict[int, list[Qubits]] = defaultdict(list)  # the registers, by piece
-    taken_out: dict[int, Qubits] = {}  # each qubit's register, while that awaits its QFT
+    suggested: dict[int, list[Qubits]] = defaultdict(
+        list
+    )  # The registers that each piece's labels name.
+    taken_out: dict[int, Qubits] = {}  # Each qubit's register, while that awaits its QFT.
     for place, op in enumerate(ops):
         for register in {taken_out[qubit] for qubit in op.qubits if qubit in taken_out}:
             for qubit in register:
@@ -164,25 +189,29 @@ def _as_numbers(ops: Sequence[Operation]) -> Iterator[Operation]:
                 yield from lowered(IQFT(register, part=op.part))
 
 
-def _table(piece: _Piece, simulator: Target) -> Table:
+def _table(piece: _Piece, simulator: Target) -> Transitions:
+    """Find a piece's table by two runs. Raises `NotAnAdderError` if its inputs interfere."""
     size, random = 1 << piece.inputs, np.random.default_rng(0)
 
     def masses_after(odds: Array) -> Array:
+        """Run with these odds of a 1 on each input, scaled so that input 0 has mass 1."""
         turns = random.uniform(0, 2 * np.pi, piece.inputs)
         angles = zip((2 * np.arctan(np.sqrt(odds))).tolist(), turns.tolist(), strict=True)
-        tags = [Gate("u3", (qubit,), (*own, 0.0)) for qubit, own in enumerate(angles)]
-        vector = simulator.amplitudes(piece.gates.with_ops([*tags, *piece.gates.ops]))
+        inputs = [Gate("u3", (q,), (theta, phi, 0.0)) for q, (theta, phi) in enumerate(angles)]
+        vector = simulator.amplitudes(piece.gates.with_ops([*inputs, *piece.gates.ops]))
         return np.asarray((vector.real**2 + vector.imag**2) * np.prod(1 + odds))
 
     chances = masses_after(np.ones(piece.inputs))
-    (after,) = np.nonzero(chances > _NEVER)
+    (after,) = np.nonzero(chances > _ROUNDING_CHANCE)
+    # These odds give input x the mass exp(_TILT x / size), so an outcome's ratio reveals its x.
     odds = np.exp(_TILT / size * 2.0 ** np.arange(piece.inputs))
-    chances, tagged = chances[after], (masses_after(odds) if piece.inputs else chances)[after]
-    ratios = np.maximum(tagged / chances, 1)
+    chances, tilted = chances[after], (masses_after(odds) if piece.inputs else chances)[after]
+    ratios = np.maximum(tilted / chances, 1)
     before = np.minimum(np.round(np.log(ratios) * size / _TILT), size - 1).astype(int)
-    leaks = np.bincount(before, np.abs(tagged / np.exp(_TILT * before / size) - chances), size)
-    if not (leaks + np.abs(np.bincount(before, chances, size) - 1)).max() <= _LEAK:
+    # Each outcome must have exactly its input's ratio, and each input's chances must sum to 1.
+    leaks = np.bincount(before, np.abs(tilted / np.exp(_TILT * before / size) - chances), size)
+    if not (leaks + np.abs(np.bincount(before, chances, size) - 1)).max() <= _MOST_LEAK:
         raise NotAnAdderError(
             f"the gates of step {piece.step} mix their inputs as no step does; compile again"
         )
-    return Table(before, after, chances)
+    return Transitions(before, after, chances)
