@@ -12,6 +12,7 @@ from qdc.io.lists import listed
 from qdc.io.located import Located, locate
 from qdc.support.checks import reals
 
+# Classes are recognised by their package and name, so that neither library need be installed.
 _KINDS = {("pandas", "Series"), ("pandas", "DataFrame"), ("xarray", "DataArray")}
 
 
@@ -24,20 +25,21 @@ def kind_of(value: object) -> str | None:
 
 
 def from_labelled(value: Any) -> Located | None:
-    """None if it is no Series, DataFrame or DataArray."""
+    """The masses and positions of a Series, DataFrame or DataArray. None for any other value."""
     readers = {"Series": _series, "DataFrame": _frame, "DataArray": _data_array}
     return readers[kind](value) if (kind := kind_of(value)) else None
 
 
 def _series(series: Any) -> Located:
     masses = _numbers(series, "the Series")
+    # pandas gives these two names to the result of `value_counts`, whose index holds the values.
     if _is_default(series.index) and series.name not in ("count", "proportion"):
         return Located(masses)
     return _placed(masses, series.index)
 
 
 def _frame(frame: Any) -> Located:
-    """Numbers on top make it a matrix. Names make it a list of cells, as in a file."""
+    """A matrix if numbers label its columns. If names do, a list of cells, as in a file."""
     header = list(map(str, frame.columns))
     if not frame.size:
         raise InputError("the DataFrame is empty; give at least one mass")
@@ -55,10 +57,9 @@ def _frame(frame: Any) -> Located:
     if not numeric:
         raise InputError(f"none of the columns {brief(header)} holds numbers; convert the masses")
     places = [f"row {label}" for label in frame.index]
+    table = np.stack([values for _, values in numeric], 1)
     try:
-        return listed(
-            np.stack([own for _, own in numeric], 1), [n for n, _ in numeric], places, None
-        )
+        return listed(table, [name for name, _ in numeric], places, None)
     except InputError as error:
         cure = "pass one column as a Series, or all masses as frame.to_numpy()"
         raise type(error)(f"the DataFrame: {str(error).replace('as in FILE:NAME', cure)}") from None
@@ -66,6 +67,7 @@ def _frame(frame: Any) -> Located:
 
 def _data_array(array: Any) -> Located:
     masses, dims = reals(array.values, "the DataArray"), tuple(map(str, array.dims))
+    # xarray calls the dimensions `dim_0`, `dim_1` and so on when the user has not named them.
     named = None if not dims or any(dim.startswith("dim_") for dim in dims) else dims
     indexes = [array.indexes.get(dim) for dim in array.dims]
     if all(index is None for index in indexes):
@@ -80,24 +82,22 @@ def _data_array(array: Any) -> Located:
 def _placed(masses: Array, *indexes: Any) -> Located:
     """An array with an index along each axis. An index with several levels is several axes."""
     labels = list(map(_labels, indexes))
-    points = [own for own in labels if own is not None]
+    points = [values for values in labels if values is not None]
     if len(points) < len(labels):
         warn("the labels are not numbers, so the masses are taken in their order, from cell 0")
         return Located(masses)
     if not masses.size:
         return Located(masses)
     rows = np.indices(masses.shape).reshape(masses.ndim, -1)
-    stacked = np.hstack([own[row] for own, row in zip(points, rows, strict=True)])
+    stacked = np.hstack([values[row] for values, row in zip(points, rows, strict=True)])
     levels = [str(name or "") for index in indexes for name in index.names]
     return locate(stacked, masses.ravel(), ["the labels"] * masses.size, levels)
 
 
 def _is_default(index: Any) -> bool:
-    return type(index).__name__ == "RangeIndex" and (index.start, index.step, index.name) == (
-        0,
-        1,
-        None,
-    )
+    """Whether it is the index that pandas makes up, 0, 1, 2, ..., which gives no positions."""
+    is_range = type(index).__name__ == "RangeIndex"
+    return is_range and (index.start, index.step, index.name) == (0, 1, None)
 
 
 def _labels(index: Any) -> Array | None:
@@ -116,6 +116,7 @@ def _labels(index: Any) -> Array | None:
 
 
 def _numbers(table: Any, what: str) -> Array:
+    """The values of a Series or a DataFrame, checked to be real. Messages call it `what`."""
     values = table.to_numpy()
     values = np.array(values.tolist()) if values.dtype == object else values
     reals(values, what)

@@ -1,4 +1,8 @@
-"""A motion's matrix, or its table of moves. Unlike masses, these numbers may be negative."""
+"""Reading a motion's matrix, or its table of moves, from arrays, labelled objects or files.
+
+Unlike masses, these numbers may be negative. Where labels name the axes, they are checked against
+the grid's order, since swapped axes would otherwise give a wrong motion without any error.
+"""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -33,7 +37,11 @@ def read_matrix(given: Any, names: Sequence[str]) -> Array:
 
 
 def read_moves(given: Any, names: Sequence[str]) -> list[Located]:
-    """For each of the axes with these names, the moves along it, with any coordinates they have."""
+    """The moves along each of the axes with these names, with any coordinates that they have.
+
+    `given` is an array with the axis first, a pandas or xarray object, a list of those, or a file.
+    The caller must check that the result has an entry of the right shape for each axis.
+    """
     if isinstance(given, str | PathLike):
         with opened(given, None, None) as (contents, picked):
             if isinstance(contents, Located):
@@ -60,6 +68,7 @@ def read_moves(given: Any, names: Sequence[str]) -> list[Located]:
 
 
 def _one_axis(labelled: Any) -> list[Located]:
+    """The moves along one axis, as a list of one. A gap in the labels is refused, not filled."""
     located = from_labelled(labelled) or Located(labelled)
     if np.size(located.masses) > np.size(labelled):
         raise InputError("the moves' labels leave out some cells; list every cell between the ends")
@@ -92,7 +101,8 @@ def _from_columns(
 ) -> list[Located]:
     """A row for each cell, with its coordinates and its moves. One axis needs no coordinates."""
     axes = len(names)
-    if axes == 1 and not header and len(values) <= 2 < values.shape[1]:  # rows in place of columns
+    # One axis has at most two columns, so one or two longer rows are such a table on its side.
+    if axes == 1 and not header and len(values) <= 2 < values.shape[1]:
         values, places = values.T, [places[-1]] * values.shape[1]
     if picked is not None and picked not in header:
         raise InputError(f"it has no column named {picked!r}; leave out the name")
@@ -110,7 +120,11 @@ def _from_columns(
 def _columns(
     header: list[str], names: Sequence[str], picked: str | None
 ) -> tuple[list[int], list[int]]:
-    """The columns of the coordinates, and those of the moves along the same axes."""
+    """The columns of the coordinates, and those of the moves along the same axes.
+
+    They are paired by name, as `x` and `dx`. Failing that, one axis's moves are the `picked`
+    column, or the first half of the columns are the coordinates.
+    """
     axes = len(names)
     paired = [name for name in header if name and f"d{name}" in header]
     if len(paired) == axes and picked in (None, f"d{paired[0]}"):

@@ -25,17 +25,17 @@ def reading(file: Path) -> Iterator[None]:
     except InputError as error:
         raise type(error)(f"{name}: {error}") from None
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
-        # Between double quotes, Python and TOML make a control character of a backslash's letter.
-        slashes = os.sep == "/" and "\\" in str(file)
-        cure = (
-            "write its path with /" if slashes or not str(file).isprintable() else "check the path"
-        )
+        # A Windows path is the likely cause if the name has a backslash, or a control character:
+        # between double quotes, Python and TOML read the `\t` of `data\table` as a tab.
+        has_backslash = os.sep == "/" and "\\" in str(file)
+        is_windows_path = has_backslash or not str(file).isprintable()
+        cure = "write its path with /" if is_windows_path else "check the path"
         raise InputError(f"cannot open {name}: {error.strerror}; {cure}") from None
     except UnicodeEncodeError as error:
         raise unspellable(error) from None
     except (MemoryError, QdcWarning):
         raise
-    except Exception as error:  # the libraries' readers raise every kind on a damaged file
+    except Exception as error:  # The libraries' readers raise every kind on a damaged file.
         cause = brief(error, 120)
         raise InputError(
             f"{name} is damaged or of another format: {cause}; save it again"
@@ -51,6 +51,7 @@ def unspellable(error: UnicodeEncodeError) -> InputError:
 
 
 def check_size(size: int, limit: int) -> None:
+    """Raise `LimitError` if a file's `size` passes the `limit`. Both are in bytes."""
     if size > limit:
         raise LimitError(
             f"the file is larger than the limit of {limit >> 20} MiB for its format;"
@@ -59,7 +60,7 @@ def check_size(size: int, limit: int) -> None:
 
 
 def read_text(file: Path, limit: int = limits.TEXT_TABLE_BYTES) -> str:
-    """The contents, read in pieces so that an endless stream is refused too."""
+    """A file's text, up to `limit` bytes. It is read in pieces, to refuse an endless stream."""
     data = bytearray()
     check_size(file.stat().st_size, limit)
     with file.open("rb") as stream:
@@ -70,6 +71,7 @@ def read_text(file: Path, limit: int = limits.TEXT_TABLE_BYTES) -> str:
 
 
 def parse_json(text: str) -> Any:
+    """The value of a JSON text. Raises `InputError`, naming the line, if it is malformed."""
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
