@@ -12,7 +12,7 @@ import qdc
 from benchmarks.soundness import KINDS, Random, Shape, Trial, summarise
 from qdc.arrays import Array
 from qdc.errors import LimitError
-from qdc.results.result import in_cells
+from qdc.results.result import cells_behind
 
 Masses = dict[tuple[int, ...], float]
 MODELS = 1000
@@ -116,7 +116,7 @@ def real_error(program: qdc.Program, masses: Masses) -> float:
     start, shape = cells.min(axis=0), np.ptp(cells, axis=0) + 1
     wanted = np.zeros(shape)
     wanted[*(cells - start).T] = list(masses.values())
-    found = in_cells(program.run()).found.boxed(range(len(shape)), start, shape)
+    found = cells_behind(program.run()).found.boxed(range(len(shape)), start, shape)
     return float(np.abs(found - wanted / wanted.sum()).sum() + abs(1 - found.sum())) / 2
 
 

@@ -12,7 +12,7 @@ import qdc
 from benchmarks.cases import sampled
 from benchmarks.pages import publish
 from qdc.arrays import Array
-from qdc.results.result import in_cells
+from qdc.results.result import cells_behind
 
 Random = np.random.Generator
 Shape = tuple[int, ...]
@@ -94,7 +94,7 @@ def real_error(
         folded = np.zeros(state.shape)
         np.add.at(folded, tuple((cells % state.shape).T), exact.ravel())
         exact, start = folded, 0 * start
-    found = in_cells(program.run()).found.boxed(range(exact.ndim), start, exact.shape)
+    found = cells_behind(program.run()).found.boxed(range(exact.ndim), start, exact.shape)
     return float(np.abs(found - exact).sum() + abs(1 - found.sum())) / 2
 
 

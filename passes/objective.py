@@ -64,7 +64,7 @@ def _t_gates(op: Operation) -> int:
 
 
 def count_cx(circuit: Circuit) -> float:
-    """The usual cost."""
+    """The usual cost of a circuit: its CX gates."""
     return circuit.cx
 
 

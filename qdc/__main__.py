@@ -1,3 +1,5 @@
+"""`python -m qdc` runs the command line."""
+
 from qdc.cli.main import main
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ from qdc.passes.objective import on_couplings, searches
 from qdc.passes.options import TOLERANCE, Options
 from qdc.passes.pipelines import Pipeline, options_of, pipeline
 from qdc.passes.portfolio import best_circuit
-from qdc.programs import Block, Program
+from qdc.programs import Block, Program, compilation_of
 from qdc.results.moments import leverage
 from qdc.results.result import Result, exact_result
 
@@ -110,7 +110,7 @@ class Model:
             [2.0]
         """
         model = cls.__new__(cls)
-        model._statement = read_model(Path(file))
+        model._statement = read_model(Path(file))  # noqa: SLF001, since this is a constructor
         return model
 
     def compile(
@@ -409,7 +409,7 @@ def compile_program(
     else:
         program = _keeping_moments(attempt, budget, options.moment_tolerance, leverage(problem))
     if machine:
-        _ = program._routed  # a circuit that the device cannot take is refused now
+        _ = compilation_of(program).routed  # a circuit that the device cannot take is refused now
     return program
 
 
@@ -441,7 +441,7 @@ def _keeping_moments(
         )
         if program.error_bound <= cut + safe:
             return program
-        if (errors := program._moment_errors(limits.SIMULATED_QUBITS)) is None:
+        if (errors := compilation_of(program).moment_errors(limits.SIMULATED_QUBITS)) is None:
             break
         if errors.worst <= wanted:
             return program

@@ -1,1 +1,3 @@
+"""The version, which `pyproject.toml` reads too."""
+
 __version__ = "0.1.0"

@@ -21,7 +21,7 @@ from qdc.programs.compilation import SAVED
 from qdc.reporting import pictures
 from qdc.reporting.targets import listing
 from qdc.results.comparison import Comparison
-from qdc.results.result import Result, in_cells
+from qdc.results.result import Result, cells_behind
 from qdc.results.shots import checked, shots_needed
 from qdc.simulating import emulator
 from qdc.support.storage import whole_file
@@ -84,7 +84,7 @@ def run_command(args: Namespace) -> int:
     _deliver(result, args)
     if compilation_of(program).device:
         with suppress(LimitError):  # The exact result may be too large to hold.
-            error = Comparison(in_cells(result).problem).distance(in_cells(result).found)
+            error = Comparison(cells_behind(result).problem).distance(cells_behind(result).found)
             print(f"total variation from the exact result {error:.2g}")
     return 0
 

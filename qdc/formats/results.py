@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.results.result import Result, in_cells, mass_label, scaled_masses
+from qdc.results.result import Result, cells_behind, mass_label, scaled_masses
 from qdc.support.display import printable
 from qdc.support.storage import whole_file
 
@@ -40,7 +40,7 @@ def _variables(result: Result, masses: Array) -> dict[str, Any]:
         "lost_mass": result.lost_mass,
         "source": result.source,
     }
-    if in_cells(result).problem.statement.has_updates:
+    if cells_behind(result).problem.statement.has_updates:
         variables |= {"accepted": result.accepted, "evidence": result.evidence}
         variables |= {"log_evidence": result.log_evidence}
     return variables

@@ -43,7 +43,7 @@ class Located:
 
 def had_row_numbers(located: Located) -> bool:
     """Whether its source had labels that only count the rows, and were not taken as positions."""
-    return located._numbered
+    return located._numbered  # noqa: SLF001
 
 
 def in_order_of(located: Located, names: Sequence[str], what: str) -> Located:

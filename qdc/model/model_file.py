@@ -96,10 +96,10 @@ def _steps(tables: Any, folder: Path) -> Iterator[Step]:
 
 
 def _step(table: dict[str, Any], folder: Path) -> Step:
-    kinds = {
-        key: kind for kind in Step.__subclasses__() for key in list(kind._KEYS)[: kind._ACTIONS]
-    }
-    known = [key for kind in kinds.values() for key in kind._KEYS]
+    # `_KEYS` and `_ACTIONS` are hooks for subclasses, which are hidden from those who use a step.
+    keys = {kind: (kind._KEYS, kind._ACTIONS) for kind in Step.__subclasses__()}  # noqa: SLF001
+    kinds = {key: kind for kind, (fields, n) in keys.items() for key in list(fields)[:n]}
+    known = [key for fields, _ in keys.values() for key in fields]
     if misplaced := [key for key in table if key in _KEYS and key not in known]:
         raise InputError(
             f"{misplaced[0]} belongs to the whole model; move it above the first [[step]]"
@@ -114,12 +114,13 @@ def _step(table: dict[str, Any], folder: Path) -> Step:
         shift = ". To shift alone, give advect the identity matrix" if "offset" in table else ""
         raise InputError(f"it has no action; give it one of {', '.join(kinds)}{shift}")
     kind = kinds[actions[0]]
+    fields, _ = keys[kind]
     extras = ["repeat", "layout"] if actions[0] in _DENSITIES else ["repeat"]
-    _check_keys(table, [*kind._KEYS, *extras], f"a step with {actions[0]}")
+    _check_keys(table, [*fields, *extras], f"a step with {actions[0]}")
     given = {key: _resolved(value, folder) for key, value in table.items() if key != "layout"}
     if what := _DENSITIES.get(actions[0]):
         given[actions[0]] = _density(given[actions[0]], what, table.get("layout"), "layout")
-    return kind(**{kind._KEYS[key]: value for key, value in given.items()})
+    return kind(**{fields[key]: value for key, value in given.items()})
 
 
 def _density(value: object, what: str, layout: str | None, key: str) -> object:

@@ -80,7 +80,7 @@ def _stated(steps: Iterable[Step], grid: Grid) -> tuple[Stated, ...]:
             raise InputError(f"step {number} is {brief(step)}; wrap it, as in qdc.Diffuse(noise)")
         with naming_step(number, len(listed) > 1 or not isinstance(step, Diffuse)):
             if id(step) not in known:
-                known[id(step)] = list(step._stated(number, grid))
+                known[id(step)] = list(step._stated(number, grid))  # noqa: SLF001, a hook
         stated += [replace(part, number=number) for part in known[id(step)]]
         if len(stated) > limits.STEPS:
             raise LimitError(f"the model has over {limits.STEPS:,} steps, the limit; split it up")

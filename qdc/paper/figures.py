@@ -11,7 +11,7 @@ from qdc.passes.planning.folds import with_noise_on_rings
 from qdc.passes.planning.textbook import textbook_circuit
 from qdc.programs import compilation_of
 from qdc.reporting.pictures import exact_density, histogram, new_figure
-from qdc.results.result import exact_result, in_cells
+from qdc.results.result import cells_behind, exact_result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +30,7 @@ def histograms() -> "Figure":
             result = program.run(shots=SHOTS, seed=1)
             histogram(panel, result.grid.coordinates(0) + shift, 0.45, result.masses, label, colour)
         exact_density(
-            panel, result.grid.coordinates(0), exact_result(in_cells(result).problem).masses
+            panel, result.grid.coordinates(0), exact_result(cells_behind(result).problem).masses
         )
         noise = "binomial on -4, -2, 0, 2, 4" if case.noise.startswith("table") else case.noise
         title = f"{case.name}: state {case.state}, noise {noise}"

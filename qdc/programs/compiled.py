@@ -95,4 +95,4 @@ class Compiled(Displayed):
 
 def compilation_of(compiled: Compiled) -> Compilation:
     """The inside of a program or a block. This is the one way in for the rest of qdc."""
-    return compiled._compilation
+    return compiled._compilation  # noqa: SLF001

@@ -11,10 +11,8 @@ from qdc.estimation.estimate import Answer, Estimator
 from qdc.estimation.marked import Marked, Subject
 from qdc.estimation.quantities import Quantity
 from qdc.machines import engines
-from qdc.machines.devices import Routed
 from qdc.programs.compiled import Compiled
 from qdc.reporting import report
-from qdc.results.moments import MomentErrors
 from qdc.results.result import Result
 from qdc.results.shots import caution_if_few, checked, shots_needed
 from qdc.simulating import emulator, simulation
@@ -278,13 +276,6 @@ class Program(Compiled):
         tolerance, clifford_t = self._options.tolerance, self._options.minimise == "t"
         subject = Subject(self.circuit, self.error_bound, self._problem, tolerance, clifford_t)
         return Estimator(subject)
-
-    @property
-    def _routed(self) -> Routed:
-        return self._compilation.routed
-
-    def _moment_errors(self, max_qubits: int) -> MomentErrors | None:
-        return self._compilation.moment_errors(max_qubits)
 
     def __str__(self) -> str:
         return f"{report.title(self._problem)}\n{report.headline(self._compilation.figures())}"

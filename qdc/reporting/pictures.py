@@ -15,7 +15,7 @@ from qdc.errors import InputError, brief, require
 from qdc.model.grid import Grid
 from qdc.reference import Reference
 from qdc.reference.fields import wrapped
-from qdc.results.result import Result, exact_result, in_cells
+from qdc.results.result import Result, cells_behind, exact_result
 from qdc.support.display import printable
 from qdc.support.storage import whole_file
 
@@ -33,7 +33,7 @@ _MAX_BARS = 128
 
 def against_exact(result: Result, each_step: bool) -> "Figure":
     """The figure of `qdc.plot`: the result beside the exact density, or after its history."""
-    exact = exact_result(in_cells(result).problem)
+    exact = exact_result(cells_behind(result).problem)
     if each_step:
         figure = _history(result)
     elif len(result.grid.cells) == 2:
@@ -135,7 +135,7 @@ def _heat_maps(grid: Grid, ours: Array, exact: Array) -> "Figure":
 
 def _exact_history(result: Result, axes: tuple[int, ...]) -> list[tuple[str, Array, Array]]:
     """For the state and after each step: a title, the first cell's coordinates, and the masses."""
-    problem = in_cells(result).problem
+    problem = cells_behind(result).problem
     statement, reference = problem.statement, Reference(problem.statement)
     origin, spacing = np.take(problem.grid.origin, axes), np.take(problem.grid.spacing, axes)
     (group,) = (group for group in reference.independent_axes([axes]) if 0 in group)

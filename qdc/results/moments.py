@@ -8,7 +8,7 @@ from qdc.arrays import Array
 from qdc.errors import LimitError
 from qdc.model.problem import Problem
 from qdc.reference import Reference
-from qdc.results.result import Result, exact_result, in_cells
+from qdc.results.result import Result, cells_behind, exact_result
 
 # The floor on a variance, in cells squared. Rounding leaves this much on an axis that is constant.
 _NO_VARIANCE = 1e-12
@@ -25,8 +25,8 @@ class MomentErrors(NamedTuple):
     @classmethod
     def of(cls, result: Result) -> "MomentErrors":
         """Compare a result with the exact one."""
-        mean, cov = in_cells(result).moments
-        exact_mean, exact_cov = in_cells(exact_result(in_cells(result).problem)).moments
+        mean, cov = cells_behind(result).moments
+        exact_mean, exact_cov = cells_behind(exact_result(cells_behind(result).problem)).moments
         variance = np.maximum(np.diag(exact_cov), _NO_VARIANCE)
         return cls((mean - exact_mean) / np.sqrt(variance), np.diag(cov - exact_cov) / variance)
 
@@ -43,7 +43,7 @@ def leverage(problem: Problem) -> float:
     """
     try:
         exact = exact_result(problem)
-        variance, kept = np.diag(in_cells(exact).moments[1]), 1 - exact.lost_mass
+        variance, kept = np.diag(cells_behind(exact).moments[1]), 1 - exact.lost_mass
     except LimitError:
         variance, kept = np.diag(Reference(problem.statement).covariance()), _ASSUMED_KEPT
     spans = np.subtract(problem.result_box[1], 1)

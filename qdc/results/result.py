@@ -2,7 +2,7 @@
 
 A run gives a `Distribution` over cells, which stays factored or sampled. `Result` shows it to users
 in the grid's units, and makes an array of the whole grid only if one is asked for. The rest of qdc
-reads the same result in cells, as the `CellResult` that `in_cells` hands out.
+reads the same result in cells, as the `CellResult` that `cells_behind` hands out.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.errors import InputError, brief, warn
-from qdc.model.grid import Grid
+from qdc.model.grid import Grid, axis_number
 from qdc.model.problem import Problem
 from qdc.reference import Reference
 from qdc.results.distribution import Distribution
@@ -158,8 +158,7 @@ class Result(Displayed):
             >>> model.exact().marginal(1).round(6).tolist()
             [0.4, 0.6]
         """
-        lookup = {key: i for i, name in enumerate(self.grid.names) for key in (i, name)}
-        picked = [lookup[axis] for axis in axes if axis in lookup]
+        picked = [axis_number(self.grid, axis) for axis in axes]
         if not axes or len(set(picked)) < len(axes):
             raise InputError(f"pick different axes from {self.grid.names}, not {brief(axes)}")
         masses = self._cells.on_grid.boxed(sorted(picked), *self._problem.result_box)
@@ -271,7 +270,7 @@ class Result(Displayed):
         """
         if self.shots is None:
             return 0.0
-        exact = in_cells(exact_result(self._problem)).on_grid
+        exact = cells_behind(exact_result(self._problem)).on_grid
         (drawn,) = self._cells.on_grid.parts
         # A drawn cell's exact mass is a product, with a factor from each independent part.
         masses = (drawn.weights > 0).astype(float)
@@ -286,20 +285,6 @@ class Result(Displayed):
     @cached_property
     def _cells(self) -> CellResult:
         return CellResult(self._problem, self._found)
-
-    @property
-    def _updated(self) -> bool:
-        return self._problem.statement.has_updates
-
-    @property
-    def _label(self) -> str:
-        return mass_label(self)
-
-    def _exact(self) -> "Result":
-        return exact_result(self._problem)
-
-    def _scaled(self) -> Array:
-        return scaled_masses(self)
 
     def __str__(self) -> str:
         shots = "exact" if self.shots is None else f"{self.shots:,} shots"
@@ -317,9 +302,9 @@ class Result(Displayed):
         return f"{self.source}, {shots}\n{body}\nlost mass {self.lost_mass:.2g}"
 
 
-def in_cells(result: Result) -> CellResult:
+def cells_behind(result: Result) -> CellResult:
     """The inside of a result. This is the one way in for the rest of qdc."""
-    return result._cells
+    return result._cells  # noqa: SLF001
 
 
 def mass_label(result: Result) -> str:
@@ -329,7 +314,7 @@ def mass_label(result: Result) -> str:
 
 def scaled_masses(result: Result) -> Array:
     """The masses in the scale of the inputs, as a plain convolution would give them."""
-    small, large = sorted(in_cells(result).problem.scales)
+    small, large = sorted(cells_behind(result).problem.scales)
     with np.errstate(over="ignore"):
         product = small * large
         # The scales' product can overflow where its product with a small mass does not.

@@ -7,7 +7,7 @@ from qdc.model.problem import Problem
 from qdc.reference import Reference
 from qdc.results.counts import Batch, pooled
 from qdc.results.distribution import Marginal
-from qdc.results.result import Result, exact_result
+from qdc.results.result import Result, cells_behind, exact_result
 from qdc.results.shots import batches
 from qdc.simulating.simulation import draw_from
 
@@ -19,7 +19,7 @@ def emulate(problem: Problem, shots: int | None, seed: int | None) -> Result:
     random, axes = np.random.default_rng(seed), tuple(range(len(problem.grid.cells)))
     reference = Reference(problem.statement)
     if shots is None:
-        found = exact_result(problem)._found
+        found = cells_behind(exact_result(problem)).found
     elif problem.statement.has_updates or reference.fits(axes, limits.SCORED_CELLS):
         whole = reference.exact(axes)
         masses = Marginal.of_array(axes, whole.start, whole.masses)

@@ -17,7 +17,7 @@ from qdc.results import two_samples
 from qdc.results.comparison import ROUNDING, Comparison, accepts_as_expected
 from qdc.results.counts import NoShotError, cells_of, pooled, read_counts
 from qdc.results.distribution import Distribution
-from qdc.results.result import Result, in_cells
+from qdc.results.result import Result, cells_behind
 from qdc.results.two_samples import TwoSamples
 from qdc.simulating import simulation
 from qdc.simulating.stages import NotAnAdderError
@@ -35,7 +35,7 @@ def judge_counts(program: Compilation, counts: object, source: str, shots: int |
     """Judge counts from any machine. `shots` says how many gave them, if they are frequencies."""
     result = program.decode(counts, source, shots)
     judge = _Judge(program, result.shots)
-    check = judge.check(result.source, None, in_cells(result).found)
+    check = judge.check(result.source, None, cells_behind(result).found)
     if not check.passed and "likely cause" not in check.note:
         # The diagnosis reverses only the cells' bits. Flags and conditions are bits too.
         outcomes = read_counts(counts, source, program.layouts(source))

@@ -200,7 +200,7 @@ class Verdict(Displayed):
 
 def findings_of(verdict: Verdict) -> Findings:
     """The inside of a verdict. This is the one way in for the rest of qdc."""
-    return verdict._findings
+    return verdict._findings  # noqa: SLF001
 
 
 def _row(check: Check) -> list[str]:

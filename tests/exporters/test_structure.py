@@ -192,6 +192,6 @@ def test_a_target_gets_only_what_it_declares():
 def test_a_long_text_has_no_pi_since_qiskits_quick_reader_refuses_that():
     from qiskit import qasm3
 
-    short, long = (qdc.compile(np.arange(cells), [1, 2, 1], level=0) for cells in (64, 1024))
+    short, long = (qdc.compile(np.arange(cells), [1, 2, 1], level=0) for cells in (16, 1024))
     assert "(pi/4)" in short.to("qasm3") and qdc.verify(short, "qasm3")
     assert qasm3.loads_experimental(long.to("qasm3")).num_qubits == long.circuit.width

@@ -12,13 +12,14 @@ from qdc.ir import Circuit, Contract, Density, Measure
 from qdc.ir.model import CellModel
 from qdc.ir.patch import Patch
 from qdc.ir.steps import Convolution, Weighting
-from qdc.passes import Rewrite, manager, pipeline
+from qdc.passes import Context, Rewrite, pipeline
 from qdc.passes.gates.truncation import truncate_phases
 from qdc.passes.ledger import Term
-from qdc.passes.manager import Budget
+from qdc.passes.manager import Budget, Run
 from qdc.passes.model.factoring import split_factors
 from qdc.passes.model.trimming import trim_tails
-from qdc.passes.scoring.base import Loaded, Site, Weighed
+from qdc.passes.planning.draft import Draft
+from qdc.passes.scoring.base import Loaded, Weighed
 from qdc.passes.scoring.dense import DenseForecast
 from qdc.passes.scoring.factored import FactoredForecast
 from tests.helpers import tv
@@ -113,10 +114,11 @@ def test_errors_over_all_the_shots_are_divided_by_what_is_still_accepted():
 
     circuit = Circuit(1, (Measure(0, 0),), contract=Contract(accept=(0,), acceptance=0.1))
     cut = Term("the noise's tails, cut off", 0.005)
-    _, ledger = manager.run(circuit, [spend, spend], Budget(0.5, (cut,)))
+    start = Run.start(Draft.of(circuit), 0.1, Budget(0.5, (cut,)))
+    (run,) = start.through([spend, spend], Context())
     # The first pass may have rejected 0.01 of the shots that were accepted before.
     wanted = [0.005 / 0.1, 0.01 / 0.1, 0.01 / 0.09]
-    assert [entry.error for entry in ledger.entries] == pytest.approx(wanted)
+    assert [entry.error for entry in run.ledger().entries] == pytest.approx(wanted)
 
 
 def forecast_of(state, likelihood, budget=1e-3):
@@ -138,7 +140,7 @@ LOADED = np.array([0.5, 0.491, 0.009])  # off by 0.001, and by 0.026 after the u
 
 @pytest.mark.parametrize(
     "effect",
-    [Loaded(0, (0,), Patch((0,), (0,), LOADED)), Loaded(Site(0, (0,)), None, 0.001)],
+    [Loaded(0, (0,), Patch((0,), (0,), LOADED)), Loaded(0, (0,), None, 0.001)],
     ids=["by its masses", "by its bound"],
 )
 def test_a_loaders_error_is_divided_by_the_acceptance(effect):

@@ -29,7 +29,7 @@ def test_spreading_keeps_the_state_and_cuts_the_depth(seed):
     start = [Gate("u3", (qubit,), tuple(random.normal(size=3))) for qubit in range(6)]
     chain = Multiplexor(2, random.choice([0, 1, 3, 4, 5], 40), random.normal(size=41))
     before = Circuit(6, (*start, chain))
-    after = spread_multiplexors(before, Context(), max_qubits=10).circuit
+    after = spread_multiplexors(before, Context(max_qubits=10)).circuit
     assert 6 < after.width <= 10 and counts.depth(after) < 0.6 * counts.depth(before)
     assert same_up_to_phase(amplitudes(after)[:64], amplitudes(before))
 

@@ -5,7 +5,9 @@ import enum
 import importlib
 import inspect
 import json
+import pydoc
 import re
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -171,3 +173,19 @@ def test_format_2_regains_the_weights_of_a_likelihood():
     assert older.run().evidence == pytest.approx(newer.run("emulator").evidence, rel=1e-2)
     assert older.run("emulator").evidence == pytest.approx(newer.run("emulator").evidence)
     assert np.allclose(older.run("emulator").masses, newer.run("emulator").masses)
+
+
+def test_every_public_name_has_a_docstring_that_explains_each_argument():
+    lacking = []
+    for line in python_names():
+        name, _, argument = line.partition(")")[0].partition("(")
+        owner, _, short = name.rpartition(".")
+        value = getattr(pydoc.locate(owner), short, None)
+        if not (inspect.isroutine(value) or inspect.isclass(value) or isinstance(value, property)):
+            continue
+        if inspect.ismethoddescriptor(value) and not isinstance(value, cached_property):
+            continue  # a list's own
+        doc = inspect.getdoc(value) or ""
+        if not doc or not re.search(rf"\b{argument}\b", doc):
+            lacking.append(line)
+    assert not lacking
