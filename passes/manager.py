@@ -2,6 +2,9 @@
 
 A `Choice` and the planner each have several results. Which is best shows only once the gates are
 final, so the manager follows each through the rest of the list, and gives every outcome.
+
+Passes hand on a `Draft`: the model, which is a list of steps, until some pass needs gates. A pass
+that needs the model is *blocked* if an earlier one has already turned that into other gates.
 """
 
 import math
@@ -24,11 +27,12 @@ _HEADROOM = 1 - 1e-12  # so that rounding cannot lift the ledger's sum above the
 class Choice:
     """Several ways to go on, each a list of passes. The cheapest final circuit decides.
 
-    A way after the first is given up if its own first pass changes nothing.
+    A way after the first is given up if it is empty, or its own first pass changes nothing.
     """
 
     def __init__(self, *ways: Sequence[Pass]) -> None:
         self.ways = ways
+        # Equivalences are ordered weakest first.
         self.keeps = min((kept_by(step) for way in ways for step in way), default=max(Equivalence))
 
     def __repr__(self) -> str:
@@ -40,8 +44,9 @@ class Choice:
         for step in self.ways[0]:
             rewrites.append(step(rewrites[-1].circuit, context))
             context = replace(context, budget=context.budget - rewrites[-1].error)
-        terms = tuple(term for rewrite in rewrites for term in rewrite.terms)
-        return replace(rewrites[-1], error=sum(r.error for r in rewrites), terms=terms)
+        terms = tuple(term for rewrite in rewrites for term in _terms_of(rewrite, "a choice"))
+        note = "; ".join(rewrite.note for rewrite in rewrites if rewrite.note)
+        return replace(rewrites[-1], error=total(terms), note=note, terms=terms)
 
 
 @dataclass(frozen=True)
@@ -51,11 +56,11 @@ class Budget:
     tolerance: float
     spent: tuple[Term, ...] = ()  # what the model is off by already
     moment_tolerance: float | None = None
-    blind: float = math.inf  # the most for all the passes that cannot see what they do to moments
+    unplanned: float = math.inf  # the most for all passes but the planner, which alone sees moments
 
 
 class _Result(NamedTuple):
-    """What one pass did. The flags are those of `Rewrite`."""
+    """What one pass did. The last three fields are those of `Rewrite`."""
 
     name: str
     draft: Draft
@@ -72,8 +77,8 @@ class Run:
 
     results: tuple[_Result, ...]
     accuracy: Accuracy
-    blind: float
-    acceptance: float  # a lower bound on the share of the shots that the flags accept
+    unplanned: float  # what is left of `Budget.unplanned`
+    acceptance: float  # a lower bound on the share of the shots that the flag qubits accept
 
     @classmethod
     def start(cls, draft: Draft, acceptance: float, allowed: Budget) -> "Run":
@@ -85,7 +90,7 @@ class Run:
                 " raise the tolerance above that"
             )
         accuracy = Accuracy(left, allowed.moment_tolerance)
-        return cls((_Result("input", draft, spent),), accuracy, allowed.blind, acceptance)
+        return cls((_Result("input", draft, spent),), accuracy, allowed.unplanned, acceptance)
 
     @property
     def draft(self) -> Draft:
@@ -115,7 +120,7 @@ class Run:
                         yield from run.through(way[1:], context)
             return
         announce(f"compiling: {name_of(step)}")
-        budget = min(self.accuracy.budget, self.blind) * self.acceptance
+        budget = min(self.accuracy.budget, self.unplanned) * self.acceptance
         context = replace(context, budget=budget, accuracy=self.accuracy)
         yield from map(self._charged, _results(step, self.draft, context))
 
@@ -136,7 +141,7 @@ class Run:
             if result.blocked:
                 blocked.append(result.name)
             elif result.draft is not draft and not blocked:
-                # A baseline is not budgeted, and is meant to replace the model.
+                # The walk, a baseline to compare with, is not budgeted, and means to do that.
                 culprit = result.name if result.budgeted else ""
             draft = result.draft
         if blocked and culprit:
@@ -148,7 +153,7 @@ class Run:
 
     def _charged(self, result: _Result) -> "Run":
         terms = tuple(term for term in result.terms if term.error)
-        acceptance, left, blind = self.acceptance, self.accuracy.budget, self.blind
+        acceptance, left, unplanned = self.acceptance, self.accuracy.budget, self.unplanned
         if result.planned:  # its terms are already those of the accepted shots
             acceptance = result.draft.circuit.contract.acceptance
         else:
@@ -157,9 +162,9 @@ class Run:
             terms = _among_accepted(terms, self.acceptance)
         if result.budgeted:
             left = max(0.0, left - total(terms))
-            blind = blind if result.planned else max(0.0, blind - total(terms))
+            unplanned = unplanned if result.planned else max(0.0, unplanned - total(terms))
         results = (*self.results, result._replace(terms=terms))
-        return Run(results, self.accuracy._replace(budget=left), blind, acceptance)
+        return Run(results, self.accuracy._replace(budget=left), unplanned, acceptance)
 
 
 def _among_accepted(terms: Sequence[Term], acceptance: float) -> tuple[Term, ...]:
@@ -184,7 +189,7 @@ def _results(step: Pass, draft: Draft, context: Context) -> Iterator[_Result]:
 
 
 def _checked(name: str, rewrite: object, before: Draft, context: Context) -> _Result:
-    """Take nothing on trust from a circuit pass but its error, which may be a user's."""
+    """A circuit pass may be a user's, so everything but the truth of its error is checked."""
     if not isinstance(rewrite, Rewrite):
         raise InputError(f"the pass {name} must return a qdc.passes.Rewrite")
     budget = context.accuracy.budget if rewrite.planned and context.accuracy else context.budget
@@ -201,6 +206,12 @@ def _checked(name: str, rewrite: object, before: Draft, context: Context) -> _Re
         if new != old or new.source is not old.source:
             new.validate()
             after = Draft.of(new)
-    terms = rewrite.terms or (Term(rewrite.note or name, float(rewrite.error)),)
-    flags = rewrite.budgeted, rewrite.planned, rewrite.blocked
-    return _Result(name, after, terms, rewrite.note, *flags)
+    fields = rewrite.note, rewrite.budgeted, rewrite.planned, rewrite.blocked
+    return _Result(name, after, _terms_of(rewrite, name), *fields)
+
+
+def _terms_of(rewrite: Rewrite, name: str) -> tuple[Term, ...]:
+    """Its error by name. A pass that wraps another may have changed the error alone."""
+    if rewrite.terms and math.isclose(total(rewrite.terms), rewrite.error, rel_tol=1e-13):
+        return rewrite.terms
+    return (Term(rewrite.note or name, float(rewrite.error)),)

@@ -1,4 +1,4 @@
-"""The one cost model. Nothing else in the compiler decides which of two circuits is cheaper.
+"""The one cost model. Plans and finished circuits are ranked by nothing else.
 
 A whole circuit has a *cost*: its CX, depth or T gates. The search cannot wait for whole circuits,
 so it adds up the `Resources` of parts, each at the objective's rate.
@@ -14,8 +14,9 @@ from qdc.ir import Circuit, Gate, Multiplexor, Operation, counts
 Cost: TypeAlias = Callable[[Circuit], float]
 
 T_PER_ROTATION = 48  # at an error of about 2e-5
-_WALKERS = 8  # about how many extra qubits can share a multiplexor's rotations
-_SETTING_OUT = 12  # layers that they take to start and to come back
+# For depth, `gates/spreading.py` runs a multiplexor's rotations side by side on ancillas.
+_ANCILLAS = 8  # about how many can share one multiplexor
+_FANOUT_LAYERS = 12  # that it takes to copy the target onto them, and to undo that
 _DETOUR = 1.7  # extra CX for a CX between distant qubits, as measured on a heavy-hex lattice
 _DEVICE_STARTS = 2  # fits from other seeds couple other pairs of qubits, and route differently
 _TIE = 0.02  # what a CX counts for beside a layer or a T gate
@@ -40,7 +41,8 @@ class Resources(NamedTuple):
             if max(op.qubits, default=0) - min(op.qubits, default=0) > 1:
                 detours += op.cx
             # A one-qubit gate fuses with its neighbours, so each CX counts for two layers.
-            if layers := _chain_depth(op.cx) if isinstance(op, Multiplexor) else 2 * op.cx:
+            layers = _chain_depth(op.cx) if isinstance(op, Multiplexor) else 2 * op.cx
+            if layers:
                 start = max(clock[qubit] for qubit in op.qubits)
                 clock.update(dict.fromkeys(op.qubits, start + layers))
         return cls(cx, qubits, t, max(clock.values(), default=0), detours)
@@ -53,14 +55,14 @@ class Resources(NamedTuple):
 
 def _chain_depth(cx: float) -> float:
     """Of a chain of rotations, run as it is or spread over extra qubits."""
-    return min(2 * cx, 2 * cx / (_WALKERS + 1) + _SETTING_OUT)
+    return min(2 * cx, 2 * cx / (_ANCILLAS + 1) + _FANOUT_LAYERS)
 
 
 def _t_gates(op: Operation) -> int:
     if not isinstance(op, Gate | Multiplexor):
         return T_PER_ROTATION * op.cx
-    exact, others = counts.eighth_turns(op)
-    return exact + T_PER_ROTATION * others
+    t_gates, arbitrary_rotations = counts.eighth_turns(op)
+    return t_gates + T_PER_ROTATION * arbitrary_rotations
 
 
 def count_cx(circuit: Circuit) -> float:
@@ -85,12 +87,12 @@ class Objective:
     rates: Resources
     _: KW_ONLY
     minimises: str = "cx"  # tells a technique what to build towards
-    on_line: bool = False  # whether fitted circuits may couple only neighbours
+    on_line: bool = False  # whether numerically fitted state preparation may couple only neighbours
     starts: int = 1  # how many seeds are worth a plan each
 
     @classmethod
     def of(cls, cost: Cost) -> "Objective":
-        """Any cost function as an objective. Its rates are what one more gate costs it."""
+        """Any cost function as an objective. Its only rate is what one CX costs it."""
         if isinstance(cost, Objective):
             return cost
         empty, one_cx = Circuit(2, ()), Circuit(2, (Gate("cx", (0, 1)),))
@@ -120,7 +122,7 @@ def searches(name: str) -> list[Objective]:
 
 
 def on_couplings(cost: Cost) -> list[Objective]:
-    """For a device's own `cost`: with loaders that fit a line, and with those that are routed."""
+    """For a device's own `cost`: with state preparation fitted to a line, and with any, routed."""
     routed = Objective(cost, CX.rates, starts=_DEVICE_STARTS)
     return [replace(routed, rates=Resources(cx=1, detours=_DETOUR), on_line=True), routed]
 

@@ -437,7 +437,7 @@ def _keeping_moments(
     for share in _MOMENT_SHARES:
         tolerance = cut + share * (budget.tolerance - cut)
         program = attempt(
-            replace(budget, tolerance=tolerance, moment_tolerance=share * wanted, blind=safe)
+            replace(budget, tolerance=tolerance, moment_tolerance=share * wanted, unplanned=safe)
         )
         if program.error_bound <= cut + safe:
             return program

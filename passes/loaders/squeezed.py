@@ -1,9 +1,11 @@
 """Squeezed windows: a register too narrow for the tails, with masses that make up for them.
 
-Halving a window saves a qubit, but may cut off more mass than the budget allows. The density is
-then added to a wider one, though, which blurs it. So extra mass near the window's edges can stand
-in for the tails. The masses come from non-negative least squares on the blurred densities, with a
-Gaussian as the model of the blur.
+A window is the 2^n cells that a register of n qubits holds. Halving it saves a qubit, but may cut
+off more mass than the budget allows. The density is then convolved with a wider one, though, which
+blurs it. So extra mass near the window's edges can stand in for the tails. The masses come from
+non-negative least squares on the blurred densities, with a Gaussian of the wider one's standard
+deviation, `hints.blur`, as the model of the blur. The result is a `Sketch`: amplitudes that still
+need gates. The search scores each sketch, so nothing here checks the budget.
 
 This serves small densities on two or three axes. On one axis, `moments.py` does better.
 """
@@ -23,18 +25,21 @@ from qdc.passes.loaders.profiles import best_window, narrowest
 _MOST_QUBITS, _MOST_CELLS = 7, 2**12
 # The largest share of the mass that a window may cut off on one axis. Tuned.
 _MOST_CUT = 0.05
+_LEAST_BLUR = 1e-3  # cells; it keeps a blur of 0 from dividing by 0
 
 
 def sketch(density: Patch, hints: Hints) -> Iterator[Sketch]:
     """Windows with one qubit fewer on some axes, if the density is no wider than the blur."""
-    profiles = density.profiles
+    profiles = density.profiles  # its marginals
     wider = any(mean_and_sd(p)[1] > blur for p, blur in zip(profiles, hints.blur, strict=True))
     if len(density.axes) not in (2, 3) or wider or density.masses.size > _MOST_CELLS:
         return
-    plain = tuple(narrowest(profile, hints.budget) for profile in profiles)
-    tight = (max(narrowest(p, _MOST_CUT), w - 1) for p, w in zip(profiles, plain, strict=True))
-    for widths in dict.fromkeys(product(*zip(tight, plain, strict=True))):
-        if widths != plain and sum(widths) <= _MOST_QUBITS:
+    usual_qubits = tuple(narrowest(profile, hints.budget) for profile in profiles)
+    fewest_qubits = (
+        max(narrowest(p, _MOST_CUT), w - 1) for p, w in zip(profiles, usual_qubits, strict=True)
+    )
+    for widths in dict.fromkeys(product(*zip(fewest_qubits, usual_qubits, strict=True))):
+        if widths != usual_qubits and sum(widths) <= _MOST_QUBITS:
             yield _squeezed(density, widths, hints.blur)
 
 
@@ -47,11 +52,12 @@ def _squeezed(density: Patch, widths: tuple[int, ...], blur: tuple[float, ...]) 
         starts.append(best_window(profile, 1 << width)[0])
         root = _gram_root(max(len(profile), 1 << width), sd)
         bases.append(root[:, starts[-1] : starts[-1] + (1 << width)])
+        # This takes the first axis and puts it last, so in the end they are in order again.
         wanted = np.tensordot(wanted, root[:, : len(profile)], (0, 1))
     basis = reduce(np.kron, bases)
     masses = nnls(basis, wanted.ravel(), maxiter=100 * basis.shape[1])[0]
     lattice = Patch(density.axes, tuple(starts), masses.reshape([1 << width for width in widths]))
-    return on_lattice("squeezed window", lattice, [1] * len(widths))
+    return on_lattice("squeezed window", lattice, strides=[1] * len(widths))  # it normalises
 
 
 def _gram_root(cells: int, sd: float) -> Array:
@@ -61,7 +67,7 @@ def _gram_root(cells: int, sd: float) -> Array:
     that are lost in rounding.
     """
     apart = np.subtract.outer(np.arange(cells), np.arange(cells))
-    values, vectors = np.linalg.eigh(np.exp(-((apart / (2 * sd + 1e-3)) ** 2)))
+    values, vectors = np.linalg.eigh(np.exp(-((apart / (2 * sd + _LEAST_BLUR)) ** 2)))
     kept = values > 1e-13 * values[-1]
     return np.asarray(vectors.T[kept] * np.sqrt(values[kept, None]))
 

@@ -6,7 +6,9 @@ from cheap and rough to dear and exact, and a loader takes one for each level.
 
 The choice is made by Lagrangian relaxation. At a given price of error, each level on its own takes
 the candidate with the least cost plus priced error. A bisection then finds the lowest price at
-which the whole loader's true score is within the budget.
+which the whole loader's true *score* is within the budget. That is the total variation which it
+causes once the density is convolved with the other one, the state or the noise. The search scores
+every loader again, so one that misses the budget here is only wasted work.
 """
 
 import math
@@ -44,6 +46,7 @@ class LevelCandidate(NamedTuple):
     def angles(self, branches: int) -> Array:
         """The Ry angle that it amounts to on each of the level's branches."""
         if isinstance(self.circuit, CZChain):
+            # Its state is the z coordinate on the Bloch sphere, which is the angle's cosine.
             return np.asarray(np.arccos(self.circuit.state().clip(-1, 1)))
         return angles_of(*self.circuit.terms(), branches)
 
@@ -67,7 +70,10 @@ class Selection(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """One arrangement of a sketch, with the candidates for its levels. Each list is by level."""
+    """A sketch's amplitudes, in one order and code of its qubits, with candidates for each level.
+
+    Each list is by level.
+    """
 
     arrangement: Arrangement
     goal: Goal
@@ -84,12 +90,12 @@ class Tree:
         target = np.zeros(sketch.target.size)
         target[arrangement.places.ravel()] = real_target(sketch, goal.budget)
         # A CX must gain a fraction of one cell's share of the squared budget. This is tuned.
-        floor = goal.budget**2 / (30 * min(target.size, 1024))
+        least_gain = goal.budget**2 / (30 * min(target.size, 1024))
         exact, weights, candidates = levels(target), [], []
         for level in exact:
             # Where phases matter, the error is a norm of amplitudes, and the masses weigh it.
             weights.append(branch_weights(level) if sketch.phases_free else level.masses)
-            found = walsh_series(level, weights[-1], floor, not sketch.phases_free, by_terms)
+            found = walsh_series(level, weights[-1], least_gain, not sketch.phases_free, by_terms)
             costs = [series.rotations if by_terms else series.cx for series in found]
             candidates.append(list(map(LevelCandidate, costs, (s.misfit for s in found), found)))
         tree = cls(arrangement, goal, target, exact, weights, candidates, [])
@@ -106,7 +112,7 @@ class Tree:
         """The cheapest selection under `top` for each share of the budget, without repeats.
 
         A share up to 1 is of the budget that exact levels would leave spare. A larger one is a
-        multiple of the whole budget, for selections that are yet to be polished.
+        multiple of the whole budget, for selections whose angles `polish.py` will fit again.
         """
         first, budget = top.width if top else 0, self.goal.budget
         candidates = self.candidates[first:]
@@ -121,13 +127,13 @@ class Tree:
             return Selection(top, [level[i] for level, i in zip(candidates, picks, strict=True)])
 
         error = cache(lambda picks: self.error(selection(picks)))
-        floor, seen = error((0,) * len(candidates)), set()  # The floor has every level exact.
+        floor, seen = error((0,) * len(candidates)), set()  # No choice beats exact levels.
         # The bisection's range is tuned, about the price at which the whole budget costs one CX.
         unit = -2 * math.log2(budget)
         for share in (share for share in shares if floor < budget * max(1, share)):
             allowed, low, high = floor + share * (budget - floor), unit - 8, unit + 24
             if share > 1:
-                allowed, low = max(allowed, share * budget), low - 4
+                allowed, low = share * budget, low - 4
             for _ in range(_FEWER_BISECTIONS if self.target.size > _LARGE_TARGET else _BISECTIONS):
                 middle = (low + high) / 2
                 low, high = (low, middle) if error(picks_at(middle)) <= allowed else (middle, high)

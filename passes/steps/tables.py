@@ -1,8 +1,12 @@
 """Stages that toss coins by a table of the cells that they read.
 
-A *coin* is a fresh qubit, rotated so that its chance of 1 depends on some controls. Each value of
-those is a *branch*. An exact coin takes a CX for each branch. A fitted one takes fewer, by missing
-on the branches that hold little mass. Fits are slow, so they wait until the search asks.
+A *coin* is a fresh qubit, rotated so that its chance of 1 depends on some controls. Those are among
+the qubits that hold the cells, which a `Reading` lists, and each of their values is a *branch*. An
+exact coin takes a CX for each branch. A fitted one takes fewer, by missing on the branches that
+hold little mass. Fits are slow, so a table is first offered unbuilt, at an optimistic estimate of
+their cost, and is fitted only when the search asks.
+
+A candidate must be within the whole `budget`. Fits aim at the `allowance`, one stage's share of it.
 """
 
 from abc import abstractmethod
@@ -26,16 +30,16 @@ from qdc.passes.synthesis import coins
 from qdc.passes.synthesis.coins import Toss
 
 _BUILDS = 4  # tables that one stage may fit
-_WIDE = 8  # controls, from which a fit takes seconds, and only the first is tried on hope
-_MOST_INEXACT = 5  # coins of one table; each doubles the outcomes that must be scored
-_CX_PER_BRANCH = 0.25  # optimistic, for each branch that holds mass
-_HOPED_SHARE = 0.8  # of an exact coin's CX; a fit is hoped to take no more
+_WIDE = 8  # controls, from which a fit takes seconds, so that estimates are trusted only once
+_MOST_INEXACT = 5  # only the first so many coins are fitted; each doubles the outcomes to score
+_CX_PER_BRANCH = 0.25  # in the estimate, for each branch that holds mass
+_LARGEST_ESTIMATE = 0.8  # of an exact coin's CX
 _SEEDS_APART = 8  # so that the fits of two seeds share no start
-_FINEST = 20  # a coin this many times within the budget leaves nothing to gain by more gates
-_SOBER = 5  # a fit this many times within the budget tells what others will cost
-_MOST_HIDDEN = 30  # times the budget; smoothing hides no more of a coin's miss
+_FINEST = 20  # a coin this many times within the allowance leaves nothing to gain by more gates
+_TYPICAL = 5  # a fit this many times within the allowance tells what others will cost
+_MOST_HIDDEN = 30  # times the allowance; smoothing hides no more of a coin's miss
 _CLEARLY_BETTER = 0.9  # of the miss, for a dearer set of coins to be scored too
-_ROUNDING = 1e-13  # in a coin's chance
+_CHANCE_ROUNDING = 1e-13  # what floating point can do to a coin's chance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,7 +47,7 @@ class Table:
     """The chances that some coins should have."""
 
     reading: Reading
-    controls: Sequence[int]  # places in the reading
+    controls: Sequence[int]  # indices into the reading's qubits
     chances: Sequence[Array]  # for each coin and branch
     masses: Array  # what an error on each branch counts for
     exact: bool  # whether these chances carry out the step on every branch
@@ -54,7 +58,7 @@ T = TypeVar("T", bound=Table)
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tossing(Candidate, Generic[T]):
-    """The gates of a table's coins, or if it is not built, the hope of a fit."""
+    """The gates of a table's coins, or if it is not built, the estimate of a fit."""
 
     table: T
     error: float
@@ -77,7 +81,7 @@ class Lookup(Stage[Any], Generic[T]):
     ) -> None:
         super().__init__(scoring, settings, position)
         self._reads, self._builds = reads, 0
-        self._sober = 0.0  # what a fit has been seen to cost
+        self._observed_cost = 0.0  # what a fit has been seen to cost
         self._known: dict[Reading, list[Tossing[T]]] = {}
 
     @abstractmethod
@@ -105,14 +109,17 @@ class Lookup(Stage[Any], Generic[T]):
                 self._builds >= _BUILDS and not candidate.built
             ):
                 continue
-            hopeful_builds = 1 if len(table.controls) >= _WIDE else 2
-            is_hopeful = candidate.built or self._builds < hopeful_builds
             if table not in after:
                 after[table] = self._after(table, layout)
-            yield Offer(candidate, candidate.error, after[table], 0 if is_hopeful else self._sober)
+            # After a fit or two, no estimate is taken to be lower than what those really cost.
+            trusted_builds = 1 if len(table.controls) >= _WIDE else 2
+            is_trusted = candidate.built or self._builds < trusted_builds
+            least_cost = 0 if is_trusted else self._observed_cost
+            yield Offer(candidate, candidate.error, after[table], least_cost)
 
     def build(self, candidate: Tossing[T], layout: Layout) -> None:
-        table, budget = candidate.table, self.scoring.allowance
+        """Fit each coin, and score the sets of coins from the closest on, until one fails."""
+        table, allowance = candidate.table, self.scoring.allowance
         self._builds += 1
         self._known[table.reading].remove(candidate)
         front = [_Coins(0, 0.0, ())]
@@ -127,10 +134,13 @@ class Lookup(Stage[Any], Generic[T]):
                 for way, miss in rated
             )
         for _, miss, tosses in reversed(front):
-            if miss > _MOST_HIDDEN * budget or (found := self._built(table, tosses)).error > budget:
+            if miss > _MOST_HIDDEN * allowance:
+                break
+            if (found := self._built(table, tosses)).error > allowance:
                 break
             self._known[table.reading].append(found)
-            self._sober = found.cost if found.error <= budget / _SOBER else self._sober
+            if found.error <= allowance / _TYPICAL:
+                self._observed_cost = found.cost
 
     def effect(self, candidate: Tossing[T]) -> Effect:
         count = len(candidate.table.controls)
@@ -167,17 +177,20 @@ class Lookup(Stage[Any], Generic[T]):
         held = weights.masses * reading.holds(weights.cells, moduli)
         branches = np.broadcast_to(reading.branches(weights.cells, moduli, controls), held.shape)
         masses = np.bincount(branches.ravel(), held.ravel(), 1 << len(controls))
-        return masses if masses.any() else masses + 1
+        return masses if masses.any() else masses + 1 / len(masses)
 
     def _first(self, table: T) -> Iterator[Tossing[T]]:
-        """The exact coins, and the hope of fitted ones if those might be cheaper."""
+        """The exact coins, and an estimate for fitted ones if those might be cheaper."""
         everywhere = np.ones(len(table.masses), bool)
         exact = self._built(table, [coins.exactly(wanted, everywhere) for wanted in table.chances])
         yield exact
+        # The branches that remain once the lightest, up to half the allowance, are given up.
         heavy = (np.cumsum(np.sort(table.masses)) > self.scoring.allowance / 2).sum()
         fitted = max(len(table.controls), _CX_PER_BRANCH * heavy)
-        hoped = sum(min(toss.cx, fitted, max(1, _HOPED_SHARE * toss.cx)) for toss in exact.tosses)
-        cost = self.settings.objective.price(Resources.of_rotations(hoped, len(table.chances)))
+        estimate = sum(
+            min(toss.cx, fitted, max(1, _LARGEST_ESTIMATE * toss.cx)) for toss in exact.tosses
+        )
+        cost = self.settings.objective.price(Resources.of_rotations(estimate, len(table.chances)))
         if cost < exact.cost:
             yield Tossing(cost=cost, built=False, table=table, error=exact.error)
 
@@ -192,16 +205,18 @@ class Lookup(Stage[Any], Generic[T]):
         """The effect of coins with these chances, or None if that is only a rounding error."""
         pairs = list(zip(chances, table.chances, strict=True))
         misses = [np.abs(real - wanted).max() for real, wanted in pairs]
-        harmless = _ROUNDING * self.model.acceptance
+        # Updates magnify a miss by at most the inverse of their acceptance.
+        harmless = _CHANCE_ROUNDING * self.model.acceptance
         if table.exact and max(misses, default=0) <= harmless:
             return None
-        # Keeping a certain coin certain spares the forecast an outcome for each of its sides.
+        # Chances of exactly 0 or 1 are kept so, or the forecast would have to follow both outcomes.
         tidied = [
             wanted if miss <= harmless else real
             for (real, wanted), miss in zip(pairs, misses, strict=True)
         ]
         effect = self._effect(table, tidied)
-        if table.exact and max(misses) <= _ROUNDING:
+        # A rounding error that updates might magnify is scored, and charged only if they do.
+        if table.exact and max(misses) <= _CHANCE_ROUNDING:
             return effect if self.forecast.error(effect) > ROUNDING else None
         return effect
 

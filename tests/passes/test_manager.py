@@ -117,3 +117,12 @@ def test_the_report_states_the_options_that_ran(level, adder, dynamic):
 def test_a_keyword_that_the_passes_override_is_warned_of():
     with pytest.warns(qdc.QdcWarning, match="adder= does nothing"):
         assert qdc.compile([1], [1], adder="ripple", passes=pipeline()).report()["adder"] == "qft"
+
+
+def test_a_wrapper_that_adds_to_the_error_is_charged_it():
+    def wrapper(circuit, context):
+        rewrite = pipeline(2)[0](circuit, context)
+        return replace(rewrite, error=rewrite.error + 0.01)
+
+    program = qdc.compile([1, 2, 1e-5], [1], tolerance=0.1, passes=[wrapper, *pipeline(1)])
+    assert program.error_bound == pytest.approx(0.01 + 1e-5 / 3, rel=1e-6)
