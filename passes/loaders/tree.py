@@ -112,7 +112,7 @@ class Tree:
         """The cheapest selection under `top` for each share of the budget, without repeats.
 
         A share up to 1 is of the budget that exact levels would leave spare. A larger one is a
-        multiple of the whole budget, for selections whose angles `polish.py` will fit again.
+        multiple of the whole budget, for selections whose angles `polishing.py` will fit again.
         """
         first, budget = top.width if top else 0, self.goal.budget
         candidates = self.candidates[first:]
