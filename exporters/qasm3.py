@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import redirect_stderr
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from qdc.arrays import Array
 from qdc.errors import require
@@ -74,7 +74,7 @@ def _prepare_for_qiskit(program: object) -> None:
 
     single_bits: set[str] = set()
 
-    def visit(node: Any, context: None = None) -> None:
+    def visit(node: object, context: None = None) -> None:
         match node:
             case ast.Annotation(keyword):
                 raise unknown(f"the annotation @{keyword}")

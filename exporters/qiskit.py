@@ -171,7 +171,7 @@ def _condition(condition: object) -> tuple[list[object], Callable[[int], bool]]:
             raise unknown(f"a condition on the variable {brief(variable.name)}")
         tested += [variable.var] if isinstance(variable.var, Clbit) else variable.var
 
-    def evaluated(node: Any, value: int) -> int:
+    def evaluated(node: object, value: int) -> int:
         if isinstance(node, expr.Var | expr.Value):
             return value if isinstance(node, expr.Var) else int(node.value)
         if isinstance(node, expr.Cast) and isinstance(node.type, types.Bool):

@@ -102,7 +102,7 @@ class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
         self,
         prior: PointMassState,
         timestamp: datetime | None = None,
-        control_input: Any = None,
+        control_input: object = None,
         **kwargs: object,
     ) -> PointMassState:
         """Predict the state at a later time: lay out a new grid, move it, and diffuse on it.

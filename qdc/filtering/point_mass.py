@@ -141,7 +141,12 @@ class PointMassFilter:
         return updated
 
     def predict(
-        self, belief: Belief, f: Motion, inverse: Motion | None, noise_cov: Any, control: Any = None
+        self,
+        belief: Belief,
+        f: Motion,
+        inverse: Motion | None,
+        noise_cov: object,
+        control: object = None,
     ) -> Belief:
         """Move a belief through the motion, and add the process noise.
 

@@ -23,7 +23,7 @@ from qdc.ir import (
 from qdc.ir.operations import Part, Section
 from qdc.ir.text import describe
 from qdc.support.checks import one_of
-from qdc.support.values import array, each, indices, integer, number, share, typed
+from qdc.support.values import Json, JsonObject, array, each, indices, integer, number, share, typed
 
 _EQUIVALENCES = {
     "distribution from zeros": Equivalence.DISTRIBUTION_FROM_ZEROS,
@@ -33,8 +33,8 @@ _EQUIVALENCES = {
 }
 
 
-def _write_operation(op: Operation) -> dict[str, Any]:
-    values: dict[str, Any]
+def _write_operation(op: Operation) -> JsonObject:
+    values: JsonObject
     match op:
         case Gate():
             values = {"op": "gate", "name": op.name, "qubits": op.qubits, "angles": op.angles}
@@ -55,8 +55,8 @@ def _write_operation(op: Operation) -> dict[str, Any]:
     return values | {"section": part.section} if part.section else values
 
 
-def _read_operation(saved: Any) -> Operation:
-    labels: dict[str, Any] = {"role": typed(str, saved["role"])}
+def _read_operation(saved: Json) -> Operation:
+    labels: JsonObject = {"role": typed(str, saved["role"])}
     # Early files have no part, and a part has a wire only if that is not -1.
     step, piece, wire, *_ = (*each(integer, saved.get("part", [0, 0])), -1)
     section = one_of(saved.get("section", ""), get_args(Section), "a section")
@@ -76,9 +76,9 @@ def _read_operation(saved: Any) -> Operation:
     raise ValueError(f"{brief(saved['op'])} is no operation of a compiled circuit")
 
 
-def write_circuit(circuit: Circuit, version: int) -> dict[str, Any]:
+def write_circuit(circuit: Circuit, version: int) -> JsonObject:
     """A circuit in this version of the format. Format 1 has no contract and no global phase."""
-    values: dict[str, Any] = {
+    values: JsonObject = {
         "width": circuit.width,
         "ops": list(map(_write_operation, circuit.ops)),
         "readout": [
@@ -102,7 +102,7 @@ def write_circuit(circuit: Circuit, version: int) -> dict[str, Any]:
     return values
 
 
-def _read_contract(saved: Any) -> Contract:
+def _read_contract(saved: Json) -> Contract:
     return Contract(
         _EQUIVALENCES[saved["keeps"]],
         inputs=each(indices, saved["inputs"]),
@@ -114,7 +114,7 @@ def _read_contract(saved: Any) -> Contract:
     )
 
 
-def read_circuit(saved: Any) -> Circuit:
+def read_circuit(saved: Json) -> Circuit:
     """The inverse of `write_circuit`, for any version. The circuit is validated."""
 
     def read_axis(axis: Any) -> Readout:

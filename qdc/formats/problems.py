@@ -6,7 +6,6 @@ Format 3 has the same keys, and the weights in a likelihood's formula count.
 """
 
 import warnings
-from typing import Any
 
 from qdc.errors import QdcWarning
 from qdc.formats.steps import read_steps, write_steps
@@ -27,7 +26,7 @@ from qdc.model.saved import (
 )
 from qdc.model.statement import BOUNDARIES, Masses, Sampled, Statement
 from qdc.support.checks import one_of
-from qdc.support.values import each, integer, number, share, typed
+from qdc.support.values import Json, JsonObject, each, integer, number, share, typed
 
 _GRID_KEYS = ("cells", "origin", "spacing", "names")
 
@@ -37,10 +36,10 @@ def fits_format_1(problem: Problem) -> bool:
     return problem.statement.one_diffusion and isinstance(problem.boundary, str)
 
 
-def write_problem(problem: Problem, version: int) -> dict[str, Any]:
+def write_problem(problem: Problem, version: int) -> JsonObject:
     """The grid, the state and the steps, in this version of the format."""
     grid, statement, steps = problem.grid, problem.statement, problem.model.steps
-    values: dict[str, Any] = {"grid": {key: getattr(grid, key) for key in _GRID_KEYS}}
+    values: JsonObject = {"grid": {key: getattr(grid, key) for key in _GRID_KEYS}}
     if version == 1:
         return values | _write_diffusion(problem)
     return values | {
@@ -50,7 +49,7 @@ def write_problem(problem: Problem, version: int) -> dict[str, Any]:
     }
 
 
-def read_problem(values: Any, version: int, tolerance: float) -> tuple[Problem, float]:
+def read_problem(values: Json, version: int, tolerance: float) -> tuple[Problem, float]:
     """The inverse of `write_problem`. Formulas are sampled again, at this tolerance.
 
     The number that comes with the problem is to be added to its circuit's `log_scale`. It is 0,
@@ -69,7 +68,7 @@ def read_problem(values: Any, version: int, tolerance: float) -> tuple[Problem, 
         return Problem.of(_checked(Statement(grid, boundary, state, steps)), tolerance), log_scale
 
 
-def _write_diffusion(problem: Problem) -> dict[str, Any]:
+def _write_diffusion(problem: Problem) -> JsonObject:
     (state, noise), (stated,) = problem.model.convolutions, problem.statement.steps
     assert isinstance(stated, Noise)
     formulas = {
@@ -90,7 +89,7 @@ def _write_diffusion(problem: Problem) -> dict[str, Any]:
     } | {key: value for key, value in optional.items() if value}
 
 
-def _read_diffusion(values: Any, grid: Grid) -> Problem:
+def _read_diffusion(values: Json, grid: Grid) -> Problem:
     """Format 1. The model has the stored arrays, and the statement any formulas behind them."""
     boundary = (one_of(values["boundary"], BOUNDARIES, "boundary"),) * len(grid.cells)
     state_scale, noise_scale = each(number, values["scales"])

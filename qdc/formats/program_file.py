@@ -21,7 +21,7 @@ from qdc.ir.circuit import with_measured_copies
 from qdc.model.problem import Problem
 from qdc.passes.ledger import Entry, Ledger, Term
 from qdc.passes.options import Options
-from qdc.support.values import each, integer, number, typed
+from qdc.support.values import Json, JsonObject, each, integer, number, typed
 from qdc.version import __version__
 
 FORMAT = 3  # This is the newest format.
@@ -37,7 +37,7 @@ class Contents(NamedTuple):
     problem: Problem
     options: Options
     ledger: Ledger
-    device: dict[str, Any] | None  # The device's name and figures, as the report has them.
+    device: JsonObject | None  # The device's name and figures, as the report has them.
 
 
 def write(contents: Contents) -> Iterator[str]:
@@ -95,7 +95,7 @@ def read(file: Path) -> Contents:
         return _read_contents(values)
 
 
-def _read_contents(values: dict[str, Any]) -> Contents:
+def _read_contents(values: JsonObject) -> Contents:
     options, circuit = _read_options(values["options"]), read_circuit(values["circuit"])
     problem, log_scale = read_problem(values["problem"], values["format"], options.tolerance)
     contract = replace(circuit.contract, log_scale=circuit.contract.log_scale + log_scale)
@@ -122,7 +122,7 @@ def _check_fit(circuit: Circuit, problem: Problem) -> None:
         raise ValueError("its circuit is not a compiled one")
 
 
-def _write_options(options: Options) -> dict[str, Any]:
+def _write_options(options: Options) -> JsonObject:
     return {
         "tolerance": options.tolerance,
         "level": options.level,
@@ -132,15 +132,15 @@ def _write_options(options: Options) -> dict[str, Any]:
     }
 
 
-def _write_newer_options(options: Options) -> dict[str, Any]:
+def _write_newer_options(options: Options) -> JsonObject:
     """Those that format 1 has no room for, where they are not the defaults."""
     values = {"moment_tolerance": options.moment_tolerance, "max_qubits": options.max_qubits}
-    newer: dict[str, Any] = {key: value for key, value in values.items() if value is not None}
+    newer: JsonObject = {key: value for key, value in values.items() if value is not None}
     newer |= {"minimise": options.minimise} if options.minimise != "cx" else {}
     return newer | ({"level": options.level} if options.level > 2 else {})
 
 
-def _read_options(values: Any) -> Options:
+def _read_options(values: Json) -> Options:
     return Options(
         tolerance=values["tolerance"],
         level=values["level"],
@@ -153,7 +153,7 @@ def _read_options(values: Any) -> Options:
     )
 
 
-def _write_entry(entry: Entry) -> dict[str, Any]:
+def _write_entry(entry: Entry) -> JsonObject:
     return {
         "name": entry.name,
         "cx": entry.cx,
@@ -164,7 +164,7 @@ def _write_entry(entry: Entry) -> dict[str, Any]:
     }
 
 
-def _read_entry(values: Any) -> Entry:
+def _read_entry(values: Json) -> Entry:
     def read_term(term: Any) -> Term:
         step = None if term["step"] is None else integer(term["step"])
         return Term(typed(str, term["term"]), number(term["error"]), step)
@@ -178,7 +178,7 @@ def _read_entry(values: Any) -> Entry:
     return Entry(name, typed(int, values["cx"]), integer(values["qubits"]), terms, note)
 
 
-def _read_device(values: Any) -> dict[str, Any] | None:
+def _read_device(values: Json) -> JsonObject | None:
     if values is None:
         return None
     simulated = values["noisy_tv"] is not None

@@ -9,7 +9,7 @@ import io
 from collections.abc import Callable
 from itertools import product
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from qdc.arrays import Array
 from qdc.results.result import Result, cells_behind, mass_label, scaled_masses
 from qdc.support.display import printable
 from qdc.support.storage import whole_file
+from qdc.support.values import JsonObject
 
 FORMAT = 1
 
@@ -28,7 +29,7 @@ def save_result(result: Result, file: Path) -> None:
         WRITERS[file.suffix.lower()](stream, result, masses)
 
 
-def _variables(result: Result, masses: Array) -> dict[str, Any]:
+def _variables(result: Result, masses: Array) -> JsonObject:
     variables = {
         "format": FORMAT,
         "masses": masses,

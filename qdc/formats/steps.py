@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from qdc import limits
 from qdc.errors import brief
 from qdc.model.problem import Problem
 from qdc.model.statement import Stated
 from qdc.model.steps import stated_kinds
-from qdc.support.values import integer, typed
+from qdc.support.values import Json, JsonObject, integer, typed
 
 
-def write_steps(problem: Problem) -> Iterator[dict[str, Any]]:
+def write_steps(problem: Problem) -> Iterator[JsonObject]:
     """An entry for each step. One that comes again only points to its first place in the list."""
     first_places: dict[object, int] = {}
     steps = zip(problem.statement.steps, problem.sampled, strict=True)
@@ -24,7 +23,7 @@ def write_steps(problem: Problem) -> Iterator[dict[str, Any]]:
             yield {"kind": step.kind, "number": step.number, **step.saved(sampled)}
 
 
-def read_steps(saved: Any, axes: int) -> tuple[Stated, ...]:
+def read_steps(saved: Json, axes: int) -> tuple[Stated, ...]:
     """The inverse of `write_steps`, for a grid of so many axes."""
     steps, kinds = list[Stated](), stated_kinds()
     for entry in typed(list, saved)[: limits.STEPS + 1]:

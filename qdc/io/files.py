@@ -147,10 +147,10 @@ def _saved_as_text(file: Path) -> bool:
         return bool(re.fullmatch(rb"[-+.\deE\s]+|[#%] .*", stream.read(128), re.DOTALL))
 
 
-def _numbers(value: Any) -> Array:
+def _numbers(value: object) -> Array:
     """Nested lists of numbers, which some programs put in quotes."""
 
-    def unquoted(item: Any) -> Any:
+    def unquoted(item: object) -> Any:
         if isinstance(item, str):
             return number(plain(item).strip(), ".", "in its lists")
         return list(map(unquoted, item)) if isinstance(item, list) else item

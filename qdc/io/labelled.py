@@ -24,7 +24,7 @@ def kind_of(value: object) -> str | None:
     return None
 
 
-def from_labelled(value: Any) -> Located | None:
+def from_labelled(value: object) -> Located | None:
     """The masses and positions of a Series, DataFrame or DataArray. None for any other value."""
     readers = {"Series": _series, "DataFrame": _frame, "DataArray": _data_array}
     return readers[kind](value) if (kind := kind_of(value)) else None

@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from qdc.model.grid import Grid, along, box, positions
 from qdc.model.sampling import sample
 from qdc.model.saved import read_formula, read_table, write_formula, write_table
 from qdc.model.statement import Function, Sampled, Setting, Stated, Tabulated, is_repeated
+from qdc.support.values import JsonObject
 
 _ROUNDING = 1e-13  # A product of factors may miss the likelihood by this share of each value.
 _NEGLIGIBLE = 1e-40  # Or by this share of the peak, which no allowed update can magnify into sight.
@@ -55,13 +56,13 @@ class Likelihood(Stated):
             _caution_if_cut(self.number, self.values, grid, periods, table)
         return Sampled(_weighting(self.number, table, periods), table)
 
-    def saved(self, sampled: Sampled) -> dict[str, Any]:
+    def saved(self, sampled: Sampled) -> JsonObject:
         """Its formula, or else its table, as JSON values."""
         written = write_formula(self.values) or write_table(sampled.table or self.values)
         return {"likelihood": written}
 
     @classmethod
-    def loaded(cls, number: int, saved: dict[str, Any], axes: int) -> Self:
+    def loaded(cls, number: int, saved: JsonObject, axes: int) -> Self:
         """The inverse of `saved`."""
         given = saved["likelihood"]
         values = read_table(given, axes) if given["kind"] == "cells" else read_formula(given)

@@ -81,7 +81,7 @@ def _parsed(file: Path) -> dict[str, Any]:
             raise InputError(f"it is not TOML: {error}; {next(cures, 'mend it')}") from None
 
 
-def _steps(tables: Any, folder: Path) -> Iterator[Step]:
+def _steps(tables: object, folder: Path) -> Iterator[Step]:
     """A step that is repeated counts once for each time, in every later step's number too."""
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError("each step must be a table of its own; start each with [[step]]")

@@ -6,7 +6,7 @@ axes that it still depends on.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from qdc.ir.steps.operators import FURTHEST
 from qdc.model.grid import Grid, positions
 from qdc.model.saved import read_table, write_table
 from qdc.model.statement import Function, Sampled, Setting, Stated, Tabulated, is_repeated
-from qdc.support.values import array
+from qdc.support.values import JsonObject, array
 
 _ROUNDING = 1e-12  # A change of units leaves errors below this many cells.
 _DYADIC = 2**20  # A number within rounding of a multiple of 1 / _DYADIC is taken to be one.
@@ -46,13 +46,13 @@ class Motion(Stated):
         table = _tabulated(self.moves, setting.mass, grid)
         return Sampled(_move_in_cells(replace(self, moves=table), grid, periods), table)
 
-    def saved(self, sampled: Sampled) -> dict[str, Any]:
+    def saved(self, sampled: Sampled) -> JsonObject:
         """Its fields as JSON values. A function is saved as its table."""
         linear = {"matrix": self.matrix.ravel().tolist(), "offset": self.offset.tolist()}
         return {**linear, "moves": self.moves and write_table(sampled.table or self.moves)}
 
     @classmethod
-    def loaded(cls, number: int, saved: dict[str, Any], axes: int) -> Self:
+    def loaded(cls, number: int, saved: JsonObject, axes: int) -> Self:
         """The inverse of `saved`."""
         moves = None if saved["moves"] is None else read_table(saved["moves"], axes, (axes,))
         matrix, offset = array(saved["matrix"]), array(saved["offset"])

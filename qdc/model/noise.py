@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -37,7 +37,7 @@ from qdc.model.sampling import NORMAL_REACH, moments_in_cells, sample_normal, sa
 from qdc.model.saved import read_given, write_given
 from qdc.model.singular import free_axes
 from qdc.model.statement import Given, Masses, Sampled, Setting, Stated, Statement
-from qdc.support.values import typed
+from qdc.support.values import JsonObject, typed
 
 # A tail is the probability that the box leaves out on one side of one axis.
 _USUAL_TAIL = 1e-12  # This is the tail of a SciPy distribution, unless the tolerance needs less.
@@ -67,13 +67,13 @@ class Noise(Stated):
             return Sampled(Convolution(self.number, given.density, given.start, given.cut))
         return _sampled(self, given, setting.statement, setting.allowance)
 
-    def saved(self, sampled: Sampled) -> dict[str, Any]:
+    def saved(self, sampled: Sampled) -> JsonObject:
         """Its fields as JSON values. A SciPy distribution is saved as its samples."""
         noise = write_given(self.density, sampled.step)
         return {"noise": noise, "keep_variance": self.keep_variance}
 
     @classmethod
-    def loaded(cls, number: int, saved: dict[str, Any], axes: int) -> Self:
+    def loaded(cls, number: int, saved: JsonObject, axes: int) -> Self:
         """The inverse of `saved`."""
         return cls(number, read_given(saved["noise"]), typed(bool, saved["keep_variance"]))
 

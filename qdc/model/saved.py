@@ -1,7 +1,6 @@
 """Densities, formulas and tables as JSON values. Readers raise `ValueError` or `TypeError`."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -13,13 +12,13 @@ from qdc.model import formulas
 from qdc.model.formulas import Formula, Mixture, Normal, Product, Table, Uniform
 from qdc.model.sources import density
 from qdc.model.statement import Given, Masses, Tabulated
-from qdc.support.values import array, each, indices, integer, number, share, typed
+from qdc.support.values import Json, JsonObject, array, each, indices, integer, number, share, typed
 
 
-def write_density(stored: Density) -> list[dict[str, Any]]:
+def write_density(stored: Density) -> list[JsonObject]:
     """A density, as a list of its factors."""
 
-    def values(factor: Factor) -> dict[str, Any]:
+    def values(factor: Factor) -> JsonObject:
         if isinstance(factor, Dense):
             return {"kind": "dense", "masses": factor.masses.ravel().tolist()}
         mean, cov = factor.mean.tolist(), factor.cov.ravel().tolist()
@@ -28,7 +27,7 @@ def write_density(stored: Density) -> list[dict[str, Any]]:
     return [{"axes": list(f.axes), "shape": list(f.shape), **values(f)} for f in stored.factors]
 
 
-def read_density(saved: Any) -> Density:
+def read_density(saved: Json) -> Density:
     """The inverse of `write_density`."""
     factors = each(_read_factor, saved)
     axes = sorted(axis for factor in factors for axis in factor.axes)
@@ -38,7 +37,7 @@ def read_density(saved: Any) -> Density:
     return Density(factors)
 
 
-def _read_factor(saved: Any) -> Factor:
+def _read_factor(saved: Json) -> Factor:
     axes, shape = indices(saved["axes"]), each(integer, saved["shape"])
     if len(axes) != len(shape) or min(shape) < 1 or list(axes) != sorted(axes):
         raise ValueError(f"a factor has the axes {brief(axes)} and the shape {brief(shape)}")
@@ -58,7 +57,7 @@ def _read_factor(saved: Any) -> Factor:
     return Dense(axes, masses)
 
 
-def write_formula(formula: object) -> dict[str, Any] | None:
+def write_formula(formula: object) -> JsonObject | None:
     """A formula's kind and parameters, or None if it is no formula or holds a SciPy object."""
     match formula:
         case Normal():
@@ -78,7 +77,7 @@ def write_formula(formula: object) -> dict[str, Any] | None:
     return None
 
 
-def read_formula(saved: Any) -> Formula:
+def read_formula(saved: Json) -> Formula:
     """The inverse of `write_formula`."""
     match saved["kind"]:
         case "normal":
@@ -100,7 +99,7 @@ def read_formula(saved: Any) -> Formula:
     raise ValueError(f"{brief(saved['kind'])} is no kind of formula")
 
 
-def write_given(given: Given, sampled: CellStep) -> dict[str, Any]:
+def write_given(given: Given, sampled: CellStep) -> JsonObject:
     """A state or a noise. What cannot be written as it was given is written as it was sampled."""
     assert isinstance(sampled, Convolution)
     return write_formula(given) or {
@@ -112,7 +111,7 @@ def write_given(given: Given, sampled: CellStep) -> dict[str, Any]:
     }
 
 
-def read_given(saved: Any) -> Given:
+def read_given(saved: Json) -> Given:
     """The inverse of `write_given`."""
     if saved["kind"] != "masses":
         return read_formula(saved)
@@ -120,7 +119,7 @@ def read_given(saved: Any) -> Given:
     return Masses(factors, start, number(saved["scale"]), share(saved["cut"]))
 
 
-def write_table(table: object) -> dict[str, Any]:
+def write_table(table: object) -> JsonObject:
     """A `Tabulated`, with its values in one flat list."""
     assert isinstance(table, Tabulated)
     shape, values = table.values.shape[-len(table.start) :], table.values.ravel().tolist()
@@ -128,7 +127,7 @@ def write_table(table: object) -> dict[str, Any]:
     return written | {"covers_the_mass": True} if table.covers_the_mass else written
 
 
-def read_table(saved: Any, axes: int, leading: tuple[int, ...] = ()) -> Tabulated:
+def read_table(saved: Json, axes: int, leading: tuple[int, ...] = ()) -> Tabulated:
     """The inverse of `write_table`, for values that have the shape `leading` at each cell."""
     start, shape = each(integer, saved["start"]), each(integer, saved["shape"])
     if {len(start), len(shape)} != {axes} or min(shape) < 1:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from importlib import import_module
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, get_type_hints
+from typing import ClassVar, NamedTuple, Self, TypeAlias, get_type_hints
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from qdc.ir.patch import Patch
 from qdc.ir.steps import CellStep
 from qdc.model.formulas import Formula
 from qdc.model.grid import Grid
-from qdc.support.values import plain
+from qdc.support.values import JsonObject, plain
 
 BOUNDARIES = ("full", "same", "wrap")
 _REPEATED = 1e-12  # of the largest value: how far two calls of one function may differ
@@ -97,12 +97,12 @@ class Stated(ABC):
     def in_cells(self, setting: Setting) -> Sampled:
         """The step as the compiler needs it. Raises `InputError` if it does not suit the grid."""
 
-    def saved(self, sampled: Sampled) -> dict[str, Any]:
+    def saved(self, sampled: Sampled) -> JsonObject:
         """Its fields as JSON values. Override this and `loaded` unless all are `plain` values."""
         return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
 
     @classmethod
-    def loaded(cls, number: int, saved: dict[str, Any], axes: int) -> Self:
+    def loaded(cls, number: int, saved: JsonObject, axes: int) -> Self:
         """The step from what it `saved`. Raises `ValueError` or `TypeError` on damaged values."""
         types = get_type_hints(cls)
         return cls(number, *(plain(types[f.name], saved[f.name]) for f in fields(cls)[1:]))

@@ -1,6 +1,8 @@
 """A circuit as boxes, one for the state and for each step, on a wire for each axis."""
 
+from functools import partial
 from pathlib import Path
+from textwrap import shorten
 from typing import NamedTuple
 
 from qdc.model.problem import Problem
@@ -63,7 +65,14 @@ def _as_text(boxes: list[_Box], names: list[str], report: Figures) -> str:
         return [box.title, *wires, f"{box.part['cx']:,}", f"{box.part['error']:.2g}"]
 
     body = table(["step", *names, "CX", "error"], map(row, boxes))
-    return f"{body}\n\n# changes the axis, o only reads it, | leaves it alone\n{headline(report)}"
+    legend = "# changes the axis, o only reads it, | leaves it alone"
+    return "\n".join([body, "", legend, *_merges(report), headline(report)])
+
+
+def _merges(report: Figures) -> list[str]:
+    """Which steps were merged classically, and so have no gates of their own."""
+    notes = (entry["note"] for entry in report["passes"] if entry["name"].startswith("merge_steps"))
+    return [printable(note) for note in notes if note]
 
 
 def _as_figure(boxes: list[_Box], names: list[str], report: Figures) -> "pictures.Figure":
@@ -81,13 +90,16 @@ def _as_figure(boxes: list[_Box], names: list[str], report: Figures) -> "picture
         panel.tick_params(length=0)
     more = f"\nthe first {len(shown)} of {len(boxes)} blocks" if len(shown) < len(boxes) else ""
     size = f"{report['total_qubits']} qubits, {report['cx']:,} CX"
-    figure.suptitle(f"{size}, error bound {report['error_bound']:.2g}{more}")
+    title = f"{size}, error bound {report['error_bound']:.2g}{more}"
+    figure.suptitle(
+        "\n".join([title, *map(partial(shorten, width=90), _merges(report))]), parse_math=False
+    )
     return figure
 
 
 def _draw_box(panel: "pictures.Axes", place: int, box: _Box, wires: int) -> None:
     """A square on each wire that the step changes, and a dot on each that it only reads."""
-    colour, touched = _COLOURS[box.part["kind"]], sorted(box.changes | box.reads)
+    colour, touched = _COLOURS.get(box.part["kind"], "lightgrey"), sorted(box.changes | box.reads)
     if touched:
         panel.vlines(place, touched[0], touched[-1], "black", linewidth=1, zorder=0)
     for axis in touched:

@@ -57,3 +57,4 @@ def test_without_a_shear_to_pass_the_model_is_left_as_it_is():
 def test_the_report_says_which_steps_were_merged():
     program = qdc.Model([1, 2], [qdc.Diffuse([1, 2, 1])] * 4).compile()
     assert "merge_steps: steps 1 to 4 were merged classically" in program.explain()
+    assert "steps 1 to 4 were merged" in program.draw()
