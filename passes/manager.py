@@ -201,7 +201,9 @@ def _checked(name: str, rewrite: object, before: Draft, context: Context) -> _Re
     after, old, new = before, before.circuit, rewrite.circuit
     if new is not old:
         # A pass that builds a circuit afresh may not know of its contract, or of its source.
-        contract = old.contract if new.contract == Contract() else new.contract
+        # One that dropped the last flag's measurement may have left an empty contract on purpose.
+        is_unaware = new.contract == Contract() and len(new.measured) >= len(old.measured)
+        contract = old.contract if is_unaware else new.contract
         new = replace(new, contract=contract, source=new.source or old.source)
         if new != old or new.source is not old.source:
             new.validate()

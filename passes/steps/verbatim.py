@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from qdc.errors import InputError
 from qdc.ir.assembly import Assembly
 from qdc.ir.register import Register
 from qdc.passes.objective import Resources
@@ -23,7 +24,16 @@ class Verbatim(Stage[Candidate]):
             if operands != (held,):
                 scratch.operands[axis] = list(map(placed, operands))
         last_used = next(scratch.spare)
-        for axis, added in self.model.steps[self.position].emit(scratch).items():
+        step = self.model.steps[self.position]
+        for axis, added in step.emit(scratch).items():
+            # The held register of an axis that is not read may be stale, which nothing else shows.
+            kept = {operand._replace(borrowed=False) for operand in added}
+            pending = {operand._replace(borrowed=False) for operand in scratch.operands[axis]}
+            if axis not in step.reads and not pending <= kept:
+                raise InputError(
+                    f"step {self.number} replaces axis {axis}, which it does not read; add it to"
+                    " `reads`, or give back `assembly.operands[axis]` among the new operands"
+                )
             layout = layout.with_axis(axis, *map(Register.unplaced, added))
         resources = Resources.of(scratch.ops, next(scratch.spare) - last_used - 1)
         yield Offer(Candidate(cost=self.settings.objective.price(resources)), 0.0, layout)

@@ -6,6 +6,7 @@ import tomllib
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from inspect import Parameter, signature
 from pathlib import Path
 from typing import Any
 
@@ -120,6 +121,10 @@ def _step(table: dict[str, Any], folder: Path) -> Step:
     given = {key: _resolved(value, folder) for key, value in table.items() if key != "layout"}
     if what := _DENSITIES.get(actions[0]):
         given[actions[0]] = _density(given[actions[0]], what, table.get("layout"), "layout")
+    arguments = signature(kind).parameters
+    for key in (key for key in fields if key not in table and fields[key] in arguments):
+        if arguments[fields[key]].default is Parameter.empty:
+            raise InputError(f"a step with {actions[0]} also needs {key}; add it")
     return kind(**{fields[key]: value for key, value in given.items()})
 
 

@@ -50,3 +50,11 @@ def test_it_is_read_from_a_models_file_saved_and_reported(hop, tmp_path):
     program = qdc.load(tmp_path / "program.json")
     assert [part["kind"] for part in program.report()["parts"]] == ["state", "hop", "hop"]
     assert qdc.verify(program, "numpy")
+
+
+def test_a_step_that_replaces_an_axis_without_reading_it_is_refused(hop, monkeypatch):
+    cell_hop = hop._stated.__globals__["CellHop"]
+    monkeypatch.setattr(cell_hop, "reads", set())
+    monkeypatch.setattr(cell_hop, "emit", lambda _, assembly: {0: [assembly.held[0]]})
+    with pytest.raises(qdc.InputError, match="step 1 replaces axis 0, which it does not read"):
+        qdc.Model([1, 2, 3], [hop(0.3)]).compile()

@@ -126,3 +126,9 @@ def test_a_wrapper_that_adds_to_the_error_is_charged_it():
 
     program = qdc.compile([1, 2, 1e-5], [1], tolerance=0.1, passes=[wrapper, *pipeline(1)])
     assert program.error_bound == pytest.approx(0.01 + 1e-5 / 3, rel=1e-6)
+
+
+@pytest.mark.parametrize("likelihood", [[1, 2], [2, 1], [3, 7]])
+def test_dropping_the_only_flag_may_leave_an_empty_contract(likelihood):
+    program = qdc.Model([1, 0], [qdc.Update(likelihood)]).compile()
+    assert qdc.verify(program, "numpy") and program.run().evidence == pytest.approx(likelihood[0])

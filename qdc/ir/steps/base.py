@@ -75,7 +75,8 @@ class CellStep(ABC):
         """Append the step's exact textbook gates, and give the operands of each changed axis.
 
         The compiler adds up the operands. Gates may be controlled by `assembly.held[axis]` for
-        each axis that is read, but must not change it.
+        each axis that is read, but must not change it. The operands replace the axis's old ones, so
+        to add to an axis, give `[*assembly.operands[axis], yours]`.
         """
 
 
@@ -85,7 +86,10 @@ class Scattering(CellStep):
 
     @abstractmethod
     def outcomes(self, axis: int, cells: Cells, periods: Sequence[int]) -> Outcomes:
-        """For a changed axis: where the mass of `cells` goes, with chances that sum to 1."""
+        """For a changed axis: where the mass of `cells` goes, with chances that sum to 1.
+
+        `cells` has an array for each axis that is read or changed, and those broadcast together.
+        """
 
     def operator(self, box: Patch, periods: Sequence[int]) -> Transfer:
         changed = (axis for axis in box.axes if axis in self.changes)
