@@ -33,7 +33,7 @@ _DIALECT = Dialect(
     most_cx_with_pi=600,
 )
 _FOR_SIMULATION = replace(_DIALECT, most_cx_with_pi=0)
-_NEEDS_FULL_READER = re.compile(r"^(if|reset) |^\w+\([^)]*pi", re.MULTILINE)
+_NEEDS_FULL_READER = re.compile(r"^(if|reset|gate) |^\w+\([^)]*pi", re.MULTILINE)
 
 
 def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> Iterator[str]:
@@ -94,7 +94,7 @@ def _parsed(source: str) -> "QuantumCircuit":
     """Parse our own text.
 
     Qiskit's full reader takes 300 gates a second. Its experimental one is quick, and is used for a
-    long text, unless that has the conditions, resets or pi which it refuses.
+    long text, unless that has the conditions, resets, boxes or pi which it refuses.
     """
     from qiskit import qasm3
 

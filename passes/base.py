@@ -45,6 +45,8 @@ class Context:
     _: KW_ONLY
     accuracy: Accuracy | None = field(default=None, repr=False)
     max_qubits: int | None = None
+    # Whether the user's own model is a state and one noise, before any steps were merged.
+    one_sum: bool = field(default=False, repr=False)
     cache: Cache = field(default_factory=Cache, compare=False, repr=False)
 
 
@@ -116,7 +118,7 @@ def keeps(equivalence: Equivalence) -> Callable[[P], P]:
 
 def kept_by(step: Pass) -> Equivalence:
     """What a pass, or a `partial` of one, declares. If nothing, it is taken to keep the least."""
-    declared = getattr(getattr(step, "func", step), "keeps", None)
+    declared = getattr(step, "keeps", None) or getattr(getattr(step, "func", step), "keeps", None)
     return declared if isinstance(declared, Equivalence) else Equivalence.DISTRIBUTION_FROM_ZEROS
 
 
@@ -139,22 +141,32 @@ def check_keeps(step: Pass, needed: Equivalence) -> None:
         )
 
 
-def only_if(applies: Callable[[Circuit, Context], bool], step: Pass) -> Pass:
-    """The same pass, under its own name, but leaving alone a circuit that it does not apply to."""
+@dataclass(frozen=True)
+class Guarded:
+    """A pass under its own name, that leaves alone the circuits which it should not touch.
 
-    @wraps(step)
-    def guarded(circuit: Circuit, context: Context) -> Rewrite:
-        return step(circuit, context) if applies(circuit, context) else Rewrite(circuit)
+    Those are the ones whose contract asks for more than it keeps, and any that fail `applies`.
+    """
 
-    return guarded
+    func: Pass
+    applies: Callable[[Circuit, Context], bool] | None = None
+    keeps = Equivalence.UNITARY
 
+    def __post_init__(self) -> None:
+        vars(self)["__name__"] = name_of(self.func)
 
-def where_allowed(step: Pass) -> Pass:
-    """Make a pass leave a circuit alone, and not refuse it, if its contract asks for too much."""
-    guarded = only_if(lambda circuit, _: kept_by(step) >= circuit.contract.keeps, step)
-    return keeps(Equivalence.UNITARY)(guarded)
+    def __call__(self, circuit: Circuit, context: Context) -> Rewrite:
+        is_allowed = kept_by(self.func) >= circuit.contract.keeps
+        if is_allowed and (self.applies is None or self.applies(circuit, context)):
+            return self.func(circuit, context)
+        return Rewrite(circuit)
 
 
 def static_only(step: Pass) -> Pass:
     """Make a pass that moves gates leave dynamic circuits alone: it does not track conditions."""
-    return only_if(lambda circuit, _: not circuit.dynamic, step)
+
+    @wraps(step)
+    def guarded(circuit: Circuit, context: Context) -> Rewrite:
+        return Rewrite(circuit) if circuit.dynamic else step(circuit, context)
+
+    return guarded

@@ -8,7 +8,7 @@ that needs the model is *blocked* if an earlier one has already turned that into
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -24,19 +24,18 @@ from qdc.support.progress import announce
 _HEADROOM = 1 - 1e-12  # so that rounding cannot lift the ledger's sum above the tolerance
 
 
+@dataclass(frozen=True)
 class Choice:
-    """Several ways to go on, each a list of passes. The cheapest final circuit decides.
+    """Several ways to go on, each a list of passes. The cheapest final circuit decides."""
 
-    A way after the first is given up if it is empty, or its own first pass changes nothing.
-    """
+    ways: Sequence[Sequence[Pass]]
+    has_rivals: Callable[[Draft], bool] | None = None  # if it says no, only the first way is taken
+    name: str = "choice"  # by which a user finds it in a pipeline
 
-    def __init__(self, *ways: Sequence[Pass]) -> None:
-        self.ways = ways
+    def __post_init__(self) -> None:
         # Equivalences are ordered weakest first.
-        self.keeps = min((kept_by(step) for way in ways for step in way), default=max(Equivalence))
-
-    def __repr__(self) -> str:
-        return f"Choice({', '.join(str([name_of(step) for step in way]) for way in self.ways)})"
+        kept = (kept_by(step) for way in self.ways for step in way)
+        vars(self).update(__name__=self.name, keeps=min(kept, default=max(Equivalence)))
 
     def __call__(self, circuit: Circuit, context: Context) -> Rewrite:
         """Called alone, it cannot see the final circuits, and takes the first way."""
@@ -114,10 +113,9 @@ class Run:
     def after(self, step: Pass, context: Context) -> Iterator["Run"]:
         """Every way to go on through one pass."""
         if isinstance(step, Choice):
-            for rank, way in enumerate(step.ways):
-                for run in self.through(way[:1], context):
-                    if rank == 0 or run.draft is not self.draft:
-                        yield from run.through(way[1:], context)
+            has_rivals = step.has_rivals is None or step.has_rivals(self.draft)
+            for way in step.ways if has_rivals else step.ways[:1]:
+                yield from self.through(way, context)
             return
         announce(f"compiling: {name_of(step)}")
         budget = min(self.accuracy.budget, self.unplanned) * self.acceptance

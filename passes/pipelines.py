@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import SupportsIndex, overload
 
 from qdc.errors import InputError
-from qdc.ir import Circuit
+from qdc.ir import Add, Circuit
 from qdc.ir.boxes import is_one_sum
+from qdc.ir.graph import components
 from qdc.passes.adders.fourier import shorten_transforms
 from qdc.passes.adders.ripple import use_ripple_adder
-from qdc.passes.base import Context, Pass, is_pass, only_if, where_allowed
+from qdc.passes.base import Context, Guarded, Pass, is_pass
 from qdc.passes.effort import QUICK, THOROUGH
 from qdc.passes.gates.branches import skip_empty_branches
 from qdc.passes.gates.clifford_t import synthesise_rotations
@@ -27,9 +28,10 @@ from qdc.passes.gates.truncation import truncate_phases
 from qdc.passes.manager import Choice
 from qdc.passes.model.base import ModelPass
 from qdc.passes.model.factoring import split_factors
-from qdc.passes.model.merging import merge_steps, merge_steps_past_shears
+from qdc.passes.model.merging import can_pass_shears, merge_steps, merge_steps_past_shears
 from qdc.passes.model.trimming import trim_tails
 from qdc.passes.options import LEVELS, Options
+from qdc.passes.planning.draft import Draft
 from qdc.passes.planning.planner import Planner
 
 # Shares of the budget for the planner to aim at, so that it leaves some to a later pass.
@@ -126,15 +128,39 @@ def pipeline(
     elif level >= 2:  # not for T gates, where two rotations fused into one gate would be three
         passes.append(fuse_gates)
     if _measures_early(options):
-        passes.append(where_allowed(measure_early))
+        passes.append(Guarded(measure_early))
     if dynamic:
-        passes.append(where_allowed(only_if(_needs_resets, reuse_qubits)))
+        passes.append(Guarded(reuse_qubits, _needs_resets))
     return passes
 
 
 def _needs_resets(circuit: Circuit, context: Context) -> bool:
     """Resets cost time on a device, and one sum is narrow enough without, unless it is capped."""
-    return context.max_qubits is not None or not is_one_sum(circuit.ops)
+    return context.max_qubits is not None or not context.one_sum
+
+
+def _may_truncate(circuit: Circuit, context: Context) -> bool:
+    """A truncated adder lets its inputs interfere, so several steps could not be verified apart."""
+    return is_one_sum(circuit.ops)
+
+
+def _may_synthesise_fourier(draft: Draft) -> bool:
+    """Whether there is a sum whose Fourier adder could still be verified in Clifford+T."""
+    ops = draft.circuit.ops
+    if not (is_one_sum(ops) and any(isinstance(op, Add) for op in ops)):
+        return False
+    return max(map(len, components(draft.circuit))) <= _WIDEST_WHOLE
+
+
+def _adder_pass(options: Options, fourier: list[Pass]) -> list[Pass]:
+    """What becomes of the additions that no planner has built. `fourier` is the QFT's way."""
+    if options.adder == "ripple":
+        return [use_ripple_adder]
+    if options.minimise == "t":  # ripple carries need no rotation, so they are always tried
+        return [Choice([[use_ripple_adder], fourier], _may_synthesise_fourier)]
+    if options.adder == "auto" and options.level < 2:
+        return [Choice([fourier, [use_ripple_adder]])]
+    return fourier
 
 
 def _measures_early(options: Options) -> bool:
@@ -143,10 +169,7 @@ def _measures_early(options: Options) -> bool:
 
 
 def _textbook_passes(options: Options) -> Iterator[Pass]:
-    if options.adder == "ripple" or options.minimise == "t":  # ripple carries need no rotation
-        yield use_ripple_adder
-    elif options.adder == "auto":
-        yield Choice([], [use_ripple_adder])
+    yield from _adder_pass(options, [])
     if options.level == 0:
         yield lower
     else:
@@ -158,20 +181,18 @@ def _planned_passes(options: Options, seed: int) -> Iterator[Pass]:
     # One noise for many steps takes a wide register, where reuse would keep the circuit narrow.
     if not options.dynamic:
         merges.append(merge_steps_past_shears)
-    yield Choice(*([merge, trim_tails] for merge in merges))
+    yield Choice([[merge, trim_tails] for merge in merges], can_pass_shears, "trim_tails")
     yield split_factors
     # Measuring early makes the adder's controlled phases free, so nothing is spent on them.
     truncates = options.minimise == "cx" and not options.dynamic
     yield _planner(options, seed, truncates)
-    yield use_ripple_adder if options.adder == "ripple" else where_allowed(shorten_transforms)
+    yield from _adder_pass(options, [Guarded(shorten_transforms)])
     yield from (skip_empty_branches, lower, propagate_constants)
-    if (
-        truncates
-    ):  # a truncated adder lets its inputs interfere, so steps could not be verified apart
-        yield only_if(lambda circuit, _: is_one_sum(circuit.ops), truncate_phases)
+    if truncates:
+        yield Guarded(truncate_phases, _may_truncate)
     if not _measures_early(options):
-        yield where_allowed(build_parity_networks)
-    yield from (merge_gates, where_allowed(drop_lone_flags), where_allowed(prune_unmeasured))
+        yield Guarded(build_parity_networks)
+    yield from (merge_gates, Guarded(drop_lone_flags), Guarded(prune_unmeasured))
 
 
 def _planner(options: Options, seed: int, truncates: bool) -> Planner:

@@ -392,7 +392,7 @@ def compile_program(
     problem = _sampled_problem(statement, options)
     listed, ran = _pipeline(problem, options, passes)
     machine = None if device is None else Device(device)
-    objectives = searches(ran.minimise)
+    options, objectives = replace(options, dynamic=ran.dynamic), searches(ran.minimise)
     if machine and ran.minimise == "t":
         raise InputError("a device has rotations of its own; leave out --minimise t, or --device")
     if machine and ran.minimise == "cx":
@@ -421,7 +421,7 @@ def compile_block(
     listed, ran = _pipeline(problem, options, passes)
     budget, objectives = _budget(problem, options.tolerance), searches(ran.minimise)
     circuit, ledger = best_circuit(problem.model, keeps, listed, options, budget, objectives)
-    return Block(circuit, ledger.bound, problem, ran, ledger)
+    return Block(circuit, ledger.bound, problem, replace(ran, dynamic=False), ledger)
 
 
 def _keeping_moments(

@@ -26,6 +26,11 @@ class ModelPass:
     def __init__(self, simplify: Callable[[CellModel, float], Simplified]) -> None:
         self.simplify = simplify
         self.__name__, self.__doc__ = simplify.__name__, simplify.__doc__
+        self.__module__ = simplify.__module__
+
+    def __reduce__(self) -> str:
+        """It is pickled by name, as a function is."""
+        return self.__name__
 
     def __repr__(self) -> str:
         return self.__name__

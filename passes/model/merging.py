@@ -20,6 +20,7 @@ from qdc.ir.model import CellModel
 from qdc.ir.patch import Patch
 from qdc.ir.steps import CellStep, Convolution, Move, Weighting
 from qdc.passes.model.base import ModelPass, Simplified
+from qdc.passes.planning.draft import Draft
 from qdc.passes.planning.folds import with_noise_on_rings
 
 _MOST_CELLS = 2**14  # of a merged noise or likelihood; a larger one costs more than it saves
@@ -33,13 +34,16 @@ def merge_steps(model: CellModel, budget: float) -> Simplified:
 
 @ModelPass
 def merge_steps_past_shears(model: CellModel, budget: float) -> Simplified:
-    """As `merge_steps`, after taking each noise back through the whole shears before it.
+    """As `merge_steps`, after taking each noise back through the whole shears before it."""
+    return _merged(model, past_shears=True)
 
-    A model in which no noise can be taken back is left as it is.
-    """
-    plain, sheared = _merged(model, past_shears=False), _merged(model, past_shears=True)
-    is_alike = list(map(type, plain.model.steps)) == list(map(type, sheared.model.steps))
-    return Simplified(model) if is_alike else sheared
+
+def can_pass_shears(draft: Draft) -> bool:
+    """Whether `merge_steps_past_shears` would give other kinds of step than `merge_steps`."""
+    if draft.model is None:
+        return False
+    plain, sheared = (_merged(draft.model, past_shears=past).model for past in (False, True))
+    return list(map(type, plain.steps)) != list(map(type, sheared.steps))
 
 
 def _merged(model: CellModel, *, past_shears: bool) -> Simplified:

@@ -70,7 +70,7 @@ class Planner:
         """Circuits for the model, each with a certified error within the budget."""
         model, objective = context.cache.call(with_folds, model), Objective.of(context.cost)
         accuracy, adders = context.accuracy or Accuracy(context.budget), [self.adder]
-        if model.is_one_sum:
+        if context.one_sum:
             adders[:0] = self.rivals
         else:
             objective = objective.with_qubits_at(self.qubit_price)

@@ -119,6 +119,11 @@ def test_a_keyword_that_the_passes_override_is_warned_of():
         assert qdc.compile([1], [1], adder="ripple", passes=pipeline()).report()["adder"] == "qft"
 
 
+def test_an_update_that_accepts_all_the_mass_needs_no_flag():
+    program = qdc.Model([1, 2, 3, 0], [qdc.Update([1, 1, 1, 0])]).compile()
+    assert not program.circuit.contract.accept and qdc.verify(program, "numpy")
+
+
 def test_a_wrapper_that_adds_to_the_error_is_charged_it():
     def wrapper(circuit, context):
         rewrite = pipeline(2)[0](circuit, context)

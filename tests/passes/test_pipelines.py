@@ -1,5 +1,6 @@
 """What `pipeline` gives is what runs, and of its outcomes the portfolio keeps the best."""
 
+import pickle
 from dataclasses import replace
 
 import pytest
@@ -74,7 +75,7 @@ def padding(cx, qubits=0):
 
 
 def chosen(*ways, **options):
-    program = qdc.compile([1, 2], [1, 2, 1], passes=[*pipeline(0), Choice(*ways)], **options)
+    program = qdc.compile([1, 2], [1, 2, 1], passes=[*pipeline(0), Choice(ways)], **options)
     return program.report()["passes"][-1]["note"]
 
 
@@ -94,7 +95,42 @@ def test_each_way_has_the_whole_budget():
     def spending(cx):
         return lambda circuit, context: replace(padding(cx)(circuit, context), error=context.budget)
 
-    passes = [*pipeline(0), Choice([spending(4)], [spending(2)])]
+    passes = [*pipeline(0), Choice([[spending(4)], [spending(2)]])]
     assert qdc.compile(
         [1, 2], [1, 2, 1], tolerance=0.1, passes=passes
     ).error_bound == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"dynamic": True, "adder": "auto"}, {"minimise": "t"}], ids=str
+)
+@pytest.mark.parametrize("level", [1, 2])
+def test_a_pipeline_can_be_compared_and_sent_to_another_process(level, options):
+    assert pickle.loads(pickle.dumps(pipeline(level, **options))) == pipeline(level, **options)
+
+
+@pytest.mark.parametrize(
+    "name", ["trim_tails", "split_factors", "truncate_phases", "prune_unmeasured"]
+)
+def test_a_pass_can_be_left_out_by_its_name(name):
+    passes = [step for step in pipeline(2) if step.__name__ != name]
+    assert len(passes) == len(pipeline(2)) - 1
+    assert name not in qdc.compile([1, 2], [1, 2, 1], passes=passes).explain()
+
+
+@pytest.mark.filterwarnings("ignore::qdc.QdcWarning")
+def test_a_dynamic_model_reuses_its_qubits_even_if_its_steps_merge():
+    steps = [qdc.Diffuse("normal([0, 0], 1)"), qdc.Advect(offset=[1, 0])]
+    model = qdc.Model("normal([8, 8], 1.5)", steps, cells=[16, 16], boundary="wrap")
+    assert model.compile(dynamic=True, tolerance=1e-2).circuit.width <= 8
+
+
+def test_for_t_gates_both_adders_are_tried_without_a_planner():
+    job = {
+        "state": [1, 2, 5, 3, 1, 4, 2, 1],
+        "noise": [1, 3, 1],
+        "minimise": "t",
+        "tolerance": 0.05,
+    }
+    assert qdc.compile(**job, level=1, max_qubits=6).circuit.width <= 6
+    assert qdc.compile(**job, adder="walk", steps=2).report()["t"] < 100

@@ -35,6 +35,7 @@ INNER = (
     "blocked",
     "terms",
     "cache",
+    "one_sum",
     "accuracy",
     "planned",
     "part",

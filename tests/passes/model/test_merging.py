@@ -8,7 +8,8 @@ import pytest
 import qdc
 from qdc.ir.evolution import evolved
 from qdc.ir.patch import Patch
-from qdc.passes.model.merging import merge_steps, merge_steps_past_shears
+from qdc.passes.model.merging import can_pass_shears, merge_steps, merge_steps_past_shears
+from qdc.passes.planning.draft import Draft
 from tests.helpers import cell_model
 
 STATE = np.random.default_rng(0).random((4, 3))
@@ -49,9 +50,9 @@ def test_nothing_is_merged_into_the_state():
     assert state is model.steps[0] and noise.number == 1
 
 
-def test_without_a_shear_to_pass_the_model_is_left_as_it_is():
-    model = cell_model(STATE, [NOISE, NOISE])
-    assert merge_steps_past_shears.simplify(model, 0).model is model
+def test_passing_shears_is_tried_only_where_it_changes_something():
+    drafts = (Draft(cell_model(STATE, [NOISE, step, NOISE]), None) for step in (SHEAR, UPDATE))
+    assert list(map(can_pass_shears, drafts)) == [True, False]
 
 
 def test_the_report_says_which_steps_were_merged():
