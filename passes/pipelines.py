@@ -7,7 +7,7 @@ from typing import SupportsIndex, overload
 from qdc.errors import InputError
 from qdc.ir import Add, Circuit
 from qdc.ir.boxes import is_one_sum
-from qdc.ir.graph import components
+from qdc.ir.graph import widest_component
 from qdc.passes.adders.fourier import shorten_transforms
 from qdc.passes.adders.ripple import use_ripple_adder
 from qdc.passes.base import Context, Guarded, Pass, is_pass
@@ -149,7 +149,7 @@ def _may_synthesise_fourier(draft: Draft) -> bool:
     ops = draft.circuit.ops
     if not (is_one_sum(ops) and any(isinstance(op, Add) for op in ops)):
         return False
-    return max(map(len, components(draft.circuit))) <= _WIDEST_WHOLE
+    return widest_component(draft.circuit) <= _WIDEST_WHOLE
 
 
 def _adder_pass(options: Options, fourier: list[Pass]) -> list[Pass]:

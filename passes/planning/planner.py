@@ -18,7 +18,7 @@ from qdc.ir import Circuit, Dense, Equivalence
 from qdc.ir.assembly import Assembly
 from qdc.ir.boxes import is_one_sum
 from qdc.ir.counts import cx_by_role
-from qdc.ir.graph import components, independent_axes
+from qdc.ir.graph import independent_axes, widest_component
 from qdc.ir.model import CellModel
 from qdc.passes.base import Accuracy, Context, Rewrite
 from qdc.passes.effort import QUICK, Effort
@@ -82,8 +82,8 @@ class Planner:
             )
             for share in self.shares:
                 plan = _plan(model, accuracy, settings, share)
-                widest = max(map(len, components(plan.circuit)), default=0) if self.rivals else 0
-                if adder == self.adder or widest <= self.widest_rival:
+                is_limited = adder != self.adder and self.widest_rival < math.inf
+                if not is_limited or widest_component(plan.circuit) <= self.widest_rival:
                     yield plan
             if adder == "qft" and accuracy.budget > _LOOSE and _is_mostly_adder(plan.circuit):
                 for share in self.truncation_shares:

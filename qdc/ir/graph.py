@@ -69,6 +69,11 @@ def components(circuit: Circuit) -> list[tuple[int, ...]]:
     return joined([*(op.qubits for op in circuit.ops), *axes])
 
 
+def widest_component(circuit: Circuit) -> int:
+    """The qubits of the largest state vector that simulating its components would take."""
+    return max(map(len, components(circuit)), default=0)
+
+
 def restricted(ops: Iterable[Operation], qubits: Sequence[int]) -> Circuit:
     """The operations that lie within `qubits`, renumbered in that order, less the measurements."""
     place = {qubit: index for index, qubit in enumerate(qubits)}
