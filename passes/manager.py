@@ -37,6 +37,12 @@ class Choice:
         kept = (kept_by(step) for way in self.ways for step in way)
         vars(self).update(__name__=self.name, keeps=min(kept, default=max(Equivalence)))
 
+    def ways_for(self, draft: Draft) -> Sequence[Sequence[Pass]]:
+        """The ways that are worth following from a draft."""
+        if len(self.ways) > 1 and self.has_rivals and not self.has_rivals(draft):
+            return self.ways[:1]
+        return self.ways
+
     def __call__(self, circuit: Circuit, context: Context) -> Rewrite:
         """Called alone, it cannot see the final circuits, and takes the first way."""
         rewrites = [Rewrite(circuit)]
@@ -113,8 +119,7 @@ class Run:
     def after(self, step: Pass, context: Context) -> Iterator["Run"]:
         """Every way to go on through one pass."""
         if isinstance(step, Choice):
-            has_rivals = step.has_rivals is None or step.has_rivals(self.draft)
-            for way in step.ways if has_rivals else step.ways[:1]:
+            for way in step.ways_for(self.draft):
                 yield from self.through(way, context)
             return
         announce(f"compiling: {name_of(step)}")
@@ -175,9 +180,7 @@ def _results(step: Pass, draft: Draft, context: Context) -> Iterator[_Result]:
     if isinstance(step, ModelPass) and draft.model:
         # Through the cache, so that all searches plan the very same model and can share fits.
         model, terms, note = context.cache.call(step.simplify, draft.model, context.budget)
-        yield _Result(
-            name, draft if model is draft.model else Draft(model, draft.keeps), terms, note
-        )
+        yield _Result(name, Draft(model, draft.keeps), terms, note)
     elif isinstance(step, Planner) and draft.model:
         for plan in step.plans(draft.model, draft.keeps, context):
             plan.circuit.validate()

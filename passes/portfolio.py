@@ -33,10 +33,8 @@ def best_circuit(
     """
     model = with_noise_on_rings(model, as_drawn=is_textbook(passes))
     start = Run.start(Draft(model, keeps), min(1.0, model.acceptance), budget)
-    most, context = (
-        options.max_qubits,
-        Context(max_qubits=options.max_qubits, one_sum=model.is_one_sum),
-    )
+    most = options.max_qubits
+    context = Context(max_qubits=most, one_sum=model.is_one_sum)
     widths: list[int] = []
 
     def fitting(qubit_price: float) -> Iterator[Run]:
