@@ -32,7 +32,6 @@ _DIALECT = Dialect(
     # Qiskit's quick reader does not know pi, and its full one would take over 5 seconds.
     most_cx_with_pi=600,
 )
-_FOR_SIMULATION = replace(_DIALECT, most_cx_with_pi=0)
 _NEEDS_FULL_READER = re.compile(r"^(if|reset|gate) |^\w+\([^)]*pi", re.MULTILINE)
 
 
@@ -43,14 +42,12 @@ def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> I
 
 def amplitudes(circuit: Circuit) -> Array:
     """The state vector that Aer gets from the text, with qubit 0 as the lowest bit."""
-    return aer.state_vector(_parsed("".join(write(circuit, (), _FOR_SIMULATION, False))))
+    return aer.state_vector(_through_text(circuit))
 
 
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
     """The counts that Aer gets from the text."""
-    return aer.counts_on_aer(
-        _parsed("".join(write(circuit, (), _FOR_SIMULATION, False))), shots, seed
-    )
+    return aer.counts_on_aer(_through_text(circuit), shots, seed)
 
 
 def read(source: str) -> Iterator[Instruction]:
@@ -88,6 +85,12 @@ def _prepare_for_qiskit(program: object) -> None:
     visitor = QASMVisitor()
     visitor.visit = visit
     visit(program)
+
+
+def _through_text(circuit: Circuit) -> "QuantumCircuit":
+    """The circuit as Qiskit reads its text. The angles are decimals, for the quick reader."""
+    dialect = replace(_DIALECT, most_cx_with_pi=0)
+    return _parsed("".join(write(circuit, (), dialect, structured=False)))
 
 
 def _parsed(source: str) -> "QuantumCircuit":
