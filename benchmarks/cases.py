@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.stats import multivariate_normal
 
 import qdc
 from qdc.arrays import Array
@@ -32,8 +30,10 @@ class Case:
 
 
 def sampled(shape: tuple[int, ...], mean: Any, cov: Any) -> Array:
-    cells = np.indices(shape).reshape(len(shape), -1).T
-    masses = multivariate_normal(np.broadcast_to(mean, len(shape)), cov).pdf(cells).reshape(shape)
+    """A Gaussian at the cells. SciPy is left out, so that `speed.py` charges qdc for its import."""
+    cov = np.asarray(cov) if np.ndim(cov) == 2 else np.eye(len(shape)) * cov
+    offsets = np.moveaxis(np.indices(shape), 0, -1) - mean
+    masses = np.exp(-0.5 * (offsets @ np.linalg.inv(cov) * offsets).sum(-1))
     return masses / masses.sum()
 
 
@@ -53,7 +53,7 @@ def smooth(name: str, shift: float = 0, stretch: float = 1, blur: float = 1) -> 
             state, sd = bells((32, 32), [14, 17], [[9, 7.2], [7.2, 16]]), 1
         case "C4":
             pair = 1.8**2 * np.array([[1, 0.5], [0.5, 1]])
-            state, sd = bells((16,) * 4, 7.5, block_diag(pair, pair)), 0.8
+            state, sd = bells((16,) * 4, 7.5, np.kron(np.eye(2), pair)), 0.8
         case _:
             state, sd = bells((cells,), 0.45 * cells, (cells / 16) ** 2), cells / 64
     return Case(state, sampled(state.shape, np.array(state.shape) // 2, (blur * sd) ** 2))

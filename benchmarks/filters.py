@@ -42,6 +42,14 @@ def corridor() -> qdc.Model:
     return qdc.Model(np.ones(20), steps, boundary="wrap")
 
 
+def hopping(cycles: int) -> qdc.Model:
+    """Three steps a cycle on a ring of 16 cells: a move by a table, a noise, and a faint update."""
+    turn = np.pi / 8 * np.arange(16)
+    cycle = [moves((16,), 1 + 0.6 * np.sin(turn)), qdc.Diffuse([0.1, 0.75, 0.15])]
+    cycle.append(qdc.Update(1 - 0.02 * np.cos(turn) ** 2))
+    return qdc.Model(sampled((16,), 7, 2), cycle * cycles, boundary="wrap")
+
+
 def decay(cycles: int) -> qdc.Model:
     state = sampled((64,), 14, 9) + 0.7 * sampled((64,), 45, 16)
     return qdc.Model(state, [qdc.Advect([[0.8]], 6.4), kernel((9,), 1.21)] * cycles)
