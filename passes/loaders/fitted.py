@@ -70,7 +70,7 @@ def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
     fewest_cx = 2**sketch.width  # Of a fit that was close enough. Later starts must beat it.
     for start in range(_STARTS.get(sketch.width, 1) * (effort.small_fit_repeats if quick else 1)):
         for ansatz in _fits(sketch, enough, 16 * goal.seed + start, goal.growth):
-            if len(ansatz.pairs) >= fewest_cx:
+            if ansatz.cz >= fewest_cx:
                 break
             error = sketch.error(ansatz.state(), goal)
             if polish and floor + enough < error <= effort.most_hidden * goal.budget:
@@ -80,7 +80,7 @@ def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
             if error <= goal.budget:
                 yield sketch.loader("fitted", ansatz.gates(), ansatz.state())
             if error <= min(floor + enough, goal.budget):
-                fewest_cx = len(ansatz.pairs)
+                fewest_cx = ansatz.cz
                 break
 
 

@@ -137,9 +137,9 @@ def _fitted_level(
     # A chain that the effort cuts off at a third of the series' length is unlikely to match it.
     if not 0 < len(heavy) <= effort.most_branches or longest > 3 * effort.longest_level:
         return
-    signs = bloch.signs_of(range(depth), len(masses))
+    signs = bloch.signs_of(range(depth), np.arange(len(masses)))
     wanted = bloch.MatchChances(np.sin(angles[heavy] / 2) ** 2, masses[heavy])
-    for fit in bloch.grow(signs[:, heavy].astype(np.float32), wanted, seed, effort.patient_length):
+    for fit in bloch.grow(bloch.signs_of(range(depth), heavy), wanted, seed, effort.patient_length):
         # The misfit is measured on all the branches, with the weights that the Walsh series have.
         candidate = LevelCandidate(len(fit.controls), 0.0, replace(fit, signs=signs))
         misfit = float(tree.weights[depth] @ (candidate.angles(len(masses)) - angles) ** 2)

@@ -60,7 +60,7 @@ class Selection(NamedTuple):
     @property
     def cost(self) -> float:
         """The cost of the levels and the top together."""
-        return sum(level.cost for level in self.levels) + (len(self.top.pairs) if self.top else 0)
+        return sum(level.cost for level in self.levels) + (self.top.cz if self.top else 0)
 
     @property
     def has_chains(self) -> bool:

@@ -7,12 +7,11 @@ A gate is stored as its matrix, and is varied by small X and Y rotations after i
 would add nothing: it commutes through the CZ into the next gate, or in the last layer only changes
 phases. So each CZ brings four parameters.
 
-To apply a block, the simulation permutes the amplitudes so that its pair are the two highest bits.
-The block is then one product with a 4 x 4 matrix.
 """
 
+import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
@@ -20,38 +19,34 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.ir import GATES, Gate
 from qdc.ir.gates import u3_angles
+from qdc.passes.synthesis.native import inlined, native
 
 Pair: TypeAlias = tuple[int, int]
 
-_I, _H = np.eye(2), GATES["h"].matrix()
-_X, _Y = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]])
-# The derivatives, at angle 0, of the X and Y rotations of a pair's first qubit and of its second.
-_GENERATORS = -0.5j * np.array([np.kron(_X, _I), np.kron(_Y, _I), np.kron(_I, _X), np.kron(_I, _Y)])
-# The diagonal of CZ as a column, so that `_CZ * matrix` is the matrix followed by a CZ.
-_CZ = np.array([[1], [1], [1], [-1]])
+_I, _H = np.eye(2, dtype=complex), GATES["h"].matrix().astype(complex)
+# Columns are updated in multiples of this, which fills the processor's vector registers.
+_LANES = 8
+
+
+@native
+def rotated(matrices: Array, angles: Array) -> Array:
+    """Each 2 x 2 gate, followed by exp(-i (x X + y Y) / 2) for the next x and y in `angles`."""
+    result = np.empty_like(matrices)
+    for gate in range(len(matrices)):
+        x, y = angles[2 * gate], angles[2 * gate + 1]
+        turn = math.hypot(x, y)
+        diagonal = math.cos(turn / 2)
+        below = complex(y, -x) * (math.sin(turn / 2) / turn if turn else 0.5)
+        for column in range(2):
+            top, bottom = matrices[gate, 0, column], matrices[gate, 1, column]
+            result[gate, 0, column] = diagonal * top - below.conjugate() * bottom
+            result[gate, 1, column] = below * top + diagonal * bottom
+    return result
 
 
 def xy_rotations(angles: Array) -> Array:
     """The matrix exp(-i (x X + y Y) / 2) for each row (x, y) of `angles`, in radians."""
-    half = np.hypot(angles[:, 0], angles[:, 1]) / 2
-    off_diagonal = np.sinc(half / np.pi) / 2 * (angles[:, 1] - 1j * angles[:, 0])
-    matrices = np.empty((len(angles), 2, 2), complex)
-    matrices[:, 0, 0] = matrices[:, 1, 1] = np.cos(half)
-    matrices[:, 0, 1], matrices[:, 1, 0] = -off_diagonal.conj(), off_diagonal
-    return matrices
-
-
-@cache
-def _order(width: int, pair: Pair | None) -> Array:
-    """The order of amplitudes that makes a pair the two highest bits. None is the usual order."""
-    index = np.arange(1 << width).reshape((2,) * width)
-    return (np.moveaxis(index, [width - 1 - q for q in pair], (0, 1)) if pair else index).ravel()
-
-
-@cache
-def _reordering(width: int, last: Pair | None, pair: Pair | None) -> Array:
-    """The permutation from the order for the pair `last` to the order for `pair`."""
-    return np.asarray(np.argsort(_order(width, last))[_order(width, pair)])
+    return rotated(np.array([_I] * len(angles)), angles.ravel())
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +54,27 @@ class Ansatz:
     """A circuit on `width` qubits with a CZ on each of `pairs`. Qubit 0 is the lowest bit."""
 
     width: int
-    pairs: tuple[Pair, ...]
-    matrices: Array  # The 2 x 2 gates: two before each CZ, and then one for each qubit.
+    qubits: Array  # The qubit of each gate: the two before each CZ, and then every qubit in turn.
+    matrices: Array  # The 2 x 2 gates.
+
+    @classmethod
+    def product(cls, angles: Array) -> "Ansatz":
+        """The circuit with no CZ, which turns each qubit by its row of X and Y angles."""
+        return cls(len(angles), np.arange(len(angles)), xy_rotations(angles))
+
+    @property
+    def cz(self) -> int:
+        """The number of CZ."""
+        return (len(self.qubits) - self.width) // 2
+
+    @property
+    def pairs(self) -> list[Pair]:
+        """The qubits of each CZ."""
+        return list(map(tuple, self.qubits[: -self.width].reshape(-1, 2).tolist()))
 
     def varied(self, step: Array) -> "Ansatz":
         """The circuit with each gate followed by a rotation, whose X and Y angles are in `step`."""
-        return Ansatz(self.width, self.pairs, xy_rotations(step.reshape(-1, 2)) @ self.matrices)
+        return Ansatz(self.width, self.qubits, rotated(self.matrices, step))
 
     def with_first(self, pair: Pair, perturbation: Array) -> "Ansatz":
         """The circuit with one more block in front, and nearly the same state.
@@ -72,50 +82,24 @@ class Ansatz:
         The block prepares |0>|+>, on which a CZ does nothing, and the second qubit's next gate
         undoes the H. `perturbation` has small X and Y angles for each of the two new gates.
         """
-        qubit_of_gate = [qubit for old in self.pairs for qubit in old] + list(range(self.width))
-        matrices = self.matrices.copy()
-        matrices[qubit_of_gate.index(pair[1])] @= _H
-        first = xy_rotations(perturbation) @ np.array([_I, _H])
-        return Ansatz(self.width, (pair, *self.pairs), np.concatenate([first, matrices]))
+        matrices = np.concatenate([rotated(np.array([_I, _H]), perturbation), self.matrices])
+        matrices[2 + self.qubits.tolist().index(pair[1])] @= _H
+        return Ansatz(self.width, np.concatenate([pair, self.qubits]), matrices)
 
     def state(self) -> Array:
         """The state vector that the circuit prepares from all zeros."""
-        return self.columns([0])[:, 0]
-
-    def columns(self, inputs: list[int]) -> Array:
-        """The columns of the circuit's unitary for the basis states numbered `inputs`."""
-        columns = np.zeros((1 << self.width, len(inputs)), complex)
-        columns[inputs, range(len(inputs))] = 1
-        last = None
-        for pair, block in zip(self.pairs, _CZ * self._pair_gates, strict=True):
-            columns = columns.take(_reordering(self.width, last, pair), 0).reshape(4, -1)
-            columns, last = (block @ columns).reshape(-1, len(inputs)), pair
-        return self._apply_last_layer(columns, last)
+        return _state(self.width, self.qubits, self.matrices)
 
     def derivatives(self) -> Array:
         """The Jacobian of the state, with a column for each of the angles that `varied` takes."""
+        return self.columns_and_derivatives([])
+
+    def columns_and_derivatives(self, inputs: list[int]) -> Array:
+        """The columns of the unitary for the basis states `inputs`, and then the `derivatives`."""
         # Derivatives only steer a fit, so single precision will do on the wider circuits, where
         # they take most of its time.
-        precision = np.complex64 if self.width > 5 else np.complex128
-        size = 1 << self.width
-        blocks = (_CZ * self._pair_gates).astype(precision)
-        slopes = (_CZ * (_GENERATORS @ self._pair_gates[:, None])).astype(precision)
-        # This is forward-mode differentiation. Column 0 is the state so far. Each block acts on
-        # all the columns, and appends the four derivatives by its own angles.
-        columns: Array = np.eye(size, 1, dtype=precision)
-        last = None
-        for pair, block, slope in zip(self.pairs, blocks, slopes, strict=True):
-            columns, last = columns.take(_reordering(self.width, last, pair), 0), pair
-            grown = np.empty((size, columns.shape[1] + 4), precision)
-            grown[:, :-4] = (block @ columns.reshape(4, -1)).reshape(size, -1)
-            grown[:, -4:] = (slope @ columns[:, 0].reshape(4, -1)).reshape(4, size).T
-            columns = grown
-        columns = self._apply_last_layer(columns, last)
-        # The last layer's derivatives are -i/2 times X or Y on one qubit of the final state.
-        index, bits = np.arange(size)[:, None], 1 << np.arange(self.width)
-        by_x = -0.5j * columns[:, 0][index ^ bits]
-        final = np.stack([by_x, by_x * np.where(index & bits, 1j, -1j)], 2).reshape(size, -1)
-        return np.concatenate([columns[:, 1:], final], 1, dtype=precision)
+        matrices = self.matrices.astype(np.complex64) if self.width > 5 else self.matrices
+        return _propagated(self.width, self.qubits, matrices, np.array([0, *inputs]))
 
     def gates(self) -> list[Gate]:
         """The circuit as gates, with each CZ written as a CX between two H."""
@@ -126,15 +110,72 @@ class Ansatz:
             gates += [Gate("h", pair[1:]), Gate("cx", pair), Gate("h", pair[1:])]
         return gates + [Gate("u3", (qubit,), u3_angles(m)) for qubit, m in enumerate(matrices)]
 
-    @cached_property
-    def _pair_gates(self) -> Array:
-        """For each block, the Kronecker product of its two one-qubit gates."""
-        high, low = self.matrices[: -self.width : 2], self.matrices[1 : -self.width : 2]
-        return np.asarray(high[:, :, None, :, None] * low[:, None, :, None, :]).reshape(-1, 4, 4)
 
-    def _apply_last_layer(self, columns: Array, last: Pair | None) -> Array:
-        """Restore the usual order after the block on `last`, and apply each qubit's last gate."""
-        columns = columns.take(_reordering(self.width, last, None), 0)
-        for place, matrix in enumerate(self.matrices[: -self.width - 1 : -1].astype(columns.dtype)):
-            columns = (matrix @ columns.reshape(1 << place, 2, -1)).reshape(len(columns), -1)
-        return columns
+@inlined
+def _cz_control(width: int, qubits: Array, gate: int) -> int:
+    """The bit of the other qubit of the CZ that follows a gate, or 0 if none does."""
+    return 1 << int(qubits[gate - 1]) if gate % 2 and gate < len(qubits) - width else 0
+
+
+@inlined
+def _with_zero_at(bit: int, number: int) -> int:
+    """A number with its digits from `bit` up moved one place higher."""
+    return number + (number & -bit)
+
+
+@native
+def _state(width: int, qubits: Array, matrices: Array) -> Array:
+    state = np.zeros(1 << width, np.complex128)
+    state[0] = 1
+    for gate in range(len(qubits)):
+        bit, control = 1 << qubits[gate], _cz_control(width, qubits, gate)
+        a, b, c, d = matrices[gate, 0, 0], matrices[gate, 0, 1], matrices[gate, 1, 0], matrices[gate, 1, 1]
+        for others in range(len(state) // 2):
+            low = _with_zero_at(bit, others)
+            zero, one = state[low], state[low + bit]
+            state[low] = a * zero + b * one
+            state[low + bit] = -(c * zero + d * one) if low & control else c * zero + d * one
+    return state
+
+
+@native
+def _propagated(width: int, qubits: Array, matrices: Array, inputs: Array) -> Array:
+    """Forward-mode differentiation, from basis states of which the first is all zeros.
+
+    Column 0 is the state so far, and is left out of the result. Each gate acts on all the columns,
+    and appends the state's derivatives by its own two angles.
+    """
+    size, used = 1 << width, len(inputs)
+    total = used + 2 * len(qubits)
+    # Real and imaginary parts lie apart, so that the loop over the columns needs no shuffles.
+    parts = np.zeros((size, 2, total + _LANES), matrices.real.dtype)
+    for column in range(used):
+        parts[inputs[column], 0, column] = 1
+    for gate in range(len(qubits)):
+        bit, control = 1 << qubits[gate], _cz_control(width, qubits, gate)
+        a, b, c, d = matrices[gate, 0, 0], matrices[gate, 0, 1], matrices[gate, 1, 0], matrices[gate, 1, 1]
+        for others in range(size // 2):
+            low = _with_zero_at(bit, others)
+            high = low + bit
+            e, f = (-c, -d) if low & control else (c, d)
+            for column in range(used + -used % _LANES):
+                w, x = parts[low, 0, column], parts[low, 1, column]
+                y, z = parts[high, 0, column], parts[high, 1, column]
+                parts[low, 0, column] = a.real * w - a.imag * x + b.real * y - b.imag * z
+                parts[low, 1, column] = a.real * x + a.imag * w + b.real * z + b.imag * y
+                parts[high, 0, column] = e.real * w - e.imag * x + f.real * y - f.imag * z
+                parts[high, 1, column] = e.real * x + e.imag * w + f.real * z + f.imag * y
+            # The new columns are -i X / 2 and -i Y / 2 times the state. A CZ negates both.
+            half = -0.5 if low & control else 0.5
+            w, x = half * parts[low, 0, 0], half * parts[low, 1, 0]
+            y, z = half * parts[high, 0, 0], half * parts[high, 1, 0]
+            parts[low, 0, used], parts[low, 1, used] = z, -y
+            parts[high, 0, used], parts[high, 1, used] = x, -w
+            parts[low, 0, used + 1], parts[low, 1, used + 1] = -y, -z
+            parts[high, 0, used + 1], parts[high, 1, used + 1] = w, x
+        used += 2
+    result = np.empty((size, total - 1), matrices.dtype)
+    for row in range(size):
+        for column in range(1, total):
+            result[row, column - 1] = complex(parts[row, 0, column], parts[row, 1, column])
+    return result

@@ -10,20 +10,19 @@ quick to simulate for all branches at once. Each CZ brings two free angles, wher
 Ry multiplexor brings one, and branches that hold no mass can be left out of the fit.
 """
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 
 from qdc.arrays import Array
 from qdc.ir import GATES, Gate
 from qdc.ir.gates import u3_angles
-from qdc.passes.synthesis.ansatz import xy_rotations
+from qdc.passes.synthesis.ansatz import rotated, xy_rotations
 from qdc.passes.synthesis.fitting import predicted_gains, refit
+from qdc.passes.synthesis.native import inlined, native
 
-# The matrices X, Y and Z, each flattened into a row.
-_PAULIS = np.array([[0, 1, 1, 0], [0, -1j, 1j, 0], [1, 0, 0, -1]])
 _H = GATES["h"].matrix()
 # The z coordinate is scaled by this, so that its arccosine has a finite slope at the poles.
 _Z_SCALE = 0.98
@@ -41,25 +40,25 @@ class CZChain:
     """Free gates on one target qubit, with a CZ from a control between each two."""
 
     signs: Array  # For each control and each branch: -1 if the control is 1 there, or else 1.
-    controls: tuple[int, ...]  # For each CZ in order, its control's row in `signs`.
+    controls: Array  # For each CZ in order, its control's row in `signs`.
     matrices: Array  # The 2 x 2 gates, of which there is one more than there are CZ.
 
     def varied(self, step: Array) -> "CZChain":
         """The chain with each gate followed by a rotation, whose X and Y angles are in `step`."""
-        return replace(self, matrices=xy_rotations(step.reshape(-1, 2)) @ self.matrices)
+        return CZChain(self.signs, self.controls, rotated(self.matrices, step))
 
     def state(self) -> Array:
         """The final z coordinate on each branch: 1 less twice the probability of reading 1."""
-        return np.asarray(self._vectors[-1, 2])
+        return _final_vectors(self.signs, self.controls, self.matrices)[2]
 
     def derivatives(self) -> Array:
         """The Jacobian of `state`, with a column for each of the angles that `varied` takes."""
-        return self._gradients[1:].reshape(-1, self.signs.shape[1]).T
+        return self.gradients()[1:].reshape(-1, self.signs.shape[1]).T
 
-    def new_derivatives(self) -> Array:
-        """The columns that one more CZ would add, by end of the chain, control, and X or Y."""
-        ends = self._gradients[[0, -1]]
-        return np.asarray(ends[:, None] * self.signs[:, None]).reshape(-1, self.signs.shape[1]).T
+    def gradients(self) -> Array:
+        """The derivatives of `state` by a turn about X and about Y, first and after each gate."""
+        final = _final_vectors(self.signs, self.controls, self.matrices)
+        return _gradients(self.signs, self.controls, self.matrices, final)
 
     def extended(self, at_end: bool, control: int, perturbation: Array) -> "CZChain":
         """The chain with one more CZ and gate, at its end or else at its start.
@@ -69,8 +68,8 @@ class CZChain:
         """
         new = xy_rotations(perturbation[None])
         if at_end:
-            return CZChain(self.signs, (*self.controls, control), np.vstack([self.matrices, new]))
-        return CZChain(self.signs, (control, *self.controls), np.vstack([new, self.matrices]))
+            return CZChain(self.signs, np.append(self.controls, control), np.vstack([self.matrices, new]))
+        return CZChain(self.signs, np.append(control, self.controls), np.vstack([new, self.matrices]))
 
     def gates(self, controls: Sequence[int], target: int) -> list[Gate]:
         """The chain as gates on `target`, where `controls` has the qubit of each row of `signs`."""
@@ -80,80 +79,88 @@ class CZChain:
         matrices[1:] = matrices[1:] @ _H
         first, *later = (Gate("u3", (target,), u3_angles(matrix)) for matrix in matrices)
         gates = [first]
-        for control, gate in zip(self.controls, later, strict=True):
+        for control, gate in zip(self.controls.tolist(), later, strict=True):
             gates += [Gate("cx", (controls[control], target)), gate]
         return gates
 
-    @cached_property
-    def _rotations(self) -> Array:
-        """Each gate U as a 3 x 3 rotation, with entries tr(P U Q U*) / 2 for Paulis P and Q."""
-        products = self.matrices[:, :, None, :, None] * self.matrices.conj()[:, None, :, None, :]
-        traces = _PAULIS.conj() @ products.reshape(-1, 4, 4) @ _PAULIS.T
-        return np.asarray(traces.real / 2, self.signs.dtype)
 
-    @cached_property
-    def _vectors(self) -> Array:
-        """The Bloch vectors at the start and after each gate, by place, coordinate and branch."""
-        vectors = np.zeros((len(self.matrices) + 1, 3, self.signs.shape[1]), self.signs.dtype)
-        vectors[0, 2] = 1
-        before = vectors[0].copy()
-        steps = zip(self._rotations, (*self.controls, None), vectors[1:], strict=True)
-        for rotation, control, after in steps:
-            np.matmul(rotation, before, out=after)
-            if control is not None:
-                np.multiply(after, self._flips[control], out=before)
-        return vectors
-
-    @cached_property
-    def _flips(self) -> list[Array]:
-        """What a CZ from each control multiplies the Bloch vectors by: x and y may change sign."""
-        return list(np.stack([self.signs, self.signs, np.ones_like(self.signs)], axis=1))
-
-    @cached_property
-    def _gradients(self) -> Array:
-        """The derivatives of the final z by turning each of `_vectors` about X and about Y.
-
-        This is reverse-mode differentiation. The measured axis is carried back through the chain,
-        and the derivatives at a place are the cross product of the Bloch vector with it.
-        """
-        axes = np.zeros(self._vectors.shape, np.float32)  # Derivatives only steer the fit.
-        axes[-1, 2] = 1
-        inverses = self._rotations.swapaxes(1, 2).astype(np.float32)
-        for place in reversed(range(len(self.matrices))):
-            np.matmul(inverses[place], axes[place + 1], out=axes[place])
-            if place:
-                axes[place] *= self._flips[self.controls[place - 1]]
-        x, y, z = self._vectors.astype(np.float32, copy=False).swapaxes(0, 1)
-        return np.stack([y * axes[:, 2] - z * axes[:, 1], z * axes[:, 0] - x * axes[:, 2]], 1)
+@inlined
+def _rotation(matrix: Array) -> tuple[tuple[float, float, float], ...]:
+    """The rows of a gate's rotation of the Bloch sphere. The gate must have determinant 1."""
+    w, x, y, z = matrix[0, 0].real, -matrix[1, 0].imag, matrix[1, 0].real, -matrix[0, 0].imag
+    return (
+        (1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)),
+        (2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)),
+        (2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)),
+    )
 
 
-@dataclass(frozen=True, eq=False)
+@native
+def _final_vectors(signs: Array, controls: Array, matrices: Array) -> Array:
+    """The Bloch vector that a chain leaves, by coordinate and branch."""
+    vectors, unflipped = np.zeros((3, signs.shape[1])), np.ones(signs.shape[1], signs.dtype)
+    xs, ys, zs = vectors[0], vectors[1], vectors[2]
+    zs[:] = 1
+    for gate in range(len(matrices)):
+        (a, b, c), (d, e, f), (g, h, i) = _rotation(matrices[gate])
+        flips = signs[controls[gate]] if gate < len(controls) else unflipped
+        for branch in range(len(xs)):
+            x, y, z = xs[branch], ys[branch], zs[branch]
+            xs[branch] = flips[branch] * (a * x + b * y + c * z)
+            ys[branch] = flips[branch] * (d * x + e * y + f * z)
+            zs[branch] = g * x + h * y + i * z
+    return vectors
+
+
+@native
+def _gradients(signs: Array, controls: Array, matrices: Array, final: Array) -> Array:
+    """Reverse-mode differentiation, in single precision, since derivatives only steer a fit.
+
+    At each place they are the cross product of the Bloch vector with the measured axis, carried
+    back to there. Rotations keep cross products, so only that product need be carried back.
+    """
+    branches, single = signs.shape[1], np.float32
+    gradients = np.empty((len(matrices) + 1, 2, branches), single)
+    zs, unflipped = np.zeros(branches, single), np.ones(branches, signs.dtype)
+    for branch in range(branches):
+        gradients[-1, 0, branch], gradients[-1, 1, branch] = final[1, branch], -final[0, branch]
+    for gate in range(len(matrices) - 1, -1, -1):
+        (a, b, c), (d, e, f), (g, h, i) = _rotation(matrices[gate])
+        flips = signs[controls[gate - 1]] if gate else unflipped
+        after, before = gradients[gate + 1], gradients[gate]
+        for branch in range(branches):
+            x, y, z = after[0, branch], after[1, branch], zs[branch]
+            before[0, branch] = flips[branch] * (single(a) * x + single(d) * y + single(g) * z)
+            before[1, branch] = flips[branch] * (single(b) * x + single(e) * y + single(h) * z)
+            zs[branch] = single(c) * x + single(f) * y + single(i) * z
+    return gradients
+
+
 class MatchChances:
-    """A least-squares problem: give each branch its probability of 1, by matching polar angles."""
+    """A least-squares problem: give each branch its probability of 1, by matching polar angles.
 
-    chances: Array  # The wanted probability of 1 on each branch.
-    masses: Array  # The probability of each branch.
+    `chances` has the wanted probability of 1 on each branch, and `masses` has each one's own.
+    """
 
-    @cached_property
-    def _weights(self) -> Array:
-        """The square roots of `walsh_terms.branch_weights`, which imitate total variation."""
-        weights = (self.masses * (2 * np.sqrt(self.chances - self.chances**2) + 0.2)) ** 0.75
-        return np.asarray(weights / np.linalg.norm(weights))
+    def __init__(self, chances: Array, masses: Array) -> None:
+        # The square roots of `walsh_terms.branch_weights`, which imitate total variation.
+        weights = (masses * (2 * np.sqrt(chances - chances**2) + 0.2)) ** 0.75
+        self._weights = weights / np.linalg.norm(weights)
+        self._wanted = np.arccos(_Z_SCALE * (1 - 2 * chances))
 
     def residual(self, state: Array) -> Array:
         """The weighted error of each branch's polar angle, given its z coordinate in `state`."""
-        actual, wanted = (np.arccos(_Z_SCALE * z) for z in (state, 1 - 2 * self.chances))
-        return np.asarray(self._weights * (actual - wanted))
+        return np.asarray(self._weights * (np.arccos(_Z_SCALE * state) - self._wanted))
 
     def jacobian(self, state: Array, derivatives: Array) -> Array:
         """The derivatives of the residual, from those of the z coordinates."""
-        slopes = -_Z_SCALE * self._weights / np.sqrt(1 - (_Z_SCALE * state) ** 2)
+        slopes = self._weights / -np.sqrt(_Z_SCALE**-2 - state**2)
         return np.asarray(derivatives * slopes.astype(np.float32)[:, None])
 
 
-def signs_of(controls: Sequence[int], branches: int) -> Array:
-    """The `signs` of a chain whose controls are these bits of a branch's number."""
-    return np.asarray(1.0 - 2 * (np.arange(branches) >> np.array(controls, int)[:, None] & 1))
+def signs_of(controls: Sequence[int], branches: Array) -> Array:
+    """The `signs` of a chain on these branches, whose controls are these bits of their numbers."""
+    return np.asarray(1 - 2 * (branches >> np.array(controls, int)[:, None] & 1), np.float32)
 
 
 def grow(signs: Array, wanted: MatchChances, seed: int, patient: float = 0) -> Iterator[CZChain]:
@@ -164,7 +171,7 @@ def grow(signs: Array, wanted: MatchChances, seed: int, patient: float = 0) -> I
     """
     random = np.random.default_rng(seed)
     # Start near |+>, where the probability is most sensitive to the angles.
-    chain = CZChain(signs, (), xy_rotations(random.normal([0, np.pi / 2], 0.3, (1, 2))))
+    chain = CZChain(signs, np.zeros(0, int), xy_rotations(random.normal([0, np.pi / 2], 0.3, (1, 2))))
     while True:
         if len(chain.controls) < patient:
             chain, misfit = refit(chain, wanted, 0, _PATIENT_ROUNDS, _PATIENT_STALL)
@@ -172,8 +179,11 @@ def grow(signs: Array, wanted: MatchChances, seed: int, patient: float = 0) -> I
             chain, misfit = refit(chain, wanted, 0, _ROUNDS)
         yield chain
         # The gains have a row for each end of the chain, and a column for each control.
-        gains = predicted_gains(chain, wanted, chain.new_derivatives()).reshape(2, -1, 2).sum(2)
-        if chain.controls:  # The new CZ would all but cancel a neighbour with the same control.
+        gradients = chain.gradients()
+        old, new = gradients[1:], gradients[[0, -1], None] * signs[:, None]
+        old, new = (rows.reshape(-1, signs.shape[1]).T for rows in (old, new))
+        gains = predicted_gains(chain.state(), wanted, old, new).reshape(2, -1, 2).sum(2)
+        if len(chain.controls):  # The new CZ would all but cancel a neighbour with the same control.
             gains[0, chain.controls[0]] = gains[1, chain.controls[-1]] = -1
         ends = np.argsort(-gains.max(axis=1))[: 2 if len(chain.controls) >= _LONG_CHAIN else 1]
         for end in ends.tolist():

@@ -10,6 +10,7 @@ for little. Each is rated by its gain for each CX that it adds to the walk. Leve
 that also get series by interpolation on their heavy branches, and by keeping the largest terms.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import NamedTuple
@@ -19,6 +20,7 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.ir import walsh
 from qdc.passes.synthesis import interpolation
+from qdc.passes.synthesis.native import inlined, native
 from qdc.passes.synthesis.rotations import Level, all_terms, needed_terms
 
 # The most masks that the greedy choice considers, and the most that it takes. They bound its time.
@@ -33,6 +35,7 @@ _IGNORED_MISFIT = 10
 _MOST_INTERPOLATED = 2**14
 # This stands in place of a mask for an end of the walk that may lie anywhere.
 _OPEN = -1
+_FAR = 2**30  # more CX than any detour
 
 
 class WalshSeries(NamedTuple):
@@ -113,89 +116,135 @@ def _largest(masks: Array, terms: Array, threshold: float) -> tuple[Array, Array
 def _greedy(
     angles: Array, weights: Array, floor: float, pinned: bool, largest_first: Array, by_terms: bool
 ) -> Iterator[WalshSeries]:
-    """Orthogonal least squares, taking the term with the most gain for each CX of its detour.
-
-    It gives a series after each term. The weighted inner product of the Walsh functions of masks a
-    and b is entry a ^ b of the weights' transform. So the Gram matrix is never formed, and its
-    Cholesky factor grows by a row for each term.
-    """
-    from scipy.linalg import solve_triangular
-
+    """A series after each term that `_chosen` takes."""
     gram, overlap = walsh.transform(weights), walsh.transform(weights * angles)
     pool = np.arange(len(angles))
     if len(pool) > _POOL:
         # Half the pool is the best masks with the weights, and half the best without them.
         weighted = np.argsort(-np.abs(overlap - overlap[0] * gram / gram[0]))
         pool = np.unique(np.concatenate([[0], weighted[: _POOL // 2], largest_first[: _POOL // 2]]))
-    most = min(len(pool), _MOST_TERMS)
-    # Of each function of the pool, take the part that is orthogonal to the terms so far. These are
-    # its inner product with the angles, and its squared norm.
-    overlap, norms = overlap[pool], np.full(len(pool), gram[0])
-    factor: Array = np.empty((most, len(pool)))
-    taken: list[int] = []  # Places in the pool.
-    amounts: list[float] = []  # The angles' coordinates in the orthonormal basis of those terms.
-    walk = _Walk(pool, most, pinned)
+    squared = float(weights @ angles**2)
+    masks, upper, amounts, lengths, walk = _chosen(
+        pool, gram, overlap[pool], squared, float(floor), pinned, by_terms
+    )
 
     def solved(count: int) -> tuple[Array, Array]:
         """The first `count` masks in walking order, and their least-squares coefficients."""
-        terms = solve_triangular(factor[:count, taken[:count]], amounts[:count], check_finite=False)
-        order = np.argsort(walk.places(pool[taken[:count]]))
-        return pool[taken[:count]][order], terms[order]
+        order = walk[walk < count]
+        return masks[order], _back_substituted(upper, amounts[:count])[order]
 
-    misfit, best = float(weights @ angles**2), 0
-    for count in range(most):
-        length = np.sqrt(norms[best])
-        factor[count] = (gram[pool ^ pool[best]] - factor[:count, best] @ factor[:count]) / length
-        taken.append(best)
-        amounts.append(overlap[best] / length)
-        overlap -= amounts[-1] * factor[count]
-        norms -= factor[count] ** 2
-        misfit -= amounts[-1] ** 2
-        yield WalshSeries(walk.length, count + 1, max(misfit, 0), cache(partial(solved, count + 1)))
-        # A function that the terms so far already span gains nothing.
-        gains = overlap**2 / np.where(norms > 1e-9 * gram[0], norms, np.inf)
-        # The half CX keeps the rate finite for a mask that the walk passes through anyway.
-        rates = gains if by_terms else gains / (walk.detours() + 0.5)
-        best = int(rates.argmax())
-        # Give up if all the terms allowed could remove little of the misfit. The numbers are tuned.
-        too_slow = count > 32 and misfit > 8 * most * gains.max()
-        if rates[best] <= floor or too_slow or count + 1 == most:
-            break
-        walk.insert(best)
+    misfits = np.maximum(squared - np.cumsum(amounts**2), 0)
+    for count, (cx, misfit) in enumerate(zip(lengths.tolist(), misfits.tolist(), strict=True), 1):
+        yield WalshSeries(cx, count, misfit, partial(solved, count))
 
 
-class _Walk:
-    """A short path through masks in Hamming distance, grown by the cheapest-insertion heuristic.
+@native
+def _chosen(
+    pool: Array, gram: Array, overlap: Array, misfit: float, floor: float, pinned: bool, by_terms: bool
+) -> tuple[Array, Array, Array, Array, Array]:
+    """Orthogonal least squares, taking the term with the most gain for each CX of its detour.
 
-    It starts as mask 0 alone, and can take `most` masks of the pool. A `pinned` one ends at mask 0.
+    The weighted inner product of the Walsh functions of masks a and b is `gram[a ^ b]`. So the Gram
+    matrix is never formed, and its Cholesky factor grows by a row for each term. The walk through
+    the terms grows by the cheapest-insertion heuristic, from mask 0 alone.
+
+    Returns:
+        The masks as they were taken, their upper Cholesky factor, the angles' coordinates in their
+        orthonormal basis, the walk's CX after each, and their numbers in walking order.
     """
+    size, most = len(pool), min(len(pool), _MOST_TERMS)
+    # Of each function of the pool, take the part that is orthogonal to the terms so far. `overlap`
+    # is its inner product with the angles, and this is its squared norm.
+    norms = np.full(size, gram[0])
+    factor, amounts = np.empty((most, size)), np.empty(most)
+    taken, lengths, walk = np.zeros(most, np.int64), np.zeros(most, np.int64), np.zeros(most, np.int64)
+    # The walk's masks, between two open ends. A pinned one has no leg after mask 0.
+    stops = np.full(most + 2, _OPEN)
+    stops[1] = 0
+    detours, legs = np.empty(size, np.int64), np.zeros(size, np.int64)  # the least, and where
+    for place in range(size):
+        detours[place] = _detour(_OPEN, pool[place], 0)
 
-    def __init__(self, pool: Array, most: int, pinned: bool) -> None:
-        self.length = 0  # In CX.
-        self._pool, self._stops = pool, [0]
-        self._legs = [(_OPEN, 0)] if pinned else [(_OPEN, 0), (0, _OPEN)]
-        # For each leg and each mask of the pool, the CX that a stop at that mask would add.
-        self._detours = np.empty((most + 2, len(pool)), np.int8)
-        self._detours[:2] = np.bitwise_count(pool)
+    count, best = 0, 0
+    while True:
+        row, length = factor[count], math.sqrt(norms[best])
+        for place in range(size):
+            row[place] = gram[pool[place] ^ pool[best]]
+        for earlier in range(count):
+            share = factor[earlier, best]
+            for place in range(size):
+                row[place] -= share * factor[earlier, place]
+        taken[count], amounts[count] = best, overlap[best] / length
+        misfit -= amounts[count] ** 2
+        best_rate = most_gain = 0.0
+        for place in range(size):
+            row[place] /= length
+            overlap[place] -= amounts[count] * row[place]
+            norms[place] -= row[place] ** 2
+            if norms[place] > 1e-9 * gram[0]:  # One that the terms so far span gains nothing.
+                gain = overlap[place] ** 2 / norms[place]
+                # The half CX keeps the rate finite for a mask that the walk passes through anyway.
+                rate = gain if by_terms else gain / (detours[place] + 0.5)
+                most_gain = max(most_gain, gain)
+                if rate > best_rate:
+                    best, best_rate = place, rate
+        count += 1
+        # Give up if all the terms allowed could remove little of the misfit. The numbers are tuned.
+        too_slow = count > 33 and misfit > 8 * most * most_gain
+        if best_rate <= floor or too_slow or count == most:
+            break
+        lengths[count], split = lengths[count - 1] + detours[best], legs[best]
+        for stop in range(count, split, -1):
+            stops[stop + 1], walk[stop] = stops[stop], walk[stop - 1]
+        stops[split + 1], walk[split] = pool[best], count
+        _update_detours(pool, stops[: count + (2 if pinned else 3)], split, detours, legs)
 
-    def detours(self) -> Array:
-        """For each mask of the pool, the fewest CX that visiting it would add."""
-        return np.asarray(self._detours[: len(self._legs)].min(axis=0))
+    masks, upper = np.empty(count, np.int64), np.empty((count, count))
+    for term in range(count):
+        masks[term] = pool[taken[term]]
+        for later in range(count):
+            upper[term, later] = factor[term, taken[later]]
+    return masks, upper, amounts[:count], lengths[:count], walk[:count]
 
-    def insert(self, index: int) -> None:
-        """Visit the mask `pool[index]`, by splitting the leg where that adds least."""
-        row = int(self._detours[: len(self._legs), index].argmin())
-        mask, (before, after) = int(self._pool[index]), self._legs[row]
-        self.length += int(self._detours[row, index])
-        self._stops.insert(len(self._stops) if after == _OPEN else self._stops.index(after), mask)
-        self._legs[row] = (before, mask)
-        self._legs.append((mask, after))
-        away = np.bitwise_count(self._pool ^ mask)
-        for leg, end in ((row, before), (len(self._legs) - 1, after)):
-            back = 0 if end == _OPEN else np.bitwise_count(self._pool ^ end)
-            self._detours[leg] = away + back - (0 if end == _OPEN else (mask ^ end).bit_count())
 
-    def places(self, masks: Array) -> list[int]:
-        """Where each of these masks comes in the walk."""
-        place = {mask: index for index, mask in enumerate(self._stops)}
-        return [place[mask] for mask in masks.tolist()]
+@inlined
+def _update_detours(pool: Array, stops: Array, split: int, detours: Array, legs: Array) -> None:
+    """Find each mask's cheapest leg again, now that the leg numbered `split` has become two."""
+    for place, mask in enumerate(pool):
+        first, last = split, split + 2
+        if legs[place] == split:  # Its own leg is gone, so any other may be the cheapest.
+            first, last, detours[place] = 0, len(stops) - 1, _FAR
+        elif legs[place] > split:
+            legs[place] += 1
+        for leg in range(first, last):
+            detour = _detour(stops[leg], mask, stops[leg + 1])
+            if detour < detours[place]:
+                detours[place], legs[place] = detour, leg
+
+
+@inlined
+def _detour(before: int, mask: int, after: int) -> int:
+    """The CX that a stop at `mask` adds to the leg between two others."""
+    if before == _OPEN or after == _OPEN:
+        return _bit_count(mask ^ max(before, after))
+    return 2 * _bit_count((mask ^ before) & (mask ^ after))
+
+
+@inlined
+def _bit_count(mask: int) -> int:
+    count = 0
+    while mask:
+        count, mask = count + 1, mask & (mask - 1)
+    return count
+
+
+@native
+def _back_substituted(upper: Array, amounts: Array) -> Array:
+    """Solve the leading block of an upper triangular matrix for `amounts`."""
+    terms = amounts.copy()
+    for row in range(len(terms) - 1, -1, -1):
+        rest = terms[row]
+        for column in range(row + 1, len(terms)):
+            rest -= upper[row, column] * terms[column]
+        terms[row] = rest / upper[row, row]
+    return terms
