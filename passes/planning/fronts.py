@@ -2,25 +2,29 @@
 
 Between two rounds, all that matters of a partial plan is its `Layout`. So for each layout only the
 Pareto front of cost and error is kept, and only a beam of the layouts goes on to the next round.
+Layouts are numbered as they turn up, and a plan's label is the number of the one that it ends in.
+
+A build changes one stage's offers. What the other stages offered, the ways through the other
+rounds, and the plans up to that round are all kept.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from functools import partial
-from itertools import islice
-from typing import Any, TypeAlias
+from itertools import islice, pairwise
+from typing import Any
+
+import numpy as np
 
 from qdc.ir.assembly import Assembly
 from qdc.ir.register import Register
-from qdc.passes.planning.plans import EMPTY, Front, Pick, Plan
+from qdc.passes.planning.plans import Pick, Plans, starts_of_runs
 from qdc.passes.planning.schedule import schedule
 from qdc.passes.steps.base import Candidate, Layout, Scoring, Settings, Stage
 
-Fronts: TypeAlias = dict[Layout, Front]
-
 _WIDEST_BEAM, _NARROWEST_BEAM = 64, 8  # layouts carried from one round to the next
 _BEAM_EFFORT = 384  # layouts over all rounds, within those limits
-_ALLOWANCES = 10  # halvings of the budget at which layouts are ranked
+_ALLOWANCES = 0.5 ** np.arange(10)  # shares of the budget at which layouts are ranked
+# Within a round, a label is the layout that a plan started from times this, plus its present one.
+_ORIGIN = 1 << 32
 
 
 class Group:
@@ -30,14 +34,17 @@ class Group:
         self.forecast, self._budget = scoring.forecast, scoring.budget
         self._rounds = schedule(scoring, settings, axes)
         self._round_of = {stage: n for n, stages in enumerate(self._rounds) for stage in stages}
-        self._known: list[dict[Layout, Fronts]] = [{} for _ in self._rounds]
         self._least_errors: dict[Candidate, float] = {}
-        self._plans: Front | None = None
         beam = _BEAM_EFFORT // (len(self._rounds) or 1)
         self._beam = min(_WIDEST_BEAM, max(_NARROWEST_BEAM, beam))
         empty = Assembly(scoring.model, settings.keeps)
         operands = tuple(tuple(map(Register.unplaced, inputs)) for inputs in empty.operands)
-        self._first_layout = Layout(operands, tuple(map(Register.unplaced, empty.held)))
+        self._layouts = [Layout(operands, tuple(map(Register.unplaced, empty.held)))]
+        self._numbers = {self._layouts[0]: 0}
+        # From each layout, the ways through each stage, and through each round.
+        self._offers = defaultdict[Stage[Any], dict[int, Plans]](dict)
+        self._ways: list[dict[int, Plans]] = [{} for _ in self._rounds]
+        self._fronts = [Plans.empty([0])]  # before each round, as far as they are up to date
 
     def __contains__(self, stage: Stage[Any]) -> bool:
         return stage in self._round_of
@@ -45,73 +52,101 @@ class Group:
     def forget(self, stage: Stage[Any]) -> None:
         """Take note that a stage's offers have changed."""
         if stage in self:
-            self._known[self._round_of[stage]].clear()
-            self._plans = None
+            number = self._round_of[stage]
+            self._offers[stage].clear()
+            self._ways[number].clear()
+            del self._fronts[number + 1 :]
 
     def distrust(self, candidate: Candidate, error: float) -> None:
         """From now on, expect of a candidate at least the error that a certificate found."""
         self._least_errors[candidate] = max(self._least_errors.get(candidate, 0.0), error)
 
-    def plans(self) -> Front:
+    def plans(self) -> Plans:
         """The front of the whole plans that the stages now offer."""
-        if self._plans is None:
-            fronts = {self._first_layout: EMPTY}
-            for number in range(len(self._rounds)):
-                fronts = self._narrowed(self._extended(fronts, partial(self._round, number)))
-            plans = (plan for front in fronts.values() for plan in front.plans)
-            self._plans = Front.of(plans, self._budget)
-        return self._plans
+        for number in range(len(self._fronts) - 1, len(self._rounds)):
+            front = self._fronts[number]
+            firsts = starts_of_runs(front.labels)
+            ways = self._through_round(number, front.labels[firsts].tolist())
+            front = front.joined(ways, firsts.cumsum() - 1, self._budget)
+            self._fronts.append(self._narrowed(front))
+        return self._fronts[-1]
 
-    def _round(self, number: int, layout: Layout) -> Fronts:
-        """The ways through one round from a layout, by the layout that they end in."""
-        if layout not in self._known[number]:
-            fronts = {layout: EMPTY}
-            for stage in self._rounds[number]:
-                fronts = self._extended(fronts, partial(self._stage, stage))
-            self._known[number][layout] = fronts
-        return self._known[number][layout]
+    def _through_round(self, number: int, layouts: list[int]) -> list[Plans]:
+        """From each of the layouts, the ways through one round."""
+        known, stages = self._ways[number], self._rounds[number]
+        if len(stages) == 1:
+            return [self._through_stage(stages[0], layout) for layout in layouts]
+        if new := [layout for layout in layouts if layout not in known]:
+            ways = Plans.empty([layout * _ORIGIN + layout for layout in new])
+            for stage in stages:
+                reached = ways.labels % _ORIGIN
+                distinct, which = np.unique(reached, return_inverse=True)
+                offers = [self._through_stage(stage, layout) for layout in distinct.tolist()]
+                ways = ways.joined(offers, which, self._budget, ways.labels - reached)
+            ends = np.searchsorted(ways.labels // _ORIGIN, new, "right").tolist()
+            ways = ways.labelled(ways.labels % _ORIGIN)
+            for layout, (start, end) in zip(new, pairwise([0, *ends]), strict=True):
+                known[layout] = ways[np.arange(start, end)]
+        return [known[layout] for layout in layouts]
 
-    def _stage(self, stage: Stage[Any], layout: Layout) -> Fronts:
-        found = defaultdict(list)
-        for candidate, error, after, least_cost in stage.offers(layout):
-            cost = max(candidate.cost, least_cost)
-            error = max(error, self._least_errors.get(candidate, 0.0))
-            found[after].append(Plan(cost, error, Pick(stage, candidate, layout, cost, error)))
-        return {after: Front(plans) for after, plans in found.items()}
+    def _through_stage(self, stage: Stage[Any], number: int) -> Plans:
+        """A stage's offers after the layout with this number, as plans of one pick each."""
+        known = self._offers[stage]
+        if number not in known:
+            layout = self._layouts[number]
+            candidates, labels, costs, errors = [], [], [], []
+            for candidate, error, after, least_cost in stage.offers(layout):
+                candidates.append(candidate)
+                labels.append(self._number(after))
+                costs.append(max(candidate.cost, least_cost))
+                errors.append(max(error, self._least_errors.get(candidate, 0.0)))
+            known[number] = Plans(
+                np.array(labels, int),
+                np.array(costs),
+                np.array(errors),
+                lambda place: [Pick(stage, candidates[place], layout, costs[place], errors[place])],
+            )
+        return known[number]
 
-    def _extended(self, fronts: Fronts, extensions: Callable[[Layout], Fronts]) -> Fronts:
-        found = defaultdict(list)
-        for layout, front in fronts.items():
-            for after, more in extensions(layout).items():
-                found[after].append((front, more))
-        joined = {after: Front.joined(pairs, self._budget) for after, pairs in found.items()}
-        return {after: front for after, front in joined.items() if front.plans}
+    def _number(self, layout: Layout) -> int:
+        number = self._numbers.setdefault(layout, len(self._layouts))
+        if number == len(self._layouts):
+            self._layouts.append(layout)
+        return number
 
-    def _narrowed(self, fronts: Fronts) -> Fronts:
+    def _narrowed(self, front: Plans) -> Plans:
         """Keep the most accurate layout, and then the most promising at each allowance in turn.
 
         Layouts in Fourier space are ranked apart, since they have already paid for a QFT.
         """
-        if len(fronts) <= self._beam:
-            return fronts
-        plain = [layout for layout in fronts if not _is_spectral(layout)] or list(fronts)
-        surest = min(plain, key=lambda layout: (fronts[layout].plans[-1].error, len(layout.rough)))
+        firsts = starts_of_runs(front.labels)
+        (starts,) = np.nonzero(firsts)
+        if len(starts) <= self._beam:
+            return front
+        layouts = [self._layouts[number] for number in front.labels[starts].tolist()]
+        spectral, adders, rough = np.array([_traits(layout) for layout in layouts]).T
+        surest = np.lexsort((rough, front.errors[starts], spectral))[0]
+        # At each allowance, each layout's cheapest plan within it, or else its most accurate.
+        allowances = self._budget * _ALLOWANCES[:, None]
+        within = np.add.reduceat(front.errors <= allowances, starts, axis=1, dtype=int)
+        cheapest = starts + np.maximum(within - 1, 0)
+        errors = np.maximum(front.errors[cheapest], allowances)
+        costs = front.costs[cheapest] + adders
         rankings = [
-            sorted(fronts, key=lambda layout: _rank(layout, fronts[layout], allowance, spectral))
-            for allowance in (self._budget / 2**k for k in range(_ALLOWANCES))
-            for spectral in {False, len(plain) < len(fronts)}
+            np.lexsort((costs, np.broadcast_to(spectral != wanted, costs.shape), errors))
+            for wanted in ((0, 1) if 0 < spectral.sum() < len(layouts) else (0,))
         ]
-        ranked: Iterable[Layout] = (layout for row in zip(*rankings, strict=True) for layout in row)
-        kept = islice(dict.fromkeys([surest, *ranked]), self._beam)
-        return {layout: fronts[layout] for layout in kept}
+        ranked = np.transpose(rankings)[: self._beam].ravel().tolist()
+        is_kept = np.zeros(len(layouts), bool)
+        is_kept[list(islice(dict.fromkeys([surest, *ranked]), self._beam))] = True
+        return front[np.flatnonzero(is_kept[firsts.cumsum() - 1])]
 
 
-def _is_spectral(layout: Layout) -> bool:
-    return any(register.spectrum for operands in layout.operands for register in operands)
-
-
-def _rank(layout: Layout, front: Front, allowance: float, spectral: bool) -> tuple[float, ...]:
-    """Sorts first a layout within the allowance, of the wanted kind, and cheap with its adders."""
-    cheapest = front.cheapest(allowance)
-    adders = sum(len(register.qubits) ** 2 for operands in layout.operands for register in operands)
-    return max(cheapest.error, allowance), _is_spectral(layout) != spectral, cheapest.cost + adders
+def _traits(layout: Layout) -> tuple[bool, int, int]:
+    """Whether it is in Fourier space, roughly its adders' cost, and its rough factors."""
+    spectral, adders = False, 0
+    for operands in layout.operands:
+        for register in operands:
+            spectral |= register.spectrum > 0
+            adders += len(register.qubits) ** 2
+    return spectral, adders, len(layout.rough)

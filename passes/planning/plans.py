@@ -1,11 +1,13 @@
 """Partial plans, and Pareto fronts of them in cost and error.
 
-A plan is a candidate for each of some stages. Costs add, and so, as an estimate, do errors.
+A plan is a candidate for each of some stages. Costs add, and so, as an estimate, do errors. The
+search goes through millions of plans, so they are held in arrays, many fronts at a time. A plan
+only points back to the two that it was joined from, and its picks are looked up if it wins.
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
-from functools import reduce
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,8 +16,9 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.passes.steps.base import Candidate, Layout, Stage
 
-# A dearer plan must have at most this share of the error, which keeps fronts short.
-_CLEARLY_BETTER = 0.97
+# Of the plans whose errors lie within about this share of each other, only the cheapest is kept.
+_RESOLUTION = 0.02
+_NEGLIGIBLE = 1e-4  # of the budget; errors below this are hardly told apart
 
 
 class Pick(NamedTuple):
@@ -28,77 +31,132 @@ class Pick(NamedTuple):
     error: float
 
 
-# A plan's picks, in pairs within pairs, so that plans are joined without copying.
-_Tree: TypeAlias = "Pick | tuple[_Tree, _Tree] | None"
+# Given a plan's place, its picks, each with an earlier plan that it may follow.
+_Source: TypeAlias = Callable[[int], Sequence["Pick | tuple[_Source, int]"]]
 
 
-class Plan(NamedTuple):
-    """Some picks, with the sums of their costs and errors."""
+@dataclass(eq=False, slots=True)
+class Plans:
+    """Some plans, each with a whole number as its *label*. Only plans of one label compete.
 
-    cost: float = 0.0
-    error: float = 0.0
-    tree: _Tree = None
+    In a *front*, the plans are sorted by label, and those of one label by rising error and so by
+    falling cost.
 
-    def picks(self) -> Iterator[Pick]:
-        """In the order of their stages."""
-        waiting = [self.tree]
+    Attributes:
+        labels: For each plan, its label, such as the number of the layout that it ends in.
+        costs: For each plan, the sum of its picks' costs.
+        errors: The same for their errors.
+        source: Given a plan's place, what it consists of: picks, and places in other sources.
+    """
+
+    labels: Array
+    costs: Array
+    errors: Array
+    source: _Source = lambda place: ()
+
+    @classmethod
+    def empty(cls, labels: Sequence[int]) -> "Plans":
+        """For each label, the plan that does nothing."""
+        return cls(np.array(labels, int), np.zeros(len(labels)), np.zeros(len(labels)))
+
+    @classmethod
+    def chained(cls, several: Sequence["Plans"]) -> "Plans":
+        """All the plans of `several`, in a row."""
+        if len(several) <= 1:
+            return several[0] if several else cls.empty([])
+        sources = [plans.source for plans in several]
+        firsts = list(accumulate((len(plans.labels) for plans in several), initial=0))
+
+        def source(place: int) -> Sequence[tuple[_Source, int]]:
+            which = bisect_right(firsts, place) - 1
+            return [(sources[which], place - firsts[which])]
+
+        return cls(
+            np.concatenate([plans.labels for plans in several]),
+            np.concatenate([plans.costs for plans in several]),
+            np.concatenate([plans.errors for plans in several]),
+            source,
+        )
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __getitem__(self, places: Array) -> "Plans":
+        source = self.source
+        figures = self.labels[places], self.costs[places], self.errors[places]
+        return Plans(*figures, lambda place: [(source, places[place])])
+
+    def labelled(self, labels: Array | int) -> "Plans":
+        """The same plans, with other labels."""
+        return Plans(np.full(len(self), labels), self.costs, self.errors, self.source)
+
+    def picks(self, place: int) -> Iterator[Pick]:
+        """Of one plan, in the order of their stages."""
+        waiting: list[Pick | tuple[_Source, int]] = [(self.source, place)]
         while waiting:
-            if isinstance(node := waiting.pop(), Pick):
-                yield node
-            elif node:
-                waiting += node[::-1]
+            if isinstance(part := waiting.pop(), Pick):
+                yield part
+            else:
+                source, place = part
+                waiting += reversed(source(place))
+
+    def cheapest(self, allowance: float) -> int:
+        """In a front of one label, the cheapest plan within the allowance, or else the surest."""
+        return max(0, int(np.searchsorted(self.errors, allowance, "right")) - 1)
+
+    def joined(
+        self, sequels: Sequence["Plans"], which: Array, budget: float, base: Array | None = None
+    ) -> "Plans":
+        """The front of all the ways to follow each plan `i` by one of `sequels[which[i]]`.
+
+        A joined plan has its sequel's label, plus `base[i]` if that is given.
+        """
+        later = Plans.chained(sequels)
+        sizes = np.array([len(sequel.labels) for sequel in sequels], int)
+        counts = sizes[which]
+        rows = np.repeat(np.arange(len(self)), counts)
+        columns = np.arange(len(rows)) + (sizes.cumsum()[which] - counts.cumsum())[rows]
+        labels = later.labels[columns] if base is None else later.labels[columns] + base[rows]
+        costs = self.costs[rows] + later.costs[columns]
+        errors = self.errors[rows] + later.errors[columns]
+        kept = _unbeaten(labels, costs, errors, budget)
+        source = _pairs(self.source, rows[kept], later.source, columns[kept])
+        return Plans(labels[kept], costs[kept], errors[kept], source)
 
 
-class Front:
-    """Plans within the budget that no other beats in both respects, cheapest first."""
-
-    def __init__(self, plans: list[Plan]) -> None:
-        self.plans = plans
-        self.figures = np.array([plan[:2] for plan in plans]).reshape(-1, 2)
-
-    @classmethod
-    def of(cls, plans: Iterable[Plan], budget: float) -> "Front":
-        """The front of any plans."""
-        given = cls(list(plans))
-        return cls([given.plans[place] for place in _best(given.figures, budget)])
-
-    @classmethod
-    def joined(cls, pairs: Sequence[tuple["Front", "Front"]], budget: float) -> "Front":
-        """The front of every way to follow a plan of a pair's first front by one of its second."""
-        sums = [(first.figures[:, None] + second.figures).reshape(-1, 2) for first, second in pairs]
-        ends, figures, plans = list(accumulate(map(len, sums))), np.concatenate(sums), []
-        for place in _best(figures, budget):
-            pair = bisect_right(ends, place)
-            first, second = pairs[pair]
-            row, column = divmod(place - ends[pair] + len(sums[pair]), len(second.plans))
-            cost, error = figures[place].tolist()
-            plans.append(Plan(cost, error, (first.plans[row].tree, second.plans[column].tree)))
-        return cls(plans)
-
-    def cheapest(self, allowance: float) -> Plan:
-        """The cheapest plan within the allowance, or if there is none, the most accurate."""
-        beyond = int(np.count_nonzero(self.figures[:, 1] > allowance))
-        return self.plans[min(beyond, len(self.plans) - 1)]
+def combine(fronts: Iterable[Plans], budget: float) -> Plans:
+    """The front of all the ways to take one plan from each front, whatever their labels."""
+    total = Plans.empty([0])
+    for front in fronts:
+        total = total.joined([front.labelled(0)], total.labels, budget)
+    return total
 
 
-EMPTY = Front([Plan()])  # the one plan that does nothing
+def starts_of_runs(values: Array) -> Array:
+    """For each value, whether it differs from the one before."""
+    starts = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=starts[1:])
+    return starts
 
 
-def combine(fronts: Iterable[Front], budget: float) -> Front:
-    """The front of all ways to take one plan from each."""
-    return reduce(lambda total, other: Front.joined([(total, other)], budget), fronts, EMPTY)
+def _pairs(first: _Source, rows: Array, second: _Source, columns: Array) -> _Source:
+    return lambda place: [(first, rows[place]), (second, columns[place])]
 
 
-def _best(figures: Array, budget: float) -> list[int]:
-    """Which rows of (cost, error) make up the front, cheapest first."""
-    (order,) = np.nonzero(figures[:, 1] <= budget)
-    order = order[np.lexsort(figures[order].T[::-1])]
-    errors = figures[order, 1]
-    unbeaten = errors < np.minimum.accumulate(np.append(np.inf, errors))[:-1]
-    kept, bar = [], np.inf
-    for place, error in zip(order[unbeaten].tolist(), errors[unbeaten].tolist(), strict=True):
-        if error < bar:
-            kept.append(place)
-            bar = _CLEARLY_BETTER * error
-    # Without the most accurate one, a long model could thin its way out of the budget.
-    return list(dict.fromkeys(kept + order[unbeaten][-1:].tolist()))
+def _unbeaten(labels: Array, costs: Array, errors: Array, budget: float) -> Array:
+    """The places of the plans that make up the front, in its order."""
+    (places,) = np.nonzero(errors <= budget)
+    if len(places) <= 1:
+        return places
+    places = places[np.lexsort((errors[places], labels[places]))]
+    # Each label's costs are moved below those of the last, so that one running minimum serves all.
+    lowered = costs[places]
+    lowered = lowered - (np.ptp(lowered) + 1) * starts_of_runs(labels[places]).cumsum()
+    places = places[starts_of_runs(np.minimum.accumulate(lowered))]
+    firsts, errors = starts_of_runs(labels[places]), errors[places]
+    bands = np.log(errors + (_NEGLIGIBLE * budget or 1)) // _RESOLUTION
+    # The least error has a band to itself, or a long model could thin its way out of the budget.
+    bands[errors == errors[firsts][firsts.cumsum() - 1]] = -np.inf
+    is_last_of_band = np.ones(len(places), bool)
+    is_last_of_band[:-1] = (firsts | starts_of_runs(bands))[1:]
+    return places[is_last_of_band]

@@ -37,8 +37,8 @@ def search(groups: Sequence[Group], budget: float, aim: float) -> Certified | No
     then built, and so on until the cheapest plan is all real. A stage allows only so many builds.
     """
     allowance = aim
-    while (front := combine((group.plans() for group in groups), budget)).plans:
-        picks = list(front.cheapest(allowance).picks())
+    while front := combine((group.plans() for group in groups), budget):
+        picks = list(front.picks(front.cheapest(allowance)))
         if changed := _build(picks):
             _forget(groups, changed)
             continue

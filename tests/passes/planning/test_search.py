@@ -9,18 +9,24 @@ from qdc.ir import Gate
 from qdc.ir.register import Register
 from qdc.passes import Context, Rewrite, pipeline
 from qdc.passes.loaders.base import Loader
-from qdc.passes.planning.plans import Front, Plan, combine
+from qdc.passes.planning.plans import Plans, combine
 from qdc.passes.steps import loading
 
 
-def test_a_front_keeps_what_nothing_beats_in_both_respects():
-    plans = [Plan(5, 0.1), Plan(3, 0.5), Plan(4, 0.6), Plan(1, 2.0), Plan(6, 0.099), Plan(7, 0.098)]
-    assert [plan.cost for plan in Front.of(plans, 1.0).plans] == [3, 5, 7]
+def plans(*figures):
+    costs, errors = np.array(figures, float).T
+    return Plans(np.zeros(len(figures), int), costs, errors)
+
+
+def test_a_front_keeps_what_nothing_clearly_beats_in_both_respects():
+    given = plans((5, 0.1), (3, 0.5), (4, 0.6), (1, 2.0), (6, 0.09999), (7, 0.09998), (8, 0.09998))
+    assert combine([given], 1.0).costs.tolist() == [7, 5, 3]
 
 
 def test_fronts_share_the_budget_where_it_saves_most():
-    dear, cheap = [Plan(10, 0.8), Plan(100, 0)], [Plan(1, 0.8), Plan(2, 0)]
-    assert combine([Front(dear), Front(cheap)], 1.0).plans[0][:2] == (12, 0.8)
+    front = combine([plans((10, 0.8), (100, 0)), plans((1, 0.8), (2, 0))], 1.0)
+    best = front.cheapest(1.0)
+    assert (front.costs[best], front.errors[best]) == (12, 0.8)
 
 
 def test_the_search_minimises_the_cost_that_it_is_given():
