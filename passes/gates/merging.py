@@ -5,8 +5,8 @@ own inverses cancel. They need not be neighbours, as long as all between them co
 
     p(a) q0; cx q0, q1; p(b) q0; cx q0, q1   ->   p(a + b) q0
 
-The dependency graph finds such pairs. It has an edge only where two operations do not commute, so
-two equal gates with the same predecessors have nothing between them that matters.
+On each qubit, the operations fall into runs that commute there. So two equal gates that lie in the
+same run on each of their qubits have nothing between them that matters.
 """
 
 import math
@@ -14,7 +14,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
 from qdc.ir import Circuit, Equivalence, Gate, Operation
-from qdc.ir.graph import dependencies
+from qdc.ir.graph import commuting_runs
 from qdc.passes.base import Context, Rewrite, keeps, static_only
 
 # The angle at which each rotation is the identity again. At 2 pi, RY, RZ and RZZ are minus that.
@@ -40,19 +40,19 @@ def merged(original: Iterable[Operation]) -> list[Operation]:
 
 def _merge_once(ops: list[Operation]) -> list[Operation]:
     """One sweep, in which each gate is merged into an earlier partner if it has one."""
-    graph = dependencies(ops)
     kept: dict[int, Operation] = {}  # by index in `ops`
-    # The index of each gate that could take a partner, by that partner's kind and predecessors.
+    # The index of each gate that could take a partner, by that partner's kind and runs.
     waiting: dict[Hashable, int] = {}
-    for index, op in enumerate(ops):
+    for index, (op, runs) in enumerate(zip(ops, commuting_runs(ops), strict=True)):
         # The angles of u3 do not add, and a gate with a named inverse, such as S, does not cancel.
         if not isinstance(op, Gate) or op.name == "u3" or op.kind.inverse:
             kept[index] = op
             continue
-        qubits = frozenset(op.qubits) if op.kind.diagonal else op.qubits  # a phase is symmetric
-        kind = (op.name, qubits, op.role, op.part)  # parts stay apart, to be verified one by one
-        predecessors = frozenset(graph.pred[index])
-        place = waiting.pop((kind, predecessors), index)
+        # A phase is symmetric in its qubits. Parts stay apart, to be verified one by one.
+        places = zip(op.qubits, runs, strict=True)
+        where = frozenset(places) if op.kind.diagonal else tuple(places)
+        kind = (op.name, op.role, op.part)
+        place = waiting.pop((kind, where), index)
         if place != index:
             partner = kept[place]
             assert isinstance(partner, Gate)
@@ -65,8 +65,9 @@ def _merge_once(ops: list[Operation]) -> list[Operation]:
             continue
         else:
             kept[index] = op
-        # In the graph H commutes with nothing, not even H. So its partner has it as predecessor.
-        waiting[kind, frozenset([index]) if op.name == "h" else predecessors] = place
+        if op.name == "h":  # It shares a run with nothing, not even H, so its partner is the next.
+            where = ((op.qubits[0], runs[0] + 1),)
+        waiting[kind, where] = place
     return list(kept.values())
 
 

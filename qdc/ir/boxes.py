@@ -11,8 +11,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 
-import networkx as nx
-
 from qdc.ir.circuit import Circuit
 from qdc.ir.graph import joined
 from qdc.ir.operations import Gate, Measure, Operation, Qubits, Reset, Role, inverse
@@ -126,6 +124,8 @@ def pieces(ops: Sequence[Operation]) -> Iterator[Box]:
     Pieces whose gates are interleaved become one. So this is right whatever the operations' parts
     say, which only decide how small the boxes are.
     """
+    import networkx as nx  # It is slow to import, and compiling does not need it.
+
     places_by_piece = defaultdict(list)
     for place, op in enumerate(ops):
         places_by_piece[op.part.piece or (op.role, op.part.step)].append(place)

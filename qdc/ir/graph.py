@@ -1,16 +1,10 @@
 """Graphs over a circuit: which operations must keep their order, and which qubits interact."""
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
-
-import networkx as nx
+from collections.abc import Iterable, Iterator, Sequence
 
 from qdc.ir.circuit import Circuit
 from qdc.ir.model import CellModel
 from qdc.ir.operations import Coin, Gate, Measure, Multiplexor, Operation, PhaseAdd
-
-if TYPE_CHECKING:
-    Graph = nx.DiGraph[int]
 
 
 def bases(op: Operation) -> str:
@@ -25,34 +19,36 @@ def bases(op: Operation) -> str:
     return "-" * len(op.qubits)
 
 
-def dependencies(ops: Sequence[Operation]) -> "Graph":
-    """The directed graph of the order that operations must keep, with their indices as nodes.
+def commuting_runs(ops: Iterable[Operation]) -> Iterator[list[int]]:
+    """For each operation, the number of the run that it lies in on each of its qubits.
 
     On each qubit the operations fall into runs that share a basis, and so commute there. A run may
-    be reordered freely, and has an edge from each member of the run before it. A condition gives no
-    edge, so turn conditions into controls first, with `Circuit.deferred`.
+    be reordered freely, but must follow the run before it. Conditions are not seen, so turn them
+    into controls first, with `Circuit.deferred`.
     """
-    graph: Graph = nx.DiGraph()
-    graph.add_nodes_from(range(len(ops)))
-    # For each qubit: the basis of its current run, the run before that, and the current run.
-    runs: dict[int, tuple[str, list[int], list[int]]] = {}
-    for node, op in enumerate(ops):
+    latest: dict[int, tuple[int, str]] = {}  # by qubit, the number and the basis of its run
+    for op in ops:
+        numbers = []
         for qubit, basis in zip(op.qubits, bases(op), strict=True):
-            current, before, run = runs.get(qubit, ("-", [], []))
+            number, current = latest.get(qubit, (-1, "-"))
             if basis != current or basis == "-":
-                before, run = run, []
-            run.append(node)
-            runs[qubit] = (basis, before, run)
-            graph.add_edges_from((earlier, node) for earlier in before)
-    return graph
+                number += 1
+                latest[qubit] = number, basis
+            numbers.append(number)
+        yield numbers
 
 
 def joined(groups: Iterable[Sequence[int]]) -> list[tuple[int, ...]]:
     """Merge the groups that overlap. Each merged group is sorted, and so is the list of them."""
-    graph: nx.Graph[int] = nx.Graph()
+    merged: dict[int, list[int]] = {}  # by member; all members of a group share one list
     for group in groups:
-        nx.add_path(graph, group)
-    return sorted(tuple(sorted(part)) for part in nx.connected_components(graph))
+        for member in group:
+            small, large = merged.setdefault(member, [member]), merged[group[0]]
+            if small is not large:
+                small, large = sorted((small, large), key=len)
+                large += small
+                merged.update(dict.fromkeys(small, large))
+    return sorted(tuple(sorted(group)) for member, group in merged.items() if member == group[0])
 
 
 def independent_axes(model: CellModel) -> list[tuple[int, ...]]:

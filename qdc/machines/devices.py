@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 
 from qdc.errors import InputError, LimitError, brief, require
@@ -22,6 +21,7 @@ from qdc.exporters.importing import as_operations
 from qdc.exporters.instructions import instructions
 from qdc.ir import Circuit
 from qdc.ir.circuit import with_measurements_last
+from qdc.ir.graph import joined
 from qdc.machines import routing
 from qdc.machines.noise import on_used_qubits
 from qdc.machines.placement import Couplings, placed
@@ -104,14 +104,16 @@ class Device:
         target = self.backend.target
         if target.build_coupling_map() is None:
             return None
-        graph: nx.Graph[int] = nx.Graph()
-        for calibrations in target.values():
-            for qubits, calibration in calibrations.items():
-                error = getattr(calibration, "error", None) or 0
-                if qubits and len(qubits) == 2 and error < _DEAD_COUPLER_ERROR:
-                    graph.add_edge(*qubits)
-        joined = graph.subgraph(max(nx.connected_components(graph), key=len, default=()))
-        return Couplings(target.num_qubits, list(joined.edges)) if joined.edges else None
+        working = {
+            qubits
+            for calibrations in target.values()
+            for qubits, calibration in calibrations.items()
+            if qubits and len(qubits) == 2
+            if (getattr(calibration, "error", None) or 0) < _DEAD_COUPLER_ERROR
+        }
+        largest = set(max(joined(working), key=len, default=()))
+        edges = [pair for pair in working if pair[0] in largest]
+        return Couplings(target.num_qubits, edges) if edges else None
 
     def _routings(self, circuit: Circuit, beams: Sequence[tuple[int, float]]) -> Iterator[Circuit]:
         """The circuit on the couplings: from each beam search if they apply, then from Sabre."""

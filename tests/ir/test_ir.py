@@ -22,7 +22,7 @@ from qdc.ir import (
     counts,
     walsh,
 )
-from qdc.ir.graph import components, dependencies
+from qdc.ir.graph import commuting_runs, components
 from qdc.ir.simulate import amplitudes
 from qdc.passes import Context
 from qdc.passes.gates.lowering import lower
@@ -89,9 +89,9 @@ def test_it_prints_readably():
     ]
 
 
-def test_the_dependency_graph_skips_gates_that_commute():
+def test_gates_that_commute_share_a_run():
     ops = [Gate("h", (0,)), Gate("p", (0,), (1,)), Gate("cx", (0, 1)), Gate("h", (0,))]
-    assert set(dependencies(ops).edges) == {(0, 1), (0, 2), (1, 3), (2, 3)}
+    assert list(commuting_runs(ops)) == [[0], [1], [1, 0], [2]]
 
 
 def test_components_follow_gates():

@@ -123,7 +123,8 @@ def test_importing_qdc_loads_nothing_heavy():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
-    assert not {"scipy", "matplotlib", "qiskit", "cirq", "pennylane", "stonesoup"} & set(loaded)
+    heavy = {"scipy", "networkx", "matplotlib", "qiskit", "cirq", "pennylane", "stonesoup"}
+    assert not heavy & set(loaded)
 
 
 def test_every_package_is_listed_for_the_wheel():
