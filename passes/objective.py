@@ -7,6 +7,7 @@ so it adds up the `Resources` of parts, each at the objective's rate.
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, replace
+from operator import mul
 from typing import NamedTuple, TypeAlias
 
 from qdc.ir import Circuit, Gate, Multiplexor, Operation, counts
@@ -36,15 +37,18 @@ class Resources(NamedTuple):
         """Of some operations, which take so many fresh qubits."""
         cx, t, detours, clock = 0, 0, 0, defaultdict[int, float](float)
         for op in ops:
-            cx += op.cx
             t += _t_gates(op)
-            if max(op.qubits, default=0) - min(op.qubits, default=0) > 1:
-                detours += op.cx
+            if not (op_cx := op.cx):
+                continue
+            on = op.qubits
+            cx += op_cx
+            if max(on) - min(on) > 1:
+                detours += op_cx
             # A one-qubit gate fuses with its neighbours, so each CX counts for two layers.
-            layers = _chain_depth(op.cx) if isinstance(op, Multiplexor) else 2 * op.cx
-            if layers:
-                start = max(clock[qubit] for qubit in op.qubits)
-                clock.update(dict.fromkeys(op.qubits, start + layers))
+            layers = _chain_depth(op_cx) if isinstance(op, Multiplexor) else 2 * op_cx
+            end = max([clock[qubit] for qubit in on]) + layers
+            for qubit in on:
+                clock[qubit] = end
         return cls(cx, qubits, t, max(clock.values(), default=0), detours)
 
     @classmethod
@@ -59,7 +63,7 @@ def _chain_depth(cx: float) -> float:
 
 
 def _t_gates(op: Operation) -> int:
-    if not isinstance(op, Gate | Multiplexor):
+    if not isinstance(op, (Gate, Multiplexor)):
         return T_PER_ROTATION * op.cx
     t_gates, arbitrary_rotations = counts.eighth_turns(op)
     return t_gates + T_PER_ROTATION * arbitrary_rotations
@@ -109,7 +113,7 @@ class Objective:
 
     def price(self, resources: Resources) -> float:
         """What the search counts for a part."""
-        return sum(rate * amount for rate, amount in zip(self.rates, resources, strict=True))
+        return float(sum(map(mul, self.rates, resources)))
 
 
 CX = Objective(count_cx, Resources(cx=1))

@@ -132,7 +132,7 @@ class Circuit:
         """
         return replace(self, ops=tuple(ops))
 
-    @property
+    @cached_property
     def cx(self) -> int:
         """The number of CX gates, with each high operation at the cost of its textbook form."""
         return sum(op.cx for op in self.ops)
@@ -283,7 +283,7 @@ class Circuit:
             used.update(op.qubits)
             if isinstance(op, Reset):
                 used.remove(op.qubit)
-            if isinstance(op, Measure):
+            elif isinstance(op, Measure):
                 bits.add(op.bit)
         if sorted(bits) != list(range(len(bits))):
             raise InputError(f"classical bits must count from 0, not {brief(sorted(bits))}")
@@ -351,8 +351,7 @@ def _broken_rule(op: Operation, width: int, used: set[int], bits: set[int]) -> s
     qubits = set(op.qubits)
     if op.role not in _ROLES:
         return f"its role {brief(op.role)} is unknown"
-    in_range = 0 <= min(qubits, default=0) <= max(qubits, default=0) < width
-    if len(qubits) < len(op.qubits) or not in_range:
+    if len(qubits) < len(op.qubits) or (qubits and not (min(qubits) >= 0 and max(qubits) < width)):
         return f"its qubits {brief(op.qubits)} must be distinct and below {width}"
     match op:
         case Gate():
@@ -373,12 +372,11 @@ def _broken_rule(op: Operation, width: int, used: set[int], bits: set[int]) -> s
 
 
 def _broken_gate_rule(gate: Gate, bits: set[int]) -> str | None:
-    if gate.name not in GATES:
+    if (kind := GATES.get(gate.name)) is None:
         return f"{brief(gate.name)} is not one of {', '.join(GATES)}"
-    kind = gate.kind
     if (len(gate.qubits), len(gate.angles)) != (kind.arity, kind.angles):
         return f"{gate.name} takes {kind.arity} qubits and {kind.angles} angles"
-    if not all(map(math.isfinite, gate.angles)):
+    if gate.angles and not all(map(math.isfinite, gate.angles)):
         return f"its angles {gate.angles} must be finite"
     if gate.condition is not None and gate.condition not in bits:
         return f"its condition reads bit {gate.condition} before that is measured"

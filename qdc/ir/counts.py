@@ -11,10 +11,19 @@ import numpy as np
 
 from qdc.ir.boxes import with_steps
 from qdc.ir.circuit import Circuit
+from qdc.ir.gates import GATES
 from qdc.ir.operations import IDLE_ANGLE, Gate, Measure, Multiplexor, Operation
 
 # An angle within this many radians of a multiple of pi / 4 is that multiple, but for rounding.
 ON_THE_EIGHTH = 1e-13
+# For each kind of gate, the T gates and their inverses that it is, or that its definition holds.
+_T_GATES = {
+    name: sum(
+        gate.name in ("t", "tdg")
+        for gate in Gate(name, tuple(range(kind.arity)), (0.0,) * kind.angles).expanded()
+    )
+    for name, kind in GATES.items()
+}
 
 
 def cx_by_role(circuit: Circuit) -> dict[str, int]:
@@ -43,8 +52,7 @@ def one_qubit_gates(circuit: Circuit) -> int:
 
 def t_gates(circuit: Circuit) -> int:
     """The T gates and their inverses in a Clifford+T circuit."""
-    gates = (gate for op in circuit.ops if isinstance(op, Gate) for gate in op.expanded())
-    return sum(1 for gate in gates if gate.name in ("t", "tdg"))
+    return sum(_T_GATES[op.name] for op in circuit.ops if isinstance(op, Gate))
 
 
 def eighth_turns(op: Gate | Multiplexor) -> tuple[int, int]:
@@ -55,9 +63,9 @@ def eighth_turns(op: Gate | Multiplexor) -> tuple[int, int]:
     if isinstance(op, Multiplexor):
         exact, angles = 0, op.angles.tolist()
     else:
-        gates = op.expanded()
-        exact = sum(1 for gate in gates if gate.name in ("t", "tdg"))
-        angles = [angle for gate in gates for angle in gate.angles]
+        exact, angles = _T_GATES[op.name], op.angles
+        if angles and (definition := op.kind.definition):
+            angles = [angle for _, _, inner in definition(*angles) for angle in inner]
     approximated = 0
     for angle in angles:
         if abs(math.remainder(angle, math.pi / 4)) > ON_THE_EIGHTH:

@@ -3,6 +3,8 @@
 The simulator, the counts and the passes all read `GATES`. Names and matrices are OpenQASM 3's.
 """
 
+import cmath
+import math
 import re
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
@@ -87,11 +89,11 @@ def _h() -> Array:
 
 
 def _p(angle: float) -> Array:
-    return np.array([[1, 0], [0, np.exp(1j * angle)]])
+    return np.array([[1, 0], [0, cmath.exp(1j * angle)]])
 
 
 def _ry(angle: float) -> Array:
-    cos, sin = np.cos(angle / 2), np.sin(angle / 2)
+    cos, sin = math.cos(angle / 2), math.sin(angle / 2)
     return np.array([[cos, -sin], [sin, cos]])
 
 
@@ -104,7 +106,10 @@ def _sx(sign: int) -> Array:
 
 
 def _u3(theta: float, phi: float, lam: float) -> Array:
-    return np.asarray(_p(phi) @ _ry(theta) @ _p(lam))
+    """It is p(lam), then ry(theta), and then p(phi)."""
+    cos, sin = math.cos(theta / 2), math.sin(theta / 2)
+    last, first = cmath.exp(1j * phi), cmath.exp(1j * lam)
+    return np.array([[cos, -sin * first], [last * sin, last * cos * first]])
 
 
 def _rzz(angle: float) -> Array:
@@ -164,12 +169,12 @@ CONTROLLED = {"p": "cp", "x": "cx"}
 def u3_angles(matrix: Array) -> tuple[float, float, float]:
     """The angles of the `u3` that equals a one-qubit unitary up to a global phase."""
     # With determinant 1, the bottom row holds half the sum and half the difference of the phases.
-    special = matrix / np.sqrt(complex(np.linalg.det(matrix)))
-    theta = 2 * np.arctan2(abs(special[1, 0]), abs(special[1, 1]))
-    half_sum, half_difference = np.angle(special[1, 1]), np.angle(special[1, 0])
-    return float(theta), float(half_sum + half_difference), float(half_sum - half_difference)
+    (a, b), (c, d) = matrix.tolist()
+    scale = cmath.sqrt(a * d - b * c)
+    half_sum, half_difference = cmath.phase(d / scale), cmath.phase(c / scale)
+    return 2 * math.atan2(abs(c), abs(d)), half_sum + half_difference, half_sum - half_difference
 
 
 def phase_between(matrix: Array, other: Array) -> float:
     """The angle a for which `matrix` is exp(i a) times `other`."""
-    return float(np.angle(np.vdot(other, matrix)))
+    return cmath.phase(np.vdot(other, matrix))

@@ -12,7 +12,7 @@ and nothing has acted on it since the start or since its reset.
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -34,7 +34,7 @@ IDLE_ANGLE = 4e-15
 
 def moved(qubits: Qubits, to: Placement) -> Qubits:
     """The new places of some qubits."""
-    return tuple(to[qubit] for qubit in qubits)
+    return tuple([to[qubit] for qubit in qubits])
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Gate(_Labelled):
     @property
     def cx(self) -> int:
         """The number of CX gates that it takes."""
-        return self.kind.cx
+        return GATES[self.name].cx
 
     @property
     def is_idle(self) -> bool:
@@ -110,7 +110,7 @@ class Gate(_Labelled):
         if self.kind.definition is None:
             return [self]
         return [
-            replace(self, name=name, qubits=moved(slots, self.qubits), angles=angles)
+            altered(self, name=name, qubits=moved(slots, self.qubits), angles=angles)
             for name, slots, angles in self.kind.definition(*self.angles)
         ]
 
@@ -123,7 +123,7 @@ class Gate(_Labelled):
         Returns:
             A copy on those qubits.
         """
-        return replace(self, qubits=moved(self.qubits, to))
+        return altered(self, qubits=moved(self.qubits, to))
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +157,7 @@ class Multiplexor(_Labelled):
     @cached_property
     def qubits(self) -> Qubits:
         """The distinct controls in ascending order, and then the target."""
-        return (*np.flatnonzero(np.bincount(self.controls)).tolist(), self.target)
+        return (*np.bincount(self.controls).nonzero()[0].tolist(), self.target)
 
     @property
     def cx(self) -> int:
@@ -480,17 +480,32 @@ Operation: TypeAlias = (
 Op = TypeVar("Op", bound=Operation)
 
 
+def altered(op: Op, **fields: object) -> Op:
+    """As `dataclasses.replace`, but several times as fast, since the passes copy every gate.
+
+    It checks no name, and keeps what is cached. So of a multiplexor it may change only the labels.
+    """
+    copy = object.__new__(type(op))
+    vars(copy).update(vars(op), **fields)
+    return copy
+
+
 def labelled(ops: Iterable[Op], role: Role, part: Part) -> list[Op]:
     """The operations with this role, and `part`'s step and piece. Wires and sections stay."""
     return [
-        replace(op, role=role, part=Part(part.step, part.piece, op.part.wire, op.part.section))
+        altered(op, role=role, part=_part(part.step, part.piece, op.part.wire, op.part.section))
         for op in ops
     ]
 
 
 def in_section(ops: Iterable[Op], section: Section) -> list[Op]:
     """The operations, labelled as one section of a Fourier adder."""
-    return [replace(op, part=replace(op.part, section=section)) for op in ops]
+    return [
+        altered(op, part=_part(op.part.step, op.part.piece, op.part.wire, section)) for op in ops
+    ]
+
+
+_part = lru_cache(64)(Part)  # Neighbouring operations mostly have equal parts, and can share one.
 
 
 def inverse(op: Operation) -> Operation:
@@ -500,4 +515,4 @@ def inverse(op: Operation) -> Operation:
     assert isinstance(op, Gate)
     # The inverse of u3(theta, phi, lam) is u3(-theta, -lam, -phi): its two phases change places.
     first, rest = op.angles[:1], op.angles[:0:-1]
-    return replace(op, name=op.kind.inverse or op.name, angles=tuple(-a for a in first + rest))
+    return altered(op, name=op.kind.inverse or op.name, angles=tuple(-a for a in first + rest))
