@@ -5,6 +5,7 @@ those axes' numbers.
 """
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,6 +32,8 @@ def marginal(masses: Array, axes: Iterable[int]) -> Array:
 
 def spread(masses: Array, axes: Sequence[int], among: Sequence[int]) -> Array:
     """View an array over `axes` so that it broadcasts against one over `among`. Both ascend."""
+    if len(axes) == len(among):
+        return masses
     sizes = dict(zip(axes, masses.shape, strict=True))
     return masses.reshape([sizes.get(axis, 1) for axis in among])
 
@@ -54,11 +57,26 @@ def padded(masses: Array, shape: Sequence[int]) -> Array:
 
 def wrapped(masses: Array, axis: int, period: int, start: int = 0) -> Array:
     """Fold an axis whose first cell is number `start` onto the cells 0 ... period - 1."""
-    shape = list(masses.shape)
-    laps = -(-shape[axis] // period)  # The quotient, rounded up.
-    shape[axis] = laps * period
-    stacked = padded(masses, shape).reshape(*shape[:axis], laps, period, *shape[axis + 1 :])
-    return np.asarray(np.roll(stacked.sum(axis), start, axis))
+    cells, before = masses.shape[axis], (slice(None),) * axis
+    ring = np.zeros((*masses.shape[:axis], period, *masses.shape[axis + 1 :]), masses.dtype)
+    head = min(-start % period, cells)  # the cells before the first that lands on cell 0
+    laps, tail = divmod(cells - head, period)
+    if laps:
+        whole = masses[*before, head : cells - tail]
+        whole.reshape(*ring.shape[:axis], laps, *ring.shape[axis:]).sum(axis, out=ring)
+    if head:
+        ring[*before, start % period : start % period + head] += masses[*before, :head]
+    if tail:
+        ring[*before, :tail] += masses[*before, cells - tail :]
+    return ring
+
+
+@lru_cache(1024)
+def fast_length(cells: int) -> int:
+    """The least length from `cells` on with no prime factor above 5, which suits an FFT."""
+    bits = range(cells.bit_length() + 1)
+    odd_parts = (3**threes * 5**fives for threes in bits for fives in bits)
+    return min(odd << bits_for(-(-cells // odd)) for odd in odd_parts)
 
 
 def mean_and_sd(masses: Array) -> tuple[float, float]:

@@ -43,7 +43,7 @@ class Ending(Enum):
     SPECTRUM = auto()  # in Fourier space, for more to be added
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Summation:
     """One way to add up `operands`, modulo 2^width.
 

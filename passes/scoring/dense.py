@@ -174,7 +174,7 @@ class DenseForecast(Forecast):
         operator = self._operator(position)
         for swap in swaps:
             operator = operator.with_part(swap.axes, swap.part(operator.box.cells))
-        before = self._patch(position - 1, mass).masses
+        before = mass[:-1].reshape(operator.box.masses.shape)
         return self._boxed(
             position, operator.forward(before, self._within, signed=signed), mass[-1]
         )
@@ -266,8 +266,8 @@ class DenseForecast(Forecast):
 
     def _boxed(self, position: int, patch: Patch, stray: float) -> Array:
         """A patch as a vector. What lies off the step's box joins the `stray` mass."""
-        box = self._boxes[position]
-        held = Patch(box.axes, box.start, patch.on_box(box.start, box.masses.shape))
-        if held.masses is not patch.masses:
-            stray += (patch.masses - held.on_box(patch.start, patch.masses.shape)).sum()
-        return np.append(held.masses, stray)
+        start, shape = self._boxes[position].start, self._boxes[position].masses.shape
+        vector = np.empty(math.prod(shape) + 1)
+        vector[:-1] = patch.on_box(start, shape).ravel()
+        vector[-1] = stray + patch.off_box(start, shape)
+        return vector

@@ -5,11 +5,13 @@ The convolved arrays never leave this file: only a number does.
 
 import math
 from collections.abc import Iterable, Sequence
+from operator import gt
 
 import numpy as np
+from numpy.fft import fftn, ifftn, irfftn, rfftn
 
 from qdc import limits
-from qdc.arrays import Array, spread, wrapped
+from qdc.arrays import Array, fast_length, spread, wrapped
 from qdc.ir.patch import Patch
 
 
@@ -44,11 +46,9 @@ class Scorer:
         difference = spread(candidate.minus(self._original).masses, candidate.axes, self._axes)
         if not self._others:
             return float(np.abs(self._folded(difference)).sum() / 2)
-        from scipy.fft import irfftn, rfftn
-
         dimensions = [self._axes.index(axis) for axis in candidate.axes]
         shape = self._lengths(difference.shape)
-        if self._spectrum is None or any(np.greater(shape, self._shape)):
+        if self._spectrum is None or any(map(gt, shape, self._shape)):
             self._shape = tuple(map(max, shape, self._shape))
             self._spectrum = self._others_spectrum(dimensions)
         lengths = [self._shape[position] for position in dimensions]
@@ -57,8 +57,6 @@ class Scorer:
 
     def _others_spectrum(self, dimensions: list[int]) -> Array:
         """The others' convolution, Fourier transformed along `dimensions`, as by `rfftn`."""
-        from scipy.fft import fftn, ifftn
-
         spectrum: Array = np.ones((1,) * len(self._axes))
         for other in self._others:
             places = [self._axes.index(axis) for axis in other.axes]
@@ -73,11 +71,9 @@ class Scorer:
 
     def _lengths(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         """Long enough that the FFT wraps only where the problem does."""
-        from scipy.fft import next_fast_len
-
         lengths = []
         for axis, cells in zip(self._axes, shape, strict=True):
-            linear = next_fast_len(cells + self._reach[axis], real=True)
+            linear = fast_length(cells + self._reach[axis])
             lengths.append(min(linear, self._moduli[axis] or linear))
         return tuple(lengths)
 

@@ -97,9 +97,14 @@ def _log_moments(factor: Factor, rows: Array, slopes: Array | None) -> Array:
     values, masses = rows[:, used] @ np.argwhere(masses).T, masses[masses > 0]
     if slopes is None:
         return np.array([((values - (values @ masses)[:, None]) ** 2 @ masses).sum()])
-    from scipy.special import logsumexp
+    logs = np.log(masses)
+    return np.array([_log_sum_exp(slope * values + logs).sum() for slope in slopes])
 
-    return np.array([logsumexp(slope * values, axis=1, b=masses).sum() for slope in slopes])
+
+def _log_sum_exp(logs: Array) -> Array:
+    """The logarithm of each row's sum of exponentials, without overflow."""
+    peaks = logs.max(axis=1)
+    return np.asarray(peaks + np.log(np.exp(logs - peaks[:, None]).sum(axis=1)))
 
 
 def _excess(gaussian: Gaussian) -> float:

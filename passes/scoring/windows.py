@@ -25,7 +25,12 @@ class Windows:
 
     def outside(self, width: int, offset: int) -> float:
         """The mass outside one window."""
-        return float(self._outside(width, np.array([offset - self._start]))[0])
+        first = (offset - self._start) % self._modulus if self._modulus else offset - self._start
+        last = len(self._below) - 1
+        low, high = min(max(first, 0), last), min(max(first + (1 << width), 0), last)
+        if high - low >= self._cells:
+            return 0.0
+        return max(float(self._total - (self._below[high] - self._below[low])), 0.0)
 
     def best(self, width: int, near: int = 0, pitch: int = 1) -> int:
         """The offset that leaves least outside, among `near` and its shifts by `pitch`."""
@@ -42,7 +47,8 @@ class Windows:
         return next(n for n in count() if self.outside(n, self.best(n)) <= allowance)
 
     def _outside(self, width: int, firsts: Array) -> Array:
+        """As `outside`, for many windows at once, by their first cells counted from the start."""
         firsts = firsts % self._modulus if self._modulus else firsts
-        ends = np.clip([firsts, firsts + (1 << width)], 0, len(self._below) - 1)
+        ends = np.minimum(np.maximum([firsts, firsts + (1 << width)], 0), len(self._below) - 1)
         outside = self._total - (self._below[ends[1]] - self._below[ends[0]])
         return np.where(ends[1] - ends[0] >= self._cells, 0, np.maximum(outside, 0))

@@ -67,11 +67,8 @@ class Layout(NamedTuple):
 
     def with_axis(self, axis: int, *operands: Register) -> "Layout":
         """The same, with other operands on one axis."""
-        return self._replace(operands=(*self.operands[:axis], operands, *self.operands[axis + 1 :]))
-
-    def holding(self, axis: int, register: Register) -> "Layout":
-        """The same, with another held register on one axis."""
-        return self._replace(held=(*self.held[:axis], register, *self.held[axis + 1 :]))
+        changed = (*self.operands[:axis], operands, *self.operands[axis + 1 :])
+        return Layout(changed, self.held, self.rough)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

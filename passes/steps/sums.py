@@ -8,18 +8,23 @@ next one to add to, which saves an inverse QFT and a QFT.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
-from itertools import count
-from typing import NamedTuple
+from functools import lru_cache
+from itertools import count, islice
+from typing import NamedTuple, TypeAlias
 
 from qdc.arrays import bits_for
 from qdc.ir import Equivalence
 from qdc.ir.assembly import Assembly
 from qdc.ir.register import NOTHING, Register
 from qdc.passes.adders.summation import Ending, Summation
+from qdc.passes.objective import Resources
 from qdc.passes.scoring.base import Effect, Wrapped
 from qdc.passes.steps.base import Candidate, Layout, Offer, Scoring, Settings, Stage
 
 _OVERFLOW_SHARES = (0.5, 0.02)  # of the budget, for the widths that may stay in Fourier space
+_REMEMBERED_SUMS = 2**14
+
+Operands: TypeAlias = tuple[Register, ...]
 
 
 class Use(Enum):
@@ -51,6 +56,15 @@ class Addition(Candidate):
     stays: bool  # in Fourier space, where only its last sum can overflow
 
 
+class _Outcome(NamedTuple):
+    """An addition within the budget, and the registers that it leaves on its axis."""
+
+    addition: Addition
+    error: float
+    operands: Operands
+    held: Register
+
+
 class Sum(Stage[Addition]):
     """The stage that adds up one axis, after the step at `position`."""
 
@@ -62,7 +76,7 @@ class Sum(Stage[Addition]):
         self._modulus = scoring.model.moduli[axis]
         self._windows = scoring.forecast.windows(position, axis)
         self._narrowest = self._windows.narrowest(scoring.budget)
-        self._known: dict[tuple[Register, ...], list[tuple[Addition, float]]] = {}
+        self._known: dict[Operands, list[_Outcome]] = {}
         self._ending = Ending.MEASURED if task.use is Use.RESULT else Ending.NUMBER
         # A block's result has no readout to take an offset.
         self._aligned = task.use is Use.TRUE_CELL or (
@@ -78,23 +92,17 @@ class Sum(Stage[Addition]):
             } - {0}
 
     def offers(self, layout: Layout) -> Iterator[Offer]:
-        axis, operands = self._axis, layout.operands[self._axis]
-        if operands not in self._known:
-            scored = ((way, self._error(way)) for way in self._ways(_apart(operands)))
-            self._known[operands] = [pair for pair in scored if pair[1] <= self.scoring.budget]
-        rough = tuple(
-            part for part in layout.rough if not self._task.smoothed.issuperset(part.axes)
-        )
-        finished = layout.with_axis(axis).holding(axis, NOTHING)._replace(rough=rough)
-        for way, error in self._known[operands]:
-            if self._task.use is Use.RESULT:
-                yield Offer(way, error, finished)
-            elif way.stays:
-                result = Register(way.offset, (), tuple(range(way.width)), way.width)
-                yield Offer(way, error, finished.with_axis(axis, result))
-            else:
-                result = Register.binary(way.offset, range(way.width))
-                yield Offer(way, error, finished.with_axis(axis, result).holding(axis, result))
+        axis, (operands, held, rough) = self._axis, layout
+        if (outcomes := self._known.get(operands[axis])) is None:
+            outcomes = self._known[operands[axis]] = list(self._outcomes(operands[axis]))
+        rough = tuple(part for part in rough if not self._task.smoothed.issuperset(part.axes))
+        for addition, error, left, result in outcomes:
+            after = Layout(
+                (*operands[:axis], left, *operands[axis + 1 :]),
+                (*held[:axis], result, *held[axis + 1 :]),
+                rough,
+            )
+            yield Offer(addition, error, after)
 
     def effect(self, candidate: Addition) -> Effect:
         if not candidate.overflows:
@@ -103,7 +111,9 @@ class Sum(Stage[Addition]):
 
     def emit(self, candidate: Addition, assembly: Assembly) -> None:
         operands = assembly.operands[self._axis]
-        summation = self._summation(operands, candidate.width, candidate.adder, candidate.stays)
+        summation = self._summation(
+            self._lent(operands), candidate.width, candidate.adder, candidate.stays
+        )
         pieces, result = summation.gates(candidate.offset, assembly.spare)
         for piece in pieces:
             assembly.append(piece, "adder", self.number, assembly.coherent.pop(self._axis, 0))
@@ -111,6 +121,20 @@ class Sum(Stage[Addition]):
 
     def describe(self, candidate: Addition) -> str:
         return f"axis {self._axis}: overflow of its {candidate.width} bits"
+
+    def _outcomes(self, operands: Sequence[Register]) -> Iterator[_Outcome]:
+        start = sum(operand.offset for operand in operands)
+        for way in self._ways(_pattern(self._lent(operands)), start):
+            if (error := self._error(way)) > self.scoring.budget:
+                continue
+            if self._task.use is Use.RESULT:
+                yield _Outcome(way, error, (), NOTHING)
+            elif way.stays:
+                spectrum = Register(way.offset, (), tuple(range(way.width)), way.width)
+                yield _Outcome(way, error, (spectrum,), NOTHING)
+            else:
+                number = Register.binary(way.offset, range(way.width))
+                yield _Outcome(way, error, (number,), number)
 
     def _error(self, way: Addition) -> float:
         if (wrapped := self.effect(way)) is None:
@@ -120,25 +144,26 @@ class Sum(Stage[Addition]):
         jump = (1 << way.width) / self._windows.sd  # how far the mass that overflows is moved
         return max(error, self.scoring.charge(error * jump * max(1, jump / 4)))
 
-    def _ways(self, operands: list[Register]) -> Iterator[Addition]:
+    def _ways(self, operands: Operands, start: int) -> Iterator[Addition]:
+        """For operands without offsets, to which `start` is added."""
         spectra = [operand.spectrum for operand in operands if operand.spectrum]
         if len(spectra) > 1:  # two registers in Fourier space cannot be added
             return
         if spectra:
             summation = self._summation(operands, spectra[0], "qft")
-            yield self._addition(summation, self._windows.best(spectra[0], summation.start), True)
+            yield self._addition(summation, start, self._windows.best(spectra[0], start), True)
         else:
-            yield from self._from_numbers(operands)
+            yield from self._from_numbers(operands, start)
         if not self._staying_widths:
             return
         for width in spectra or sorted(self._staying_widths):
             summation = self._summation(operands, width, "qft", stays=True)
-            yield self._addition(summation, summation.start, overflows=False)
+            yield self._addition(summation, start, start, overflows=False)
 
-    def _from_numbers(self, operands: list[Register]) -> Iterator[Addition]:
+    def _from_numbers(self, operands: Operands, start: int) -> Iterator[Addition]:
         """Each adder, on each width from the narrowest that the budget allows to the whole."""
         weights = [weight for operand in operands for weight in operand.weights]
-        lowest = sum(operand.offset for operand in operands) + sum(min(w, 0) for w in weights)
+        lowest = start + sum(min(w, 0) for w in weights)
         whole = bits_for(sum(map(abs, weights)) + 1)  # bits that cannot overflow
         ring = bits_for(self._modulus or 1 << whole)
         straddles = self._aligned and lowest % self._modulus + (1 << whole) > self._modulus
@@ -153,21 +178,25 @@ class Sum(Stage[Addition]):
                 if width == whole:
                     offsets = [lowest]
                 for offset in dict.fromkeys(offsets):
-                    yield self._addition(summation, offset, overflows=width < whole)
+                    yield self._addition(summation, start, offset, overflows=width < whole)
+
+    def _lent(self, operands: Sequence[Register]) -> Operands:
+        """The operands, of which the axis's last sum is only borrowed if it must stay intact."""
+        if self._task.intact:
+            return (operands[0]._replace(borrowed=True), *operands[1:])
+        return tuple(operands)
 
     def _summation(
-        self, operands: Sequence[Register], width: int, adder: str, stays: bool = False
+        self, operands: Operands, width: int, adder: str, stays: bool = False
     ) -> Summation:
-        if self._task.intact:
-            operands = [operands[0]._replace(borrowed=True), *operands[1:]]
         ending = Ending.SPECTRUM if stays else self._ending
-        return Summation(operands, width, adder, ending, self.settings.dynamic)
+        return _shared_summation(operands, width, adder, ending, self.settings.dynamic)
 
-    def _addition(self, summation: Summation, offset: int, overflows: bool) -> Addition:
+    def _addition(self, summation: Summation, start: int, offset: int, overflows: bool) -> Addition:
         width, stays = summation.width, summation.ending is Ending.SPECTRUM
         if self._aligned and not stays:
             offset = min(offset % self._modulus, self._modulus - (1 << width))
-        cost = self.settings.objective.price(summation.resources(offset))
+        cost = self.settings.objective.price(_resources(summation, (offset - start) % (1 << width)))
         return Addition(
             cost=cost,
             adder=summation.adder,
@@ -178,7 +207,20 @@ class Sum(Stage[Addition]):
         )
 
 
-def _apart(operands: Sequence[Register]) -> list[Register]:
-    """A layout's registers on qubits of their own."""
+# The cycles of a model ask about the same few sums, which differ only in their offsets.
+_shared_summation = lru_cache(_REMEMBERED_SUMS)(Summation)
+
+
+@lru_cache(_REMEMBERED_SUMS)
+def _resources(summation: Summation, offset: int) -> Resources:
+    return summation.resources(offset)
+
+
+@lru_cache(_REMEMBERED_SUMS)
+def _pattern(operands: Operands) -> Operands:
+    """A layout's registers on qubits of their own, and without their offsets."""
     spare = count()
-    return [operand.on([next(spare) for _ in operand.qubits]) for operand in operands]
+    return tuple(
+        operand._replace(offset=0, qubits=tuple(islice(spare, len(operand.qubits))))
+        for operand in operands
+    )

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from qdc import limits
-from qdc.arrays import Array, spread
+from qdc.arrays import Array, fast_length, padded, spread
 from qdc.ir.patch import Patch
 
 # A convolution is summed directly if its smaller array has at most this many cells, or taps, and it
@@ -18,7 +18,7 @@ from qdc.ir.patch import Patch
 _DIRECT_TAPS, _DIRECT_WORK = 700, 4e7
 # Signed masses are differences of densities. Those are scored very often, so they go to the FFT
 # from fewer taps.
-_DIRECT_SIGNED_TAPS = 8
+_DIRECT_SIGNED_TAPS = 50
 _FFT_NOISE = 4e-16  # An FFT's error in each cell, as a share of the largest mass.
 # An FFT's results below 2^44 are off by far less than a half, so rounding makes whole ones exact.
 _EXACT_BITS = 44
@@ -32,54 +32,65 @@ def convolved(
     Beyond a rounding error relative to each cell's mass, the cells are off by at most `within` in
     total. The masses may be negative only if `signed` is set.
     """
-    start = np.array(patch.start)
-    start[[patch.axes.index(axis) for axis in kernel.axes]] += kernel.start
-    kernel_masses = spread(kernel.masses, kernel.axes, patch.axes)
-    small, large = sorted((kernel_masses, patch.masses), key=np.size)
-    shape = np.add(small.shape, large.shape) - 1
-    limits.check_cells(shape.tolist(), "following the mass")
-    shared_axes = np.flatnonzero(np.minimum(small.shape, large.shape) > 1).tolist()
+    shifts = dict(zip(kernel.axes, kernel.start, strict=True))
+    start = tuple(low + shifts.get(a, 0) for a, low in zip(patch.axes, patch.start, strict=True))
+    small, large = spread(kernel.masses, kernel.axes, patch.axes), patch.masses
+    if small.size > large.size:
+        small, large = large, small
+    shape = [m + n - 1 for m, n in zip(small.shape, large.shape, strict=True)]
+    limits.check_cells(shape, "following the mass")
     most_taps = _DIRECT_SIGNED_TAPS if signed else _DIRECT_TAPS
-    if not shared_axes:  # No axis is longer than a cell in both, so it is an outer product.
+    if small.size * large.size == math.prod(shape):  # No axis is longer than a cell in both.
         masses = small * large
     elif small.size <= most_taps and small.size * large.size <= _DIRECT_WORK:
-        masses = _tap_by_tap(small, large, shape)
+        masses = _row_by_row(small, large, shape)
     else:
-        fourier = _Fourier(shape.tolist(), shared_axes)
+        shared_axes = np.flatnonzero(np.minimum(small.shape, large.shape) > 1).tolist()
+        fourier = _Fourier(shape, shared_axes)
         masses = fourier.inverse(fourier.forward(small) * fourier.forward(large))
         noise = _FFT_NOISE * max(masses.max(), -masses.min())
         if noise * masses.size > within:
             masses = _digit_by_digit(small, large, fourier, within)
         elif not signed:
             masses = masses * (masses > noise)  # Clear the cells that hold only the FFT's noise.
-    return Patch(patch.axes, tuple(start.tolist()), masses)
+    return Patch(patch.axes, start, masses)
 
 
-def _tap_by_tap(small: Array, large: Array, shape: Array) -> Array:
-    """Direct convolution: a shifted copy of `large` for each cell of `small` that is not 0."""
-    masses = np.zeros(shape)
-    for cell in np.argwhere(small).tolist():
-        box = tuple(slice(i, i + n) for i, n in zip(cell, large.shape, strict=True))
-        masses[box] += small[tuple(cell)] * large
-    return masses
+def _row_by_row(small: Array, large: Array, shape: Sequence[int]) -> Array:
+    """Direct convolution, as one along a line for each row of `small`.
+
+    Once its other axes are padded to the result's, `large` can be flattened, since no shift of it
+    runs from one row into the next.
+    """
+    if small.ndim == 1:
+        return np.convolve(large, small)
+    line = padded(large, (len(large), *shape[1:])).ravel()
+    # Where each row of `small` starts in the flattened result.
+    firsts, stride = [0], math.prod(shape)
+    for rows, cells in zip(small.shape[:-1], shape[:-1], strict=True):
+        stride //= cells
+        firsts = [first + row * stride for first in firsts for row in range(rows)]
+    length = len(line) + small.shape[-1] - 1
+    masses = np.zeros(firsts[-1] + length)
+    for first, row in zip(firsts, small.reshape(len(firsts), -1), strict=True):
+        masses[first : first + length] += np.correlate(line, row[::-1], "full")
+    return masses[: math.prod(shape)].reshape(shape)
 
 
 class _Fourier:
     """Real FFTs along some axes, long enough for a result of this shape not to wrap."""
 
     def __init__(self, shape: Sequence[int], axes: Sequence[int]) -> None:
-        from scipy import fft
-
-        self._fft, self._shape, self._axes = fft, shape, axes
-        self._lengths = [fft.next_fast_len(shape[axis], real=True) for axis in axes]
+        self._shape, self._axes = shape, axes
+        self._lengths = [fast_length(shape[axis]) for axis in axes]
 
     def forward(self, values: Array) -> Array:
         """The spectrum of the values, padded with zeros."""
-        return np.asarray(self._fft.rfftn(values, self._lengths, self._axes))
+        return np.fft.rfftn(values, self._lengths, self._axes)
 
     def inverse(self, spectrum: Array) -> Array:
         """The values with this spectrum, cut to the result's shape."""
-        values = self._fft.irfftn(spectrum, self._lengths, self._axes)
+        values = np.fft.irfftn(spectrum, self._lengths, self._axes)
         return np.asarray(values[tuple(map(slice, self._shape))])
 
 

@@ -9,8 +9,9 @@ it is a ring, and 0 if it is not.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations
+from operator import add, sub
 
 import numpy as np
 
@@ -77,7 +78,7 @@ class Patch:
         index, inside = [], np.True_
         for axis, start, count in zip(self.axes, self.start, self.masses.shape, strict=True):
             place = (cells[axis] - start) % periods[axis] if periods[axis] else cells[axis] - start
-            index.append(np.clip(place, 0, count - 1))
+            index.append(np.minimum(np.maximum(place, 0), count - 1))
             inside = inside & (place == index[-1])
         values = self.masses[tuple(index)]
         return values if off_box is None else np.where(inside, values, off_box)
@@ -86,15 +87,19 @@ class Patch:
         """The masses on another box, with zeros where this one does not reach."""
         if (tuple(start), tuple(shape)) == (self.start, self.masses.shape):
             return self.masses
-        masses, ours, theirs = np.zeros(shape), [], []
-        sides = zip(self.start, self.masses.shape, start, shape, strict=True)
-        for our_start, our_cells, their_start, their_cells in sides:
-            low = max(our_start, their_start)
-            high = max(low, min(our_start + our_cells, their_start + their_cells))
-            ours.append(slice(low - our_start, high - our_start))
-            theirs.append(slice(low - their_start, high - their_start))
-        masses[tuple(theirs)] = self.masses[tuple(ours)]
+        masses = np.zeros(shape)
+        ours, theirs = _overlap(self.start, self.masses.shape, tuple(start), masses.shape)
+        masses[theirs] = self.masses[ours]
         return masses
+
+    def off_box(self, start: tuple[int, ...], shape: tuple[int, ...]) -> float:
+        """The sum of the masses that lie outside another box."""
+        ours, _ = _overlap(self.start, self.masses.shape, start, shape)
+        if self.masses[ours].size == self.masses.size:
+            return 0.0
+        outside = self.masses.copy()  # a difference of two sums would lose a faint mass's digits
+        outside[ours] = 0
+        return float(outside.sum())
 
     def shifted(self, by: Sequence[int]) -> "Patch":
         """The patch moved by whole cells. `by` has an entry for every axis of the grid."""
@@ -139,11 +144,29 @@ class Patch:
 
     def minus(self, other: "Patch") -> "Patch":
         """The difference, on the box that holds both."""
-        low = np.minimum(self.start, other.start)
-        high = np.maximum(*(np.add(patch.start, patch.masses.shape) for patch in (self, other)))
-        start, shape = tuple(low.tolist()), (high - low).tolist()
+        start = tuple(map(min, self.start, other.start))
+        ends = (map(add, patch.start, patch.masses.shape) for patch in (self, other))
+        shape = tuple(map(sub, map(max, *ends), start))
         return Patch(self.axes, start, self.on_box(start, shape) - other.on_box(start, shape))
 
     def distance(self, other: "Patch") -> float:
         """The total variation distance between the two patches."""
         return total_variation(self.minus(other).masses, np.zeros(()))
+
+
+@lru_cache(4096)
+def _overlap(
+    our_start: tuple[int, ...],
+    our_shape: tuple[int, ...],
+    their_start: tuple[int, ...],
+    their_shape: tuple[int, ...],
+) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
+    """The cells that two boxes share, as an index into each."""
+    ours, theirs = [], []
+    sides = zip(our_start, our_shape, their_start, their_shape, strict=True)
+    for our_first, our_cells, their_first, their_cells in sides:
+        low = max(our_first, their_first)
+        high = max(low, min(our_first + our_cells, their_first + their_cells))
+        ours.append(slice(low - our_first, high - our_first))
+        theirs.append(slice(low - their_first, high - their_first))
+    return tuple(ours), tuple(theirs)

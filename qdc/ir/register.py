@@ -50,7 +50,8 @@ class Register(NamedTuple):
 
         Registers that differ only in where their qubits lie then compare equal.
         """
-        return self._replace(offset=self.offset + shift, qubits=tuple(range(len(self.qubits))))
+        qubits = tuple(range(len(self.qubits)))
+        return Register(self.offset + shift, self.weights, qubits, self.spectrum, self.borrowed)
 
 
 NOTHING = Register(0, (), ())  # The constant 0, which takes no qubits.

@@ -8,8 +8,9 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
+from operator import iadd, mul
 from typing import Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -77,17 +78,19 @@ class Convolving(Operator[Patch]):
     start: tuple[int, ...]
 
     def forward(self, masses: Array, within: float, *, signed: bool = False) -> Patch:
-        mass = replace(self.box, masses=masses)
-        for kernel in self.parts.values():
-            mass = convolved(mass, kernel.shifted(self.start), signed=signed, within=within)
-            mass = mass.on_rings(self.moduli)
+        mass = Patch(self.box.axes, self.box.start, masses)
+        for kernel in self._kernels:
+            mass = convolved(mass, kernel, signed=signed, within=within).on_rings(self.moduli)
         return mass
 
     def backward(self, values: Patch, within: float) -> Array:
-        for kernel in self.parts.values():
-            values = convolved(values, kernel.shifted(self.start).mirrored(), within=within)
-            values = values.on_rings(self.moduli)
+        for kernel in self._kernels:
+            values = convolved(values, kernel.mirrored(), within=within).on_rings(self.moduli)
         return values.on_box(self.box.start, self.box.masses.shape)
+
+    @cached_property
+    def _kernels(self) -> list[Patch]:
+        return [kernel.shifted(self.start) for kernel in self.parts.values()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +99,10 @@ class Scaling(Operator[Array]):
 
     @property
     def acceptance(self) -> Array | float:
-        return math.prod(self.parts.values(), start=np.ones(()))
+        return reduce(mul, self.parts.values()) if self.parts else 1.0
 
     def forward(self, masses: Array, within: float, *, signed: bool = False) -> Patch:
-        return replace(self.box, masses=masses * self.acceptance)
+        return Patch(self.box.axes, self.box.start, masses * self.acceptance)
 
     def backward(self, values: Patch, within: float) -> Array:
         return values.on_box(self.box.start, self.box.masses.shape) * self.acceptance
@@ -119,11 +122,11 @@ class Transfer(Operator[Outcomes]):
 
     def forward(self, masses: Array, within: float, *, signed: bool = False) -> Patch:
         if not self.parts:
-            return replace(self.box, masses=masses)
+            return Patch(self.box.axes, self.box.start, masses)
         start, shape, ways = self._routes
         size = math.prod(shape)
-        moved = sum(np.bincount(to, (masses * chance).ravel(), size) for to, chance in ways)
-        return Patch(self.box.axes, start, np.reshape(moved, shape))
+        moved = (np.bincount(to, (masses * chance).ravel(), size) for to, chance in ways)
+        return Patch(self.box.axes, start, reduce(iadd, moved).reshape(shape))
 
     def backward(self, values: Patch, within: float) -> Array:
         start, shape, ways = self._routes
