@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.fft import irfftn, rfftn
 
 from qdc import limits
 from qdc.arrays import Array, mean_and_sd, outer, padded, wrapped
@@ -78,15 +79,13 @@ def _fitted_masses(masses: Array, strides: list[int], points: list[int]) -> Arra
     The weight on each frequency depends on the stride alone. In Fourier space the normal equations
     are diagonal: each frequency of the lattice has the summed weights of those that alias to it.
     """
-    from scipy.fft import irfftn, rfftn
-
     axes = range(masses.ndim)
     gains = [
         np.exp(-((2 * np.pi * _RESOLUTION * s * np.fft.fftfreq(n)) ** 2)) if s > 1 else np.ones(n)
         for n, s in zip(masses.shape, strides, strict=True)
     ]
     weight = outer((((i,), gains[i]) for i in axes), axes)
-    blurred = irfftn(rfftn(masses) * weight[..., : masses.shape[-1] // 2 + 1], masses.shape)
+    blurred = irfftn(rfftn(masses) * weight[..., : masses.shape[-1] // 2 + 1], masses.shape, axes)
     wanted = blurred[tuple(slice(None, None, stride) for stride in strides)] * math.prod(strides)
     aliased = outer((((i,), gains[i].reshape(strides[i], -1).sum(0)) for i in axes), axes)
     # ADMM's penalty is the geometric mean of the least weight and the greatest, which is about 1.
@@ -94,7 +93,7 @@ def _fitted_masses(masses: Array, strides: list[int], points: list[int]) -> Arra
     diagonal, spectrum = aliased[..., : wanted.shape[-1] // 2 + 1] + penalty, rfftn(wanted)
 
     def proximal(near: Array) -> Array:
-        return np.asarray(irfftn((spectrum + penalty * rfftn(near)) / diagonal, wanted.shape))
+        return np.asarray(irfftn((spectrum + penalty * rfftn(near)) / diagonal, wanted.shape, axes))
 
     support = padded(np.ones(points), wanted.shape)
     rounds = _ROUNDS if wanted.size <= _LARGE_LATTICE else _HURRIED_ROUNDS

@@ -15,6 +15,7 @@ from numpy.polynomial.hermite_e import hermevander
 from qdc.arrays import mean_and_sd
 from qdc.ir.patch import Patch
 from qdc.passes.loaders.base import SKETCHERS, Hints, Sketch, on_lattice
+from qdc.passes.synthesis.solvers import non_negative_least_squares
 
 # For each number of qubits, the strides to try, in standard deviations of the density. Tuned.
 _STRIDES = {1: (2.0,), 2: (1.2, 1.5, 1.8), 3: (0.7, 1.0), 4: (0.6,)}
@@ -35,7 +36,6 @@ def sketch(density: Patch, hints: Hints) -> Iterator[Sketch]:
     mean, sd = mean_and_sd(density.masses)
     if not _POINT_SD < sd <= _MOST_OVER_BLUR * hints.blur[0]:
         return
-    from scipy.optimize import nnls
 
     scale = max(sd, 0.5)  # In cells, the unit in which the moments are taken.
     cells = (np.arange(len(density.masses)) - mean) / scale
@@ -55,7 +55,7 @@ def sketch(density: Patch, hints: Hints) -> Iterator[Sketch]:
             for start in (centred, centred + 1):
                 lattice = (start + stride * np.arange(points) - mean) / scale
                 basis = hermevander(lattice, degree) * weights
-                masses, misfit = nnls(basis.T, wanted, maxiter=50 * points)
+                masses, misfit = non_negative_least_squares(basis.T, wanted)
                 fits.append((misfit, Patch(density.axes, (start,), masses)))
             _, best = min(fits, key=lambda fit: fit[0])
             if best.masses.any():

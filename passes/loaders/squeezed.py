@@ -20,6 +20,7 @@ from qdc.arrays import Array, mean_and_sd
 from qdc.ir.patch import Patch
 from qdc.passes.loaders.base import SKETCHERS, Hints, Sketch, on_lattice
 from qdc.passes.loaders.profiles import best_window, narrowest
+from qdc.passes.synthesis.solvers import non_negative_least_squares
 
 # The most qubits of a window and the most cells of a density, since the fit's matrix is dense.
 _MOST_QUBITS, _MOST_CELLS = 7, 2**12
@@ -45,7 +46,6 @@ def sketch(density: Patch, hints: Hints) -> Iterator[Sketch]:
 
 def _squeezed(density: Patch, widths: tuple[int, ...], blur: tuple[float, ...]) -> Sketch:
     """The window of these widths whose masses are nearest to the density once both are blurred."""
-    from scipy.optimize import nnls
 
     starts, bases, wanted = [], [], density.masses
     for profile, width, sd in zip(density.profiles, widths, blur, strict=True):
@@ -55,7 +55,7 @@ def _squeezed(density: Patch, widths: tuple[int, ...], blur: tuple[float, ...]) 
         # This takes the first axis and puts it last, so in the end they are in order again.
         wanted = np.tensordot(wanted, root[:, : len(profile)], (0, 1))
     basis = reduce(np.kron, bases)
-    masses = nnls(basis, wanted.ravel(), maxiter=100 * basis.shape[1])[0]
+    masses = non_negative_least_squares(basis, wanted.ravel())[0]
     lattice = Patch(density.axes, tuple(starts), masses.reshape([1 << width for width in widths]))
     return on_lattice("squeezed window", lattice, strides=[1] * len(widths))  # it normalises
 

@@ -19,7 +19,6 @@ def one_thread() -> AbstractContextManager[object]:
 @cache
 def _controller() -> Any:
     """The controller of the BLAS libraries that are loaded, or None without threadpoolctl."""
-    importlib.import_module("scipy.linalg")  # SciPy has its own BLAS, which must be loaded first.
     try:
         return importlib.import_module("threadpoolctl").ThreadpoolController()
     except ImportError:
