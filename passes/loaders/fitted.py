@@ -16,7 +16,9 @@ from qdc.passes.loaders.polishing import Polisher
 from qdc.passes.loaders.spectrum import Spectrum
 from qdc.passes.objective import Objective
 from qdc.passes.synthesis.ansatz import Ansatz
-from qdc.passes.synthesis.fitting import Growth, MatchMasses, MatchState, grow, refit
+from qdc.passes.synthesis.fitting import PATIENCE, Growth, grow
+from qdc.passes.synthesis.least_squares import refit
+from qdc.passes.synthesis.misfits import MatchMasses, MatchState
 from qdc.passes.synthesis.tree_ansatz import TreeAnsatz
 
 # The most qubits that are fitted: at all, where phases matter, and to a fine budget. Wide fits
@@ -96,7 +98,7 @@ def _fits(sketch: Sketch, enough: float, seed: int, growth: Growth) -> Iterator[
     transform, masses = sketch.samples
     for ansatz, misfit in grow(sketch.width, MatchState(target), enough, seed, growth):
         near = enough < misfit < 500 * enough
-        yield refit(ansatz, MatchMasses(masses, transform), enough)[0] if near else ansatz
+        yield refit(ansatz, MatchMasses(masses, transform), PATIENCE, enough)[0] if near else ansatz
 
 
 BUILDERS.append(Builder(estimate, build, widest=widest))

@@ -10,7 +10,7 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.passes.loaders.base import Goal, Sketch
-from qdc.passes.synthesis.fitting import refit
+from qdc.passes.synthesis.least_squares import Patience, refit
 from qdc.passes.synthesis.tree_ansatz import MatchBlurred, TreeAnsatz
 
 # A blur narrower than this many steps of the sketch's lattice hides too little to use. Tuned.
@@ -41,8 +41,8 @@ class Polisher:
 
     def __call__(self, circuit: TreeAnsatz) -> tuple[TreeAnsatz, float]:
         """The refitted circuit and its error. Later calls use only the blur that served best."""
-        rounds = self._goal.effort.polish_rounds
-        fits = [refit(circuit, misfit, 0, rounds, _STALL)[0] for misfit in self._misfits]
+        patience = Patience(self._goal.effort.polish_rounds, _STALL)
+        fits = [refit(circuit, misfit, patience)[0] for misfit in self._misfits]
         errors = [self._sketch.error(np.sqrt(f.state())[self._places], self._goal) for f in fits]
         best = errors.index(min(errors))
         self._misfits = [self._misfits[best]]

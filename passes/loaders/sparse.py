@@ -25,6 +25,7 @@ from qdc.passes.loaders.tree import LevelCandidate, Selection, Tree
 from qdc.passes.synthesis import bloch, fitting
 from qdc.passes.synthesis.ansatz import Ansatz
 from qdc.passes.synthesis.bloch import CZChain
+from qdc.passes.synthesis.misfits import MatchMasses
 from qdc.passes.synthesis.tree_ansatz import TreeAnsatz
 from qdc.support.progress import announce
 
@@ -106,7 +107,7 @@ def _tops(tree: Tree) -> list[Ansatz]:
     if not (width := _best_top(tree)[1]):
         return []
     goal, masses = tree.goal, (tree.target**2).reshape(1 << width, -1).sum(axis=1)
-    fits = fitting.grow(width, fitting.MatchMasses(masses), goal.budget / 2, goal.seed, goal.growth)
+    fits = fitting.grow(width, MatchMasses(masses), goal.budget / 2, goal.seed, goal.growth)
     return [ansatz for ansatz, _ in fits][::-2][:4]
 
 

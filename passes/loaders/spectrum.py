@@ -24,7 +24,9 @@ from qdc.ir.patch import Patch
 from qdc.ir.register import Register
 from qdc.passes.loaders.base import SKETCHERS, Hints, Sketch, qubits_by_axis
 from qdc.passes.loaders.profiles import centred_window
-from qdc.passes.synthesis.fitting import MatchMasses, UnitVector, refit
+from qdc.passes.synthesis.fitting import PATIENCE
+from qdc.passes.synthesis.least_squares import refit
+from qdc.passes.synthesis.misfits import MatchMasses, UnitVector
 
 # The most qubits of frequencies. A density that needs more is not smooth.
 _MOST_QUBITS = 14
@@ -188,7 +190,7 @@ def _refitted(raw: Spectrum, budget: float) -> Iterator[tuple[Spectrum, float]]:
         vector = UnitVector(start / np.linalg.norm(start))
         error = total_variation(np.abs(transform @ vector.state()) ** 2, masses)
         if budget / 30 < error < 30 * budget + 1e-5:  # It is neither good already nor beyond help.
-            vector, _ = refit(vector, MatchMasses(masses, transform), budget / 30)
+            vector, _ = refit(vector, MatchMasses(masses, transform), PATIENCE, budget / 30)
             error = total_variation(np.abs(transform @ vector.state()) ** 2, masses)
         yield replace(raw, target=vector.state().reshape(raw.target.shape)), error
 

@@ -5,10 +5,11 @@ value of its control qubits. Each such value is called a *branch*.
 
 - `rotations`: exact multiplexors, and state preparation by a tree of them.
 - `walsh_terms` and `interpolation`: cheaper multiplexors, from some of their Walsh terms.
-- `fitting`: Levenberg-Marquardt, for the parametrised circuits of `ansatz`, `bloch` and
-  `tree_ansatz`.
+- `least_squares`: Levenberg-Marquardt, for the parametrised circuits of `ansatz`, `bloch` and
+  `tree_ansatz`. `misfits` has things to minimise, and `fitting` grows an ansatz until it fits.
 - `coins`: a qubit whose probability of 1 depends on its controls, by any of those methods.
 - `fans`: parity networks for the controlled phases of Fourier circuits.
+- `native` and `solvers`: compiled loops, and the linear algebra that is written with them.
 
 It may import `ir`.
 """

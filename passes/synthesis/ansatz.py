@@ -6,12 +6,10 @@ CZ. A last layer has a free gate on every qubit. `fitting.py` chooses the pairs 
 A gate is stored as its matrix, and is varied by small X and Y rotations after it. A Z rotation
 would add nothing: it commutes through the CZ into the next gate, or in the last layer only changes
 phases. So each CZ brings four parameters.
-
 """
 
 import math
 from dataclasses import dataclass
-from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
@@ -118,6 +116,11 @@ def _cz_control(width: int, qubits: Array, gate: int) -> int:
 
 
 @inlined
+def _entries(matrices: Array, gate: int) -> tuple[complex, complex, complex, complex]:
+    return matrices[gate, 0, 0], matrices[gate, 0, 1], matrices[gate, 1, 0], matrices[gate, 1, 1]
+
+
+@inlined
 def _with_zero_at(bit: int, number: int) -> int:
     """A number with its digits from `bit` up moved one place higher."""
     return number + (number & -bit)
@@ -129,7 +132,7 @@ def _state(width: int, qubits: Array, matrices: Array) -> Array:
     state[0] = 1
     for gate in range(len(qubits)):
         bit, control = 1 << qubits[gate], _cz_control(width, qubits, gate)
-        a, b, c, d = matrices[gate, 0, 0], matrices[gate, 0, 1], matrices[gate, 1, 0], matrices[gate, 1, 1]
+        a, b, c, d = _entries(matrices, gate)
         for others in range(len(state) // 2):
             low = _with_zero_at(bit, others)
             zero, one = state[low], state[low + bit]
@@ -153,7 +156,7 @@ def _propagated(width: int, qubits: Array, matrices: Array, inputs: Array) -> Ar
         parts[inputs[column], 0, column] = 1
     for gate in range(len(qubits)):
         bit, control = 1 << qubits[gate], _cz_control(width, qubits, gate)
-        a, b, c, d = matrices[gate, 0, 0], matrices[gate, 0, 1], matrices[gate, 1, 0], matrices[gate, 1, 1]
+        a, b, c, d = _entries(matrices, gate)
         for others in range(size // 2):
             low = _with_zero_at(bit, others)
             high = low + bit

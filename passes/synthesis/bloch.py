@@ -20,19 +20,19 @@ from qdc.arrays import Array
 from qdc.ir import GATES, Gate
 from qdc.ir.gates import u3_angles
 from qdc.passes.synthesis.ansatz import rotated, xy_rotations
-from qdc.passes.synthesis.fitting import predicted_gains, refit
+from qdc.passes.synthesis.least_squares import Outlook, Patience, refit
 from qdc.passes.synthesis.native import inlined, native
 
 _H = GATES["h"].matrix()
-# The z coordinate is scaled by this, so that its arccosine has a finite slope at the poles.
-_Z_SCALE = 0.98
-# The iterations of a refit, and of a patient one. Few will do, since the next refit goes on from
-# where this one ends. Both are tuned.
-_ROUNDS, _PATIENT_ROUNDS = 8, 20
-# A patient refit ends at a step that keeps more than this share of the squared residual. Tuned.
-_PATIENT_STALL = 0.98
-# From this many CZ on, a chain grows at both ends between refits, which halves their number.
-_LONG_CHAIN = 32
+# The z coordinate's poles are taken to lie this far out, so that slopes there are finite. Tuned.
+_POLE = 1.05
+# Of a refit, and of a patient one. Both are tuned.
+_PATIENCE, _MORE_PATIENCE = Patience(rounds=12, stall=0.95), Patience(rounds=20, stall=0.98)
+# Between two refits, a chain grows by one CZ for each so many that it has. So it takes only a few
+# refits at nearly its full length, where they are slow.
+_CZ_PER_NEW_CZ = 14
+# What the best CZ to follow a new one would gain counts for this share of that one's own gain.
+_FORESIGHT = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,16 +60,15 @@ class CZChain:
         final = _final_vectors(self.signs, self.controls, self.matrices)
         return _gradients(self.signs, self.controls, self.matrices, final)
 
-    def extended(self, at_end: bool, control: int, perturbation: Array) -> "CZChain":
-        """The chain with one more CZ and gate, at its end or else at its start.
+    def extended(self, starts: list[int], ends: list[int], perturbations: Array) -> "CZChain":
+        """The chain with more CZ and gates at each end. Their controls are listed outwards.
 
-        The new gate turns by the small X and Y angles in `perturbation`. A CZ does nothing to |0>
-        or just before a measurement, so the probabilities stay nearly the same.
+        Each new gate turns by a row of small X and Y angles in `perturbations`. A CZ does nothing
+        to |0> or just before a measurement, so the probabilities stay nearly the same.
         """
-        new = xy_rotations(perturbation[None])
-        if at_end:
-            return CZChain(self.signs, np.append(self.controls, control), np.vstack([self.matrices, new]))
-        return CZChain(self.signs, np.append(control, self.controls), np.vstack([new, self.matrices]))
+        new, controls = xy_rotations(perturbations), [*starts[::-1], *self.controls.tolist(), *ends]
+        matrices = np.concatenate([new[: len(starts)], self.matrices, new[len(starts) :]])
+        return CZChain(self.signs, np.array(controls), matrices)
 
     def gates(self, controls: Sequence[int], target: int) -> list[Gate]:
         """The chain as gates on `target`, where `controls` has the qubit of each row of `signs`."""
@@ -145,17 +144,36 @@ class MatchChances:
     def __init__(self, chances: Array, masses: Array) -> None:
         # The square roots of `walsh_terms.branch_weights`, which imitate total variation.
         weights = (masses * (2 * np.sqrt(chances - chances**2) + 0.2)) ** 0.75
-        self._weights = weights / np.linalg.norm(weights)
-        self._wanted = np.arccos(_Z_SCALE * (1 - 2 * chances))
+        # Up to a factor, these are the sine and the cosine of half the wanted polar angle.
+        sines, cosines = np.sqrt(_POLE - 1 + 2 * chances), np.sqrt(_POLE + 1 - 2 * chances)
+        self._scaled = np.array([cosines, sines]) * weights / np.linalg.norm(weights)
 
     def residual(self, state: Array) -> Array:
         """The weighted error of each branch's polar angle, given its z coordinate in `state`."""
-        return np.asarray(self._weights * (np.arccos(_Z_SCALE * state) - self._wanted))
+        return _angle_errors(state, self._scaled)
 
     def jacobian(self, state: Array, derivatives: Array) -> Array:
         """The derivatives of the residual, from those of the z coordinates."""
-        slopes = self._weights / -np.sqrt(_Z_SCALE**-2 - state**2)
-        return np.asarray(derivatives * slopes.astype(np.float32)[:, None])
+        return np.asarray(derivatives * _angle_slopes(state, self._scaled)[:, None])
+
+
+@native
+def _angle_errors(zs: Array, wanted: Array) -> Array:
+    """An error is taken by the sine of its half, which needs only square roots."""
+    errors = np.empty(len(zs))
+    for branch in range(len(zs)):
+        sine, cosine = math.sqrt(_POLE - zs[branch]), math.sqrt(_POLE + zs[branch])
+        errors[branch] = sine * wanted[0, branch] - cosine * wanted[1, branch]
+    return errors
+
+
+@native
+def _angle_slopes(zs: Array, wanted: Array) -> Array:
+    slopes = np.empty(len(zs), np.float32)
+    for branch in range(len(zs)):
+        sine, cosine = math.sqrt(_POLE - zs[branch]), math.sqrt(_POLE + zs[branch])
+        slopes[branch] = -(wanted[0, branch] / sine + wanted[1, branch] / cosine) / 2
+    return slopes
 
 
 def signs_of(controls: Sequence[int], branches: Array) -> Array:
@@ -166,26 +184,45 @@ def signs_of(controls: Sequence[int], branches: Array) -> Array:
 def grow(signs: Array, wanted: MatchChances, seed: int, patient: float = 0) -> Iterator[CZChain]:
     """Fitted chains with more and more CZ, without end: the caller stops at one that will do.
 
-    Each new CZ has the end and the control that are predicted to cut the residual most. While the
-    chain has fewer than `patient` CZ, each refit is given more time.
+    While the chain has fewer than `patient` CZ, each refit is given more time.
     """
-    random = np.random.default_rng(seed)
+    random, misfit = np.random.default_rng(seed), 1.0
     # Start near |+>, where the probability is most sensitive to the angles.
-    chain = CZChain(signs, np.zeros(0, int), xy_rotations(random.normal([0, np.pi / 2], 0.3, (1, 2))))
+    first = xy_rotations(random.normal([0, np.pi / 2], 0.3, (1, 2)))
+    chain = CZChain(signs, np.zeros(0, int), first)
     while True:
-        if len(chain.controls) < patient:
-            chain, misfit = refit(chain, wanted, 0, _PATIENT_ROUNDS, _PATIENT_STALL)
-        else:
-            chain, misfit = refit(chain, wanted, 0, _ROUNDS)
+        patience = _MORE_PATIENCE if len(chain.controls) < patient else _PATIENCE
+        chain, misfit = refit(chain, wanted, patience, near=misfit)
         yield chain
-        # The gains have a row for each end of the chain, and a column for each control.
-        gradients = chain.gradients()
-        old, new = gradients[1:], gradients[[0, -1], None] * signs[:, None]
-        old, new = (rows.reshape(-1, signs.shape[1]).T for rows in (old, new))
-        gains = predicted_gains(chain.state(), wanted, old, new).reshape(2, -1, 2).sum(2)
-        if len(chain.controls):  # The new CZ would all but cancel a neighbour with the same control.
-            gains[0, chain.controls[0]] = gains[1, chain.controls[-1]] = -1
-        ends = np.argsort(-gains.max(axis=1))[: 2 if len(chain.controls) >= _LONG_CHAIN else 1]
-        for end in ends.tolist():
-            perturbation = random.normal(0, min(0.1, 10 * misfit), 2)
-            chain = chain.extended(end == 1, int(gains[end].argmax()), perturbation)
+        count = max(1, len(chain.controls) // _CZ_PER_NEW_CZ)
+        # A random perturbation moves the fit off the stationary point that it has reached.
+        perturbations = random.normal(0, min(0.1, 10 * misfit), (count, 2))
+        chain = chain.extended(*_best_controls(chain, wanted, count), perturbations)
+
+
+def _best_controls(chain: CZChain, wanted: MatchChances, count: int) -> tuple[list[int], list[int]]:
+    """The controls of `count` new CZ, at the start and at the end, by their predicted gains.
+
+    The gate beyond a new CZ has the derivatives of the one before it, times the control's signs.
+    The first CZ goes to the better end, and then the ends take turns.
+    """
+    state, signs = chain.state(), chain.signs
+    rows = wanted.jacobian(state, chain.gradients().reshape(-1, len(state)).T).T
+    residual = wanted.residual(state).astype(rows.dtype)
+    outlook, tips = Outlook(rows[2:], residual), np.array([rows[:2], rows[-2:]])
+    controls = chain.controls.tolist()
+    neighbours, chosen, ends = controls[:1] + controls[-1:], ([], []), [0, 1]
+    while True:
+        new = tips[ends, None] * signs[:, None]  # by end, control, angle and branch
+        # The best CZ to follow each is found by its slopes alone, which is quick.
+        slopes = ((new * residual @ signs.T) ** 2).sum(axis=2) * (1 - np.eye(len(signs)))
+        own, later = outlook.gains(np.array([new, new * signs[slopes.argmax(axis=2), None]]))
+        gains = (own + _FORESIGHT * later).sum(axis=2)
+        if neighbours:  # A CZ would all but cancel a neighbour with the same control.
+            gains[range(len(ends)), [neighbours[end] for end in ends]] = -1
+        place, control = divmod(int(gains.argmax()), len(signs))
+        chosen[end := ends[place]].append(control)
+        if sum(map(len, chosen)) == count:
+            return chosen
+        tips[end], neighbours[end], ends = new[place, control], control, [1 - end]
+        outlook.admit(tips[end])

@@ -105,7 +105,11 @@ def _by_fitting(
     controls, _, _ = needed_controls(list(range(count)), heavy, _angles(chances))
     signs = bloch.signs_of(controls, np.arange(len(chances)))
     wanted = bloch.MatchChances(chances[heavy], masses[heavy])
-    for fit in bloch.grow(bloch.signs_of(controls, np.flatnonzero(heavy)), wanted, seed) if len(controls) > 1 else ():
+    for fit in (
+        bloch.grow(bloch.signs_of(controls, np.flatnonzero(heavy)), wanted, seed)
+        if len(controls) > 1
+        else ()
+    ):
         if (cx := len(fit.controls)) >= longest:
             return
         actual = (1 - replace(fit, signs=signs).state()).clip(0, 2) / 2  # On every branch.

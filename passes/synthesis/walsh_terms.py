@@ -140,7 +140,13 @@ def _greedy(
 
 @native
 def _chosen(
-    pool: Array, gram: Array, overlap: Array, misfit: float, floor: float, pinned: bool, by_terms: bool
+    pool: Array,
+    gram: Array,
+    overlap: Array,
+    misfit: float,
+    floor: float,
+    pinned: bool,
+    by_terms: bool,
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Orthogonal least squares, taking the term with the most gain for each CX of its detour.
 
@@ -157,7 +163,11 @@ def _chosen(
     # is its inner product with the angles, and this is its squared norm.
     norms = np.full(size, gram[0])
     factor, amounts = np.empty((most, size)), np.empty(most)
-    taken, lengths, walk = np.zeros(most, np.int64), np.zeros(most, np.int64), np.zeros(most, np.int64)
+    taken, lengths, walk = (
+        np.zeros(most, np.int64),
+        np.zeros(most, np.int64),
+        np.zeros(most, np.int64),
+    )
     # The walk's masks, between two open ends. A pinned one has no leg after mask 0.
     stops = np.full(most + 2, _OPEN)
     stops[1] = 0

@@ -3,7 +3,8 @@ import pytest
 
 from qdc.ir import Circuit
 from qdc.ir.simulate import amplitudes
-from qdc.passes.synthesis.fitting import Growth, MatchMasses, grow
+from qdc.passes.synthesis.fitting import Growth, grow
+from qdc.passes.synthesis.misfits import MatchMasses
 from qdc.passes.synthesis.rotations import levels, load_exactly
 from qdc.passes.synthesis.walsh_terms import angles_of, walsh_series
 
