@@ -76,7 +76,7 @@ def fast_length(cells: int) -> int:
     """The least length from `cells` on with no prime factor above 5, which suits an FFT."""
     bits = range(cells.bit_length() + 1)
     odd_parts = (3**threes * 5**fives for threes in bits for fives in bits)
-    return min(odd << bits_for(-(-cells // odd)) for odd in odd_parts)
+    return int(min(odd << bits_for(-(-cells // odd)) for odd in odd_parts))
 
 
 def mean_and_sd(masses: Array) -> tuple[float, float]:

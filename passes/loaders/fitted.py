@@ -80,7 +80,7 @@ def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
                 if polished.top and polished_error < error:
                     ansatz, error = polished.top, polished_error
             if error <= goal.budget:
-                yield sketch.loader("fitted", ansatz.gates(), ansatz.state())
+                yield sketch.loader("fitted", ansatz.gates(range(sketch.width)), ansatz.state())
             if error <= min(floor + enough, goal.budget):
                 fewest_cx = ansatz.cz
                 break

@@ -12,29 +12,33 @@ drives it, in four steps:
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import chain
+from operator import call
 
 import numpy as np
 
+from qdc.arrays import bits_for
 from qdc.passes.loaders.arrangements import Arrangement
 from qdc.passes.loaders.base import BUILDERS, Builder, Goal, Loader, Sketch
 from qdc.passes.loaders.exact import real_target
 from qdc.passes.loaders.polishing import Polisher
-from qdc.passes.loaders.tree import LevelCandidate, Selection, Tree
+from qdc.passes.loaders.tree import LevelCandidate, Selection, Selector, Tree
 from qdc.passes.synthesis import bloch, fitting
 from qdc.passes.synthesis.ansatz import Ansatz
 from qdc.passes.synthesis.bloch import CZChain
 from qdc.passes.synthesis.misfits import MatchMasses
 from qdc.passes.synthesis.tree_ansatz import TreeAnsatz
-from qdc.support.progress import announce
+from qdc.support.threads import in_parallel
 
 # The builder is tried from this many qubits and from this budget. Both are tuned.
 _NARROWEST, _LEAST_BUDGET = 5, 1e-7
 # On more qubits than this, to save time, nothing is polished and only the closest top is tried.
 _WIDEST_POLISHED = 12
-# The errors, in budgets, of the selections that polishing tries to bring within the budget. Tuned.
-_LOOSE_SHARES = (1.5, 2.2, 3.3, 5, 8, 12, 20)
+# From this many qubits on, the fits are long enough to share out among threads.
+_NARROWEST_SHARED = 9
 # Below this budget, the fits of levels converge too slowly to be tried.
 _FINEST_FIT = 1e-5
 # A level is fitted until its misfit is this many times below that of its Walsh series. Tuned.
@@ -43,6 +47,8 @@ _MISFIT_MARGIN = 6
 _MOST_CX_OVER_TREES = 1500
 # A level's fit ignores the lightest branches, up to this share of the budget in all. Tuned.
 _IGNORED_SHARE = 0.02
+# A predicted score may be too high by this factor.
+_DOUBT = 1.1
 # The most qubits of a top when depth is minimised. A top is shallow, so it is then worth more time.
 _WIDEST_TOP_FOR_DEPTH = 8
 
@@ -56,76 +62,107 @@ def estimate(sketch: Sketch, budget: float) -> int | None:
 
 def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
     """Loaders that trade CX against error, from each of the best arrangements and each top."""
-    total_cost, small = 0.0, sketch.width <= _WIDEST_POLISHED
-    for rank, tree in enumerate(_best_trees(sketch, goal)[: goal.effort.trees]):
-        assert tree.cheapest
-        total_cost += tree.cheapest.cost
-        if rank > 0 and total_cost > _MOST_CX_OVER_TREES:
-            return
-        if sketch.phases_free and goal.objective.minimises == "cx" and goal.budget >= _FINEST_FIT:
-            tree = _with_fitted_levels(tree, rank)
-        tops = _tops(tree) if small else _tops(tree)[:1]
-        for place, top in enumerate([*tops, None]):
-            yield from map(tree.loader, tree.selections(top))
-            if sketch.phases_free and small and place < goal.effort.polished_tops:
-                yield from _polished(tree, top)
+    is_long, total_cost, found = sketch.width >= _NARROWEST_SHARED, 0, []
+    for arrangement in _best_arrangements(sketch, goal, is_long):
+        plain = Selector(Tree.of(arrangement, goal))
+        total_cost += plain.cheapest.cost if plain.cheapest else 0
+        if found and total_cost > _MOST_CX_OVER_TREES:
+            break
+        if plain.cheapest:
+            found += _fitted(plain.tree, plain.cheapest, is_long)
+    # A selection's cost says nothing of its depth, or of how it would lie on a line.
+    if goal.objective.minimises != "depth" and not goal.objective.on_line:
+        found = _unbeaten(found)
+    for tree, selection in found:
+        yield tree.loader(selection)
 
 
-def _best_trees(sketch: Sketch, goal: Goal) -> list[Tree]:
-    """The trees that can meet the budget, cheapest first, by changing one choice at a time."""
+def _best_arrangements(sketch: Sketch, goal: Goal, is_long: bool) -> list[Arrangement]:
+    """The most promising, cheapest first. They are found by changing one choice at a time."""
 
-    def cost(tree: Tree) -> float:
-        return _best_top(tree)[0] + len(tree.arrangement.decoding())
+    def cost(arrangement: Arrangement) -> float:
+        plain = Selector(Tree.of(arrangement, goal, to_rank=True))
+        return _best_top(plain.tree, plain.cheapest)[0] if plain.cheapest else math.inf
 
-    trees = [Tree.of(Arrangement.interleaved(sketch), goal)]
-    if sketch.width <= goal.effort.widest_rearranged:
-        for variants in (Arrangement.recoded, Arrangement.reordered, Arrangement.realigned):
-            best = min(trees, key=cost).arrangement
-            trees += [Tree.of(arrangement, goal) for arrangement in variants(best)]
-    return sorted((tree for tree in trees if tree.cheapest), key=cost)
+    first = Arrangement.interleaved(sketch)
+    if sketch.width > goal.effort.widest_rearranged:
+        return [first]
+    costs: dict[Arrangement, float] = {}
+    for variants in (Arrangement.recoded, Arrangement.reordered, Arrangement.realigned):
+        best = min(costs, key=costs.__getitem__, default=first)
+        new = [own for own in (best, *variants(best)) if own not in costs]
+        costs.update(zip(new, in_parallel(cost, new, worth_it=is_long), strict=True))
+    return sorted(costs, key=costs.__getitem__)[: goal.effort.trees]
 
 
-def _best_top(tree: Tree) -> tuple[float, int]:
-    """The tree's estimated cost with its best top, and that top's qubits, or 0 if none helps."""
-    if tree.cheapest is None:
-        return math.inf, 0
+def _best_top(tree: Tree, cheapest: Selection) -> tuple[float, int]:
+    """A selection's estimated cost with its best top, and that top's qubits, or 0 if none helps."""
     minimises = tree.goal.objective.minimises
     widest = _WIDEST_TOP_FOR_DEPTH if minimises == "depth" else tree.goal.effort.widest_top
     top_cx = {0: 0.0}
     if tree.arrangement.sketch.phases_free and minimises != "t":
         # This tuned estimate is a little over one CX for every four masses.
         top_cx |= {n: 2 + 0.3 * 2**n for n in range(3, min(widest + 1, len(tree.levels)))}
-    costs = [candidate.cost for candidate in tree.cheapest.levels]
+    costs = [candidate.cost for candidate in cheapest.levels] + [len(tree.arrangement.decoding())]
     return min((cx + sum(costs[width:]), width) for width, cx in top_cx.items())
 
 
-def _tops(tree: Tree) -> list[Ansatz]:
+def _fitted(tree: Tree, cheapest: Selection, is_long: bool) -> Iterator[tuple[Tree, Selection]]:
+    """Selections within the budget, once the levels are fitted, under each top and polished."""
+    goal, sketch = tree.goal, tree.arrangement.sketch
+    is_small = sketch.width <= _WIDEST_POLISHED
+    if sketch.phases_free and goal.objective.minimises == "cx" and goal.budget >= _FINEST_FIT:
+        candidates, fits = list(map(list, tree.candidates)), list(_level_fits(tree, cheapest))
+        for found in in_parallel(call, fits[::-1], worth_it=is_long):
+            for candidate in found:
+                candidates[bits_for(candidate.branches)].append(candidate)
+        tree = replace(tree, candidates=candidates)
+    plain = Selector(tree)
+    tops = _tops(tree, plain.cheapest) if plain.cheapest else []
+    selectors = [*(Selector(tree, top) for top in (tops if is_small else tops[:1])), plain]
+    selections = [own for selector in selectors for own in selector.within_budget()]
+    if sketch.phases_free and is_small:
+        polished = selectors[: goal.effort.polished_tops]
+        selections += chain.from_iterable(in_parallel(_polished, polished, worth_it=is_long))
+    return ((tree, selection) for selection in selections)
+
+
+def _unbeaten(found: Iterable[tuple[Tree, Selection]]) -> list[tuple[Tree, Selection]]:
+    """Those that no other is as cheap as, and clearly closer than."""
+    kept, least = [], math.inf
+    by_cost = sorted(
+        found, key=lambda own: (own[1].cost + len(own[0].arrangement.decoding()), own[1].score)
+    )
+    for tree, selection in by_cost:
+        if selection.score < _DOUBT * least:
+            kept.append((tree, selection))
+        least = min(least, selection.score)
+    return kept
+
+
+def _tops(tree: Tree, cheapest: Selection) -> list[Ansatz]:
     """Up to four fits of the first levels: the closest, and then every second smaller one.
 
     A smaller one saves CX, but leaves the other levels less of the budget.
     """
-    if not (width := _best_top(tree)[1]):
+    if not (width := _best_top(tree, cheapest)[1]):
         return []
     goal, masses = tree.goal, (tree.target**2).reshape(1 << width, -1).sum(axis=1)
     fits = fitting.grow(width, MatchMasses(masses), goal.budget / 2, goal.seed, goal.growth)
     return [ansatz for ansatz, _ in fits][::-2][:4]
 
 
-def _with_fitted_levels(tree: Tree, rank: int) -> Tree:
-    """The tree with chains of CZ among its candidates. `rank` is only for the progress message."""
-    goal, effort, candidates = tree.goal, tree.goal.effort, list(tree.candidates)
-    assert tree.cheapest
-    for depth, walsh in enumerate(tree.cheapest.levels):
-        announce(f"compiling: fitting level {depth + 1} of {len(candidates)} of tree {rank + 1}")
+def _level_fits(tree: Tree, cheapest: Selection) -> Iterator[Callable[[], list[LevelCandidate]]]:
+    """The fits of chains of CZ that are worth running, each from one start on one level."""
+    goal, effort = tree.goal, tree.goal.effort
+    for depth, walsh in enumerate(cheapest.levels):
         # This misfit would use the level's equal share of the squared budget.
-        fair_share = goal.budget**2 / (len(candidates) * tree.sensitivity[depth] + 1e-9)
+        fair_share = goal.budget**2 / (len(tree.levels) * tree.sensitivity[depth])
         enough = max(walsh.misfit, fair_share / _MISFIT_MARGIN) / _MISFIT_MARGIN
         longest = 1.2 * walsh.cost + 2  # A chain much longer than the series is of no use.
         starts = min(effort.level_starts, 1 + int(effort.length_over_starts / (walsh.cost + 1)))
         for start in range(starts) if walsh.cost > 2 else ():
-            found = _fitted_level(tree, depth, enough, longest, 8 * goal.seed + start)
-            candidates[depth] = [*candidates[depth], *found]
-    return replace(tree, candidates=candidates)
+            yield partial(list, _fitted_level(tree, depth, enough, longest, 8 * goal.seed + start))
 
 
 def _fitted_level(
@@ -142,33 +179,34 @@ def _fitted_level(
     wanted = bloch.MatchChances(np.sin(angles[heavy] / 2) ** 2, masses[heavy])
     for fit in bloch.grow(bloch.signs_of(range(depth), heavy), wanted, seed, effort.patient_length):
         # The misfit is measured on all the branches, with the weights that the Walsh series have.
-        candidate = LevelCandidate(len(fit.controls), 0.0, replace(fit, signs=signs))
-        misfit = float(tree.weights[depth] @ (candidate.angles(len(masses)) - angles) ** 2)
-        yield candidate._replace(misfit=misfit)
-        if misfit <= enough or candidate.cost >= min(longest, effort.longest_level):
+        whole = replace(fit, signs=signs)
+        misfit = float(tree.weights[depth] @ (whole.angles() - angles) ** 2)
+        yield LevelCandidate(len(fit.controls), misfit, whole, len(masses))
+        if misfit <= enough or len(fit.controls) >= min(longest, effort.longest_level):
             return
 
 
-def _polished(tree: Tree, top: Ansatz | None) -> Iterator[Loader]:
+def _polished(selector: Selector) -> list[Selection]:
     """Ever cheaper selections, for as long as polishing brings them within the budget."""
+    tree, top, found = selector.tree, selector.top, list[Selection]()
     polish = Polisher(tree.arrangement.sketch, tree.arrangement.places, tree.goal)
-    for selection in tree.selections(top, _LOOSE_SHARES) if polish else ():
+    for selection in selector.loose() if polish else ():
+        if not (top or selection.has_chains) or selection.cost > tree.goal.effort.longest_polished:
+            break
         # Only the top and the chains are refitted. A Walsh series is given by its fixed cosines.
         parts = tuple(
-            level.circuit if isinstance(level.circuit, CZChain) else np.cos(level.angles(1 << n))
-            for n, level in enumerate(selection.levels, top.width if top else 0)
+            level.circuit if isinstance(level.circuit, CZChain) else np.cos(level.angles)
+            for level in selection.levels
         )
-        if not (top or selection.has_chains) or selection.cost > tree.goal.effort.longest_polished:
-            return
-        announce(f"compiling: polishing a loader of {selection.cost:.0f} CX")
         polished, error = polish(TreeAnsatz(top, parts))
         if error > tree.goal.budget:
-            return
+            break
         levels = [
-            old._replace(circuit=new) if isinstance(new, CZChain) else old
+            replace(old, circuit=new) if isinstance(new, CZChain) else old
             for old, new in zip(selection.levels, polished.levels, strict=True)
         ]
-        yield tree.loader(Selection(polished.top, levels))
+        found.append(Selection(polished.top, levels, error))
+    return found
 
 
 BUILDERS.append(Builder(estimate, build))

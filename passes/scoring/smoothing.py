@@ -5,7 +5,7 @@ The convolved arrays never leave this file: only a number does.
 
 import math
 from collections.abc import Iterable, Sequence
-from operator import gt
+from functools import lru_cache
 
 import numpy as np
 from numpy.fft import fftn, ifftn, irfftn, rfftn
@@ -13,6 +13,8 @@ from numpy.fft import fftn, ifftn, irfftn, rfftn
 from qdc import limits
 from qdc.arrays import Array, fast_length, spread, wrapped
 from qdc.ir.patch import Patch
+
+_KEPT_SPECTRA = 4  # The candidates of one sketch all need the same.
 
 
 class Scorer:
@@ -39,34 +41,28 @@ class Scorer:
                 self._reach = reach
                 self._others.append(other)
         self._axes = sorted(self._reach)
-        self._shape = (0,) * len(self._axes)
-        self._spectrum: Array | None = None  # of the others together, along the original's axes
+        self._dimensions = [self._axes.index(axis) for axis in original.axes]
+        self._spectrum = lru_cache(_KEPT_SPECTRA)(self._others_spectrum)
 
     def __call__(self, candidate: Patch) -> float:
         difference = spread(candidate.minus(self._original).masses, candidate.axes, self._axes)
         if not self._others:
             return float(np.abs(self._folded(difference)).sum() / 2)
-        dimensions = [self._axes.index(axis) for axis in candidate.axes]
-        shape = self._lengths(difference.shape)
-        if self._spectrum is None or any(map(gt, shape, self._shape)):
-            self._shape = tuple(map(max, shape, self._shape))
-            self._spectrum = self._others_spectrum(dimensions)
-        lengths = [self._shape[position] for position in dimensions]
-        product = rfftn(self._folded(difference), lengths, dimensions) * self._spectrum
+        shape, dimensions = self._lengths(difference.shape), self._dimensions
+        lengths = [shape[position] for position in dimensions]
+        product = rfftn(self._folded(difference), lengths, dimensions) * self._spectrum(shape)
         return float(np.abs(irfftn(product, lengths, dimensions)).sum() / 2)
 
-    def _others_spectrum(self, dimensions: list[int]) -> Array:
-        """The others' convolution, Fourier transformed along `dimensions`, as by `rfftn`."""
+    def _others_spectrum(self, shape: tuple[int, ...]) -> Array:
+        """The others' convolution, Fourier transformed along the original's axes by `rfftn`."""
         spectrum: Array = np.ones((1,) * len(self._axes))
         for other in self._others:
             places = [self._axes.index(axis) for axis in other.axes]
             masses = self._folded(spread(other.masses, other.axes, self._axes))
-            spectrum = spectrum * fftn(masses, [self._shape[place] for place in places], places)
-        half = spectrum.take(
-            range(min(spectrum.shape[dimensions[-1]], self._shape[dimensions[-1]] // 2 + 1)),
-            dimensions[-1],
-        )
-        rest = [place for place in range(len(self._axes)) if place not in dimensions]
+            spectrum = spectrum * fftn(masses, [shape[place] for place in places], places)
+        last = self._dimensions[-1]
+        half = spectrum.take(range(min(spectrum.shape[last], shape[last] // 2 + 1)), last)
+        rest = [place for place in range(len(self._axes)) if place not in self._dimensions]
         return np.asarray(ifftn(half, axes=rest)) if rest else half
 
     def _lengths(self, shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -9,6 +9,7 @@ phases. So each CZ brings four parameters.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -99,14 +100,15 @@ class Ansatz:
         matrices = self.matrices.astype(np.complex64) if self.width > 5 else self.matrices
         return _propagated(self.width, self.qubits, matrices, np.array([0, *inputs]))
 
-    def gates(self) -> list[Gate]:
-        """The circuit as gates, with each CZ written as a CX between two H."""
-        matrices = iter(self.matrices)
-        gates = []
-        for pair in self.pairs:
-            gates += [Gate("u3", (qubit,), u3_angles(next(matrices))) for qubit in pair]
-            gates += [Gate("h", pair[1:]), Gate("cx", pair), Gate("h", pair[1:])]
-        return gates + [Gate("u3", (qubit,), u3_angles(m)) for qubit, m in enumerate(matrices)]
+    def gates(self, on: Sequence[int]) -> list[Gate]:
+        """The circuit as gates on these qubits, with each CZ written as a CX between two H."""
+        placed = zip(self.qubits.tolist(), self.matrices, strict=True)
+        free = [Gate("u3", (on[qubit],), u3_angles(matrix)) for qubit, matrix in placed]
+        hadamards, gates = [Gate("h", (qubit,)) for qubit in on], []
+        for number, (control, target) in enumerate(self.pairs):
+            cx = Gate("cx", (on[control], on[target]))
+            gates += [*free[2 * number : 2 * number + 2], hadamards[target], cx, hadamards[target]]
+        return gates + free[-self.width :]
 
 
 @inlined

@@ -22,6 +22,7 @@ from qdc.ir.gates import u3_angles
 from qdc.passes.synthesis.ansatz import rotated, xy_rotations
 from qdc.passes.synthesis.least_squares import Outlook, Patience, refit
 from qdc.passes.synthesis.native import inlined, native
+from qdc.support.memory import replayed
 
 _H = GATES["h"].matrix()
 # The z coordinate's poles are taken to lie this far out, so that slopes there are finite. Tuned.
@@ -49,7 +50,11 @@ class CZChain:
 
     def state(self) -> Array:
         """The final z coordinate on each branch: 1 less twice the probability of reading 1."""
-        return _final_vectors(self.signs, self.controls, self.matrices)[2]
+        return np.asarray(_final_vectors(self.signs, self.controls, self.matrices)[2])
+
+    def angles(self) -> Array:
+        """The Ry angle that would give each branch the same probability."""
+        return np.asarray(np.arccos(self.state().clip(-1, 1)))
 
     def derivatives(self) -> Array:
         """The Jacobian of `state`, with a column for each of the angles that `varied` takes."""
@@ -77,9 +82,9 @@ class CZChain:
         matrices[:-1] = _H @ matrices[:-1]
         matrices[1:] = matrices[1:] @ _H
         first, *later = (Gate("u3", (target,), u3_angles(matrix)) for matrix in matrices)
-        gates = [first]
+        gates, links = [first], [Gate("cx", (control, target)) for control in controls]
         for control, gate in zip(self.controls.tolist(), later, strict=True):
-            gates += [Gate("cx", (controls[control], target)), gate]
+            gates += [links[control], gate]
         return gates
 
 
@@ -181,7 +186,8 @@ def signs_of(controls: Sequence[int], branches: Array) -> Array:
     return np.asarray(1 - 2 * (branches >> np.array(controls, int)[:, None] & 1), np.float32)
 
 
-def grow(signs: Array, wanted: MatchChances, seed: int, patient: float = 0) -> Iterator[CZChain]:
+@replayed
+def grow(signs: Array, wanted: MatchChances, seed: int, patient: float) -> Iterator[CZChain]:
     """Fitted chains with more and more CZ, without end: the caller stops at one that will do.
 
     While the chain has fewer than `patient` CZ, each refit is given more time.
@@ -211,7 +217,8 @@ def _best_controls(chain: CZChain, wanted: MatchChances, count: int) -> tuple[li
     residual = wanted.residual(state).astype(rows.dtype)
     outlook, tips = Outlook(rows[2:], residual), np.array([rows[:2], rows[-2:]])
     controls = chain.controls.tolist()
-    neighbours, chosen, ends = controls[:1] + controls[-1:], ([], []), [0, 1]
+    neighbours, ends = controls[:1] + controls[-1:], [0, 1]
+    chosen = list[int](), list[int]()
     while True:
         new = tips[ends, None] * signs[:, None]  # by end, control, angle and branch
         # The best CZ to follow each is found by its slopes alone, which is quick.

@@ -105,11 +105,9 @@ def _by_fitting(
     controls, _, _ = needed_controls(list(range(count)), heavy, _angles(chances))
     signs = bloch.signs_of(controls, np.arange(len(chances)))
     wanted = bloch.MatchChances(chances[heavy], masses[heavy])
-    for fit in (
-        bloch.grow(bloch.signs_of(controls, np.flatnonzero(heavy)), wanted, seed)
-        if len(controls) > 1
-        else ()
-    ):
+    if len(controls) < 2:
+        return
+    for fit in bloch.grow(signs[:, heavy].copy(), wanted, seed, 0):
         if (cx := len(fit.controls)) >= longest:
             return
         actual = (1 - replace(fit, signs=signs).state()).clip(0, 2) / 2  # On every branch.

@@ -13,6 +13,7 @@ import numpy as np
 
 from qdc.passes.synthesis.ansatz import Ansatz, Pair
 from qdc.passes.synthesis.least_squares import Misfit, Outlook, Patience, refit
+from qdc.support.memory import replayed
 
 # Of a refit, and of one whose circuit is wide and still far too small. Tuned.
 PATIENCE, _HURRY = Patience(rounds=16, stall=0.92), Patience(rounds=5, stall=0.93)
@@ -29,6 +30,7 @@ class Growth(NamedTuple):
         return list(pairwise(range(width)) if self.on_line else combinations(range(width), 2))
 
 
+@replayed
 def grow(
     width: int, wanted: Misfit, goal: float, seed: int, growth: Growth
 ) -> Iterator[tuple[Ansatz, float]]:

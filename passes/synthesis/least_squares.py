@@ -116,4 +116,6 @@ class Outlook:
 
     def _novel(self, rows: Array) -> Array:
         rows = rows - solved(self._lower, rows @ self._present.T) @ self._present
-        return rows - rows @ self._admitted.T @ self._admitted if len(self._admitted) else rows
+        if len(self._admitted):
+            rows -= rows @ self._admitted.T @ self._admitted
+        return rows

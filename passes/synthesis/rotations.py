@@ -44,11 +44,6 @@ def levels(amplitudes: Array) -> list[Level]:
     return tree[::-1]
 
 
-def split(amplitudes: Array, angles: Array) -> Array:
-    """The amplitudes after one more level, which turns each branch by its angle."""
-    return np.stack([amplitudes * np.cos(angles / 2), amplitudes * np.sin(angles / 2)], 1).ravel()
-
-
 def chain(
     target: int, controls: Sequence[int], masks: Array, terms: Array, role: Role = "state"
 ) -> Gate | Multiplexor:

@@ -1,25 +1,83 @@
-"""The search runs its linear algebra on one thread.
+"""The search uses every core by running whole fits side by side, each on one thread.
 
-Its matrices are small, so more threads gain nothing, and on a busy machine they made it eight
-times slower. They also change the rounding, and with it the circuit that a fit arrives at.
+Threads, unlike processes, are safe in a notebook and in a script with no `__main__` guard. They
+gain only where the work is in compiled loops and in BLAS, which leave the GIL free.
+
+BLAS itself is held to one thread. The matrices are small, so more gain nothing, and on a busy
+machine they made the search eight times slower. They also change the rounding, and with it the
+circuit that a fit arrives at.
 """
 
-import importlib
-from contextlib import AbstractContextManager, nullcontext
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, suppress
+from contextvars import copy_context
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_helpers: set[threading.Thread] = set()  # of all the calls under way, so that they share the cores
+
+
+def cores() -> int:
+    """How many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_parallel(
+    function: Callable[[Item], Result], items: Iterable[Item], *, worth_it: bool = True
+) -> list[Result]:
+    """`function` of each item, in order. No call may depend on another.
+
+    The items are started in order, so the slowest are best put first. Short calls, which spend
+    their time in Python, are not `worth_it`: threads would only queue for the GIL.
+    """
+    waiting = deque(enumerate(items))
+    results: dict[int, Result] = {}
+    errors: dict[int, BaseException] = {}
+    started: list[threading.Thread] = []
+
+    def work() -> None:
+        with suppress(IndexError):  # Nothing is left.
+            while not errors:
+                place, item = waiting.popleft()
+                if worth_it and waiting:
+                    call_for_help()
+                try:
+                    results[place] = function(item)
+                except BaseException as error:
+                    errors[place] = error
+        _helpers.discard(threading.current_thread())
+
+    def call_for_help() -> None:
+        if len(_helpers) + 1 < cores():
+            helper = threading.Thread(target=copy_context().run, args=(work,), daemon=True)
+            _helpers.add(helper)
+            try:
+                helper.start()
+                started.append(helper)
+            except RuntimeError:  # Under a tight memory cap there may be no room for a thread.
+                _helpers.discard(helper)
+
+    work()
+    for helper in started:
+        helper.join()
+    if errors:
+        raise errors[min(errors)]
+    return [results[place] for place in sorted(results)]
 
 
 def one_thread() -> AbstractContextManager[object]:
-    """A context in which BLAS uses one thread. It does nothing without threadpoolctl."""
-    controller = _controller()
-    return controller.limit(limits=1, user_api="blas") if controller else nullcontext()
+    """A context in which NumPy's BLAS uses one thread."""
+    return _controller().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
 
 
 @cache
 def _controller() -> Any:
-    """The controller of the BLAS libraries that are loaded, or None without threadpoolctl."""
-    try:
-        return importlib.import_module("threadpoolctl").ThreadpoolController()
-    except ImportError:
-        return None
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
