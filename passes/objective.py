@@ -102,6 +102,11 @@ class Objective:
         empty, one_cx = Circuit(2, ()), Circuit(2, (Gate("cx", (0, 1)),))
         return cls(cost, Resources(cost(one_cx) - cost(empty)))
 
+    @property
+    def counts_cx_alone(self) -> bool:
+        """Whether, of two loaders that are equally close, the one with fewer CX is the better."""
+        return self.minimises == "cx" and not self.on_line
+
     def __call__(self, circuit: Circuit) -> float:
         return self.cost(circuit)
 

@@ -10,6 +10,7 @@ hook (see docs/extending.md), so the names and the order of the fields here must
 errors are total variation distances.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,6 +27,8 @@ from qdc.ir.register import Register
 from qdc.passes.effort import QUICK, THOROUGH, Effort
 from qdc.passes.objective import CX, Objective
 from qdc.passes.synthesis.fitting import Growth
+
+_NARROWEST_SHARED = 9  # qubits; measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +56,7 @@ class Hints:
     """What a technique may know beyond its own density. Each tuple has an entry for each axis."""
 
     budget: float  # The error that the loader may cause.
-    blur: tuple[float, ...]  # The standard deviation, in cells, of what the density is added to.
+    blur: tuple[float, ...]  # About the standard deviation, in cells, of what it is added to.
     moduli: tuple[int, ...]  # The cells after which the axis wraps, or 0 if it does not.
     widths: tuple[tuple[int, ...], ...]  # Some choices of register widths that hold the sum.
 
@@ -76,6 +79,11 @@ class Sketch:
     def width(self) -> int:
         """The number of qubits that a builder works on."""
         return bits_for(self.target.size)
+
+    @property
+    def takes_long(self) -> bool:
+        """Whether its fits spend their time in compiled loops, so that threads can share them."""
+        return self.width >= _NARROWEST_SHARED
 
     @property
     def phases_free(self) -> bool:
@@ -167,6 +175,7 @@ class Goal(NamedTuple):
     blur: tuple[float, ...] = (0.0,)  # As in `Hints`.
     objective: Objective = CX  # What counts as cost.
     effort: Effort = QUICK
+    ceiling: float = math.inf  # From so many CX on, a loader would lose to one that is known.
 
     @property
     def thorough(self) -> bool:

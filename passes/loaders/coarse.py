@@ -18,6 +18,7 @@ from qdc.ir.patch import Patch
 from qdc.passes.loaders.admm import non_negative_fit
 from qdc.passes.loaders.base import SKETCHERS, Hints, Sketch, on_lattice
 from qdc.passes.loaders.profiles import centred_window, narrowest
+from qdc.support.memory import remembered
 
 # The fit compares the densities under a Gaussian blur of this many strides. Tuned.
 _RESOLUTION = 0.85
@@ -73,6 +74,7 @@ def _coarsened(density: Patch, strides: list[int], span: tuple[int, ...], hints:
     return on_lattice(f"stride {'x'.join(map(str, strides))}", lattice, strides)
 
 
+@remembered
 def _fitted_masses(masses: Array, strides: list[int], points: list[int]) -> Array:
     """Non-negative masses on the lattice's first `points` that best keep the low frequencies.
 

@@ -32,20 +32,24 @@ _WIDEST_QUICK = 7
 # for the second figure. Both are tuned.
 _MARGIN, _SLOW_MARGIN = 10, 2.5
 # A fit that is estimated at no more CX than this has time for one more qubit. Tuned.
-_SHORT_CX = 28
+_SHORT_CX = 44
+# The estimate, for each number that describes the target. A wide fit's is a little above a tree's,
+# so that the tree is built first, and sets the fit a ceiling.
+_CX_PER_NUMBER, _WIDE_CX_PER_NUMBER = 0.25, 0.39
 # The random starts for each width, if more than 1. Small fits are quick, and depend most on them.
 _STARTS = {3: 2, 4: 3, 5: 2}
 
 
 def estimate(sketch: Sketch, budget: float) -> int | None:
-    """A CX for every four numbers that describe the target, or None if a fit is not worth it."""
+    """A share of the numbers that describe the target, or None if a fit is not worth it."""
     most = _WIDEST if sketch.phases_free else _WIDEST_SPECTRUM
     if budget <= _FINE_BUDGET:
         most = _WIDEST_FINE
     least = 3 if sketch.phases_free else 2  # On fewer qubits, the exact tree cannot be beaten.
     if not least <= sketch.width <= most or budget < _LEAST_BUDGET:
         return None
-    return max(sketch.width - 1, round(0.25 * sketch.complexity(budget)))
+    share = _CX_PER_NUMBER if sketch.width <= _WIDEST_QUICK else _WIDE_CX_PER_NUMBER
+    return max(sketch.width - 1, round(share * sketch.complexity(budget)))
 
 
 def widest(objective: Objective, effort: Effort, cx: int) -> int:
@@ -69,7 +73,7 @@ def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
     if sketch.phases_free and sketch.width >= effort.narrowest_polished:
         places = np.arange(sketch.target.size).reshape(sketch.target.shape)
         polish = Polisher(sketch, places, goal) if goal.budget > _FINE_BUDGET else None
-    fewest_cx = 2**sketch.width  # Of a fit that was close enough. Later starts must beat it.
+    fewest_cx = goal.ceiling  # Of a loader that was close enough. Each start must beat it.
     for start in range(_STARTS.get(sketch.width, 1) * (effort.small_fit_repeats if quick else 1)):
         for ansatz in _fits(sketch, enough, 16 * goal.seed + start, goal.growth):
             if ansatz.cz >= fewest_cx:
@@ -95,10 +99,9 @@ def _fits(sketch: Sketch, enough: float, seed: int, growth: Growth) -> Iterator[
         return
     # Magnitudes after a Fourier transform have many local minima. So match the state first, and
     # the magnitudes only from near it. The factor that counts as near is tuned.
-    transform, masses = sketch.samples
     for ansatz, misfit in grow(sketch.width, MatchState(target), enough, seed, growth):
         near = enough < misfit < 500 * enough
-        yield refit(ansatz, MatchMasses(masses, transform), PATIENCE, enough)[0] if near else ansatz
+        yield refit(ansatz, sketch.misfit, PATIENCE, enough)[0] if near else ansatz
 
 
 BUILDERS.append(Builder(estimate, build, widest=widest))

@@ -6,12 +6,15 @@ that the loaded and the wanted masses agree after a Gaussian blur of about the o
 width. That moves the error into the detail, and may bring a cheaper circuit within the budget.
 """
 
+from functools import cache
+
 import numpy as np
 
 from qdc.arrays import Array
 from qdc.passes.loaders.base import Goal, Sketch
 from qdc.passes.synthesis.least_squares import Patience, refit
 from qdc.passes.synthesis.tree_ansatz import MatchBlurred, TreeAnsatz
+from qdc.support.threads import in_parallel
 
 # A blur narrower than this many steps of the sketch's lattice hides too little to use. Tuned.
 _LEAST_BLUR = 0.6
@@ -34,16 +37,21 @@ class Polisher:
         masses[places] = np.abs(sketch.target) ** 2
         full = np.minimum(sketch.hidden(goal.blur), places.shape)
         blurs = [full * share for share in _BLUR_SHARES if full.max() * share >= _LEAST_BLUR]
-        self._misfits = [MatchBlurred(masses, places, blur.tolist(), goal.budget) for blur in blurs]
+        self._misfits = cache(lambda blur: MatchBlurred(masses, places, blur, goal.budget))
+        self._blurs = [tuple(blur.tolist()) for blur in blurs]
 
     def __bool__(self) -> bool:
-        return bool(self._misfits)
+        return bool(self._blurs)
 
     def __call__(self, circuit: TreeAnsatz) -> tuple[TreeAnsatz, float]:
         """The refitted circuit and its error. Later calls use only the blur that served best."""
         patience = Patience(self._goal.effort.polish_rounds, _STALL)
-        fits = [refit(circuit, misfit, patience)[0] for misfit in self._misfits]
-        errors = [self._sketch.error(np.sqrt(f.state())[self._places], self._goal) for f in fits]
-        best = errors.index(min(errors))
-        self._misfits = [self._misfits[best]]
-        return fits[best], errors[best]
+
+        def polished(blur: tuple[float, ...]) -> tuple[TreeAnsatz, float]:
+            fit, _ = refit(circuit, self._misfits(blur), patience)
+            return fit, self._sketch.error(np.sqrt(fit.state())[self._places], self._goal)
+
+        fits = in_parallel(polished, self._blurs[::-1], worth_it=self._sketch.takes_long)[::-1]
+        best = min(range(len(fits)), key=lambda place: fits[place][1])
+        self._blurs = [self._blurs[best]]
+        return fits[best]

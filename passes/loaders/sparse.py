@@ -37,8 +37,6 @@ from qdc.support.threads import in_parallel
 _NARROWEST, _LEAST_BUDGET = 5, 1e-7
 # On more qubits than this, to save time, nothing is polished and only the closest top is tried.
 _WIDEST_POLISHED = 12
-# From this many qubits on, the fits are long enough to share out among threads.
-_NARROWEST_SHARED = 9
 # Below this budget, the fits of levels converge too slowly to be tried.
 _FINEST_FIT = 1e-5
 # A level is fitted until its misfit is this many times below that of its Walsh series. Tuned.
@@ -62,14 +60,14 @@ def estimate(sketch: Sketch, budget: float) -> int | None:
 
 def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
     """Loaders that trade CX against error, from each of the best arrangements and each top."""
-    is_long, total_cost, found = sketch.width >= _NARROWEST_SHARED, 0, []
-    for arrangement in _best_arrangements(sketch, goal, is_long):
+    total_cost, found = 0, list[tuple[Tree, Selection]]()
+    for arrangement in _best_arrangements(sketch, goal):
         plain = Selector(Tree.of(arrangement, goal))
         total_cost += plain.cheapest.cost if plain.cheapest else 0
         if found and total_cost > _MOST_CX_OVER_TREES:
             break
         if plain.cheapest:
-            found += _fitted(plain.tree, plain.cheapest, is_long)
+            found += _fitted(plain.tree, plain.cheapest)
     # A selection's cost says nothing of its depth, or of how it would lie on a line.
     if goal.objective.minimises != "depth" and not goal.objective.on_line:
         found = _unbeaten(found)
@@ -77,7 +75,7 @@ def build(sketch: Sketch, goal: Goal) -> Iterator[Loader]:
         yield tree.loader(selection)
 
 
-def _best_arrangements(sketch: Sketch, goal: Goal, is_long: bool) -> list[Arrangement]:
+def _best_arrangements(sketch: Sketch, goal: Goal) -> list[Arrangement]:
     """The most promising, cheapest first. They are found by changing one choice at a time."""
 
     def cost(arrangement: Arrangement) -> float:
@@ -91,7 +89,7 @@ def _best_arrangements(sketch: Sketch, goal: Goal, is_long: bool) -> list[Arrang
     for variants in (Arrangement.recoded, Arrangement.reordered, Arrangement.realigned):
         best = min(costs, key=costs.__getitem__, default=first)
         new = [own for own in (best, *variants(best)) if own not in costs]
-        costs.update(zip(new, in_parallel(cost, new, worth_it=is_long), strict=True))
+        costs.update(zip(new, in_parallel(cost, new, worth_it=sketch.takes_long), strict=True))
     return sorted(costs, key=costs.__getitem__)[: goal.effort.trees]
 
 
@@ -107,13 +105,13 @@ def _best_top(tree: Tree, cheapest: Selection) -> tuple[float, int]:
     return min((cx + sum(costs[width:]), width) for width, cx in top_cx.items())
 
 
-def _fitted(tree: Tree, cheapest: Selection, is_long: bool) -> Iterator[tuple[Tree, Selection]]:
+def _fitted(tree: Tree, cheapest: Selection) -> Iterator[tuple[Tree, Selection]]:
     """Selections within the budget, once the levels are fitted, under each top and polished."""
     goal, sketch = tree.goal, tree.arrangement.sketch
     is_small = sketch.width <= _WIDEST_POLISHED
     if sketch.phases_free and goal.objective.minimises == "cx" and goal.budget >= _FINEST_FIT:
         candidates, fits = list(map(list, tree.candidates)), list(_level_fits(tree, cheapest))
-        for found in in_parallel(call, fits[::-1], worth_it=is_long):
+        for found in in_parallel(call, fits[::-1], worth_it=sketch.takes_long):
             for candidate in found:
                 candidates[bits_for(candidate.branches)].append(candidate)
         tree = replace(tree, candidates=candidates)
@@ -123,7 +121,9 @@ def _fitted(tree: Tree, cheapest: Selection, is_long: bool) -> Iterator[tuple[Tr
     selections = [own for selector in selectors for own in selector.within_budget()]
     if sketch.phases_free and is_small:
         polished = selectors[: goal.effort.polished_tops]
-        selections += chain.from_iterable(in_parallel(_polished, polished, worth_it=is_long))
+        selections += chain.from_iterable(
+            in_parallel(_polished, polished, worth_it=sketch.takes_long)
+        )
     return ((tree, selection) for selection in selections)
 
 

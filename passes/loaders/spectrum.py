@@ -12,7 +12,7 @@ free. On few qubits, the frequencies are then refitted to the masses themselves.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ from qdc.passes.loaders.profiles import centred_window
 from qdc.passes.synthesis.fitting import PATIENCE
 from qdc.passes.synthesis.least_squares import refit
 from qdc.passes.synthesis.misfits import MatchMasses, UnitVector
+from qdc.support.memory import replayed
 
 # The most qubits of frequencies. A density that needs more is not smooth.
 _MOST_QUBITS = 14
@@ -74,8 +75,8 @@ class Spectrum(Sketch):
         return [Gate("p", (qubit,), (2 * math.pi * turn,)) for qubit, turn in turns.items()]
 
     @cached_property
-    def samples(self) -> tuple[Array, Array]:
-        """A matrix from frequencies to amplitudes at just enough points, and the masses there.
+    def misfit(self) -> MatchMasses:
+        """How far the frequencies miss the masses, at just enough points.
 
         The masses of k frequencies are band-limited, so 2k equally spaced points determine them.
         """
@@ -86,7 +87,7 @@ class Spectrum(Sketch):
                 masses = np.fft.irfft(np.fft.rfft(masses, axis=i).take(range(kept), i), points, i)
             turns = np.outer(np.arange(points) / points - self.centres[i] / cells, np.arange(kept))
             matrices.append(np.exp(-2j * np.pi * turns) / math.sqrt(points))
-        return reduce(np.kron, matrices), masses.ravel()
+        return MatchMasses(masses.flatten(), matrices)
 
 
 class _Band(NamedTuple):
@@ -177,22 +178,24 @@ def _bands(root: Array, axis: int) -> list[_Band]:
     return bands
 
 
+@replayed
 def _refitted(raw: Spectrum, budget: float) -> Iterator[tuple[Spectrum, float]]:
     """The spectrum refitted to the masses, with its error in total variation.
 
     A real version comes first if that is near, since real amplitudes suit more builders. The
     multiples of the budget here are tuned.
     """
-    transform, masses = raw.samples
-    waves = raw.target.ravel()
+    wanted, waves = raw.misfit, raw.target.ravel()
+
+    def error(vector: UnitVector) -> float:
+        return total_variation(np.abs(wanted.transformed(vector.state())) ** 2, wanted.masses)
+
     nearly_real = np.linalg.norm(waves.imag) < 10 * budget + 1e-5
     for start in (waves.real, waves) if nearly_real else (waves,):
-        vector = UnitVector(start / np.linalg.norm(start))
-        error = total_variation(np.abs(transform @ vector.state()) ** 2, masses)
-        if budget / 30 < error < 30 * budget + 1e-5:  # It is neither good already nor beyond help.
-            vector, _ = refit(vector, MatchMasses(masses, transform), PATIENCE, budget / 30)
-            error = total_variation(np.abs(transform @ vector.state()) ** 2, masses)
-        yield replace(raw, target=vector.state().reshape(raw.target.shape)), error
+        fit = UnitVector(start / np.linalg.norm(start))
+        if budget / 30 < error(fit) < 30 * budget + 1e-5:  # Neither good already nor beyond help.
+            fit, _ = refit(fit, wanted, PATIENCE, budget / 30)
+        yield replace(raw, target=fit.vector.reshape(raw.target.shape)), error(fit)
 
 
 SKETCHERS.append(sketch)

@@ -142,7 +142,9 @@ class Tree:
     def loader(self, selection: Selection) -> Loader:
         """The gates of a selection, named after the methods that it uses."""
         top = selection.top
-        parts = [top, *selection.levels] if top else selection.levels
+        parts: Sequence[Ansatz | LevelCandidate] = (
+            [top, *selection.levels] if top else selection.levels
+        )
         for part in parts:
             if part not in self._gates:
                 self._gates[part] = self._gates_of(part)

@@ -69,11 +69,26 @@ class Planner:
     def plans(self, model: CellModel, keeps: Equivalence, context: Context) -> Iterator[Rewrite]:
         """Circuits for the model, each with a certified error within the budget."""
         model, objective = context.cache.call(with_folds, model), Objective.of(context.cost)
-        accuracy, adders = context.accuracy or Accuracy(context.budget), [self.adder]
+        adders = [self.adder]
         if context.one_sum:
             adders[:0] = self.rivals
         else:
             objective = objective.with_qubits_at(self.qubit_price)
+        seen = set()  # Other adders and efforts often lead to the same plan.
+        for plan in self._searched(model, keeps, context, objective, adders):
+            if (mark := (plan.terms, plan.circuit.cx, plan.circuit.width)) not in seen:
+                seen.add(mark)
+                yield plan
+
+    def _searched(
+        self,
+        model: CellModel,
+        keeps: Equivalence,
+        context: Context,
+        objective: Objective,
+        adders: list[str],
+    ) -> Iterator[Rewrite]:
+        accuracy = context.accuracy or Accuracy(context.budget)
         seeds = range(self.seed, self.seed + objective.starts)
         for effort, adder, seed in product(self.efforts, adders, seeds):
             allowed = ("qft", "ripple") if adder == "auto" else (adder,)

@@ -4,10 +4,8 @@ The loading techniques give finished `Loader`s, and `Sketch`es whose gates a `Bu
 fit. A sketch is offered at its estimated cost, and built only when the search asks.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import TypeAlias
 
 from qdc.ir import Dense, Factor, Role
 from qdc.ir.assembly import Assembly
@@ -15,32 +13,17 @@ from qdc.ir.model import ROUNDING
 from qdc.ir.patch import Patch
 from qdc.ir.register import Register
 from qdc.ir.steps import Convolution
-from qdc.passes.effort import Effort
-from qdc.passes.loaders.base import (
-    BUILDERS,
-    RECIPES,
-    SKETCHERS,
-    Builder,
-    Goal,
-    Hints,
-    Loader,
-    Sketch,
-)
-from qdc.passes.loaders.simulation import loaded_by
-from qdc.passes.objective import Objective, Resources
+from qdc.passes.loaders.base import Loader
+from qdc.passes.objective import Resources
 from qdc.passes.scoring.base import Effect, Loaded, Rough, Site
-from qdc.passes.scoring.moments import moment_change
 from qdc.passes.steps.base import Candidate, Layout, Offer, Scoring, Settings, Stage
+from qdc.passes.steps.catalogue import Catalogues, Estimate, Placing, Sums
 
-_OVERFLOW_SHARES = (0.7, 0.3, 0.03)  # of the budget, for the widths that a spectrum is tried on
 _WIDE = 6  # qubits from which a build takes seconds, so that fewer are allowed
 _VAST_TREE, _VAST_FIT = 12, 9  # qubits past which one build counts for several wide ones
 _VAST_WEIGHT = 3
 _SHOWN_DEPTH = 0.3  # of a noise loader's depth; the rest runs beside the state's loader
 _WIDEST_SIMULATED = 20  # qubits, for a loader that has a proof to fall back on
-
-# Each entry has, for each of a factor's axes, a step after which it may leave Fourier space.
-Sums: TypeAlias = tuple[tuple[int, ...], ...]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,58 +35,7 @@ class Loading(Candidate):
     bound: float = 0.0
     rough: Rough = ()  # what later parts must be scored under, if this loads the state
     loader: Loader | None = None
-    unbuilt: tuple[Sketch, Builder] | None = None
-
-
-class Catalogue:
-    """What the techniques offer for one factor. Searches with other settings share it."""
-
-    def __init__(self, scoring: Scoring, site: Site, factor: Factor, sums: Sums) -> None:
-        forecast, budget = scoring.forecast, scoring.allowance
-        self.original = forecast.original(site)
-        self._scoring, self._site = scoring, site
-        self._scorer = cache(self._new_scorer)
-        self.score = cache(lambda loaded, rough: self._scorer(rough)(loaded))
-        self.build = cache(self._build)
-        summed = (list(map(forecast.windows, positions, site.axes)) for positions in sums)
-        widths = (
-            tuple(axis.narrowest(share * budget) for axis in windows)
-            for windows in summed
-            for share in _OVERFLOW_SHARES
-        )
-        self._blur = tuple(forecast.blur(site.position, axis) for axis in site.axes)
-        moduli = tuple(scoring.model.moduli[axis] for axis in site.axes)
-        hints = Hints(budget, blur=self._blur, moduli=moduli, widths=tuple(dict.fromkeys(widths)))
-        density = Dense(site.axes, self.original.masses) if self.original else factor
-        self.loaders = [loader for recipe in RECIPES for loader in recipe(density, hints)]
-        sketches = [s for make in SKETCHERS if self.original for s in make(self.original, hints)]
-        self.estimates = [
-            (sketch, builder, cx)
-            for sketch in sorted(sketches, key=lambda sketch: not sketch.exact)
-            for builder in BUILDERS
-            if (cx := builder.estimate(sketch, budget)) is not None
-        ]
-
-    def _new_scorer(self, rough: Rough) -> Callable[[Patch], float]:
-        scoring, original = self._scoring, self.original
-        score = scoring.forecast.scorer(self._site, rough)
-        if scoring.moment_tolerance is None or original is None:
-            return score
-        return lambda loaded: max(
-            score(loaded), scoring.charge(moment_change(loaded, original, self._blur))
-        )
-
-    def _build(
-        self,
-        unbuilt: tuple[Sketch, Builder],
-        rough: Rough,
-        seed: int,
-        style: Objective,
-        effort: Effort,
-    ) -> list[Loader]:
-        goal = Goal(self._scoring.allowance, self._scorer(rough), seed, self._blur, style, effort)
-        sketch, builder = unbuilt
-        return list(builder.build(sketch, goal))
+    unbuilt: Estimate | None = None
 
 
 class Load(Stage[Loading]):
@@ -122,15 +54,17 @@ class Load(Stage[Loading]):
         self._site, self._factor = Site(position, factor.axes), factor
         self._role: Role = "noise" if self.number else "state"
         self._start = [step.start[axis] for axis in factor.axes]
-        self._catalogue = settings.cache.call(Catalogue, scoring, self._site, factor, sums)
+        catalogues = settings.cache.call(Catalogues, scoring.forecast)
+        self._placing = settings.cache.call(Placing, scoring, self._site, factor, sums, catalogues)
+        self._catalogue = self._placing.catalogue
         self._builds = self._wide_builds = 0  # of the inexact ones so far
         self._candidates: list[Loading] = []
         self._keep(map(self._finished, self._catalogue.loaders))
         self._keep(
-            self._estimated(sketch, builder, cx)
-            for sketch, builder, cx in self._catalogue.estimates
-            if not builder.widest
-            or sketch.width <= builder.widest(settings.objective, settings.effort, cx)
+            self._estimated(own)
+            for own in self._catalogue.estimates
+            if not (widest := own.builder.widest)
+            or own.sketch.width <= widest(settings.objective, settings.effort, own.cx)
         )
 
     def offers(self, layout: Layout) -> Iterator[Offer]:
@@ -146,13 +80,9 @@ class Load(Stage[Loading]):
     def build(self, candidate: Loading, layout: Layout) -> None:
         assert candidate.unbuilt
         self._candidates.remove(candidate)
-        settings, rough = self.settings, self._rough_of(layout)
-        style = replace(settings.objective, rates=Resources())  # so that all prices share a build
-        built = self._catalogue.build(
-            candidate.unbuilt, rough, settings.seed, style, settings.effort
-        )
+        built = self._placing.build(candidate.unbuilt, self._rough_of(layout), self.settings)
         self._keep(self._finished(loader, candidate.rough) for loader in built)
-        sketch, builder = candidate.unbuilt
+        sketch, builder, _ = candidate.unbuilt
         if not builder.exact:
             self._builds += 1
             if sketch.width > (_VAST_FIT if builder.widest else _VAST_TREE):
@@ -171,10 +101,10 @@ class Load(Stage[Loading]):
 
     def effect(self, candidate: Loading) -> Effect:
         assert candidate.loader
-        loader, original = candidate.loader, self._catalogue.original
+        loader, original = candidate.loader, self._placing.original
         if loader.loaded is None and loader.bound and loader.width > _WIDEST_SIMULATED:
             return Loaded(*self._site, None, loader.bound)
-        real = loaded_by(loader, self._site.axes)
+        real = self._catalogue.simulated(loader)
         if original is None:
             return Loaded(*self._site, None, self._distance_unheld(real))
         if loader.loaded is None and self._is_rounding(real, original):
@@ -201,7 +131,7 @@ class Load(Stage[Loading]):
 
     def _finished(self, loader: Loader, rough: Rough = ()) -> Loading:
         return Loading(
-            cost=self._price(Resources.of(loader.ops, loader.width)),
+            cost=self._price(self._catalogue.resources(loader)),
             registers=self._shifted(loader.registers),
             loaded=loader.loaded,
             bound=loader.bound,
@@ -209,7 +139,8 @@ class Load(Stage[Loading]):
             loader=loader,
         )
 
-    def _estimated(self, sketch: Sketch, builder: Builder, cx: int) -> Loading:
+    def _estimated(self, estimate: Estimate) -> Loading:
+        sketch, _, cx = estimate
         loaded = None if sketch.exact else sketch.ideal
         hoped = Resources.of_rotations(cx * self.settings.effort.optimism, sketch.width)
         # A state on a coarse lattice is a comb, which smooths nothing between its teeth.
@@ -220,7 +151,7 @@ class Load(Stage[Loading]):
             registers=self._shifted(sketch.outputs),
             loaded=loaded,
             rough=(loaded,) if loaded and is_comb else (),
-            unbuilt=(sketch, builder),
+            unbuilt=estimate,
         )
 
     def _price(self, resources: Resources) -> float:
@@ -245,13 +176,13 @@ class Load(Stage[Loading]):
     def _error(self, candidate: Loading, layout: Layout) -> float:
         if candidate.loaded is None:
             return candidate.bound
-        return self._catalogue.score(candidate.loaded, self._rough_of(layout))
+        return self._placing.score(candidate.loaded, self._rough_of(layout))
 
     def _is_affordable(self, candidate: Loading) -> bool:
         """Whether it is built, or the effort still allows building it."""
         if candidate.unbuilt is None:
             return True
-        (sketch, builder), effort = candidate.unbuilt, self.settings.effort
+        (sketch, builder, _), effort = candidate.unbuilt, self.settings.effort
         is_too_wide = sketch.width >= _WIDE and self._wide_builds >= effort.wide_builds
         return builder.exact or (self._builds < effort.builds and not is_too_wide)
 

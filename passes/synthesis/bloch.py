@@ -27,11 +27,9 @@ from qdc.support.memory import replayed
 _H = GATES["h"].matrix()
 # The z coordinate's poles are taken to lie this far out, so that slopes there are finite. Tuned.
 _POLE = 1.05
-# Of a refit, and of a patient one. Both are tuned.
-_PATIENCE, _MORE_PATIENCE = Patience(rounds=12, stall=0.95), Patience(rounds=20, stall=0.98)
 # Between two refits, a chain grows by one CZ for each so many that it has. So it takes only a few
-# refits at nearly its full length, where they are slow.
-_CZ_PER_NEW_CZ = 14
+# refits at nearly its full length, where they are slow. A patient fit has the second pace. Tuned.
+_PACE, _PATIENT_PACE = (Patience(12, stall=0.95), 14), (Patience(20, stall=0.98), 24)
 # What the best CZ to follow a new one would gain counts for this share of that one's own gain.
 _FORESIGHT = 0.8
 
@@ -190,17 +188,17 @@ def signs_of(controls: Sequence[int], branches: Array) -> Array:
 def grow(signs: Array, wanted: MatchChances, seed: int, patient: float) -> Iterator[CZChain]:
     """Fitted chains with more and more CZ, without end: the caller stops at one that will do.
 
-    While the chain has fewer than `patient` CZ, each refit is given more time.
+    While the chain has fewer than `patient` CZ, it grows more slowly, and each refit has more time.
     """
     random, misfit = np.random.default_rng(seed), 1.0
     # Start near |+>, where the probability is most sensitive to the angles.
     first = xy_rotations(random.normal([0, np.pi / 2], 0.3, (1, 2)))
     chain = CZChain(signs, np.zeros(0, int), first)
     while True:
-        patience = _MORE_PATIENCE if len(chain.controls) < patient else _PATIENCE
+        patience, cz_per_new_cz = _PATIENT_PACE if len(chain.controls) < patient else _PACE
         chain, misfit = refit(chain, wanted, patience, near=misfit)
         yield chain
-        count = max(1, len(chain.controls) // _CZ_PER_NEW_CZ)
+        count = max(1, len(chain.controls) // cz_per_new_cz)
         # A random perturbation moves the fit off the stationary point that it has reached.
         perturbations = random.normal(0, min(0.1, 10 * misfit), (count, 2))
         chain = chain.extended(*_best_controls(chain, wanted, count), perturbations)

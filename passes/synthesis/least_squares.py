@@ -118,4 +118,4 @@ class Outlook:
         rows = rows - solved(self._lower, rows @ self._present.T) @ self._present
         if len(self._admitted):
             rows -= rows @ self._admitted.T @ self._admitted
-        return rows
+        return np.asarray(rows)

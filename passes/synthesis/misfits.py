@@ -1,6 +1,7 @@
 """Least-squares problems on a state vector, and the simplest model to pose them for."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,18 +20,25 @@ class MatchMasses:
     """A `Misfit` on the magnitudes of the amplitudes, which leaves their phases free."""
 
     masses: Array  # The wanted squared magnitudes.
-    transform: Array | None = None  # A matrix to apply to the state first.
+    # A transform to apply to the state first: the Kronecker product of these matrices.
+    transform: Sequence[Array] = ()
 
     def residual(self, state: Array) -> Array:
         """How far each magnitude is above the wanted one."""
-        return _excesses(state if self.transform is None else self.transform @ state, self.masses)
+        return _excesses(self.transformed(state), self.masses)
 
     def jacobian(self, state: Array, derivatives: Array) -> Array:
         """The derivatives of the magnitudes, and rows of curvature for those that are too large."""
-        if self.transform is not None:
-            state = self.transform @ state
-            derivatives = self.transform.astype(derivatives.dtype, copy=False) @ derivatives
-        return _radial_and_tangential(state, self.masses, np.ascontiguousarray(derivatives))
+        derivatives = np.ascontiguousarray(self.transformed(derivatives))
+        return _radial_and_tangential(self.transformed(state), self.masses, derivatives)
+
+    def transformed(self, columns: Array) -> Array:
+        """A state, or each column of a matrix, after the transform."""
+        values, points = columns, 1
+        for matrix in self.transform:
+            values = matrix.astype(columns.dtype) @ values.reshape(points, matrix.shape[1], -1)
+            points *= len(matrix)
+        return values.reshape(-1, *columns.shape[1:])
 
 
 @inlined
@@ -94,7 +102,7 @@ class UnitVector:
 
     def state(self) -> Array:
         """The vector itself."""
-        return self.vector
+        return self.vector.astype(complex)
 
     def derivatives(self) -> Array:
         """The directions of the real and any imaginary parts, projected onto the unit sphere."""

@@ -12,8 +12,7 @@ mass and one share from each level. The first-loaded qubit is the highest bit of
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -23,15 +22,18 @@ from qdc.passes.synthesis.bloch import CZChain
 
 # A blurred density is still compared this many standard deviations past the edge of the grid.
 _MARGIN = 2
+# The blur is cut at this many standard deviations, since subnormal numbers are slow.
+_REACH = 6
 # This many times the budget, shared among all the points, is added to the masses before their
 # roots are taken, so that fainter masses need not be matched closely. Tuned.
 _FLOOR = 10
 # A point's weight is its mass to this power, since total variation forgives light cells a little
 # more than a distance between amplitudes does. Tuned.
 _WEIGHT_EXPONENT = 0.1
+_HALVES = np.array([0.5, -0.5])  # The slopes of the probabilities of 0 and 1, in the cosine.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class TreeAnsatz:
     """An optional general circuit on the first qubits, and then a level for each later qubit."""
 
@@ -41,8 +43,8 @@ class TreeAnsatz:
 
     def varied(self, step: Array) -> "TreeAnsatz":
         """The model with its angles moved by `step`: the top's first, and then each chain's."""
-        free = [part for part in (self.top, *self.levels) if isinstance(part, Ansatz | CZChain)]
-        steps = iter(np.split(step, list(accumulate(2 * len(part.matrices) for part in free))))
+        ends = accumulate((2 * len(part.matrices) for part in self._free), initial=0)
+        steps = (step[start:end] for start, end in pairwise(ends))
         top = self.top.varied(next(steps)) if self.top else None
         levels = (x.varied(next(steps)) if isinstance(x, CZChain) else x for x in self.levels)
         return TreeAnsatz(top, tuple(levels))
@@ -53,40 +55,46 @@ class TreeAnsatz:
 
     def derivatives(self) -> Array:
         """The Jacobian of `state`, with a column for each of the angles that `varied` takes."""
-        size = self.state().size
-        blocks: list[Array] = []
+        end = 2 * sum(len(part.matrices) for part in self._free)
+        jacobian = np.empty((self.state().size, end), np.float32)
+
+        def fill(factors: Array, slopes: Array) -> None:
+            """The next columns from the right: each branch's slopes, times its cells' factors."""
+            nonlocal end
+            columns = jacobian.reshape(len(slopes), -1, jacobian.shape[1])[
+                ..., end - slopes.shape[1] : end
+            ]
+            factors = factors.astype(np.float32).reshape(len(slopes), -1, 1)
+            np.multiply(factors, np.ascontiguousarray(slopes, np.float32)[:, None], out=columns)
+            end -= slopes.shape[1]
+
         # By the product rule, a level's derivative is multiplied by the mass above it and by the
         # shares of the levels below it. `below` gathers those shares, from the last level up.
-        below: Array = np.ones(size, np.float32)
+        below: Array = np.ones(len(jacobian))
         for depth, level in reversed(list(enumerate(self.levels))):
             above = self._masses[depth]
             below = below.reshape(len(above), 2, -1)
             if isinstance(level, CZChain):
-                scale = below * np.outer(above, [0.5, -0.5]).astype(np.float32)[..., None]
-                blocks.append(scale.reshape(len(above), -1, 1) * level.derivatives()[:, None])
-            below = below * self._shares[depth].astype(np.float32)[..., None]
+                fill(below * (above[:, None] * _HALVES)[..., None], level.derivatives())
+            below = below * self._shares[depth][..., None]
         if self.top:
-            slopes = 2 * (self._top_state.conj()[:, None] * self.top.derivatives()).real
-            blocks.append(below.reshape(len(slopes), -1, 1) * slopes.astype(np.float32)[:, None])
-        return np.hstack([block.reshape(size, -1) for block in reversed(blocks)])
+            fill(below, (2 * self._top_state.conj()[:, None] * self.top.derivatives()).real)
+        return jacobian
 
-    @cached_property
-    def _top_state(self) -> Array:
-        return self.top.state() if self.top else np.ones(1)
+    @property
+    def _free(self) -> list[Ansatz | CZChain]:
+        return [part for part in (self.top, *self.levels) if isinstance(part, Ansatz | CZChain)]
 
-    @cached_property
-    def _shares(self) -> list[Array]:
-        """For each level and branch, the probabilities that the level's qubit is 0 and 1."""
+    def __post_init__(self) -> None:
+        """Every model's state is asked for, so it is worked out at once."""
+        self._top_state = self.top.state() if self.top else np.ones(1)
+        # For each level and branch, the probabilities that the level's qubit is 0 and 1.
         cosines = (level.state() if isinstance(level, CZChain) else level for level in self.levels)
-        return [(1 + np.outer(cosine, [1, -1])).clip(0) / 2 for cosine in cosines]
-
-    @cached_property
-    def _masses(self) -> list[Array]:
-        """The masses of the branches before each level, and after the last."""
-        masses = [np.abs(self._top_state) ** 2]
+        self._shares = [np.maximum(0.5 + cosine[:, None] * _HALVES, 0) for cosine in cosines]
+        # The masses of the branches before each level, and after the last.
+        self._masses: list[Array] = [np.abs(self._top_state) ** 2]
         for shares in self._shares:
-            masses.append((masses[-1][:, None] * shares).ravel())
-        return masses
+            self._masses.append((self._masses[-1][:, None] * shares).ravel())
 
 
 class MatchBlurred:
@@ -118,7 +126,7 @@ class MatchBlurred:
 
     def _blurred(self, columns: Array) -> Array:
         """Put each column in the grid's order, and blur it along one axis after another."""
-        values, points = columns[self._places.ravel()], 1
+        values, points = columns.take(self._places.ravel(), axis=0), 1
         for matrix in self._matrices:
             values = matrix @ values.reshape(points, matrix.shape[1], -1)
             points *= len(matrix)
@@ -129,5 +137,6 @@ def _blur_matrix(cells: int, sd: float) -> Array:
     """A Gaussian blur of one axis, sampled at points that are about a standard deviation apart."""
     margin = math.floor(_MARGIN * sd)
     points = np.arange(-margin, cells + margin, max(1, int(sd)))
-    matrix = np.exp(-0.5 * (np.subtract.outer(points, np.arange(cells)) / max(sd, 0.1)) ** 2)
+    away = np.abs(np.subtract.outer(points, np.arange(cells))) / max(sd, 0.1)
+    matrix = np.exp(-0.5 * np.minimum(away, _REACH) ** 2) * (away < _REACH)
     return np.asarray(matrix / matrix.sum(axis=0), np.float32)

@@ -10,7 +10,6 @@ for little. Each is rated by its gain for each CX that it adds to the walk. Leve
 that also get series by interpolation on their heavy branches, and by keeping the largest terms.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import NamedTuple
@@ -20,11 +19,13 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.ir import walsh
 from qdc.passes.synthesis import interpolation
-from qdc.passes.synthesis.native import inlined, native
+from qdc.passes.synthesis.greedy import MOST_TERMS, Task, choose
 from qdc.passes.synthesis.rotations import Level, all_terms, needed_terms
 
-# The most masks that the greedy choice considers, and the most that it takes. They bound its time.
-_POOL, _MOST_TERMS = 2048, 768
+# The most masks that the greedy choice considers. It bounds its time.
+_POOL = 2048
+# Long series of nearly the same length are alike, so only some of them are offered.
+_TERMS_PER_SKIPPED = 50
 # On a large level, a loader's squared budget is about this many times the `floor` that it passes.
 _SQUARED_BUDGET_IN_FLOORS = 3e4
 # The shares of the budget that the light branches may hold, which interpolation ignores. Tuned.
@@ -33,9 +34,6 @@ _IGNORED_SHARES = (0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 1)
 _IGNORED_MISFIT = 10
 # The most branches that are interpolated, since the time to find their walk grows as their square.
 _MOST_INTERPOLATED = 2**14
-# This stands in place of a mask for an end of the walk that may lie anywhere.
-_OPEN = -1
-_FAR = 2**30  # more CX than any detour
 
 
 class WalshSeries(NamedTuple):
@@ -78,7 +76,7 @@ def walsh_series(
         found += _interpolated(level, floor)
     # For sizes beyond the greedy choice, keep the largest half of the terms, a quarter, and so on.
     count = len(masks) // 2
-    while count >= _MOST_TERMS // 2:
+    while count >= MOST_TERMS // 2:
         largest = partial(_largest, masks, terms, np.sort(np.abs(terms))[-count])
         kept, coefficients = largest()
         misfit = weights @ (angles_of(kept, coefficients, len(masks)) - level.angles) ** 2
@@ -116,7 +114,7 @@ def _largest(masks: Array, terms: Array, threshold: float) -> tuple[Array, Array
 def _greedy(
     angles: Array, weights: Array, floor: float, pinned: bool, largest_first: Array, by_terms: bool
 ) -> Iterator[WalshSeries]:
-    """A series after each term that `_chosen` takes."""
+    """Series of more and more of the terms that `greedy.py` chooses."""
     gram, overlap = walsh.transform(weights), walsh.transform(weights * angles)
     pool = np.arange(len(angles))
     if len(pool) > _POOL:
@@ -124,137 +122,13 @@ def _greedy(
         weighted = np.argsort(-np.abs(overlap - overlap[0] * gram / gram[0]))
         pool = np.unique(np.concatenate([[0], weighted[: _POOL // 2], largest_first[: _POOL // 2]]))
     squared = float(weights @ angles**2)
-    masks, upper, amounts, lengths, walk = _chosen(
-        pool, gram, overlap[pool], squared, float(floor), pinned, by_terms
-    )
-
-    def solved(count: int) -> tuple[Array, Array]:
-        """The first `count` masks in walking order, and their least-squares coefficients."""
-        order = walk[walk < count]
-        return masks[order], _back_substituted(upper, amounts[:count])[order]
-
-    misfits = np.maximum(squared - np.cumsum(amounts**2), 0)
-    for count, (cx, misfit) in enumerate(zip(lengths.tolist(), misfits.tolist(), strict=True), 1):
-        yield WalshSeries(cx, count, misfit, partial(solved, count))
-
-
-@native
-def _chosen(
-    pool: Array,
-    gram: Array,
-    overlap: Array,
-    misfit: float,
-    floor: float,
-    pinned: bool,
-    by_terms: bool,
-) -> tuple[Array, Array, Array, Array, Array]:
-    """Orthogonal least squares, taking the term with the most gain for each CX of its detour.
-
-    The weighted inner product of the Walsh functions of masks a and b is `gram[a ^ b]`. So the Gram
-    matrix is never formed, and its Cholesky factor grows by a row for each term. The walk through
-    the terms grows by the cheapest-insertion heuristic, from mask 0 alone.
-
-    Returns:
-        The masks as they were taken, their upper Cholesky factor, the angles' coordinates in their
-        orthonormal basis, the walk's CX after each, and their numbers in walking order.
-    """
-    size, most = len(pool), min(len(pool), _MOST_TERMS)
-    # Of each function of the pool, take the part that is orthogonal to the terms so far. `overlap`
-    # is its inner product with the angles, and this is its squared norm.
-    norms = np.full(size, gram[0])
-    factor, amounts = np.empty((most, size)), np.empty(most)
-    taken, lengths, walk = (
-        np.zeros(most, np.int64),
-        np.zeros(most, np.int64),
-        np.zeros(most, np.int64),
-    )
-    # The walk's masks, between two open ends. A pinned one has no leg after mask 0.
-    stops = np.full(most + 2, _OPEN)
-    stops[1] = 0
-    detours, legs = np.empty(size, np.int64), np.zeros(size, np.int64)  # the least, and where
-    for place in range(size):
-        detours[place] = _detour(_OPEN, pool[place], 0)
-
-    count, best = 0, 0
-    while True:
-        row, length = factor[count], math.sqrt(norms[best])
-        for place in range(size):
-            row[place] = gram[pool[place] ^ pool[best]]
-        for earlier in range(count):
-            share = factor[earlier, best]
-            for place in range(size):
-                row[place] -= share * factor[earlier, place]
-        taken[count], amounts[count] = best, overlap[best] / length
-        misfit -= amounts[count] ** 2
-        best_rate = most_gain = 0.0
-        for place in range(size):
-            row[place] /= length
-            overlap[place] -= amounts[count] * row[place]
-            norms[place] -= row[place] ** 2
-            if norms[place] > 1e-9 * gram[0]:  # One that the terms so far span gains nothing.
-                gain = overlap[place] ** 2 / norms[place]
-                # The half CX keeps the rate finite for a mask that the walk passes through anyway.
-                rate = gain if by_terms else gain / (detours[place] + 0.5)
-                most_gain = max(most_gain, gain)
-                if rate > best_rate:
-                    best, best_rate = place, rate
-        count += 1
-        # Give up if all the terms allowed could remove little of the misfit. The numbers are tuned.
-        too_slow = count > 33 and misfit > 8 * most * most_gain
-        if best_rate <= floor or too_slow or count == most:
-            break
-        lengths[count], split = lengths[count - 1] + detours[best], legs[best]
-        for stop in range(count, split, -1):
-            stops[stop + 1], walk[stop] = stops[stop], walk[stop - 1]
-        stops[split + 1], walk[split] = pool[best], count
-        _update_detours(pool, stops[: count + (2 if pinned else 3)], split, detours, legs)
-
-    masks, upper = np.empty(count, np.int64), np.empty((count, count))
-    for term in range(count):
-        masks[term] = pool[taken[term]]
-        for later in range(count):
-            upper[term, later] = factor[term, taken[later]]
-    return masks, upper, amounts[:count], lengths[:count], walk[:count]
-
-
-@inlined
-def _update_detours(pool: Array, stops: Array, split: int, detours: Array, legs: Array) -> None:
-    """Find each mask's cheapest leg again, now that the leg numbered `split` has become two."""
-    for place, mask in enumerate(pool):
-        first, last = split, split + 2
-        if legs[place] == split:  # Its own leg is gone, so any other may be the cheapest.
-            first, last, detours[place] = 0, len(stops) - 1, _FAR
-        elif legs[place] > split:
-            legs[place] += 1
-        for leg in range(first, last):
-            detour = _detour(stops[leg], mask, stops[leg + 1])
-            if detour < detours[place]:
-                detours[place], legs[place] = detour, leg
-
-
-@inlined
-def _detour(before: int, mask: int, after: int) -> int:
-    """The CX that a stop at `mask` adds to the leg between two others."""
-    if before == _OPEN or after == _OPEN:
-        return _bit_count(mask ^ max(before, after))
-    return 2 * _bit_count((mask ^ before) & (mask ^ after))
-
-
-@inlined
-def _bit_count(mask: int) -> int:
-    count = 0
-    while mask:
-        count, mask = count + 1, mask & (mask - 1)
-    return count
-
-
-@native
-def _back_substituted(upper: Array, amounts: Array) -> Array:
-    """Solve the leading block of an upper triangular matrix for `amounts`."""
-    terms = amounts.copy()
-    for row in range(len(terms) - 1, -1, -1):
-        rest = terms[row]
-        for column in range(row + 1, len(terms)):
-            rest -= upper[row, column] * terms[column]
-        terms[row] = rest / upper[row, row]
-    return terms
+    terms = choose(Task(pool, gram, overlap[pool], squared, float(floor), pinned, by_terms))
+    misfits = np.maximum(squared - np.cumsum(terms.amounts**2), 0).tolist()
+    count, lengths = len(misfits), terms.lengths.tolist()
+    counts = [count]
+    while (count := count - 1 - count // _TERMS_PER_SKIPPED) > 0:
+        counts.append(count)
+    for count in reversed(counts):
+        yield WalshSeries(
+            lengths[count - 1], count, misfits[count - 1], partial(terms.first, count)
+        )

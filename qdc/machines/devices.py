@@ -111,7 +111,7 @@ class Device:
             if qubits and len(qubits) == 2
             if (getattr(calibration, "error", None) or 0) < _DEAD_COUPLER_ERROR
         }
-        largest = set(max([(), *joined(working)], key=len))
+        largest = max(map(set, joined(working)), key=len, default=set[int]())
         edges = [pair for pair in working if pair[0] in largest]
         return Couplings(target.num_qubits, edges) if edges else None
 

@@ -32,7 +32,7 @@ def remembered(function: Callable[[*Arguments], Value]) -> Callable[[*Arguments]
 
     @wraps(function)
     def call(*arguments: *Arguments) -> Value:
-        key = function, _digest(arguments)
+        key = function, digest(arguments)
         if (result := _recall(key)) is None:
             _keep(key, result := function(*arguments))
         return cast(Value, result)
@@ -47,7 +47,7 @@ def replayed(
 
     @wraps(generator)
     def call(*arguments: *Arguments) -> Iterator[Value]:
-        key = generator, _digest(arguments)
+        key = generator, digest(arguments)
         known, has_ended = _recall(key) or ([], False)
         yield from known
         if has_ended:
@@ -71,9 +71,9 @@ def forget_all() -> None:
         _results.clear()
 
 
-def _digest(arguments: object) -> bytes:
-    """Pickling serves only to see all of the content. Nothing is ever unpickled."""
-    return hashlib.blake2b(pickle.dumps(arguments, pickle.HIGHEST_PROTOCOL)).digest()
+def digest(content: object) -> bytes:
+    """A key for any content that can be pickled. Nothing is ever unpickled."""
+    return hashlib.blake2b(pickle.dumps(content, pickle.HIGHEST_PROTOCOL)).digest()
 
 
 def _recall(key: Hashable) -> Any:

@@ -28,4 +28,6 @@ def test_walsh_series_state_their_misfit_and_improve_with_each_term():
 def test_a_fit_converges_and_its_gates_give_its_state():
     *_, (ansatz, misfit) = grow(5, MatchMasses(ROOT**2), 1e-6, 0, Growth())
     assert misfit <= 1e-6 and len(ansatz.pairs) <= 10
-    assert np.allclose(np.abs(amplitudes(Circuit(5, tuple(ansatz.gates(range(5)))))), ROOT, atol=1e-5)
+    assert np.allclose(
+        np.abs(amplitudes(Circuit(5, tuple(ansatz.gates(range(5)))))), ROOT, atol=1e-5
+    )
