@@ -29,10 +29,14 @@ from qdc.passes.synthesis.rotations import chain
 # one mask to the next takes one CX.
 #
 # The carry of two bits is (x + y - (x ^ y)) / 2. The controls are x and y.
-_HALF_ADDER_CARRY = (np.array([0b00, 0b01, 0b11, 0b10]), np.array([1, -1, 1, -1]) * np.pi / 4)
+_HALF_ADDER_CARRY = chain(
+    2, [0, 1], np.array([0b00, 0b01, 0b11, 0b10]), np.array([1, -1, 1, -1]) * np.pi / 4
+)
 # The carry of three bits is (a + b + c - (a ^ b ^ c)) / 2. The controls are a, a ^ b and c. The
 # incoming carry, c, is read late, so that less of the column has to wait for it.
-_FULL_ADDER_CARRY = (
+_FULL_ADDER_CARRY = chain(
+    3,
+    [0, 1, 2],
     np.array([0b011, 0b001, 0b000, 0b100, 0b110]),
     np.array([-1, -1, 2, -1, 1]) * np.pi / 4,
 )
@@ -100,7 +104,7 @@ def at_least(register: Qubits, threshold: int, spare: Iterator[int]) -> tuple[Pi
     pieces: Pieces = []
     for bit in range(lowest + 1, len(register)):
         inputs, verdict = [verdict, register[bit]], next(spare)
-        both = chain(verdict, inputs, *_HALF_ADDER_CARRY)  # a carry of two bits is their AND
+        both = _HALF_ADDER_CARRY.on([*inputs, verdict])  # a carry of two bits is their AND
         if threshold >> bit & 1:  # a 1 of the threshold needs this bit and the verdict below
             pieces.append([both])
         else:  # a 0 needs either, which is an AND with its inputs and its result negated
@@ -186,10 +190,10 @@ def _add_bits(target: int, bits: list[_Bit], carry: int, plus_one: bool) -> list
         return [Gate("cx", (target, carry)), Gate("x", (target,))]
     xors = [Gate("cx", (bit.qubit, target)) for bit in bits]
     if len(bits) == 1:
-        gates = [chain(carry, [bits[0].qubit, target], *_HALF_ADDER_CARRY), xors[0]]
+        gates = [_HALF_ADDER_CARRY.on([bits[0].qubit, target, carry]), xors[0]]
     else:
         controls = [bits[0].qubit, target, bits[1].qubit]
-        gates = [xors[0], chain(carry, controls, *_FULL_ADDER_CARRY), xors[1]]
+        gates = [xors[0], _FULL_ADDER_CARRY.on([*controls, carry]), xors[1]]
     negate = [Gate("x", (bit.qubit,)) for bit in bits if bit.negated != plus_one]
     if not plus_one:
         return [*negate, *gates, *negate]

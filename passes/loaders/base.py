@@ -56,7 +56,7 @@ class Hints:
     """What a technique may know beyond its own density. Each tuple has an entry for each axis."""
 
     budget: float  # The error that the loader may cause.
-    blur: tuple[float, ...]  # About the standard deviation, in cells, of what it is added to.
+    blur: tuple[float, ...]  # The standard deviation, in cells, of what the density is added to.
     moduli: tuple[int, ...]  # The cells after which the axis wraps, or 0 if it does not.
     widths: tuple[tuple[int, ...], ...]  # Some choices of register widths that hold the sum.
 

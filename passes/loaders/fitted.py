@@ -32,24 +32,20 @@ _WIDEST_QUICK = 7
 # for the second figure. Both are tuned.
 _MARGIN, _SLOW_MARGIN = 10, 2.5
 # A fit that is estimated at no more CX than this has time for one more qubit. Tuned.
-_SHORT_CX = 44
-# The estimate, for each number that describes the target. A wide fit's is a little above a tree's,
-# so that the tree is built first, and sets the fit a ceiling.
-_CX_PER_NUMBER, _WIDE_CX_PER_NUMBER = 0.25, 0.39
+_SHORT_CX = 28
 # The random starts for each width, if more than 1. Small fits are quick, and depend most on them.
 _STARTS = {3: 2, 4: 3, 5: 2}
 
 
 def estimate(sketch: Sketch, budget: float) -> int | None:
-    """A share of the numbers that describe the target, or None if a fit is not worth it."""
+    """A CX for every four numbers that describe the target, or None if a fit is not worth it."""
     most = _WIDEST if sketch.phases_free else _WIDEST_SPECTRUM
     if budget <= _FINE_BUDGET:
         most = _WIDEST_FINE
     least = 3 if sketch.phases_free else 2  # On fewer qubits, the exact tree cannot be beaten.
     if not least <= sketch.width <= most or budget < _LEAST_BUDGET:
         return None
-    share = _CX_PER_NUMBER if sketch.width <= _WIDEST_QUICK else _WIDE_CX_PER_NUMBER
-    return max(sketch.width - 1, round(share * sketch.complexity(budget)))
+    return max(sketch.width - 1, round(0.25 * sketch.complexity(budget)))
 
 
 def widest(objective: Objective, effort: Effort, cx: int) -> int:

@@ -23,8 +23,9 @@ from qdc.passes.steps.base import Candidate, Layout, Scoring, Settings, Stage
 _WIDEST_BEAM, _NARROWEST_BEAM = 64, 8  # layouts carried from one round to the next
 _BEAM_EFFORT = 384  # layouts over all rounds, within those limits
 _ALLOWANCES = 0.5 ** np.arange(10)  # shares of the budget at which layouts are ranked
-# Within a round, a label is the layout that a plan started from times this, plus its present one.
-_ORIGIN = 1 << 32
+# Within a round, a label is the place of the layout that a plan started from times this, plus the
+# number of its present one.
+_ORIGIN = 1 << 25
 
 
 class Group:
@@ -57,6 +58,12 @@ class Group:
             self._ways[number].clear()
             del self._fronts[number + 1 :]
 
+    def settle(self) -> None:
+        """Let no stage offer anything that is still to be fitted."""
+        for stage in self._round_of:
+            if stage.settle():
+                self.forget(stage)
+
     def distrust(self, candidate: Candidate, error: float) -> None:
         """From now on, expect of a candidate at least the error that a certificate found."""
         self._least_errors[candidate] = max(self._least_errors.get(candidate, 0.0), error)
@@ -77,13 +84,13 @@ class Group:
         if len(stages) == 1:
             return [self._through_stage(stages[0], layout) for layout in layouts]
         if new := [layout for layout in layouts if layout not in known]:
-            ways = Plans.empty([layout * _ORIGIN + layout for layout in new])
+            ways = Plans.empty([place * _ORIGIN + layout for place, layout in enumerate(new)])
             for stage in stages:
                 reached = ways.labels % _ORIGIN
                 distinct, which = np.unique(reached, return_inverse=True)
                 offers = [self._through_stage(stage, layout) for layout in distinct.tolist()]
                 ways = ways.joined(offers, which, self._budget, ways.labels - reached)
-            ends = np.searchsorted(ways.labels // _ORIGIN, new, "right").tolist()
+            ends = np.searchsorted(ways.labels // _ORIGIN, range(len(new)), "right").tolist()
             ways = ways.labelled(ways.labels % _ORIGIN)
             for layout, (start, end) in zip(new, pairwise([0, *ends]), strict=True):
                 known[layout] = ways[np.arange(start, end)]

@@ -34,7 +34,7 @@ from qdc.passes.scoring.dense import DenseForecast
 from qdc.passes.scoring.factored import FactoredForecast
 from qdc.passes.steps.base import Scoring, Settings
 from qdc.passes.steps.loading import Load
-from qdc.support.threads import one_thread
+from qdc.support.threads import tuned_for_search
 
 _SMALL = 2**16  # cells; a Gaussian up to this size is also tried as an array
 _FOLLOWED = 2**19  # cells after a step, up to which the mass is followed even without an update
@@ -112,7 +112,7 @@ def _is_mostly_adder(circuit: Circuit) -> bool:
 def _plan(model: CellModel, accuracy: Accuracy, settings: Settings, share: float) -> Rewrite:
     """The cheapest circuit found within `share` of the budget, or failing that within all of it."""
     for held_cells in _sizes_to_hold(model):
-        with one_thread():
+        with tuned_for_search():
             groups = []
             for axes in independent_axes(model):
                 forecast = settings.cache.call(_forecast, model, axes, held_cells, accuracy.budget)

@@ -19,6 +19,9 @@ from qdc.passes.steps.base import Candidate, Layout, Stage
 # Of the plans whose errors lie within about this share of each other, only the cheapest is kept.
 _RESOLUTION = 0.02
 _NEGLIGIBLE = 1e-4  # of the budget; errors below this are hardly told apart
+_ERROR_STEPS = (
+    2**30
+)  # Errors are sorted to this part of the budget, which leaves 32 bits for labels.
 
 
 class Pick(NamedTuple):
@@ -148,15 +151,20 @@ def _unbeaten(labels: Array, costs: Array, errors: Array, budget: float) -> Arra
     (places,) = np.nonzero(errors <= budget)
     if len(places) <= 1:
         return places
-    places = places[np.lexsort((errors[places], labels[places]))]
+    # Sorting by one whole number is several times as fast as by a label and then an error.
+    steps = np.ceil(errors[places] * (_ERROR_STEPS / (budget or 1))).astype(np.int64)
+    keys = labels[places] * (2 * _ERROR_STEPS) + steps
+    order = keys.argsort()
+    places, keys = places[order], keys[order]
     # Each label's costs are moved below those of the last, so that one running minimum serves all.
     lowered = costs[places]
-    lowered = lowered - (np.ptp(lowered) + 1) * starts_of_runs(labels[places]).cumsum()
-    places = places[starts_of_runs(np.minimum.accumulate(lowered))]
-    firsts, errors = starts_of_runs(labels[places]), errors[places]
-    bands = np.log(errors + (_NEGLIGIBLE * budget or 1)) // _RESOLUTION
+    lowered -= (lowered.max() + 1) * starts_of_runs(labels[places]).cumsum()
+    is_cheaper = starts_of_runs(np.minimum.accumulate(lowered))
+    places, keys = places[is_cheaper], keys[is_cheaper]
+    firsts = starts_of_runs(labels[places])
+    bands = np.floor(np.log(errors[places] + (_NEGLIGIBLE * budget or 1)) / _RESOLUTION)
     # The least error has a band to itself, or a long model could thin its way out of the budget.
-    bands[errors == errors[firsts][firsts.cumsum() - 1]] = -np.inf
+    bands[keys == keys[firsts][firsts.cumsum() - 1]] = -np.inf
     is_last_of_band = np.ones(len(places), bool)
     is_last_of_band[:-1] = (firsts | starts_of_runs(bands))[1:]
     return places[is_last_of_band]

@@ -13,6 +13,9 @@ from qdc.passes.planning.plans import Pick, combine
 from qdc.support.progress import announce
 
 _WORTH_BUILDING = 4  # a part this many times cheaper than the dearest unbuilt one can wait
+# Fits of less than this share of a plan's cost are the last. Otherwise a long model would be
+# planned again for each of hundreds of stragglers.
+_STRAGGLING = 0.01
 _TIGHTENING = 0.95  # of the plans' allowance, after each certificate that fails for no known cause
 
 
@@ -39,7 +42,7 @@ def search(groups: Sequence[Group], budget: float, aim: float) -> Certified | No
     allowance = aim
     while front := combine((group.plans() for group in groups), budget):
         picks = list(front.picks(front.cheapest(allowance)))
-        if changed := _build(picks):
+        if changed := _build(groups, picks):
             _forget(groups, changed)
             continue
         certified = certify(groups, picks)
@@ -70,16 +73,25 @@ def certify(groups: Sequence[Group], picks: Sequence[Pick]) -> Certified:
     return Certified(certified, acceptance)
 
 
-def _build(picks: Sequence[Pick]) -> list[Pick]:
+def _build(groups: Sequence[Group], picks: Sequence[Pick]) -> list[Pick]:
     """Build some unbuilt picks, and give those. The dearest go first: they may change the rest."""
     unbuilt = [pick for pick in picks if not pick.candidate.built]
     dearest = max((pick.cost for pick in unbuilt), default=0)
     due = [pick for pick in unbuilt if _WORTH_BUILDING * pick.cost >= dearest]
+    if _cost(due) < _STRAGGLING * _cost(picks):
+        due = unbuilt
     for pick in due:
         number = pick.stage.number
         announce(f"compiling: building {f'step {number}' if number else 'the state'}")
         pick.stage.build(pick.candidate, pick.layout)
+    if 0 < _cost(unbuilt) < _STRAGGLING * _cost(picks):
+        for group in groups:
+            group.settle()
     return due
+
+
+def _cost(picks: Sequence[Pick]) -> float:
+    return sum(pick.cost for pick in picks)
 
 
 def _forget(groups: Sequence[Group], changed: Sequence[Pick]) -> None:

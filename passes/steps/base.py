@@ -107,6 +107,10 @@ class Stage(ABC, Generic[C]):
         """From now on offer, in place of an unbuilt candidate, those that building it gives."""
         raise NotImplementedError
 
+    def settle(self) -> bool:
+        """From now on offer nothing that is still to be fitted. Does that change the offers?"""
+        return False
+
     def reconsider(self, candidate: C) -> bool:
         """After a failed certificate, make later stages allow for this choice. Is that news?"""
         return False

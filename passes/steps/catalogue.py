@@ -30,7 +30,8 @@ from qdc.passes.steps.base import Scoring, Settings
 from qdc.support.memory import digest
 
 _OVERFLOW_SHARES = (0.7, 0.3, 0.03)  # of the budget, for the widths that a spectrum is tried on
-_BLURS_PER_OCTAVE = 4  # Blurs are rounded to so many steps, so that like ones share their fits.
+_LIKE_BLURS = 0.5  # octaves; steps whose blurs round to the same multiple of this share their fits
+_LEAST_BLUR = 0.1  # cells; blurs well below this are all alike
 _CLOSE = 0.4  # of the spare budget; a loader within this leaves little to gain by a dearer one
 
 # Each entry has, for each of a factor's axes, a step after which it may leave Fourier space.
@@ -75,7 +76,8 @@ class Catalogues:
         """The catalogue for a step's factor. It is an earlier step's, if that would do."""
         original = self._forecast.original(site)
         density = Dense(site.axes, original.masses) if original else factor
-        if (key := (digest(density), site.position == 0, hints)) not in self._known:
+        roughly = replace(hints, blur=tuple(map(_octaves, hints.blur)))
+        if (key := (digest(density), site.position == 0, roughly)) not in self._known:
             self._known[key] = Catalogue(density, original, hints)
         return self._known[key]
 
@@ -104,8 +106,7 @@ class Placing:
             for share in _OVERFLOW_SHARES
         )
         moduli = tuple(scoring.model.moduli[axis] for axis in site.axes)
-        blur = tuple(map(_rounded, self._blur))
-        hints = Hints(budget, blur=blur, moduli=moduli, widths=tuple(dict.fromkeys(widths)))
+        hints = Hints(budget, blur=self._blur, moduli=moduli, widths=tuple(dict.fromkeys(widths)))
         self.catalogue = catalogues.at(site, factor, hints)
 
     def build(self, estimate: Estimate, rough: Rough, settings: Settings) -> list[Loader]:
@@ -140,7 +141,5 @@ class Placing:
         )
 
 
-def _rounded(blur: float) -> float:
-    if not blur:
-        return 0.0
-    return float(2 ** (round(math.log2(blur) * _BLURS_PER_OCTAVE) / _BLURS_PER_OCTAVE))
+def _octaves(blur: float) -> float:
+    return round(math.log2(blur + _LEAST_BLUR) / _LIKE_BLURS) * _LIKE_BLURS

@@ -22,6 +22,7 @@ from qdc.passes.steps.catalogue import Catalogues, Estimate, Placing, Sums
 _WIDE = 6  # qubits from which a build takes seconds, so that fewer are allowed
 _VAST_TREE, _VAST_FIT = 12, 9  # qubits past which one build counts for several wide ones
 _VAST_WEIGHT = 3
+_SLOW_FIT = 8  # qubits from which a general circuit takes longer to fit than a tree
 _SHOWN_DEPTH = 0.3  # of a noise loader's depth; the rest runs beside the state's loader
 _WIDEST_SIMULATED = 20  # qubits, for a loader that has a proof to fall back on
 
@@ -78,6 +79,7 @@ class Load(Stage[Loading]):
             yield Offer(candidate, self._error(candidate, layout), after[key])
 
     def build(self, candidate: Loading, layout: Layout) -> None:
+        candidate = self._first_to_build(candidate)
         assert candidate.unbuilt
         self._candidates.remove(candidate)
         built = self._placing.build(candidate.unbuilt, self._rough_of(layout), self.settings)
@@ -90,6 +92,11 @@ class Load(Stage[Loading]):
             elif sketch.width >= _WIDE:
                 self._wide_builds += 1
         self._candidates = list(filter(self._is_affordable, self._candidates))
+
+    def settle(self) -> bool:
+        before, self._builds = len(self._candidates), self.settings.effort.builds
+        self._candidates = list(filter(self._is_affordable, self._candidates))
+        return len(self._candidates) < before
 
     def reconsider(self, candidate: Loading) -> bool:
         """A loaded state may be rougher than the original, and hide less of a noise's error."""
@@ -128,6 +135,20 @@ class Load(Stage[Loading]):
         point = "a point mass, folded into the readout offset"
         method = candidate.loader.name if candidate.loader.width else point
         return f"{self._role}{list(self._site.axes)}: {method}"
+
+    def _first_to_build(self, candidate: Loading) -> Loading:
+        """A slow fit waits for any quicker builder of its sketch, whose loaders set its ceiling."""
+        assert candidate.unbuilt
+        sketch, builder, _ = candidate.unbuilt
+        if builder.widest and sketch.width >= _SLOW_FIT and self.settings.objective.counts_cx_alone:
+            for other in self._candidates:
+                if (
+                    (own := other.unbuilt)
+                    and own.sketch is sketch
+                    and not (own.builder.widest or own.builder.exact)
+                ):
+                    return other
+        return candidate
 
     def _finished(self, loader: Loader, rough: Rough = ()) -> Loading:
         return Loading(

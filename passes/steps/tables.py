@@ -142,6 +142,10 @@ class Lookup(Stage[Any], Generic[T]):
             if found.error <= allowance / _TYPICAL:
                 self._observed_cost = found.cost
 
+    def settle(self) -> bool:
+        had_builds, self._builds = self._builds < _BUILDS, _BUILDS
+        return had_builds
+
     def effect(self, candidate: Tossing[T]) -> Effect:
         count = len(candidate.table.controls)
         real = [coins.chances_of(toss.ops(), count) for toss in candidate.tosses]

@@ -8,11 +8,12 @@ machine they made the search eight times slower. They also change the rounding, 
 circuit that a fit arrives at.
 """
 
+import gc
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
@@ -20,6 +21,9 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_OBJECTS_PER_COLLECTION = 200_000
+
+_searches, _tuning, _lock = 0, ExitStack(), threading.Lock()
 _helpers: set[threading.Thread] = set()  # of all the calls under way, so that they share the cores
 
 
@@ -71,9 +75,27 @@ def in_parallel(
     return [results[place] for place in sorted(results)]
 
 
-def one_thread() -> AbstractContextManager[object]:
-    """A context in which NumPy's BLAS uses one thread."""
-    return _controller().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
+@contextmanager
+def tuned_for_search() -> Iterator[None]:
+    """A context in which BLAS uses one thread, and Python seldom looks for garbage in cycles.
+
+    The search keeps millions of small objects, and looking through them took a fifth of its time.
+    Both settings are the whole process's, so they last until every search has ended.
+    """
+    global _searches
+    with _lock:
+        if not _searches:
+            _tuning.enter_context(_controller().limit(limits=1, user_api="blas"))
+            _tuning.callback(gc.set_threshold, *gc.get_threshold())
+            gc.set_threshold(gc.get_threshold()[0] and _OBJECTS_PER_COLLECTION)
+        _searches += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _searches -= 1
+            if not _searches:
+                _tuning.close()
 
 
 @cache
