@@ -13,9 +13,9 @@ from qdc.passes.planning.plans import Pick, combine
 from qdc.support.progress import announce
 
 _WORTH_BUILDING = 4  # a part this many times cheaper than the dearest unbuilt one can wait
-# Fits of less than this share of a plan's cost are the last. Otherwise a long model would be
-# planned again for each of hundreds of stragglers.
-_STRAGGLING = 0.01
+# A plan is long if no part has the first share of its cost. Fits of less than the second are then
+# the last, or a model would be planned again for each of hundreds of stragglers.
+_DOMINANT, _STRAGGLING = 0.1, 0.01
 _TIGHTENING = 0.95  # of the plans' allowance, after each certificate that fails for no known cause
 
 
@@ -76,15 +76,16 @@ def certify(groups: Sequence[Group], picks: Sequence[Pick]) -> Certified:
 def _build(groups: Sequence[Group], picks: Sequence[Pick]) -> list[Pick]:
     """Build some unbuilt picks, and give those. The dearest go first: they may change the rest."""
     unbuilt = [pick for pick in picks if not pick.candidate.built]
-    dearest = max((pick.cost for pick in unbuilt), default=0)
+    dearest, whole = max((pick.cost for pick in unbuilt), default=0), _cost(picks)
     due = [pick for pick in unbuilt if _WORTH_BUILDING * pick.cost >= dearest]
-    if _cost(due) < _STRAGGLING * _cost(picks):
+    is_long = all(pick.cost < _DOMINANT * whole for pick in picks)
+    if is_long and _cost(due) < _STRAGGLING * whole:
         due = unbuilt
     for pick in due:
         number = pick.stage.number
         announce(f"compiling: building {f'step {number}' if number else 'the state'}")
         pick.stage.build(pick.candidate, pick.layout)
-    if 0 < _cost(unbuilt) < _STRAGGLING * _cost(picks):
+    if is_long and 0 < _cost(unbuilt) < _STRAGGLING * whole:
         for group in groups:
             group.settle()
     return due
