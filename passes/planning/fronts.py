@@ -16,7 +16,7 @@ import numpy as np
 
 from qdc.ir.assembly import Assembly
 from qdc.ir.register import Register
-from qdc.passes.planning.plans import Pick, Plans, starts_of_runs
+from qdc.passes.planning.plans import Pick, Plans
 from qdc.passes.planning.schedule import schedule
 from qdc.passes.steps.base import Candidate, Layout, Scoring, Settings, Stage
 
@@ -25,7 +25,7 @@ _BEAM_EFFORT = 384  # layouts over all rounds, within those limits
 _ALLOWANCES = 0.5 ** np.arange(10)  # shares of the budget at which layouts are ranked
 # Within a round, a label is the place of the layout that a plan started from times this, plus the
 # number of its present one.
-_ORIGIN = 1 << 25
+_ORIGIN = 1 << 32
 
 
 class Group:
@@ -72,9 +72,8 @@ class Group:
         """The front of the whole plans that the stages now offer."""
         for number in range(len(self._fronts) - 1, len(self._rounds)):
             front = self._fronts[number]
-            firsts = starts_of_runs(front.labels)
-            ways = self._through_round(number, front.labels[firsts].tolist())
-            front = front.joined(ways, firsts.cumsum() - 1, self._budget)
+            ways = self._through_round(number, front.labels[front.runs()].tolist())
+            front = front.joined(ways, np.arange(len(ways)), self._budget)
             self._fronts.append(self._narrowed(front))
         return self._fronts[-1]
 
@@ -86,10 +85,10 @@ class Group:
         if new := [layout for layout in layouts if layout not in known]:
             ways = Plans.empty([place * _ORIGIN + layout for place, layout in enumerate(new)])
             for stage in stages:
-                reached = ways.labels % _ORIGIN
-                distinct, which = np.unique(reached, return_inverse=True)
+                labels = ways.labels[ways.runs()]
+                distinct, which = np.unique(reached := labels % _ORIGIN, return_inverse=True)
                 offers = [self._through_stage(stage, layout) for layout in distinct.tolist()]
-                ways = ways.joined(offers, which, self._budget, ways.labels - reached)
+                ways = ways.joined(offers, which, self._budget, labels - reached)
             ends = np.searchsorted(ways.labels // _ORIGIN, range(len(new)), "right").tolist()
             ways = ways.labelled(ways.labels % _ORIGIN)
             for layout, (start, end) in zip(new, pairwise([0, *ends]), strict=True):
@@ -109,8 +108,8 @@ class Group:
                 errors.append(max(error, self._least_errors.get(candidate, 0.0)))
             known[number] = Plans(
                 np.array(labels, int),
-                np.array(costs),
-                np.array(errors),
+                np.array(costs, float),
+                np.array(errors, float),
                 lambda place: [Pick(stage, candidates[place], layout, costs[place], errors[place])],
             )
         return known[number]
@@ -126,8 +125,7 @@ class Group:
 
         Layouts in Fourier space are ranked apart, since they have already paid for a QFT.
         """
-        firsts = starts_of_runs(front.labels)
-        (starts,) = np.nonzero(firsts)
+        starts = front.runs()
         if len(starts) <= self._beam:
             return front
         layouts = [self._layouts[number] for number in front.labels[starts].tolist()]
@@ -146,7 +144,7 @@ class Group:
         ranked = np.transpose(rankings)[: self._beam].ravel().tolist()
         is_kept = np.zeros(len(layouts), bool)
         is_kept[list(islice(dict.fromkeys([surest, *ranked]), self._beam))] = True
-        return front[np.flatnonzero(is_kept[firsts.cumsum() - 1])]
+        return front[np.flatnonzero(is_kept.repeat(np.diff(starts, append=len(front))))]
 
 
 def _traits(layout: Layout) -> tuple[bool, int, int]:

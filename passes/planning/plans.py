@@ -5,6 +5,7 @@ search goes through millions of plans, so they are held in arrays, many fronts a
 only points back to the two that it was joined from, and its picks are looked up if it wins.
 """
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,13 +16,12 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.passes.steps.base import Candidate, Layout, Stage
+from qdc.passes.synthesis.native import native
 
 # Of the plans whose errors lie within about this share of each other, only the cheapest is kept.
 _RESOLUTION = 0.02
 _NEGLIGIBLE = 1e-4  # of the budget; errors below this are hardly told apart
-_ERROR_STEPS = (
-    2**30
-)  # Errors are sorted to this part of the budget, which leaves 32 bits for labels.
+_BANDS = 3 + int(math.log(1 + 1 / _NEGLIGIBLE) / _RESOLUTION)
 
 
 class Pick(NamedTuple):
@@ -107,64 +107,89 @@ class Plans:
         """In a front of one label, the cheapest plan within the allowance, or else the surest."""
         return max(0, int(np.searchsorted(self.errors, allowance, "right")) - 1)
 
-    def joined(
-        self, sequels: Sequence["Plans"], which: Array, budget: float, base: Array | None = None
-    ) -> "Plans":
-        """The front of all the ways to follow each plan `i` by one of `sequels[which[i]]`.
+    def runs(self) -> Array:
+        """In a front, the place of each label's first plan."""
+        is_first = np.ones(len(self), bool)
+        np.not_equal(self.labels[1:], self.labels[:-1], out=is_first[1:])
+        return np.nonzero(is_first)[0]
 
-        A joined plan has its sequel's label, plus `base[i]` if that is given.
+    def joined(
+        self, sequels: Sequence["Plans"], which: Array, budget: float, bases: Array | None = None
+    ) -> "Plans":
+        """The front of the ways to follow a plan of this front by one of its label's sequels.
+
+        Those of the k-th label are `sequels[which[k]]`. A joined plan has its sequel's label, plus
+        `bases[k]` if that is given.
         """
-        later = Plans.chained(sequels)
+        later, runs = Plans.chained(sequels), np.append(self.runs(), len(self))
         sizes = np.array([len(sequel.labels) for sequel in sequels], int)
+        # A *branch* is a run of this front's plans, with one plan to follow them.
         counts = sizes[which]
-        rows = np.repeat(np.arange(len(self)), counts)
-        columns = np.arange(len(rows)) + (sizes.cumsum()[which] - counts.cumsum())[rows]
-        labels = later.labels[columns] if base is None else later.labels[columns] + base[rows]
+        run = np.repeat(np.arange(len(which)), counts)
+        sequel = np.arange(len(run)) + (sizes.cumsum()[which] - counts.cumsum())[run]
+        labels = later.labels[sequel] if bases is None else later.labels[sequel] + bases[run]
+        order = labels.argsort(kind="stable")
+        labels, run, sequel = labels[order], run[order], sequel[order]
+        branches = labels, runs[run], runs[run + 1], later.costs[sequel], later.errors[sequel]
+        rows, kept = _unbeaten(self.costs, self.errors, *branches, float(budget))
+        columns = sequel[kept]
         costs = self.costs[rows] + later.costs[columns]
         errors = self.errors[rows] + later.errors[columns]
-        kept = _unbeaten(labels, costs, errors, budget)
-        source = _pairs(self.source, rows[kept], later.source, columns[kept])
-        return Plans(labels[kept], costs[kept], errors[kept], source)
+        return Plans(labels[kept], costs, errors, _pairs(self.source, rows, later.source, columns))
 
 
 def combine(fronts: Iterable[Plans], budget: float) -> Plans:
     """The front of all the ways to take one plan from each front, whatever their labels."""
     total = Plans.empty([0])
     for front in fronts:
-        total = total.joined([front.labelled(0)], total.labels, budget)
+        total = total.joined([front.labelled(0)], total.labels[:1], budget)
     return total
-
-
-def starts_of_runs(values: Array) -> Array:
-    """For each value, whether it differs from the one before."""
-    starts = np.ones(len(values), bool)
-    np.not_equal(values[1:], values[:-1], out=starts[1:])
-    return starts
 
 
 def _pairs(first: _Source, rows: Array, second: _Source, columns: Array) -> _Source:
     return lambda place: [(first, rows[place]), (second, columns[place])]
 
 
-def _unbeaten(labels: Array, costs: Array, errors: Array, budget: float) -> Array:
-    """The places of the plans that make up the front, in its order."""
-    (places,) = np.nonzero(errors <= budget)
-    if len(places) <= 1:
-        return places
-    # Sorting by one whole number is several times as fast as by a label and then an error.
-    steps = np.ceil(errors[places] * (_ERROR_STEPS / (budget or 1))).astype(np.int64)
-    keys = labels[places] * (2 * _ERROR_STEPS) + steps
-    order = keys.argsort()
-    places, keys = places[order], keys[order]
-    # Each label's costs are moved below those of the last, so that one running minimum serves all.
-    lowered = costs[places]
-    lowered -= (lowered.max() + 1) * starts_of_runs(labels[places]).cumsum()
-    is_cheaper = starts_of_runs(np.minimum.accumulate(lowered))
-    places, keys = places[is_cheaper], keys[is_cheaper]
-    firsts = starts_of_runs(labels[places])
-    bands = np.floor(np.log(errors[places] + (_NEGLIGIBLE * budget or 1)) / _RESOLUTION)
-    # The least error has a band to itself, or a long model could thin its way out of the budget.
-    bands[keys == keys[firsts][firsts.cumsum() - 1]] = -np.inf
-    is_last_of_band = np.ones(len(places), bool)
-    is_last_of_band[:-1] = (firsts | starts_of_runs(bands))[1:]
-    return places[is_last_of_band]
+@native
+def _unbeaten(
+    costs: Array,
+    errors: Array,
+    labels: Array,
+    firsts: Array,
+    ends: Array,
+    more_costs: Array,
+    more_errors: Array,
+    budget: float,
+) -> tuple[Array, Array]:
+    """The plan and the branch of each pair that belongs to the front, in the front's order.
+
+    All but the first two arrays are by branch, and are sorted by label. Each label's pairs are
+    dealt into bands of like error, of which each keeps its cheapest. Band 0 keeps the pair of least
+    error, or a long model could thin its way out of the budget.
+    """
+    room = 0
+    for branch in range(len(labels)):
+        room += ends[branch] - firsts[branch]
+    kept, count = np.empty((2, room), np.int64), 0
+    holders, figures = np.zeros((_BANDS, 2), np.int64), np.full((_BANDS, 2), np.inf)
+    scale, highest = 1 / (_NEGLIGIBLE * budget) if budget else 0.0, 0
+    for branch, label in enumerate(labels):
+        for plan in range(firsts[branch], ends[branch]):
+            cost, error = costs[plan] + more_costs[branch], errors[plan] + more_errors[branch]
+            if not error <= budget:
+                break
+            band = 1 + int(math.log(1 + error * scale) / _RESOLUTION)
+            highest = max(highest, band)
+            for place, first, second in ((0, error, cost), (band, cost, error)):
+                if (first, second) < (figures[place, 0], figures[place, 1]):
+                    figures[place, 0], figures[place, 1] = first, second
+                    holders[place, 0], holders[place, 1] = plan, branch
+        if branch + 1 == len(labels) or labels[branch + 1] != label:
+            least, figures[0, 0] = np.inf, figures[0, 1]  # Now each band's cost comes first.
+            for band in range(highest + 1):
+                if figures[band, 0] < least:
+                    least, count = figures[band, 0], count + 1
+                    kept[0, count - 1], kept[1, count - 1] = holders[band, 0], holders[band, 1]
+                figures[band, 0] = figures[band, 1] = np.inf
+            highest = 0
+    return kept[0, :count].copy(), kept[1, :count].copy()
