@@ -24,7 +24,7 @@ from qdc.passes.loaders.base import (
 )
 from qdc.passes.loaders.simulation import loaded_by
 from qdc.passes.objective import Resources
-from qdc.passes.scoring.base import Forecast, Rough, Site
+from qdc.passes.scoring.base import Rough, Site
 from qdc.passes.scoring.moments import moment_change
 from qdc.passes.steps.base import Scoring, Settings
 from qdc.support.memory import digest
@@ -59,6 +59,7 @@ class Catalogue:
             for builder in BUILDERS
             if (cx := builder.estimate(sketch, hints.budget)) is not None
         ]
+        self.has_spectra = any(own.spectrum for sketch in sketches for own in sketch.outputs)
         self.builds: dict[Hashable, list[Loader]] = {}
         self.built_from: dict[Sketch, list[Loader]] = {sketch: [] for sketch in sketches}
         self.resources = cache(lambda loader: Resources.of(loader.ops, loader.width))
@@ -66,18 +67,25 @@ class Catalogue:
 
 
 class Catalogues:
-    """All those of the steps that one forecast follows."""
+    """All those of the steps that one `Scoring` judges."""
 
-    def __init__(self, forecast: Forecast) -> None:
-        self._forecast = forecast
+    def __init__(self, scoring: Scoring) -> None:
+        self._forecast = scoring.forecast
         self._known: dict[Hashable, Catalogue] = {}
 
     def at(self, site: Site, factor: Factor, hints: Hints) -> Catalogue:
         """The catalogue for a step's factor. It is an earlier step's, if that would do."""
         original = self._forecast.original(site)
         density = Dense(site.axes, original.masses) if original else factor
-        roughly = replace(hints, blur=tuple(map(_octaves, hints.blur)))
-        if (key := (digest(density), site.position == 0, roughly)) not in self._known:
+        key: Hashable = digest(density), site.position == 0, tuple(map(_size_class, hints.blur))
+        # The widths of the sum's registers matter only to a density that is loaded as a spectrum.
+        if (
+            (like := self._known.get(key))
+            and like.has_spectra
+            and like.hints.widths != hints.widths
+        ):
+            key = key, hints.widths
+        if key not in self._known:
             self._known[key] = Catalogue(density, original, hints)
         return self._known[key]
 
@@ -141,5 +149,5 @@ class Placing:
         )
 
 
-def _octaves(blur: float) -> float:
-    return round(math.log2(blur + _LEAST_BLUR) / _LIKE_BLURS) * _LIKE_BLURS
+def _size_class(blur: float) -> int:
+    return round(math.log2(blur + _LEAST_BLUR) / _LIKE_BLURS)

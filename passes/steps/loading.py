@@ -55,7 +55,7 @@ class Load(Stage[Loading]):
         self._site, self._factor = Site(position, factor.axes), factor
         self._role: Role = "noise" if self.number else "state"
         self._start = [step.start[axis] for axis in factor.axes]
-        catalogues = settings.cache.call(Catalogues, scoring.forecast)
+        catalogues = settings.cache.call(Catalogues, scoring)
         self._placing = settings.cache.call(Placing, scoring, self._site, factor, sums, catalogues)
         self._catalogue = self._placing.catalogue
         self._builds = self._wide_builds = 0  # of the inexact ones so far
