@@ -81,7 +81,7 @@ class Lookup(Stage[Any], Generic[T]):
     ) -> None:
         super().__init__(scoring, settings, position)
         self._reads, self._builds = reads, 0
-        self._observed_cost = 0.0  # what a fit has been seen to cost
+        self._observed = (0.0, 0.0)  # the cost and the error that a fit has been seen to have
         self._known: dict[Reading, list[Tossing[T]]] = {}
 
     @abstractmethod
@@ -111,11 +111,11 @@ class Lookup(Stage[Any], Generic[T]):
                 continue
             if table not in after:
                 after[table] = self._after(table, layout)
-            # After a fit or two, no estimate is taken to be lower than what those really cost.
+            # After a fit or two, no estimate is taken to be better than those really were.
             trusted_builds = 1 if len(table.controls) >= _WIDE else 2
             is_trusted = candidate.built or self._builds < trusted_builds
-            least_cost = 0 if is_trusted else self._observed_cost
-            yield Offer(candidate, candidate.error, after[table], least_cost)
+            least_cost, least_error = (0, 0) if is_trusted else self._observed
+            yield Offer(candidate, max(candidate.error, least_error), after[table], least_cost)
 
     def build(self, candidate: Tossing[T], layout: Layout) -> None:
         """Fit each coin, and score the sets of coins from the closest on, until one fails."""
@@ -140,7 +140,7 @@ class Lookup(Stage[Any], Generic[T]):
                 break
             self._known[table.reading].append(found)
             if found.error <= allowance / _TYPICAL:
-                self._observed_cost = found.cost
+                self._observed = found.cost, found.error
 
     def settle(self) -> bool:
         had_builds, self._builds = self._builds < _BUILDS, _BUILDS
@@ -178,7 +178,11 @@ class Lookup(Stage[Any], Generic[T]):
         forecast, moduli = self.forecast, self.model.moduli
         if (weights := forecast.weights(self.position, reading.axes)) is None:
             return np.full(1 << len(controls), 0.5 ** len(controls))
-        held = weights.masses * reading.holds(weights.cells, moduli)
+        held = weights.masses
+        if not self.model.steps[self.position].weighs:
+            # Mass that has overflowed is lost already. Only a flag can make that worse, by
+            # accepting it, so a flag is fitted to where it lands too.
+            held = held * reading.holds(weights.cells, moduli)
         branches = np.broadcast_to(reading.branches(weights.cells, moduli, controls), held.shape)
         masses = np.bincount(branches.ravel(), held.ravel(), 1 << len(controls))
         return masses if masses.any() else masses + 1 / len(masses)

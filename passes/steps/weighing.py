@@ -73,11 +73,15 @@ class Weigh(Lookup[Flag]):
 
     def _effect(self, table: Flag, chances: Sequence[Array]) -> Effect:
         model, reading, real = self.model, table.reading, chances[0] * table.peak
+        misses = real - table.likelihoods
 
         def likelihood(cells: Cells) -> Array:
-            built = real[reading.branches(cells, model.moduli, table.controls)]
-            exact = self._factor.at(cells, model.periods, 0)
-            return np.where(reading.holds(cells, model.moduli), built, exact)
+            branch = reading.branches(cells, model.moduli, table.controls)
+            # A sum is charged for the mass that overflows, as if the flag were exact where that
+            # lands. So this is charged for its miss there. The registers never hold such a cell,
+            # and a certificate stands whatever chance it is given.
+            overflowed = (self._factor.at(cells, model.periods, 0) + misses[branch]).clip(0, 1)
+            return np.where(reading.holds(cells, model.moduli), real[branch], overflowed)
 
-        worst = float(np.abs(real - table.likelihoods).max())
+        worst = float(np.abs(misses).max())
         return Weighed(self.position, self._factor.axes, likelihood, worst)
