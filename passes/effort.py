@@ -15,6 +15,7 @@ class Effort:
     """
 
     name: str
+    time: float  # About how long the search takes, beside another's, for the progress bar.
 
     # The search over a model's stages (`steps/`).
     optimism: float  # Estimates of cost are multiplied by this, so a lower one has more built.
@@ -50,6 +51,7 @@ class Effort:
 # The effort of `-O 2`.
 QUICK = Effort(
     name="QUICK",
+    time=1,
     optimism=1,
     builds=10,
     wide_builds=3,
@@ -75,6 +77,7 @@ QUICK = Effort(
 # The effort of `-O 3`, which may take minutes.
 THOROUGH = Effort(
     name="THOROUGH",
+    time=10,
     optimism=0.6,
     builds=20,
     wide_builds=6,

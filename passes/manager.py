@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 from qdc.errors import InputError, LimitError, warn
 from qdc.ir import Circuit, Contract, Equivalence
-from qdc.passes.base import Accuracy, Context, Pass, Rewrite, check_keeps, kept_by, name_of
+from qdc.passes.base import Accuracy, Context, Pass, Rewrite, kept_by, name_of
 from qdc.passes.ledger import Entry, Ledger, Term, total
 from qdc.passes.model.base import ModelPass
 from qdc.passes.planning.draft import Draft
 from qdc.passes.planning.planner import Planner
-from qdc.support.progress import announce
+from qdc.support.progress import announce, divided
 
 _HEADROOM = 1 - 1e-12  # so that rounding cannot lift the ledger's sum above the tolerance
 
@@ -102,10 +102,13 @@ class Run:
         """What the last pass left."""
         return self.results[-1].draft
 
+    @property
+    def budget(self) -> float:
+        """The error, over all the shots, that a pass on gates may still spend."""
+        return min(self.accuracy.budget, self.unplanned) * self.acceptance
+
     def through(self, passes: Sequence[Pass], context: Context) -> Iterator["Run"]:
         """Every way to go on through these passes. `context` has all but the budget."""
-        for step in passes:  # before any work is done
-            check_keeps(step, self.draft.keeps)
         waiting = [(iter([self]), 0)]  # runs, and how many of the passes they have been through
         while waiting:
             runs, done = waiting[-1]
@@ -119,12 +122,11 @@ class Run:
     def after(self, step: Pass, context: Context) -> Iterator["Run"]:
         """Every way to go on through one pass."""
         if isinstance(step, Choice):
-            for way in step.ways_for(self.draft):
+            for way in divided(step.ways_for(self.draft)):
                 yield from self.through(way, context)
             return
         announce(f"compiling: {name_of(step)}")
-        budget = min(self.accuracy.budget, self.unplanned) * self.acceptance
-        context = replace(context, budget=budget, accuracy=self.accuracy)
+        context = replace(context, budget=self.budget, accuracy=self.accuracy)
         yield from map(self._charged, _results(step, self.draft, context))
 
     def ledger(self) -> Ledger:

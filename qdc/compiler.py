@@ -36,6 +36,7 @@ from qdc.passes.portfolio import best_circuit
 from qdc.programs import Block, Program, compilation_of
 from qdc.results.moments import leverage
 from qdc.results.result import Result, exact_result
+from qdc.support.ticker import with_bar
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
@@ -382,6 +383,7 @@ def diffusion_block(
     return compile_block(statement, options, Equivalence.CHANNEL, passes)
 
 
+@with_bar("compiling")
 def compile_program(
     statement: Statement,
     options: Options,
@@ -413,6 +415,7 @@ def compile_program(
     return program
 
 
+@with_bar("compiling")
 def compile_block(
     statement: Statement, options: Options, keeps: Equivalence, passes: Sequence[Pass] | None = None
 ) -> Block:

@@ -34,12 +34,16 @@ from qdc.passes.scoring.dense import DenseForecast
 from qdc.passes.scoring.factored import FactoredForecast
 from qdc.passes.steps.base import Scoring, Settings
 from qdc.passes.steps.loading import Load
+from qdc.support.progress import divided, left, portion
 from qdc.support.threads import tuned_for_search
 
 _SMALL = 2**16  # cells; a Gaussian up to this size is also tried as an array
 _FOLLOWED = 2**19  # cells after a step, up to which the mass is followed even without an update
 _LOOSE = 1e-3  # up to this budget, truncating a Fourier adder drops only a few phases
 _MOSTLY_ADDER = 0.3  # of the CX; truncating a smaller adder saves less than the loaders then lose
+# For the progress bar: the search's share of a plan's time, and that of a search for another adder
+# beside the first's, whose fits it finds ready.
+_SEARCHING, _REFITTED = 0.85, 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +94,9 @@ class Planner:
     ) -> Iterator[Rewrite]:
         accuracy = context.accuracy or Accuracy(context.budget)
         seeds = range(self.seed, self.seed + objective.starts)
-        for effort, adder, seed in product(self.efforts, adders, seeds):
+        searches = list(product(self.efforts, adders, seeds))
+        times = [own.time * (1 if adder == adders[0] else _REFITTED) for own, adder, _ in searches]
+        for effort, adder, seed in divided(searches, times):
             allowed = ("qft", "ripple") if adder == "auto" else (adder,)
             settings = Settings(
                 objective, keeps, allowed, self.dynamic, seed, effort, context.cache
@@ -112,7 +118,7 @@ def _is_mostly_adder(circuit: Circuit) -> bool:
 def _plan(model: CellModel, accuracy: Accuracy, settings: Settings, share: float) -> Rewrite:
     """The cheapest circuit found within `share` of the budget, or failing that within all of it."""
     for held_cells in _sizes_to_hold(model):
-        with tuned_for_search():
+        with tuned_for_search(), portion(_SEARCHING * left()):
             groups = []
             for axes in independent_axes(model):
                 forecast = settings.cache.call(_forecast, model, axes, held_cells, accuracy.budget)

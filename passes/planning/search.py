@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 from qdc.passes.planning.fronts import Group
 from qdc.passes.planning.plans import Pick, combine
-from qdc.support.progress import announce
+from qdc.support.progress import announce, divided, left, portion
 
 _WORTH_BUILDING = 4  # a part this many times cheaper than the dearest unbuilt one can wait
 # A plan is long if no part has the first share of its cost. Fits of less than the second are then
 # the last, or a model would be planned again for each of hundreds of stragglers.
 _DOMINANT, _STRAGGLING = 0.1, 0.01
+_ROUND = 0.35  # of what is left of the progress bar, for a round that builds a whole plan; tuned
 _TIGHTENING = 0.95  # of the plans' allowance, after each certificate that fails for no known cause
 
 
@@ -81,10 +82,10 @@ def _build(groups: Sequence[Group], picks: Sequence[Pick]) -> list[Pick]:
     is_long = all(pick.cost < _DOMINANT * whole for pick in picks)
     if is_long and _cost(due) < _STRAGGLING * whole:
         due = unbuilt
-    for pick in due:
-        number = pick.stage.number
-        announce(f"compiling: building {f'step {number}' if number else 'the state'}")
-        pick.stage.build(pick.candidate, pick.layout)
+    announce("compiling: fitting circuits")
+    with portion(_ROUND * left() * _cost(due) / (whole or 1)):
+        for pick in divided(due, [pick.cost for pick in due]):
+            pick.stage.build(pick.candidate, pick.layout)
     if is_long and 0 < _cost(unbuilt) < _STRAGGLING * whole:
         for group in groups:
             group.settle()

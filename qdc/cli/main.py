@@ -11,10 +11,10 @@ from contextlib import contextmanager, suppress
 from functools import partial
 
 from qdc.cli.supervisor import supervised
-from qdc.cli.ticker import ticker
 from qdc.errors import InputError, QdcWarning
 from qdc.support.display import printable
 from qdc.support.progress import announce
+from qdc.support.ticker import ticker
 
 _BAD_INPUT = 2
 # As in a shell, these exit statuses are 128 plus the number of the signal, SIGINT or SIGPIPE.

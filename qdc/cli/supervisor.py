@@ -15,15 +15,15 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from qdc.cli.ticker import ticker
 from qdc.errors import LimitError
-from qdc.support.progress import announce, listening
+from qdc.support.progress import Status, listening
+from qdc.support.ticker import ticker
 
 Command = Callable[[Sequence[str]], int]
 
 
 def supervised(command: Command, argv: Sequence[str]) -> int:
-    """The exit status of `command(argv)`. Its progress comes out on this process's logger."""
+    """The exit status of `command(argv)`. This process shows its progress."""
     # Nothing heavy is imported yet, and no thread runs, so forking is safe, and is the quickest.
     method = "fork" if "fork" in multiprocessing.get_all_start_methods() else "spawn"
     context = multiprocessing.get_context(method)
@@ -36,8 +36,8 @@ def supervised(command: Command, argv: Sequence[str]) -> int:
         worker.start()
         signal.signal(signal.SIGINT, on_interrupt)
         sender.close()
-        with ticker():
-            while _receive(receiver, drafts):
+        with ticker() as status:
+            while _receive(receiver, status, drafts):
                 pass
             worker.join()
     finally:
@@ -45,7 +45,7 @@ def supervised(command: Command, argv: Sequence[str]) -> int:
         if worker.pid is not None:
             worker.kill()
             worker.join()
-        while receiver.poll() and _receive(receiver, drafts):  # It may have just sent more.
+        while receiver.poll() and _receive(receiver, Status(), drafts):  # It may have sent more.
             pass
         for draft in drafts:
             with suppress(OSError):
@@ -59,20 +59,19 @@ def supervised(command: Command, argv: Sequence[str]) -> int:
     return int(worker.exitcode)
 
 
-def _receive(receiver: Connection, drafts: list[Path]) -> bool:
+def _receive(receiver: Connection, status: Status, drafts: list[Path]) -> bool:
     """Take one message, and say whether there was one before the worker ended."""
     try:
-        activity, draft = receiver.recv()
+        status.activity, status.done, draft = receiver.recv()
     except (EOFError, OSError):
         return False
     if draft is not None:
         drafts.append(draft)
-    announce(activity)
     return True
 
 
 class _Sending(logging.Handler):
-    """Sends the supervisor each announcement, with the draft file that it is about, if any."""
+    """Sends the supervisor each record, with the draft file that it is about, if any."""
 
     def __init__(self, sender: Connection) -> None:
         super().__init__()
@@ -80,7 +79,8 @@ class _Sending(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(OSError):
-            self._sender.send((record.getMessage(), getattr(record, "draft", None)))
+            done, draft = (getattr(record, name, None) for name in ("done", "draft"))
+            self._sender.send((record.getMessage(), done, draft))
 
 
 def _work(command: Command, argv: Sequence[str], sender: Connection) -> None:

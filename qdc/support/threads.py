@@ -18,10 +18,13 @@ from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
+from qdc.support.progress import left, portion
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _OBJECTS_PER_COLLECTION = 200_000
+_OF_THE_REST = 0.5  # of the caller's progress goes to one call, since more calls may follow
 
 _searches, _tuning, _lock = 0, ExitStack(), threading.Lock()
 _helpers: set[threading.Thread] = set()  # of all the calls under way, so that they share the cores
@@ -41,6 +44,7 @@ def in_parallel(
     their time in Python, are not `worth_it`: threads would only queue for the GIL.
     """
     waiting = deque(enumerate(items))
+    share = _OF_THE_REST * left() / (len(waiting) or 1)
     results: dict[int, Result] = {}
     errors: dict[int, BaseException] = {}
     started: list[threading.Thread] = []
@@ -52,7 +56,8 @@ def in_parallel(
                 if worth_it and waiting:
                     call_for_help()
                 try:
-                    results[place] = function(item)
+                    with portion(share):
+                        results[place] = function(item)
                 except BaseException as error:
                     errors[place] = error
         _helpers.discard(threading.current_thread())

@@ -13,8 +13,8 @@ import pytest
 from scipy.io import loadmat
 
 import qdc
-from qdc.cli import ticker
 from qdc.programs import Compilation
+from qdc.support import ticker
 from tests.helpers import P1
 
 QDC = [sys.executable, "-m", "qdc"]

@@ -15,7 +15,8 @@ ROOT = Path(__file__).parents[2]
 # A target that writes a little, and then stays in C with the interpreter's lock, as SDKs do.
 STUCK = """
 import ctypes, os, sys
-from qdc.cli import main, ticker
+from qdc.cli import main
+from qdc.support import ticker
 
 def text(circuit, header):
     yield "a start"
