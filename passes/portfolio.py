@@ -1,12 +1,15 @@
 """Run a pipeline to each of its outcomes, and keep the cheapest circuit that is narrow enough."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from operator import itemgetter
 
 from qdc.errors import InputError, LimitError, TooWideError
 from qdc.ir import Circuit, Equivalence
 from qdc.ir.model import CellModel
-from qdc.passes.base import Context
+from qdc.passes.base import Context, check_keeps, is_pass
+from qdc.passes.gates.clifford_t import expected_t_gates, synthesise_rotations
 from qdc.passes.ledger import Ledger
 from qdc.passes.manager import Budget, Run
 from qdc.passes.objective import Objective
@@ -14,9 +17,13 @@ from qdc.passes.options import Options
 from qdc.passes.pipelines import Pipeline, is_textbook
 from qdc.passes.planning.draft import Draft
 from qdc.passes.planning.folds import with_noise_on_rings
+from qdc.support.progress import divided, left, portion
 
 # What the planner is told that a qubit costs, in CX. Each is tried in turn, until a circuit fits.
 _QUBIT_PRICES = (0, 2, 6, 20, 1e4)
+_FIRST_TRY = 0.9  # of the progress bar; the rest is for further tries, and for routing
+_BEFORE_WORDS = 0.3  # of a try's progress, if it ends in Clifford and T gates
+_CLOSE_RIVAL = 1.01  # times the least expected T gates; a prediction is good to about this
 
 
 def best_circuit(
@@ -38,12 +45,13 @@ def best_circuit(
     widths: list[int] = []
 
     def fitting(qubit_price: float) -> Iterator[Run]:
-        for objective in objectives:
+        for objective in divided(objectives):
             priced = replace(context, cost=objective.with_qubits_at(qubit_price))
-            for run in start.through(passes, priced):
-                widths.append(run.draft.circuit.width)
-                if most is None or widths[-1] <= most:
-                    yield run
+            yield from _outcomes(start, passes, priced, fits)
+
+    def fits(run: Run) -> bool:
+        widths.append(run.draft.circuit.width)
+        return most is None or widths[-1] <= most
 
     def rank(run: Run) -> tuple[float, int]:
         if not run.draft.circuit.lowered:
@@ -53,7 +61,9 @@ def best_circuit(
         return objectives[0](run.draft.circuit), run.draft.circuit.width
 
     for price in _QUBIT_PRICES if options.level >= 2 else _QUBIT_PRICES[:1]:
-        if best := min(fitting(price), key=rank, default=None):
+        with portion(_FIRST_TRY * left()):
+            best = min(fitting(price), key=rank, default=None)
+        if best:
             best.warn_if_blocked()
             circuit = best.draft.circuit
             # Nothing can observe the phase of a circuit that measures.
@@ -65,3 +75,31 @@ def best_circuit(
         f"no circuit was found within --max-qubits {most}, and the least that would do is"
         f" {min(widths)}; raise it, or the tolerance"
     )
+
+
+def _outcomes(
+    start: Run, passes: Pipeline, context: Context, fits: Callable[[Run], bool]
+) -> Iterator[Run]:
+    """The runs through the passes that fit, and that may be the cheapest.
+
+    Synthesising rotations takes longer than all else, but its result can be predicted. So rivals
+    wait before it, and only those go on that are expected to take about the fewest T gates.
+    """
+    for step in passes:  # before any work is done
+        check_keeps(step, start.draft.keeps)
+    cut = next((i for i, step in enumerate(passes) if is_pass(step, synthesise_rotations)), None)
+    if cut is None:
+        yield from filter(fits, start.through(passes, context))
+        return
+    with portion(_BEFORE_WORDS * left()):
+        runs = start.through(passes[:cut], context)
+        rivals = [(expected_t_gates(run.draft.circuit, run.budget), run) for run in runs]
+    ceiling = math.inf
+    for expected, rival in sorted(rivals, key=itemgetter(0)):
+        if expected > ceiling:
+            return
+        with portion(_FIRST_TRY * left()):
+            finished = list(filter(fits, rival.through(passes[cut:], context)))
+        if finished:
+            ceiling = min(ceiling, _CLOSE_RIVAL * expected)
+        yield from finished

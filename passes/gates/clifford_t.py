@@ -1,66 +1,39 @@
 """Rewrite a circuit in Clifford and T gates, the gate set of a fault-tolerant machine.
 
 Every gate is first written exactly, in Clifford gates and phases `p(angle)`. Each phase then
-becomes a *word*, a sequence of Clifford and T gates. An angle at or near a multiple of pi/4 is
-*snapped* to that, which takes at most one T. Any other is approximated by Qiskit's gridsynth, whose
-words grow longer as the precision asked of it gets finer.
+becomes a word of Clifford and T gates, from `synthesis/words.py`.
 
     p(pi/4) q0; ry(0.3) q1   ->   t q0; sdg q1; h q1; (a word for p(0.3)) q1; h q1; s q1
 
-So the pass looks for the coarsest precision that stays within the error budget. It never takes the
-precision for the error: that is measured, on the words that gridsynth gave.
+A word takes milliseconds to find. So the pass first predicts the coarsest precision that the budget
+allows, and finds each word once. Then it measures the error, and refines the worst words if needed.
 """
 
 import math
-from collections.abc import Iterator
+from bisect import bisect
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import lru_cache, reduce
-from typing import NamedTuple
-
-import numpy as np
+from functools import cache
 
 from qdc.arrays import Array, total_variation
-from qdc.errors import LimitError, require
-from qdc.ir import GATES, Circuit, Equivalence, Gate, Operation
-from qdc.ir.counts import ON_THE_EIGHTH
-from qdc.ir.gates import phase_between, u3_angles
+from qdc.errors import LimitError
+from qdc.ir import Circuit, Equivalence, Gate, Operation, counts
+from qdc.ir.gates import u3_angles
 from qdc.ir.simulate import amplitudes, probabilities
 from qdc.passes.base import Context, Rewrite, keeps, static_only
-from qdc.support.progress import announce
+from qdc.passes.synthesis import words
+from qdc.passes.synthesis.words import Word, snap_distance
+from qdc.support.progress import announce, divided
 
-# Entry k is the word for p(k pi/4), which is k eighths of a turn.
-_EXACT_WORDS = ((), ("t",), ("s",), ("s", "t"), ("z",), ("z", "t"), ("sdg",), ("tdg",))
-# The precisions to try, as multiples of one rotation's equal share of the budget. They start above
-# 1 because a word's real error is about a third of the precision that was asked for.
-_PRECISION_FACTORS = (4, 3, 2, 1.4, 1)
-# The same where the circuit is simulated. Its real error is far below the sum of the words' errors.
-_SIMULATED_PRECISION_FACTORS = (128, 64, 45, 32, 22, 16, 11, 8, 5.6, 4)
 _MAX_SIMULATED_QUBITS = 16  # each trial simulates the whole circuit, so it must be quick
 _MAX_SNAPPING_TRIALS = 24  # simulations that may be spent on finding which angles can be snapped
 _SNAPPING_SHARE = 0.7  # of the budget, which the error may reach by snapping; tuned
+# Multiples of the precision that the norms allow. A simulated error is far below the norms' sum.
+_COARSENINGS = tuple(2 ** (step / 4) for step in range(31))
+_REFINED_SHARE = 1 / 16  # of the words, whose errors are halved before the next measurement
 _FINEST_PRECISION = 1e-13  # in operator norm; a finer one is lost in floating-point rounding
 _COARSEST_PRECISION = 0.1  # in operator norm, however large the budget
-
-
-class _Word(NamedTuple):
-    """Clifford and T gates that stand for one `p(angle)`."""
-
-    names: tuple[str, ...]
-    matrix: Array  # their product
-    error: float  # its distance from p(angle) in operator norm, up to a global phase
-    phase: float  # that global phase, in radians, which the circuit must make up
-
-
-class _Rounding(NamedTuple):
-    """A rule that gives every angle its word."""
-
-    precision: float  # to ask of gridsynth, in operator norm
-    snap_within: float  # radians; an angle this near a multiple of pi/4 is taken for that
-
-    def word(self, angle: float) -> _Word:
-        """The word for `p(angle)`."""
-        is_snapped = _snap_distance(angle) <= max(self.snap_within, ON_THE_EIGHTH)
-        return _word(angle, None if is_snapped else self.precision)
 
 
 @keeps(Equivalence.CHANNEL)
@@ -72,78 +45,132 @@ def synthesise_rotations(circuit: Circuit, context: Context) -> Rewrite:
     starts from zeros and is measured is also simulated. That gives the real total variation, and
     so lets it take shorter words.
     """
-    ops = [piece for op in circuit.flat() for piece in _as_phases(op)]
-    angles = [op.angles[0] for op in ops if isinstance(op, Gate) and op.angles]
-    inexact = [angle for angle in angles if _snap_distance(angle) > ON_THE_EIGHTH]
-    announce(f"compiling: synthesising {len(inexact):,} rotations")
-    rounding, error = _choose_by_norms(inexact, context.budget)
-    simulable = circuit.width <= _MAX_SIMULATED_QUBITS and circuit.measured and not circuit.given
-    if inexact and simulable:
-        simulated = _choose_by_simulation(circuit.with_ops(ops), inexact, context.budget)
-        rounding, error = simulated or (rounding, error)
+    rounding = _Rounding(circuit, context.budget)
+    inexact = rounding.inexact.total()
+    announce(f"compiling: synthesising {inexact:,} rotations")
+    chosen, error = rounding.words()
 
-    spelled: list[Operation] = []
-    for op in ops:
+    @cache
+    def spelled(gate: Gate) -> list[Gate]:
+        names = chosen[gate.angles[0]].names
+        letters = {name: replace(gate, name=name, angles=()) for name in set(names)}
+        return [letters[name] for name in names]
+
+    ops: list[Operation] = []
+    lost_phase = sum(map(_phase_lost_by_rewriting, circuit.flat()))
+    for op in rounding.circuit.ops:
         if isinstance(op, Gate) and op.angles:
-            word = rounding.word(op.angles[0])
-            spelled += [replace(op, name=name, angles=()) for name in word.names]
+            ops += spelled(op)
+            lost_phase += chosen[op.angles[0]].phase
         else:
-            spelled.append(op)
-    lost_phase = sum(rounding.word(angle).phase for angle in angles)
-    lost_phase += sum(map(_phase_lost_by_rewriting, circuit.flat()))
+            ops.append(op)
     phase = math.remainder(circuit.phase + lost_phase, math.tau)
-    note = f"{len(inexact):,} rotations synthesised" if inexact else ""
-    return Rewrite(replace(circuit, ops=tuple(spelled), phase=phase), error, note)
+    note = f"{inexact:,} rotations synthesised" if inexact else ""
+    return Rewrite(replace(circuit, ops=tuple(ops), phase=phase), error, note)
 
 
-def _choose_by_norms(angles: list[float], budget: float) -> tuple[_Rounding, float]:
-    """The coarsest rounding whose words' errors add up to at most the budget, and that sum."""
-    share = budget / max(1, len(angles))
-    if angles and share < _FINEST_PRECISION:
-        raise LimitError(
-            f"{len(angles):,} rotations cannot be synthesised in what is left of the tolerance;"
-            " raise --tolerance"
-        )
-    for factor in _PRECISION_FACTORS:  # the last gives each word its share, and so always fits
-        precision = min(factor * share, _COARSEST_PRECISION)
-        rounding = _Rounding(precision, snap_within=precision)
-        if (error := sum(rounding.word(angle).error for angle in angles)) <= budget:
-            break
-    return rounding, error
+def expected_t_gates(circuit: Circuit, budget: float) -> float:
+    """About how many T gates `synthesise_rotations` would leave, without finding any word."""
+    if circuit.dynamic:  # It is left as it is.
+        return counts.t_gates(circuit)
+    rounding = _Rounding(circuit, budget)
+    gates = (op for op in rounding.circuit.ops if isinstance(op, Gate))
+    exact_t_gates = sum(counts.eighth_turns(gate)[0] for gate in gates)
+    unsnapped = sum(rounding.inexact[angle] for angle in rounding.unsnapped(rounding.precision))
+    return exact_t_gates + unsnapped * words.usual_t_gates(rounding.precision)
 
 
-def _choose_by_simulation(
-    circuit: Circuit, angles: list[float], budget: float
-) -> tuple[_Rounding, float] | None:
-    """A rounding whose simulated total variation is within the budget, and that error, or None.
+class _Rounding:
+    """The choice of a word for each angle of a circuit, within a budget.
 
-    Snapping saves a whole word, so it first snaps as many angles as it can, the nearest first.
-    Then it synthesises the rest as coarsely as will do.
+    Attributes:
+        circuit: The circuit, with no angles but those of `p` gates.
+        inexact: How often it has each angle that is no multiple of pi/4.
+        precision: The coarsest that is predicted to stay within the budget.
     """
-    exact = probabilities(amplitudes(circuit), circuit.measured)
 
-    def error_of(rounding: _Rounding) -> float:
-        ops = (  # each word as a single gate, which is quicker to simulate
-            replace(op, name="u3", angles=u3_angles(rounding.word(op.angles[0]).matrix))
-            if isinstance(op, Gate) and op.angles
+    def __init__(self, circuit: Circuit, budget: float) -> None:
+        self.circuit = circuit.with_ops(piece for op in circuit.flat() for piece in _as_phases(op))
+        self._budget = budget
+        angles = [op.angles[0] for op in self.circuit.ops if isinstance(op, Gate) and op.angles]
+        self._snapped = {angle: words.snapped(angle) for angle in set(angles)}
+        self.inexact = Counter(a for a in angles if snap_distance(a) > counts.ON_THE_EIGHTH)
+        share = budget / max(1, self.inexact.total())
+        if self.inexact and share < _FINEST_PRECISION:
+            raise self._refusal()
+        self.precision = _in_range(share / words.USUAL_ERROR)
+        self._snap_within = 0.0  # radians; an angle this near a multiple of pi/4 is taken for that
+        self._exact: Array | None = None  # the distribution, if the circuit is simulated
+        is_narrow = circuit.width <= _MAX_SIMULATED_QUBITS
+        if self.inexact and is_narrow and circuit.measured and not circuit.given:
+            self._exact = probabilities(amplitudes(circuit), circuit.measured)
+            self._snap_nearest()
+            self._coarsen()
+
+    def unsnapped(self, precision: float) -> list[float]:
+        """The angles that need gridsynth."""
+        within = max(precision, self._snap_within)
+        return [angle for angle in self.inexact if snap_distance(angle) > within]
+
+    def words(self) -> tuple[dict[float, Word], float]:
+        """Each angle's word, and the error of them all."""
+        free = self.unsnapped(0)
+        chosen = self._snapped | {a: words.word_for(a, self.precision) for a in divided(free)}
+        while (error := self._error(chosen)) > self._budget:
+            free.sort(key=lambda angle: -chosen[angle].error)
+            if not free or chosen[free[0]].error < _FINEST_PRECISION:
+                raise self._refusal()
+            for angle in free[: math.ceil(_REFINED_SHARE * len(free))]:
+                chosen[angle] = words.word_for(angle, _in_range(chosen[angle].error / 2))
+        return chosen, error
+
+    def _snap_nearest(self) -> None:
+        """Snapping saves a whole word, so snap as many angles as can be, the nearest first."""
+        for distance in sorted(set(map(snap_distance, self.inexact)))[:_MAX_SNAPPING_TRIALS]:
+            near = (angle for angle in self.inexact if snap_distance(angle) <= distance)
+            error = self._simulated({angle: self._snapped[angle].matrix for angle in near})
+            if error > _SNAPPING_SHARE * self._budget:
+                break
+            self._snap_within = distance
+
+    def _coarsen(self) -> None:
+        """Take the coarsest precision at which stand-ins for the words stay within the budget."""
+
+        def error_at(precision: float) -> float:
+            matrices = {angle: self._snapped[angle].matrix for angle in self.inexact}
+            for number, angle in enumerate(self.unsnapped(precision)):
+                matrices[angle] = words.stand_in(angle, precision, number)
+            return self._simulated(matrices)
+
+        precisions = [_in_range(self.precision * factor) for factor in _COARSENINGS]
+        self.precision = precisions[bisect(precisions, self._budget, lo=1, key=error_at) - 1]
+
+    def _error(self, chosen: Mapping[float, Word]) -> float:
+        if self._exact is None:
+            return sum(count * chosen[angle].error for angle, count in self.inexact.items())
+        return self._simulated({angle: chosen[angle].matrix for angle in self.inexact})
+
+    def _simulated(self, matrices: Mapping[float, Array]) -> float:
+        """The total variation that comes of putting these matrices for their angles' gates."""
+        assert self._exact is not None
+        angles = {angle: u3_angles(matrix) for angle, matrix in matrices.items()}
+        rounded = self.circuit.with_ops(
+            replace(op, name="u3", angles=angles[op.angles[0]])
+            if isinstance(op, Gate) and op.angles and op.angles[0] in angles
             else op
-            for op in circuit.ops
+            for op in self.circuit.ops
         )
-        rounded = probabilities(amplitudes(circuit.with_ops(ops)), circuit.measured)
-        return total_variation(rounded, exact)
+        return total_variation(probabilities(amplitudes(rounded), rounded.measured), self._exact)
 
-    share = min(budget / len(angles), _COARSEST_PRECISION)
-    snap_within = 0.0
-    for distance in sorted(set(map(_snap_distance, angles)))[:_MAX_SNAPPING_TRIALS]:
-        if error_of(_Rounding(share, distance)) > _SNAPPING_SHARE * budget:
-            break
-        snap_within = distance
-    for factor in _SIMULATED_PRECISION_FACTORS:
-        precision = min(factor * share, _COARSEST_PRECISION)
-        rounding = _Rounding(precision, max(precision, snap_within))
-        if (error := error_of(rounding)) <= budget:
-            return rounding, error
-    return None
+    def _refusal(self) -> LimitError:
+        return LimitError(
+            f"{self.inexact.total():,} rotations cannot be synthesised in what is left of the"
+            " tolerance; raise --tolerance"
+        )
+
+
+def _in_range(precision: float) -> float:
+    return min(max(precision, _FINEST_PRECISION), _COARSEST_PRECISION)
 
 
 def _as_phases(op: Operation) -> Iterator[Operation]:
@@ -178,22 +205,3 @@ def _phase_lost_by_rewriting(op: Operation) -> float:
     if isinstance(op, Gate) and op.name in ("ry", "u3", "rz", "rzz"):
         return -op.angles[0] / 2
     return 0.0
-
-
-def _snap_distance(angle: float) -> float:
-    """How far the angle is from the nearest multiple of pi/4."""
-    return abs(math.remainder(angle, math.pi / 4))
-
-
-@lru_cache(2**16)
-def _word(angle: float, precision: float | None) -> _Word:
-    """Gridsynth's word for `p(angle)`, or with no precision, the nearest exact word."""
-    names: tuple[str, ...] = _EXACT_WORDS[round(angle / (math.pi / 4)) % 8]
-    if precision is not None:
-        found = require("qiskit.synthesis", "qiskit").gridsynth_rz(angle, precision)
-        names = tuple(item.name for item in found.data if item.name != "id")
-    wanted = GATES["p"].matrix(angle)
-    matrix: Array = reduce(lambda product, name: GATES[name].matrix() @ product, names, np.eye(2))
-    phase = phase_between(wanted, matrix)
-    error = float(np.linalg.norm(wanted - np.exp(1j * phase) * matrix, 2))
-    return _Word(names, matrix, error, phase)
