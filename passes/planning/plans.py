@@ -16,7 +16,7 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.passes.steps.base import Candidate, Layout, Stage
-from qdc.passes.synthesis.native import native
+from qdc.support.native import native
 
 # Of the plans whose errors lie within about this share of each other, only the cheapest is kept.
 _RESOLUTION = 0.02

@@ -18,7 +18,7 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.ir import GATES, Gate
 from qdc.ir.gates import u3_angles
-from qdc.passes.synthesis.native import inlined, native
+from qdc.support.native import inlined, native
 
 Pair: TypeAlias = tuple[int, int]
 

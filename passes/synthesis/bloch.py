@@ -21,8 +21,8 @@ from qdc.ir import GATES, Gate
 from qdc.ir.gates import u3_angles
 from qdc.passes.synthesis.ansatz import rotated, xy_rotations
 from qdc.passes.synthesis.least_squares import Outlook, Patience, refit
-from qdc.passes.synthesis.native import inlined, native
 from qdc.support.memory import replayed
+from qdc.support.native import inlined, native
 
 _H = GATES["h"].matrix()
 # The z coordinate's poles are taken to lie this far out, so that slopes there are finite. Tuned.

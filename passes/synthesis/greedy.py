@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.passes.synthesis.native import inlined, native
+from qdc.support.native import inlined, native
 
 MOST_TERMS = 768  # It bounds the time.
 _OPEN = -1  # This stands in place of a mask for an end of the walk that may lie anywhere.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.passes.synthesis.native import inlined, native
+from qdc.support.native import inlined, native
 
 # The mass, shared among all the cells, below which `MatchMasses` does not match closely. Tuned.
 _FAINT_MASS = 3e-3

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.passes.synthesis.native import inlined, native
+from qdc.support.native import inlined, native
 
 # A column whose part outside the span of others is below this share of it, is in that span.
 _DEPENDENT = 1e-13
