@@ -9,7 +9,9 @@ value of its control qubits. Each such value is called a *branch*.
   `tree_ansatz`. `misfits` has things to minimise, and `fitting` grows an ansatz until it fits.
 - `coins`: a qubit whose probability of 1 depends on its controls, by any of those methods.
 - `fans`: parity networks for the controlled phases of Fourier circuits.
-- `native` and `solvers`: compiled loops, and the linear algebra that is written with them.
+- `words`: Clifford and T gates for a rotation.
+- `greedy` and `pareto`: choosing terms one at a time, and keeping only the unbeaten results.
+- `solvers`: linear algebra in compiled loops.
 
 It may import `ir`.
 """

@@ -1,7 +1,7 @@
 """Real devices, as Qiskit describes them: pricing a circuit on one, routing it, and running it.
 
 A device has two-qubit gates only between coupled qubits, so a circuit must be routed, with swaps.
-Both the beam search of `placement` and Qiskit's Sabre are tried, and the fewest CX win. Qiskit then
+Both the search of `beam` and Qiskit's Sabre are tried, and the fewest CX win. Qiskit then
 translates the winner into the device's own gates, and Aer simulates the device's noise.
 """
 
@@ -23,8 +23,9 @@ from qdc.ir import Circuit
 from qdc.ir.circuit import with_measurements_last
 from qdc.ir.graph import joined
 from qdc.machines import routing
+from qdc.machines.beam import Couplings
 from qdc.machines.noise import on_used_qubits
-from qdc.machines.placement import Couplings, placed
+from qdc.machines.placement import placed
 from qdc.model.problem import Problem
 from qdc.passes.base import Context
 from qdc.passes.gates.lowering import lower
@@ -33,6 +34,7 @@ from qdc.results.counts import cells_of, pooled
 from qdc.results.distribution import Distribution
 from qdc.results.shots import batches, lot_size
 from qdc.support.progress import announce
+from qdc.support.threads import in_parallel
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -41,7 +43,7 @@ if TYPE_CHECKING:
 # The effort of routing, which is tuned. A beam search is given as its breadth and its lookahead.
 _SABRE_SEEDS = 8
 _QUICK_BEAM = (128, 1.0)  # It prices each circuit that the compiler considers.
-_WIDE_BEAMS = ((1024, 0.4), (2048, 1.0), (1024, 2.2))  # They run only on the circuit it chooses.
+_WIDE_BEAMS = ((2048, 1.0), (1024, 0.4), (1024, 2.2))  # They run only on the circuit it chooses.
 _MOST_BEAM_WORK = 300_000  # The most breadth times CX. A longer circuit gets a narrower beam.
 _MOST_BEAM_CX = 3000  # A circuit with more CX is left to Sabre.
 _DEAD_COUPLER_ERROR = 0.5  # The beam search shuns a coupler whose gate fails this often.
@@ -121,8 +123,12 @@ class Device:
         searchable = not circuit.dynamic and circuit.cx <= _MOST_BEAM_CX
         if couplings and searchable and circuit.width <= couplings.usable:
             widest = _MOST_BEAM_WORK // (circuit.cx + 1)
-            for breadth, lookahead in beams:
-                laid = placed(circuit, couplings, min(breadth, widest), lookahead)
+
+            def searched(beam: tuple[int, float]) -> Circuit:
+                breadth, lookahead = beam
+                return placed(circuit, couplings, min(breadth, widest), lookahead)
+
+            for laid in in_parallel(searched, beams):
                 yield routing.shortened(laid, instructions(laid), laid.width)
         for seed in range(_SABRE_SEEDS):
             yield routing.routed(circuit, self.backend.target, seed)

@@ -8,11 +8,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from qdc.arrays import Array
 from qdc.exporters import qiskit
 from qdc.exporters.importing import as_operations, blocks, matrix_of_block
 from qdc.exporters.instructions import Instruction
 from qdc.ir import GATES, Circuit
 from qdc.ir.unitaries import SWAP, distance
+from qdc.support.memory import remembered
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit, providers, transpiler
@@ -55,18 +57,23 @@ def translated(placed: Circuit, backend: "providers.BackendV2") -> "QuantumCircu
 
 def _rebuilt(block: list[Instruction]) -> list[Instruction]:
     """Qiskit's decomposition of the block if that is exact and cheaper, and else the block."""
-    from qiskit.synthesis import two_qubit_cnot_decompose
-
     if sum(len(gate.qubits) == 2 for gate in block) < 2:
         return block
     pair = block[0].qubits
-    matrix = matrix_of_block(block, pair)
-    # Qiskit orders a matrix's two qubits the other way round.
-    decomposed = qiskit.read(two_qubit_cnot_decompose(SWAP @ matrix @ SWAP, approximate=False))
-    rebuilt = [gate._replace(qubits=tuple(pair[q] for q in gate.qubits)) for gate in decomposed]
-    if _cx(rebuilt) < _cx(block) and distance(matrix, matrix_of_block(rebuilt, pair)) <= _ROUNDING:
-        return rebuilt
+    rebuilt, error = _decomposed(matrix_of_block(block, pair))
+    if _cx(rebuilt) < _cx(block) and error <= _ROUNDING:
+        return [gate._replace(qubits=tuple(pair[q] for q in gate.qubits)) for gate in rebuilt]
     return block
+
+
+@remembered  # Rival circuits, and their routings, share most of their blocks.
+def _decomposed(matrix: Array) -> tuple[list[Instruction], float]:
+    """Qiskit's gates on qubits 0 and 1 for a matrix, and how far they are from it."""
+    from qiskit.synthesis import two_qubit_cnot_decompose
+
+    # Qiskit orders a matrix's two qubits the other way round.
+    gates = list(qiskit.read(two_qubit_cnot_decompose(SWAP @ matrix @ SWAP, approximate=False)))
+    return gates, distance(matrix, matrix_of_block(gates, (0, 1)))
 
 
 def _cx(block: list[Instruction]) -> int:

@@ -13,7 +13,8 @@ from qdc.exporters.instructions import instructions
 from qdc.ir import Circuit, Gate, Multiplexor, counts
 from qdc.ir.graph import restricted
 from qdc.ir.simulate import amplitudes, probabilities
-from qdc.machines.placement import Couplings, placed
+from qdc.machines.beam import Couplings
+from qdc.machines.placement import placed
 from qdc.passes import Context
 from qdc.passes.gates.clifford_t import synthesise_rotations
 from qdc.passes.gates.spreading import spread_multiplexors
