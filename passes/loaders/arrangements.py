@@ -68,7 +68,8 @@ class Arrangement:
         """The variants with the mass moved in its window, if that has empty cells at its ends.
 
         One swaps the two margins, as the density's mirror image would lie, and one makes them
-        equal. The registers' offsets make up for the move.
+        equal. The registers' offsets make up for the move. A Gray code gains from a symmetry only
+        once that is centred, so the two changes are also tried together.
         """
         sketch, masses = self.sketch, np.abs(self.sketch.target) ** 2
         if not sketch.phases_free:
@@ -77,9 +78,12 @@ class Arrangement:
         occupied = [np.flatnonzero(marginal(masses, [axis])) for axis in axes]
         # On each axis, this is the margin above the mass less the margin below it.
         swap = [int(masses.shape[i] - 1 - occupied[i][-1] - occupied[i][0]) for i in axes]
-        for shifts in filter(any, dict.fromkeys([tuple(swap), tuple(s // 2 for s in swap)])):
+        centre = tuple(margin // 2 for margin in swap)
+        for shifts in filter(any, dict.fromkeys([tuple(swap), centre])):
             moves = zip(sketch.registers, shifts, sketch.strides, strict=True)
             registers = tuple(r._replace(offset=r.offset - by * stride) for r, by, stride in moves)
             target = np.roll(sketch.target, shifts, axes)
             moved = replace(sketch, registers=registers, target=target, exact=False)
             yield replace(self, sketch=moved)
+            if shifts == centre and not self.gray:
+                yield replace(self, sketch=moved, gray=True)

@@ -10,7 +10,7 @@ from qdc.ir.register import Register
 from qdc.passes import Context, Rewrite, pipeline
 from qdc.passes.loaders.base import Loader
 from qdc.passes.planning.plans import Plans, combine
-from qdc.passes.steps import loading
+from qdc.passes.steps import catalogue
 
 
 def plans(*figures):
@@ -51,7 +51,7 @@ def test_the_certificate_catches_a_loader_that_misreports(claim, monkeypatch):
             "liar", gates, (Register.binary(0, range(3)),), loaded, 1e-9 * (claim == "a bound")
         )
 
-    monkeypatch.setattr(loading, "RECIPES", [liar])
+    monkeypatch.setattr(catalogue, "RECIPES", [liar])
     program = qdc.compile(np.arange(1, 9) ** 2, [1, 2, 3], tolerance=1e-3)
     assert "liar" not in program.explain() and qdc.verify(program, "numpy")
 
@@ -63,8 +63,8 @@ def test_the_same_gates_are_chosen_where_the_claim_is_true(bound, monkeypatch):
             gates = tuple(Gate("h", (qubit,)) for qubit in range(3))
             yield Loader("truthful", gates, (Register.binary(0, range(3)),), None, bound)
 
-    monkeypatch.setattr(loading, "RECIPES", [uniform])
-    monkeypatch.setattr(loading, "SKETCHERS", [])
+    monkeypatch.setattr(catalogue, "RECIPES", [uniform])
+    monkeypatch.setattr(catalogue, "SKETCHERS", [])
     assert "truthful" in qdc.Model(np.ones(8), []).compile(tolerance=1e-3).explain()
 
 
