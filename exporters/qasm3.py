@@ -52,7 +52,7 @@ def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
 
 def read(source: str) -> Iterator[Instruction]:
     """What Qiskit takes our own text to mean."""
-    return aer.read(_parsed(source))
+    return aer.read(_parsed(source, in_a_hurry=source.count("\n") >= _SHORT_TEXT))
 
 
 def parse(source: str) -> "QuantumCircuit":
@@ -90,18 +90,18 @@ def _prepare_for_qiskit(program: object) -> None:
 def _through_text(circuit: Circuit) -> "QuantumCircuit":
     """The circuit as Qiskit reads its text. The angles are decimals, for the quick reader."""
     dialect = replace(_DIALECT, most_cx_with_pi=0)
-    return _parsed("".join(write(circuit, (), dialect, structured=False)))
+    return _parsed("".join(write(circuit, (), dialect, structured=False)), in_a_hurry=True)
 
 
-def _parsed(source: str) -> "QuantumCircuit":
+def _parsed(source: str, *, in_a_hurry: bool) -> "QuantumCircuit":
     """Parse our own text.
 
-    Qiskit's full reader takes 300 gates a second. Its experimental one is quick, and is used for a
-    long text, unless that has the conditions, resets, boxes or pi which it refuses.
+    Qiskit's full reader takes 300 gates a second. Its experimental one is quick, and is used in a
+    hurry, unless the text has the conditions, resets, boxes or pi which it refuses.
     """
     from qiskit import qasm3
 
-    if source.count("\n") >= _SHORT_TEXT and not _NEEDS_FULL_READER.search(source):
+    if in_a_hurry and not _NEEDS_FULL_READER.search(source):
         with warnings.catch_warnings(action="ignore"):
             return qasm3.loads_experimental(source)
     return qasm3.loads(source)

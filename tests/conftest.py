@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Before NumPy loads: test workers run side by side, and simulators would each take every core.
@@ -6,6 +7,9 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import pytest
 
 from qdc.cli.main import main
+
+# The SDKs keep millions of objects, which Python would look through for garbage again and again.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture

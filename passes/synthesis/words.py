@@ -58,10 +58,12 @@ def usual_t_gates(precision: float) -> float:
 def stand_in(angle: float, precision: float, number: int) -> Array:
     """A matrix that errs as gridsynth's word would, and takes no time to find.
 
-    Such a word tilts the axis of the rotation. Each `number` tilts it in another direction.
+    Its error is a small turn about an axis, which is another for each `number`.
     """
-    tilt, direction = 2 * USUAL_ERROR * precision, number * _GOLDEN_ANGLE
-    return GATES["u3"].matrix(tilt, direction, angle - direction)
+    height, longitude = 2 * (number * math.sqrt(2) % 1) - 1, number * _GOLDEN_ANGLE
+    turn = 2 * USUAL_ERROR * precision
+    tilt, spin = turn * math.sqrt(1 - height**2), turn * height
+    return GATES["u3"].matrix(tilt, longitude, angle + spin - longitude)
 
 
 @remembered

@@ -11,6 +11,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -129,6 +130,7 @@ def _clopper_pearson(hits: Array, shots: int, risk: float) -> Array:
     return np.array([low_end(hits), _QUADRANT - low_end(shots - hits)])
 
 
+@lru_cache(2**12)  # Each round's bisection asks for many, and most rounds' are alike.
 def _widest(shots: int, risk: float) -> float:
     """The widest interval that any count gives. That count is near an end, or in the middle."""
     hits = np.unique(np.minimum([0, 1, 2, 3, shots // 2], shots))

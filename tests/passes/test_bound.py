@@ -172,9 +172,11 @@ def test_a_loader_too_wide_to_simulate_is_charged_its_bound():
     assert forecast.certify([Loaded(0, (0,), None, 0.001)]).terms == [0.001]
 
 
-@pytest.mark.parametrize("step", [qdc.Update([1, 2, 3, 5, 6, 5, 3, 2]), qdc.Advect([[0.7]])])
+@pytest.mark.parametrize(
+    "step", [qdc.Update([1, 2, 3, 5, 6, 5, 3, 2, 1, 1, 2, 3, 4, 4, 3, 2]), qdc.Advect([[0.7]])]
+)
 def test_a_blocks_tables_are_charged_their_worst_cell(step):
-    block = qdc.block([step], 3, tolerance=0.1)
+    block = qdc.block([step], 4, tolerance=0.1)
     verdict = qdc.verify(block, "numpy")
     assert verdict and verdict.results[0].tv > 1e-4
 

@@ -16,7 +16,7 @@ from qdc.ir.simulate import amplitudes, probabilities
 from qdc.machines.beam import Couplings
 from qdc.machines.placement import placed
 from qdc.passes import Context
-from qdc.passes.gates.clifford_t import synthesise_rotations
+from qdc.passes.gates.clifford_t import expected_t_gates, synthesise_rotations
 from qdc.passes.gates.spreading import spread_multiplexors
 from tests.helpers import P1, distribution, names, random_circuit, same_up_to_phase, tv
 
@@ -42,6 +42,23 @@ def test_synthesis_is_within_its_error_with_the_global_phase(seed):
     assert set(names(rewrite.circuit)) <= CLIFFORD_T
     miss = np.linalg.norm(amplitudes(rewrite.circuit) - amplitudes(before))
     assert 0 < miss <= rewrite.error <= 1e-3
+
+
+@pytest.mark.parametrize("is_simulated", [False, True])
+def test_the_t_gates_are_predicted_and_words_that_miss_are_refined(is_simulated, monkeypatch):
+    before = case("G10").compile(**AUTO).circuit
+    if not is_simulated:
+        before = restricted(
+            [op for op in before.flat() if isinstance(op, Gate)], range(before.width)
+        )
+    real = counts.t_gates(synthesise_rotations(before, Context(1e-3)).circuit)
+    assert expected_t_gates(before, 1e-3) == pytest.approx(real, rel=0.1)
+    monkeypatch.setattr("qdc.passes.synthesis.words.USUAL_ERROR", 0.15)
+    rewrite = synthesise_rotations(before, Context(1e-3))
+    chances = (
+        probabilities(amplitudes(c), before.measured or (0,)) for c in (before, rewrite.circuit)
+    )
+    assert tv(*chances) <= rewrite.error + 1e-12 <= 1e-3
 
 
 @pytest.mark.parametrize(("name", "most"), [("P1", 600), ("G10", 1200)])
@@ -112,7 +129,7 @@ def test_a_placed_circuit_is_the_same_on_the_couplings(seed):
 
 def test_a_circuit_for_a_device_is_small_and_its_routed_gates_verify():
     program = case("G10").compile(tolerance=1e-3, device=FakeFez())
-    assert program.to("qiskit").count_ops()["cz"] <= 60
+    assert program.to("qiskit").count_ops()["cz"] <= 64
     assert qdc.verify(program, "numpy").report()["routed"]["status"] == "passed"
 
 

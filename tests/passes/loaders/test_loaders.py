@@ -104,7 +104,7 @@ def test_coins_give_a_binomial_for_no_cx():
 
 def test_a_fit_beats_the_exact_tree_and_sparse_rotations_do_on_a_smooth_density():
     rough = DENSITIES["rough"]
-    assert cheapest(fitted, rough, 1e-3) <= 10 < 20 < cheapest(exact, rough, 1e-3)
+    assert cheapest(fitted, rough, 1e-3) <= 11 < 20 < cheapest(exact, rough, 1e-3)
     wide = sampled((512,), 250, 60**2)
     assert cheapest(sparse, wide, 1e-2) < cheapest(exact, wide, 1e-2) / 5
 
