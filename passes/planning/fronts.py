@@ -19,6 +19,7 @@ from qdc.ir.register import Register
 from qdc.passes.planning.plans import Pick, Plans
 from qdc.passes.planning.schedule import schedule
 from qdc.passes.steps.base import Candidate, Layout, Scoring, Settings, Stage
+from qdc.support.progress import divided
 
 _WIDEST_BEAM, _NARROWEST_BEAM = 64, 8  # layouts carried from one round to the next
 _BEAM_EFFORT = 384  # layouts over all rounds, within those limits
@@ -70,7 +71,7 @@ class Group:
 
     def plans(self) -> Plans:
         """The front of the whole plans that the stages now offer."""
-        for number in range(len(self._fronts) - 1, len(self._rounds)):
+        for number in divided(range(len(self._fronts) - 1, len(self._rounds))):
             front = self._fronts[number]
             ways = self._through_round(number, front.labels[front.runs()].tolist())
             front = front.joined(ways, np.arange(len(ways)), self._budget)

@@ -43,7 +43,7 @@ _LOOSE = 1e-3  # up to this budget, truncating a Fourier adder drops only a few 
 _MOSTLY_ADDER = 0.3  # of the CX; truncating a smaller adder saves less than the loaders then lose
 # For the progress bar: the search's share of a plan's time, and that of a search for another adder
 # beside the first's, whose fits it finds ready.
-_SEARCHING, _REFITTED = 0.85, 0.2
+_SEARCHING, _REFITTED = 0.9, 0.05
 
 
 @dataclass(frozen=True, kw_only=True)

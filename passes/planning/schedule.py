@@ -18,8 +18,10 @@ from qdc.passes.steps.moving import Displace
 from qdc.passes.steps.sums import Sum, Task, Use
 from qdc.passes.steps.verbatim import Verbatim
 from qdc.passes.steps.weighing import Weigh
+from qdc.support.progress import divided, left, portion
 
 _MOST_UNSUMMED = 3  # steps whose operands wait on one axis; each multiplies the layouts
+_CATALOGUING = 0.1  # of what is left of the search's progress bar
 
 # Stages are made only once all the sums are placed, since they look ahead to those.
 _Maker: TypeAlias = Callable[[], Stage[Any]]
@@ -37,7 +39,8 @@ def schedule(scoring: Scoring, settings: Settings, axes: tuple[int, ...]) -> lis
         scheduler.add(position)
     for axis in axes:
         scheduler.sum(axis, last)
-    return [[make() for make in makers] for makers in scheduler.rounds if makers]
+    with portion(_CATALOGUING * left()):
+        return [[make() for make in makers] for makers in divided(scheduler.rounds) if makers]
 
 
 class _Scheduler:

@@ -9,14 +9,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from qdc.passes.planning.fronts import Group
-from qdc.passes.planning.plans import Pick, combine
+from qdc.passes.planning.plans import Pick, Plans, combine
 from qdc.support.progress import announce, divided, left, portion
 
 _WORTH_BUILDING = 4  # a part this many times cheaper than the dearest unbuilt one can wait
 # A plan is long if no part has the first share of its cost. Fits of less than the second are then
 # the last, or a model would be planned again for each of hundreds of stragglers.
 _DOMINANT, _STRAGGLING = 0.1, 0.01
-_ROUND = 0.35  # of what is left of the progress bar, for a round that builds a whole plan; tuned
+# Shares of what is left of the progress bar, since nobody knows how many turns a search will take.
+# They are for planning, for building, and for building more if that is a plan's whole cost. Tuned.
+_PLANNING, _BUILDING, _BUILDING_ALL = 0.1, 0.15, 0.6
 _TIGHTENING = 0.95  # of the plans' allowance, after each certificate that fails for no known cause
 
 
@@ -41,7 +43,7 @@ def search(groups: Sequence[Group], budget: float, aim: float) -> Certified | No
     then built, and so on until the cheapest plan is all real. A stage allows only so many builds.
     """
     allowance = aim
-    while front := combine((group.plans() for group in groups), budget):
+    while front := _planned(groups, budget):
         picks = list(front.picks(front.cheapest(allowance)))
         if changed := _build(groups, picks):
             _forget(groups, changed)
@@ -74,6 +76,11 @@ def certify(groups: Sequence[Group], picks: Sequence[Pick]) -> Certified:
     return Certified(certified, acceptance)
 
 
+def _planned(groups: Sequence[Group], budget: float) -> Plans:
+    with portion(_PLANNING * left()):
+        return combine([group.plans() for group in divided(groups)], budget)
+
+
 def _build(groups: Sequence[Group], picks: Sequence[Pick]) -> list[Pick]:
     """Build some unbuilt picks, and give those. The dearest go first: they may change the rest."""
     unbuilt = [pick for pick in picks if not pick.candidate.built]
@@ -83,7 +90,7 @@ def _build(groups: Sequence[Group], picks: Sequence[Pick]) -> list[Pick]:
     if is_long and _cost(due) < _STRAGGLING * whole:
         due = unbuilt
     announce("compiling: fitting circuits")
-    with portion(_ROUND * left() * _cost(due) / (whole or 1)):
+    with portion(left() * (_BUILDING + _BUILDING_ALL * _cost(due) / (whole or 1))):
         for pick in divided(due, [pick.cost for pick in due]):
             pick.stage.build(pick.candidate, pick.layout)
     if is_long and 0 < _cost(unbuilt) < _STRAGGLING * whole:

@@ -24,7 +24,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _OBJECTS_PER_COLLECTION = 200_000
-_OF_THE_REST = 0.5  # of the caller's progress goes to one call, since more calls may follow
+_OF_THE_REST = 0.25  # of the caller's progress goes to one call, since more calls may follow
 
 _searches, _tuning, _lock = 0, ExitStack(), threading.Lock()
 _helpers: set[threading.Thread] = set()  # of all the calls under way, so that they share the cores

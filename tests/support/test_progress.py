@@ -26,7 +26,7 @@ def test_threads_add_their_portions(monkeypatch):
     monkeypatch.setattr(threads, "cores", lambda: 4)
     with progress.measured("work") as status:
         threads.in_parallel(abs, range(50))
-    assert status.done == pytest.approx(0.5)
+    assert status.done == pytest.approx(0.25)
 
 
 @pytest.mark.parametrize("options", [{}, {"minimise": "t"}, {"moment_tolerance": 1e-2}])
