@@ -1,4 +1,4 @@
-"""Whole filters: their CX, their time against their length, and their width."""
+"""Whole filters: their CX, their time and their width."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,12 +12,6 @@ from examples.tracking import tracker
 
 OPTIONS = {"tolerance": 1e-3, "adder": "auto"}
 MODELS = {**filters.MODELS, "the tracking example": tracker, "100^4 cells": filters.prediction}
-LENGTHS = {
-    "velocity": (partial(filters.velocity, dt=0.5), 4),
-    "pendulum": (filters.pendulum, 2),
-    "decay": (filters.decay, 2),
-    "ring": (filters.ring, 3),
-}
 
 
 def compiled(model: Callable[[], qdc.Model], **options: Any) -> tuple[qdc.Program, float]:
@@ -41,13 +35,6 @@ def row(name: str) -> list[object]:
 def main() -> None:
     rows = [[*own, round(memory)] for own, memory in (apart(row, name) for name in MODELS)]
     publish("models", ["model", "CX", "qubits", "bound", "accepted", "seconds", "MB"], rows)
-
-    rows = []
-    for name, (model, cycles) in LENGTHS.items():
-        (_, short), (program, long) = (compiled(partial(model, n * cycles)) for n in (1, 10))
-        times = f"{short:.1f}", f"{long:.1f}", f"{long / short:.1f}"
-        rows.append([f"{name}, {cycles} cycles", *times, f"{program.circuit.cx:,}"])
-    publish("lengths", ["model", "seconds", "ten times as long", "ratio", "its CX"], rows)
 
     rows = [
         [

@@ -65,7 +65,8 @@ def compile_here(name: str, options: dict) -> int:
 def run(checkout: Path, name: str, options: dict) -> Run:
     """Compile with the qdc of a checkout. The case is always this checkout's."""
     command = [sys.executable, "-P", "-m", "benchmarks.speed", "--one", name, json.dumps(options)]
-    path = {"PYTHONPATH": os.pathsep.join(map(str, (checkout, ROOT)))}
+    # An installed package has its bytecode, so both checkouts may keep theirs.
+    path = {"PYTHONPATH": f"{checkout}{os.pathsep}{ROOT}", "PYTHONDONTWRITEBYTECODE": ""}
     start = time.perf_counter()
     gates = subprocess.check_output(command, env=os.environ | path, text=True)
     return Run(time.perf_counter() - start, int(gates))
@@ -94,6 +95,7 @@ def main(groups: list[str]) -> None:
         subprocess.run(["tar", "-x", "-C", release], input=files, check=True)
         for checkout in (Path(release), ROOT):  # fills the caches of compiled code on disk
             run(checkout, "tan2d_mid", {})
+            run(checkout, "P1", GROUPS["device"][1])
         rows = [side_by_side(Path(release), own) for own in groups or GROUPS if own != "lengths"]
     header = ["group", f"{RELEASE} (s)", "now (s)", "times as fast", "gates, now over then"]
     publish("speed", header, rows, write=not groups)
