@@ -5,6 +5,7 @@ the value's name in that message, such as "spacing" or "the noise".
 """
 
 from collections.abc import Collection
+from numbers import Real
 from typing import TypeVar
 
 import numpy as np
@@ -28,6 +29,10 @@ def reals(values: object, what: str) -> Array:
         array = np.asarray(values)
     except (ValueError, TypeError, OverflowError):
         raise InputError(f"{what} has rows of different lengths; make it rectangular") from None
+    # Stone Soup holds a vector with an angle in it as objects.
+    is_boxed = array.dtype.kind == "O" and all(isinstance(item, Real) for item in array.flat)
+    if is_boxed and not any(isinstance(item, int) for item in array.flat if abs(item) >= _LARGEST):
+        array = array.astype(float)
     if array.dtype.kind not in "biuf":
         cure = "; take the real part" if array.dtype.kind == "c" else ""
         raise InputError(f"{what} must hold real numbers, not {brief(values)}{cure}")
@@ -39,6 +44,8 @@ def reals(values: object, what: str) -> Array:
 def vector(values: object, what: str, length: int | None = None) -> Array:
     """Finite numbers, one to an axis. With a `length`, a single one stands for every axis."""
     array = np.atleast_1d(reals(values, what))
+    if array.shape[1:] == (1,):  # a column, as Stone Soup and FilterPy hold a vector
+        array = array[:, 0]
     if array.ndim > 1 or not array.size or not np.isfinite(array).all():
         raise InputError(f"{what} must be a finite number or a list of them, not {brief(values)}")
     if np.abs(array).max() >= _LARGEST:
