@@ -6,9 +6,10 @@ sampled later, or `Located` masses, which are on cells already.
 
 from collections.abc import Sequence
 from os import PathLike, path
-from typing import TypeAlias
+from typing import Protocol, TypeAlias, runtime_checkable
 
 from qdc import limits
+from qdc.arrays import Array
 from qdc.errors import InputError, brief
 from qdc.io.files import looks_like_file, read_density
 from qdc.io.labelled import from_labelled
@@ -21,6 +22,14 @@ from qdc.model.parser import parse
 from qdc.support.checks import reals
 
 Source: TypeAlias = Formula | Located
+
+
+@runtime_checkable
+class _OnAGrid(Protocol):
+    """A `Result`, which this layer cannot import."""
+
+    masses: Array
+    grid: Grid
 
 
 def source(
@@ -42,6 +51,9 @@ def source(
         return parse(density)
     if isinstance(density, Formula | Located):
         return density
+    if isinstance(density, _OnAGrid):
+        grid = density.grid
+        return Located(density.masses, grid.origin, grid.spacing, grid.names)
     if density is None:
         raise InputError(f"the {what} is missing; give an array, a file or a formula")
     if isinstance(density, list | tuple) and any(map(_is_formula, density[: limits.AXES])):

@@ -120,6 +120,18 @@ class Distribution:
                     cov[axis, other] = cov[other, axis] = (weights * gaps[axis] * gaps[other]).sum()
         return mean, cov
 
+    def mode(self) -> Array:
+        """The cell with the most mass."""
+        mode = np.zeros(sum(len(part.axes) for part in self.parts))
+        for part in self.parts:
+            occupied = part.weights > 0
+            rows = np.transpose([np.broadcast_to(c, occupied.shape)[occupied] for c in part.cells])
+            # Several outcomes may stand for one cell of a ring.
+            cells, places = np.unique(rows, axis=0, return_inverse=True)
+            masses = np.bincount(places.ravel(), part.weights[occupied])
+            mode[list(part.axes)] = cells[masses.argmax()] if len(cells) else np.nan
+        return mode
+
     def circular_moments(self, periods: Sequence[int]) -> tuple[Array, Array]:
         """As `moments`, with each ring cut open opposite the direction of its mass.
 

@@ -187,6 +187,18 @@ class Result(Displayed):
         return np.asarray(self._cells.moments[1] * np.outer(self.grid.spacing, self.grid.spacing))
 
     @property
+    def mode(self) -> Array:
+        """The position of the likeliest cell of `grid`, with an entry for each axis.
+
+        Example:
+            >>> qdc.Model([2, 0, 1, 1], [], grid=qdc.Grid(4, origin=10)).exact().mode.tolist()
+            [10.0]
+        """
+        return np.asarray(
+            self._problem.grid.origin + self._cells.on_grid.mode() * self.grid.spacing
+        )
+
+    @property
     def circular_mean(self) -> Array:
         """As `mean`, but along an axis that wraps it is the direction of the mass on that ring.
 
