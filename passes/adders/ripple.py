@@ -1,4 +1,4 @@
-"""A ripple-carry adder for any weighted sum of qubits, and a comparator made of the same gates.
+"""A ripple-carry adder for any weighted sum of qubits.
 
 It is long addition. Each source qubit is written into the binary columns where its weight has a
 digit. From the lowest column up, half and full adders then add a column's bits into that bit of
@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdc.ir import Add, Circuit, Equivalence, Gate, Operation
-from qdc.ir.operations import Qubits, inverse
+from qdc.ir.operations import inverse
 from qdc.passes.adders.additions import Pieces, phase_free_additions, rewrite_additions
 from qdc.passes.base import Context, Rewrite, keeps
 from qdc.passes.synthesis.rotations import chain
@@ -88,29 +88,6 @@ def clean_ripple(add: Add, spare: Iterator[int]) -> list[Operation]:
         undoings.append([*map(inverse, reversed(column)), *sum_bit])
     # The top column makes no carries, so it needs no undoing.
     return forward + [op for undoing in reversed(undoings[:-1]) for op in undoing]
-
-
-def at_least(register: Qubits, threshold: int, spare: Iterator[int]) -> tuple[Pieces, int]:
-    """Gates that set a new qubit if `register >= threshold`, up to phases, and that qubit.
-
-    The threshold must be above 0. The comparison starts at its lowest 1, since the bits below that
-    cannot matter. Each higher bit takes a qubit from `spare`, for the verdict on the bits so far.
-    """
-    lowest = (threshold & -threshold).bit_length() - 1
-    verdict = register[lowest]
-    if lowest + 1 == len(register):
-        copy = next(spare)
-        return [[Gate("cx", (verdict, copy))]], copy
-    pieces: Pieces = []
-    for bit in range(lowest + 1, len(register)):
-        inputs, verdict = [verdict, register[bit]], next(spare)
-        both = _HALF_ADDER_CARRY.on([*inputs, verdict])  # a carry of two bits is their AND
-        if threshold >> bit & 1:  # a 1 of the threshold needs this bit and the verdict below
-            pieces.append([both])
-        else:  # a 0 needs either, which is an AND with its inputs and its result negated
-            negate = [Gate("x", (qubit,)) for qubit in inputs]
-            pieces.append([*negate, both, *negate, Gate("x", (verdict,))])
-    return pieces, verdict
 
 
 def _columns(

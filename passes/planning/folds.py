@@ -10,13 +10,13 @@ from qdc import limits
 from qdc.arrays import Array, bits_for, mean_and_sd, wrapped
 from qdc.ir import Dense, Density
 from qdc.ir.assembly import Assembly
+from qdc.ir.comparison import at_least
 from qdc.ir.evolution import first_support, support_after
 from qdc.ir.model import CellModel
 from qdc.ir.register import Register
 from qdc.ir.steps import Bounds, CellStep, Convolution, Move, Scattering
 from qdc.ir.steps.base import Operands
 from qdc.ir.steps.operators import Cells, Outcomes, shared
-from qdc.passes.adders.ripple import at_least
 
 _SDS = 8  # standard deviations across the cells that a sum of noises is likely to reach
 _LAPS = 1.5  # an unrolled ring is left to grow this far, or to fill its register
@@ -48,10 +48,9 @@ class Fold(Scattering):
         held, period = assembly.held[self.axis], assembly.periods[self.axis]
         first, passed = held.offset % period, list[int]()
         for threshold in range(period - first, 1 << len(held.qubits), period):
-            pieces, qubit = at_least(held.qubits, threshold, assembly.spare)
-            for piece in pieces:
-                assembly.append(piece, "move", self.number)
-            passed.append(qubit)
+            for coin in (coins := at_least(held.qubits, threshold, assembly.spare)):
+                assembly.append([coin], "move", self.number)
+            passed.append(coins[-1].target)
         laps = Register(0, (-period,) * len(passed), tuple(passed))
         return {self.axis: [held._replace(offset=first), laps]}
 
