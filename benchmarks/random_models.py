@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import stats
 
 import qdc
 from benchmarks.soundness import KINDS, Random, Shape, Trial, summarise
@@ -60,38 +61,87 @@ def _update(random: Random, shape: Shape) -> qdc.Update:
     return qdc.Update(np.broadcast_to(values * random.uniform(0.1, 10), shape))
 
 
+def _logarithmic(random: Random, shape: Shape) -> qdc.Update:
+    with np.errstate(divide="ignore"):
+        return qdc.Update(log_likelihood=np.log(_update(random, shape).likelihood))
+
+
+def _transition(random: Random, shape: Shape) -> qdc.Transition:
+    """Bells whose widths and centres vary smoothly with the cell, or else kernels of any kind."""
+    cells = np.where(random.random(len(shape)) < 0.6, shape, 1)
+    offsets = random.choice([1, 3, 5, 7] if len(shape) == 1 else [1, 3], len(shape))
+    if random.random() < 0.5:
+        kinds = [KINDS[random.choice(list(KINDS))] for _ in range(cells.prod())]
+        kernels = np.reshape([kind(random, tuple(offsets)) for kind in kinds], (*cells, *offsets))
+        return qdc.Transition(kernels)
+    at, by = np.split(np.indices((*cells, *offsets)), 2)
+    wave = np.sin(np.tensordot(random.normal(0, 0.3, len(shape)), at, 1))
+    away = (own - length // 2 - wave / 2 for own, length in zip(by, offsets, strict=True))
+    return qdc.Transition(np.exp(-sum(own**2 for own in away) / (1.3 + wave)))
+
+
+def _switch(random: Random, shape: Shape) -> qdc.Switch:
+    cells = shape[axis := int(np.argmin(shape))]
+    matrix = np.eye(cells) + random.random((cells, cells)) * (random.random((cells, cells)) < 0.3)
+    return qdc.Switch(axis, matrix / matrix.sum(axis=1, keepdims=True))
+
+
+def _observation(random: Random, shape: Shape) -> qdc.Observe:
+    sensor = random.normal(0, 1, (1, len(shape))) * (random.random(len(shape)) < 0.8)
+    noise = stats.norm(0, random.uniform(0.1, 0.5) * max(shape))
+    return qdc.Observe(sensor @ (random.random(len(shape)) * shape), sensor, noise, periods=0)
+
+
+MAKERS = [_linear, _tabled, _noise, _noise, _update] * 2
+MAKERS += [_transition, _transition, _switch, _observation, _logarithmic]
+
+
 def draw(seed: int) -> Drawn:
     random = np.random.default_rng(seed)
     axes = random.choice([1, 1, 2, 2, 3])
     shape = random.integers(2, {1: 48, 2: 12, 3: 5}[axes] + 1, axes)
     shape = tuple((2 ** np.log2(shape).astype(int) if random.random() < 0.4 else shape).tolist())
-    makers = [_linear, _tabled, _noise, _noise, _update]
-    steps = [makers[random.integers(5)](random, shape) for _ in range(random.integers(1, 7 - axes))]
+    steps = [random.choice(MAKERS)(random, shape) for _ in range(random.integers(1, 7 - axes))]
     options = {
         "tolerance": 10.0 ** -random.choice([1, 1.5, 2, 2, 3, 3, 4, 5, 7, 9]),
         "adder": random.choice(["qft", "ripple", "auto", "auto"]),
         "level": random.choice([0, 1, 2, 2, 2, 2, 2, 2, 2, 2]),
         "dynamic": random.random() < 0.2,
     }
-    boundary = random.choice(["full", "same", "wrap"], axes).tolist()
+    boundary = random.choice(["full", "same", "wrap", "reflect"], axes).tolist()
     return Drawn(KINDS[random.choice(list(KINDS))](random, shape), steps, boundary, options)
+
+
+def likelihood_of(update: qdc.Update) -> Array:
+    return np.exp(update.log_likelihood) if update.likelihood is None else update.likelihood
+
+
+def _folded(cell: int, cells: int, rule: str) -> int:
+    while rule == "reflect" and not 0 <= cell < cells:
+        cell = -1 - cell if cell < 0 else 2 * cells - 1 - cell
+    return cell % cells if rule == "wrap" else cell
 
 
 def _sent(step: Any, cell: tuple[int, ...], shape: Shape) -> list[tuple[Any, float]]:
     """Where a step sends a cell's mass, and in what shares."""
+    nearest = tuple(np.clip(cell, 0, np.subtract(shape, 1)))
     if isinstance(step, qdc.Update):
-        inside = all(0 <= i < n for i, n in zip(cell, shape, strict=True))
-        return [(cell, step.likelihood[cell])] if inside else []
+        return [(cell, likelihood_of(step)[cell])] if cell == nearest else []
+    if isinstance(step, qdc.Observe):
+        return [(cell, step.noise.pdf(step.z - step.sensor @ cell).item())]
+    if isinstance(step, qdc.Switch):
+        axis, left = np.eye(len(cell))[step.axis], nearest[step.axis]
+        return [(cell + axis * (to - left), share) for to, share in enumerate(step.matrix[left])]
+    if isinstance(step, qdc.Transition):
+        kernel = np.broadcast_to(step.kernels, (*shape, *step.kernels.shape[len(shape) :]))[nearest]
+        return _sent(qdc.Diffuse(kernel), cell, shape)
     if isinstance(step, qdc.Diffuse):
-        noise, corner = (
-            step.noise / step.noise.sum(),
-            np.subtract(cell, np.array(step.noise.shape) // 2),
-        )
-        return [(corner + index, share) for index, share in np.ndenumerate(noise)]
+        corner = np.subtract(cell, np.array(step.noise.shape) // 2)
+        return [(corner + by, share) for by, share in np.ndenumerate(step.noise / step.noise.sum())]
     if step.moves is None:
         landed = step.motion @ cell + step.offset
     else:
-        landed = cell + step.moves[:, *np.clip(cell, 0, np.subtract(shape, 1))]
+        landed = cell + step.moves[:, *nearest]
     corners = (np.floor(landed) + up for up in product((0, 1), repeat=len(cell)))
     return [(corner, np.prod(1 - np.abs(corner - landed))) for corner in corners]
 
@@ -99,14 +149,12 @@ def _sent(step: Any, cell: tuple[int, ...], shape: Shape) -> list[tuple[Any, flo
 def exact(state: Array, steps: list[Any], boundary: list[str]) -> Masses:
     """Not normalised, so the masses sum to the evidence."""
     masses: Masses = dict(np.ndenumerate(state / state.sum()))
-    periods = [n * (rule == "wrap") for n, rule in zip(state.shape, boundary, strict=True)]
     for step in steps:
         before, masses = masses, defaultdict(float)
         for cell, mass in before.items():
             for to, share in _sent(step, cell, state.shape):
                 if mass * share:
-                    folded = (int(i) % n if n else int(i) for i, n in zip(to, periods, strict=True))
-                    masses[tuple(folded)] += mass * share
+                    masses[tuple(map(_folded, map(int, to), state.shape, boundary))] += mass * share
     return masses
 
 

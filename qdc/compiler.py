@@ -52,8 +52,9 @@ class Model:
     Args:
         state: The density before the first step, in any form that `qdc.compile` takes: an array, a
             formula such as `qdc.normal(7, 1)` or its text, a frozen `scipy.stats` distribution,
-            labelled data, or a file's name.
-        steps: Up to 1,000 of `qdc.Advect`, `qdc.Diffuse` and `qdc.Update`, in the order to run.
+            labelled data, a file's name, or another model's `Result`.
+        steps: Up to 1,000 of `qdc.Advect`, `qdc.Diffuse`, `qdc.Transition`, `qdc.Switch`,
+            `qdc.Update` and `qdc.Observe`, in the order to run.
         grid: A `qdc.Grid`, which gives the cells their positions and the axes their names. By
             default cell `i` lies at `i`, unless the state brings coordinates.
         qubits: The grid's size, as `2**qubits` cells: one number for all axes, or one for each. A
@@ -61,7 +62,7 @@ class Model:
         cells: The grid's size in cells, likewise.
         boundary: What becomes of mass that leaves the grid: one rule, or a list with one for each
             axis. "full" widens the result's grid to hold it, "same" crops it once, after the last
-            step, and "wrap" makes the axis a ring.
+            step, "wrap" makes the axis a ring, and "reflect" puts a wall half a cell past each end.
 
     Raises:
         InputError: The state or a step is invalid, does not fit the grid, or passes a stated limit.
@@ -228,7 +229,7 @@ def compile(
             centre by default, so an array of even length needs it.
         boundary: What becomes of mass that leaves the grid: one rule, or a list with one for each
             axis. "full" widens the result's grid to hold it, "same" crops it and reports it as
-            lost, and "wrap" makes the axis a ring.
+            lost, "wrap" makes the axis a ring, and "reflect" puts a wall half a cell past each end.
         keep_variance: Whether to give a noise that is one `normal` its true covariance. Sampling it
             at the cells changes that, if it is under 0.6 cells wide.
         tolerance: The most total variation allowed between the circuit's distribution and the exact
@@ -285,6 +286,7 @@ def block(
     *,
     origin: ArrayLike | None = None,
     spacing: ArrayLike | None = None,
+    boundary: str | Sequence[str] = "wrap",
     tolerance: float = TOLERANCE,
     level: int = 2,
     adder: str = "qft",
@@ -294,15 +296,16 @@ def block(
 ) -> Block:
     """Compile steps into gates for a state that your own circuit prepares.
 
-    Every axis wraps, and nothing is measured. For every input state, the accepted probabilities of
-    the cells, not normalised, are within the error bound of the model's, with each likelihood
-    scaled to a peak of 1. Phases are not kept; `qdc.diffusion_block` keeps them.
+    Nothing is measured. For every input state, the accepted probabilities of the cells, not
+    normalised, are within the error bound of the model's, with each likelihood scaled to a peak of
+    1. Phases are not kept; `qdc.diffusion_block` keeps them.
 
     Args:
-        steps: `qdc.Advect`, `qdc.Diffuse` and `qdc.Update` steps, in the order to run.
+        steps: Steps such as `qdc.Advect`, `qdc.Diffuse` and `qdc.Update`, in the order to run.
         qubits: The width of the state's register along each axis. A single number is one axis.
         origin: Where the first cell lies along each axis, in the steps' units. It is 0 by default.
         spacing: The distance between cells along each axis. It is 1 by default.
+        boundary: "wrap" or "reflect": one rule, or a list with one for each axis.
         tolerance: The most that the error bound may be.
         level: How hard to optimise, from 0 for the textbook circuit to 3 for the longest search.
         adder: "qft", "ripple", or "auto" for the cheaper of those.
@@ -325,7 +328,7 @@ def block(
         (((0, 1),), 1)
     """
     options = Options(tolerance, level, adder, max_qubits=max_qubits, minimise=minimise)
-    statement = pose_block(steps, qubits, None, Units(origin, spacing))
+    statement = pose_block(steps, qubits, None, Units(origin, spacing), boundary)
     return compile_block(statement, options, Equivalence.DISTRIBUTION, passes)
 
 

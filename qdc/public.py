@@ -11,7 +11,7 @@ from qdc.io.files import read
 from qdc.model.formulas import normal, point, table, uniform
 from qdc.model.grid import Grid
 from qdc.model.sources import density
-from qdc.model.steps import Advect, Diffuse, Update
+from qdc.model.steps import Advect, Diffuse, Observe, Switch, Transition, Update
 from qdc.programs import Block, Program, load
 from qdc.results.result import Result
 from qdc.verification.plotting import plot
@@ -30,9 +30,12 @@ __all__ = [
     "Marked",
     "Mean",
     "Model",
+    "Observe",
     "Program",
     "QdcWarning",
     "Result",
+    "Switch",
+    "Transition",
     "Update",
     "Variance",
     "Verdict",

@@ -11,10 +11,12 @@ from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 from qdc.ir import Factor
-from qdc.ir.steps import CellStep, Convolution, Move, Weighting
+from qdc.ir.steps import CellStep, Convolution, Jump, Move, Reflection, Weighting
 from qdc.passes.steps.base import Scoring, Settings, Stage
+from qdc.passes.steps.jumping import Draws
 from qdc.passes.steps.loading import Load
 from qdc.passes.steps.moving import Displace
+from qdc.passes.steps.reflecting import Reflect
 from qdc.passes.steps.sums import Sum, Task, Use
 from qdc.passes.steps.verbatim import Verbatim
 from qdc.passes.steps.weighing import Weigh
@@ -107,7 +109,7 @@ class _Scheduler:
             borrowers.discard(axis)
 
     def _stages(self, step: CellStep, position: int, changed: list[int]) -> Iterator[_Waiting]:
-        """Three kinds of step have cheaper, approximate ways. Any other keeps its own gates."""
+        """qdc's own kinds of step have cheaper, approximate ways. Any other keeps its own gates."""
         if isinstance(step, Convolution):
             for factor in step.density.within(changed):
                 yield _Waiting(factor.axes, partial(self._load, position, step, factor))
@@ -117,6 +119,10 @@ class _Scheduler:
         elif isinstance(step, Weighting):
             for table in (table for table in step.factors if table.axes[0] in self._axes):
                 yield _Waiting((), partial(Weigh, *self._shared, position, table))
+        elif isinstance(step, Jump) and changed:
+            yield _Waiting(step.axes, partial(Draws, *self._shared, position, step))
+        elif isinstance(step, Reflection) and changed:
+            yield _Waiting((step.axis,), partial(Reflect, *self._shared, position, step))
         elif (step.reads | step.changes) & self._axes:
             yield _Waiting(tuple(changed), partial(Verbatim, *self._shared, position))
 

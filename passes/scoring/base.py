@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from qdc.arrays import Array
 from qdc.ir.patch import Patch
-from qdc.ir.steps.operators import Axes, Cells, Outcomes
+from qdc.ir.steps.operators import Axes, Cells, Ways
 from qdc.passes.scoring.windows import Windows
 
 # Factors of the state as they are really loaded. A smooth state hides the errors of a noise that is
@@ -35,11 +35,11 @@ class Loaded(NamedTuple):
 
 
 class Moved(NamedTuple):
-    """Along one axis, a move sends cells to `part`. No cell's mass is off by more than `worst`."""
+    """Along some axes, a step sends cells to `part`. No cell's mass is off by more than `worst`."""
 
     position: int
-    axes: tuple[int]
-    part: Callable[[Cells], Outcomes]
+    axes: Axes
+    part: Callable[[Cells], Ways]
     worst: float
 
 

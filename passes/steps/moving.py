@@ -15,7 +15,7 @@ from qdc.arrays import Array
 from qdc.ir.assembly import Assembly
 from qdc.ir.register import Register
 from qdc.ir.steps import Move
-from qdc.ir.steps.operators import Cells, Outcomes, shared
+from qdc.ir.steps.operators import Cells, Outcomes, along_one_axis, shared
 from qdc.ir.steps.reading import Reading
 from qdc.ir.steps.shifts import Code, Shift
 from qdc.passes.scoring.base import Effect, Moved
@@ -175,4 +175,4 @@ class Displace(Lookup[Remainder]):
             exact = self._move.outcomes(axis, cells, model.periods)
             return built + [(to, chance * ~held) for to, chance in exact]
 
-        return Moved(self.position, (axis,), outcomes, worst)
+        return Moved(self.position, (axis,), lambda at: along_one_axis(outcomes(at)), worst)

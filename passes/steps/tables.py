@@ -17,7 +17,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from qdc import limits
-from qdc.arrays import Array
+from qdc.arrays import Array, bits_for
 from qdc.ir import Role
 from qdc.ir.assembly import Assembly
 from qdc.ir.model import ROUNDING
@@ -31,7 +31,9 @@ from qdc.passes.synthesis.coins import Toss
 
 _BUILDS = 4  # tables that one stage may fit
 _WIDE = 8  # controls, from which a fit takes seconds, so that estimates are trusted only once
-_MOST_INEXACT = 5  # only the first so many coins are fitted; each doubles the outcomes to score
+_MOST_INEXACT = (
+    5  # of independent coins, only so many are fitted; each doubles the outcomes to score
+)
 _CX_PER_BRANCH = 0.25  # in the estimate, for each branch that holds mass
 _LARGEST_ESTIMATE = 0.8  # of an exact coin's CX
 _SEEDS_APART = 8  # so that the fits of two seeds share no start
@@ -51,6 +53,18 @@ class Table:
     chances: Sequence[Array]  # for each coin and branch
     masses: Array  # what an error on each branch counts for
     exact: bool  # whether these chances carry out the step on every branch
+    # If each coin is also controlled by those before it: on each of its branches, their chance.
+    reached: Sequence[Array] = ()
+
+    def masses_at(self, coin: int) -> Array:
+        """What an error on each branch of one coin counts for."""
+        if not self.reached:
+            return self.masses
+        return np.asarray((self.reached[coin].reshape(-1, len(self.masses)) * self.masses).ravel())
+
+    def possible(self, coin: int) -> Array:
+        """The branches of one coin that can occur, for some state."""
+        return self.reached[coin] > 0 if self.reached else np.ones(len(self.masses), bool)
 
 
 T = TypeVar("T", bound=Table)
@@ -124,10 +138,10 @@ class Lookup(Stage[Any], Generic[T]):
         self._known[table.reading].remove(candidate)
         front = [_Coins(0, 0.0, ())]
         for coin, wanted in enumerate(table.chances):
-            ways = [coins.exactly(wanted, np.ones(len(wanted), bool))]
-            if coin < _MOST_INEXACT:
-                ways += self._fits(wanted, table.masses)
-            rated = [(way, table.masses @ np.abs(way.chances - wanted)) for way in ways]
+            ways, masses = [coins.exactly(wanted, table.possible(coin))], table.masses_at(coin)
+            if coin < _MOST_INEXACT or table.reached:
+                ways += self._fits(wanted, masses)
+            rated = [(way, masses @ np.abs(way.chances - wanted)) for way in ways]
             front = _front(
                 _Coins(first.cx + way.cx, first.miss + miss, (*first.tosses, way))
                 for first in front
@@ -147,8 +161,7 @@ class Lookup(Stage[Any], Generic[T]):
         return had_builds
 
     def effect(self, candidate: Tossing[T]) -> Effect:
-        count = len(candidate.table.controls)
-        real = [coins.chances_of(toss.ops(), count) for toss in candidate.tosses]
+        real = [coins.chances_of(own.ops(), bits_for(len(own.chances))) for own in candidate.tosses]
         return self._rounded_effect(candidate.table, real)
 
     def _fits(self, wanted: Array, masses: Array) -> Iterator[Toss]:
@@ -169,6 +182,8 @@ class Lookup(Stage[Any], Generic[T]):
         targets = assembly.fresh(len(candidate.tosses))
         for target, toss in zip(targets, candidate.tosses, strict=True):
             assembly.append((op.on([*controls, target]) for op in toss.ops()), role, self.number)
+            if candidate.table.reached:
+                controls.append(target)
         return targets
 
     def _masses(self, reading: Reading, controls: Sequence[int]) -> Array | None:
@@ -189,15 +204,14 @@ class Lookup(Stage[Any], Generic[T]):
 
     def _first(self, table: T) -> Iterator[Tossing[T]]:
         """The exact coins, and an estimate for fitted ones if those might be cheaper."""
-        everywhere = np.ones(len(table.masses), bool)
-        exact = self._built(table, [coins.exactly(wanted, everywhere) for wanted in table.chances])
-        yield exact
-        # The branches that remain once the lightest, up to half the allowance, are given up.
-        heavy = (np.cumsum(np.sort(table.masses)) > self.scoring.allowance / 2).sum()
-        fitted = max(len(table.controls), _CX_PER_BRANCH * heavy)
-        estimate = sum(
-            min(toss.cx, fitted, max(1, _LARGEST_ESTIMATE * toss.cx)) for toss in exact.tosses
-        )
+        tosses = [coins.exactly(own, table.possible(c)) for c, own in enumerate(table.chances)]
+        yield (exact := self._built(table, tosses))
+        estimate = 0.0
+        for coin, toss in enumerate(tosses):
+            # The branches that remain once the lightest, up to half the allowance, are given up.
+            heavy = (np.cumsum(np.sort(table.masses_at(coin))) > self.scoring.allowance / 2).sum()
+            fitted = max(len(table.controls), _CX_PER_BRANCH * heavy)
+            estimate += min(toss.cx, fitted, max(1, _LARGEST_ESTIMATE * toss.cx))
         cost = self.settings.objective.price(Resources.of_rotations(estimate, len(table.chances)))
         if cost < exact.cost:
             yield Tossing(cost=cost, built=False, table=table, error=exact.error)
@@ -211,7 +225,11 @@ class Lookup(Stage[Any], Generic[T]):
 
     def _rounded_effect(self, table: T, chances: Sequence[Array]) -> Effect:
         """The effect of coins with these chances, or None if that is only a rounding error."""
-        pairs = list(zip(chances, table.chances, strict=True))
+        # Where a branch cannot occur, any chance is the right one.
+        pairs = [
+            (real, np.where(table.possible(coin), table.chances[coin], real))
+            for coin, real in enumerate(chances)
+        ]
         misses = [np.abs(real - wanted).max() for real, wanted in pairs]
         # Updates magnify a miss by at most the inverse of their acceptance.
         harmless = _CHANCE_ROUNDING * self.model.acceptance

@@ -204,7 +204,8 @@ def _add_problem(add: _AddArgument) -> None:
         "--boundary",
         choices=_ListedChoices(BOUNDARIES),
         metavar="RULE[,RULE...]",
-        help="full (default) loses nothing, same crops to the state's grid, wrap is circular",
+        help="full (default) loses nothing, same crops to the state's grid, wrap is circular,"
+        " reflect has a wall at each end",
     )
     purpose = "give a narrow normal() noise its true variance"
     add("--keep-variance", action="store_true", default=None, help=purpose)

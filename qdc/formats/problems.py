@@ -3,6 +3,7 @@
 Format 1 holds a state and a noise as arrays, and beside them the formulas that they came from.
 Format 2 holds the statement itself: any steps, and no state for a block.
 Format 3 has the same keys, and the weights in a likelihood's formula count.
+Format 4 adds transitions, walls, and a likelihood's `log_scale`.
 """
 
 import warnings
@@ -14,6 +15,7 @@ from qdc.ir.model import CellModel
 from qdc.ir.steps import Convolution
 from qdc.model.formulas import Formula, axis_count, is_one_normal
 from qdc.model.grid import Grid
+from qdc.model.likelihoods import Likelihood
 from qdc.model.noise import Noise
 from qdc.model.problem import Problem
 from qdc.model.saved import (
@@ -25,6 +27,7 @@ from qdc.model.saved import (
     write_given,
 )
 from qdc.model.statement import BOUNDARIES, Masses, Sampled, Statement
+from qdc.model.transitions import Kernels
 from qdc.support.checks import one_of
 from qdc.support.values import Json, JsonObject, each, integer, number, share, typed
 
@@ -34,6 +37,13 @@ _GRID_KEYS = ("cells", "origin", "spacing", "names")
 def fits_format_1(problem: Problem) -> bool:
     """Whether it is one diffusion, with the same boundary on every axis."""
     return problem.statement.one_diffusion and isinstance(problem.boundary, str)
+
+
+def needs_format_4(problem: Problem) -> bool:
+    """Whether it has a transition, a wall, or a likelihood that was given by its logarithm."""
+    steps = problem.statement.steps
+    in_logs = any(isinstance(step, Likelihood) and step.in_logs for step in steps)
+    return bool(problem.statement.walls) or in_logs or any(isinstance(s, Kernels) for s in steps)
 
 
 def write_problem(problem: Problem, version: int) -> JsonObject:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from qdc import limits
 from qdc.errors import InputError, LimitError, brief
 from qdc.formats.circuits import read_circuit, write_circuit
-from qdc.formats.problems import fits_format_1, read_problem, write_problem
+from qdc.formats.problems import fits_format_1, needs_format_4, read_problem, write_problem
 from qdc.formats.weights import needs_format_3
 from qdc.io.opening import parse_json, read_text, reading
 from qdc.ir import Circuit, Gate, Reset
@@ -24,7 +24,7 @@ from qdc.passes.options import Options
 from qdc.support.values import Json, JsonObject, each, integer, number, typed
 from qdc.version import __version__
 
-FORMAT = 3  # This is the newest format.
+FORMAT = 4  # This is the newest format.
 _FORMAT_1_GATES = ("x", "h", "p", "ry", "u3", "cx", "cz", "cp")
 _WIDEST_AXIS = 40  # An axis is read from at most this many bits, so its cells fit an integer.
 
@@ -66,6 +66,8 @@ def write(contents: Contents) -> Iterator[str]:
 
 def _oldest_format(contents: Contents) -> int:
     circuit, problem = contents.circuit, contents.problem
+    if needs_format_4(problem):
+        return 4
     if needs_format_3(problem.statement):
         return 3
     needs_format_2 = (

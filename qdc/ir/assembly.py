@@ -34,9 +34,11 @@ class Assembly:
         self.held = [NOTHING for _ in model.periods]
         self.operands: list[list[Register]] = [[] for _ in model.periods]
         if not model.has_state:
-            self.inputs = tuple(self.fresh(bits_for(period)) for period in model.periods)
+            # Before and after a block, the top bit of a ring that is doubled is 0.
+            widths = [bits_for(n) - (axis in model.doubled) for axis, n in enumerate(model.periods)]
+            self.inputs = tuple(map(self.fresh, widths))
             for axis, qubits in enumerate(self.inputs):
-                self.hold(axis, Register.binary(0, qubits))
+                self.hold(axis, Register.binary(0, qubits + self.fresh(axis in model.doubled)))
         self.coherent: dict[int, int] = {}  # by axis: the piece that left it in Fourier space
         self.flags: Qubits = ()
         self.log_scale = 0.0  # of the product of the peaks that the flags accept with certainty
@@ -71,7 +73,7 @@ class Assembly:
             log_scale=self._model.log_scale + self.log_scale,
         )
         if self.inputs:
-            outputs = tuple(register.qubits for register in registers)
+            outputs = tuple(r.qubits[: len(q)] for r, q in zip(registers, self.inputs, strict=True))
             contract = replace(contract, inputs=self.inputs, outputs=outputs, flags=self.flags)
             return Circuit(max(1, next(self.spare)), tuple(self.ops), contract=contract)
         if not any(register.qubits for register in registers):  # no SDK runs without a measurement

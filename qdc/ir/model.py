@@ -23,6 +23,8 @@ class CellModel:
     steps: tuple[CellStep, ...]
     periods: tuple[int, ...]  # for each axis, its cells if it wraps, or 0
     acceptance: float = 1.0  # the chance that every update accepts a shot
+    # A block's axes that have walls. Each is a ring of the grid and its mirror image.
+    doubled: frozenset[int] = frozenset()
 
     @property
     def has_state(self) -> bool:

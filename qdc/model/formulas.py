@@ -187,7 +187,8 @@ def normal(
         raise InputError("normal takes either sd or cov, as in normal(7, 1)")
     if cov is not None:
         return Normal(centre, covariance(cov, len(centre), "normal's cov", singular=True))
-    if reals(sd, "normal's sd").ndim > 1:
+    shape = reals(sd, "normal's sd").shape
+    if len(shape) > 1 and not (shape[0] > 1 and shape[1:] == (1,)):  # A column is a vector.
         raise InputError(
             f"normal's sd has a number for each axis, not {brief(sd)}; for a covariance matrix,"
             " write normal(mean, cov=P)"

@@ -7,7 +7,7 @@ one large one.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Self
 
@@ -21,8 +21,10 @@ from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product, axis_c
 from qdc.model.grid import Grid, along, box, positions
 from qdc.model.sampling import sample
 from qdc.model.saved import read_formula, read_table, write_formula, write_table
+from qdc.model.sensors import Observation
 from qdc.model.statement import Function, Sampled, Setting, Stated, Tabulated, is_repeated
 from qdc.support.values import JsonObject
+from qdc.support.values import number as json_number
 
 _ROUNDING = 1e-13  # A product of factors may miss the likelihood by this share of each value.
 _NEGLIGIBLE = 1e-40  # Or by this share of the peak, which no allowed update can magnify into sight.
@@ -34,32 +36,55 @@ class NoOverlapError(InputError):
 
 
 @dataclass(frozen=True, eq=False)
+class Logarithm:
+    """A likelihood, as a function that gives its natural logarithm."""
+
+    function: Function
+
+
+@dataclass(frozen=True, eq=False)
 class Likelihood(Stated):
     """A checked update: multiply the density by these values, and normalise it."""
 
-    values: Tabulated | Function | Formula  # Off a table, it is 0.
+    values: Tabulated | Function | Formula | Logarithm | Observation  # Off a table, it is 0.
+    log_scale: float = 0.0  # of a factor of a table's values, which a float may not hold
     kind = "update"
     weighs = True
 
     @property
     def needs_the_mass(self) -> bool:
-        """A function or a formula is evaluated only on the box that the mass reaches."""
+        """All but a table are evaluated only on the box that the mass reaches."""
         return not isinstance(self.values, Tabulated)
+
+    @property
+    def in_logs(self) -> bool:
+        """Whether its scale is kept as a logarithm."""
+        return bool(self.log_scale) or isinstance(self.values, Logarithm | Observation)
 
     def in_cells(self, setting: Setting) -> Sampled:
         """The chances to accept a shot, with the table of values if one had to be computed."""
-        grid, periods = setting.statement.grid, setting.statement.periods
-        if isinstance(self.values, Tabulated):
-            return Sampled(_weighting(self.number, self.values, periods))
-        table = _tabulated(self.values, setting.mass, grid)
-        if isinstance(self.values, Formula):
-            _caution_if_cut(self.number, self.values, grid, periods, table)
+        given, grid, periods = self.values, setting.statement.grid, setting.statement.periods
+        if isinstance(given, Tabulated):
+            return Sampled(_weighting(self.number, given, periods, self.log_scale))
+        restated = None
+        if isinstance(given, Observation):
+            restated = replace(self, values=(given := given.with_periods(grid, periods)))
+            given = Logarithm(given.log_likelihood)
+        if isinstance(given, Logarithm):
+            table, log_scale = _from_logarithms(given.function, setting.mass, grid)
+            return Sampled(_weighting(self.number, table, periods, log_scale), table, restated)
+        table = _tabulated(given, setting.mass, grid)
+        if isinstance(given, Formula):
+            _caution_if_cut(self.number, given, grid, periods, table)
         return Sampled(_weighting(self.number, table, periods), table)
 
     def saved(self, sampled: Sampled) -> JsonObject:
         """Its formula, or else its table, as JSON values."""
         written = write_formula(self.values) or write_table(sampled.table or self.values)
-        return {"likelihood": written}
+        assert isinstance(sampled.step, Weighting)
+        # A table that comes from logarithms has a peak of 1.
+        scale = {"log_scale": sampled.step.log_scale} if self.in_logs else {}
+        return {"likelihood": written, **scale}
 
     @classmethod
     def loaded(cls, number: int, saved: JsonObject, axes: int) -> Self:
@@ -69,14 +94,11 @@ class Likelihood(Stated):
         is_negative = isinstance(values, Tabulated) and values.values.min() < 0
         if is_negative or (isinstance(values, Formula) and axis_count(values) != axes):
             raise ValueError(f"the likelihood of step {number} is impossible")
-        return cls(number, values)
+        return cls(number, values, json_number(saved.get("log_scale", 0.0)))
 
 
-def _tabulated(likelihood: Function | Formula, mass: Patch, grid: Grid) -> Tabulated:
-    """Its values on the box that the mass reaches. At empty cells, a function may be undefined."""
-    if isinstance(likelihood, Formula):
-        values = _density(likelihood, box(grid, mass.start, mass.masses.shape))
-        return Tabulated(mass.start, values, covers_the_mass=True)
+def _called(likelihood: Function, mass: Patch, grid: Grid) -> tuple[Array, Array]:
+    """The points of the mass's box, and the function's value at each."""
     points = positions(grid, mass.start, mass.masses.shape)
     values = likelihood(points)
     if not is_repeated(values, likelihood(points)):
@@ -84,11 +106,35 @@ def _tabulated(likelihood: Function | Formula, mass: Patch, grid: Grid) -> Tabul
             "the likelihood gives other values each time that it is called; draw the measurement"
             " once, outside the function"
         )
+    return points, values
+
+
+def _from_logarithms(function: Function, mass: Patch, grid: Grid) -> tuple[Tabulated, float]:
+    """The values over their peak among the cells that hold mass, and the logarithm of that peak."""
+    (points, logs), occupied = _called(function, mass, grid), mass.masses.ravel() > 0
+    invalid = ~(logs < math.inf)
+    if (lost := invalid & occupied).any():
+        raise InputError(
+            f"the log-likelihood is {logs[lost][0]:g} at {points[lost][0].tolist()}, which the mass"
+            " reaches; give a number there, or -inf to rule the point out"
+        )
+    peak = float(np.nan_to_num(logs[occupied].max(), neginf=0))
+    values = np.exp(np.minimum(np.where(invalid, -math.inf, logs) - peak, 0))
+    values *= values[occupied].any()  # An empty cell cannot make up for a peak of 0.
+    return Tabulated(mass.start, values.reshape(mass.masses.shape), covers_the_mass=True), peak
+
+
+def _tabulated(likelihood: Function | Formula, mass: Patch, grid: Grid) -> Tabulated:
+    """Its values on the box that the mass reaches. At empty cells, a function may be undefined."""
+    if isinstance(likelihood, Formula):
+        values = _density(likelihood, box(grid, mass.start, mass.masses.shape))
+        return Tabulated(mass.start, values, covers_the_mass=True)
+    points, values = _called(likelihood, mass, grid)
     invalid = ~(np.isfinite(values) & (values >= 0))
     if (lost := invalid & (mass.masses.ravel() > 0)).any():
         raise InputError(
             f"the likelihood is {values[lost][0]:g} at {points[lost][0].tolist()}, which the mass"
-            " reaches; give a finite number from 0 up, and not its logarithm"
+            " reaches; give a finite number from 0 up, or give its logarithm as log_likelihood="
         )
     values = np.where(invalid, 0, values).reshape(mass.masses.shape)
     return Tabulated(mass.start, values, covers_the_mass=True)
@@ -132,7 +178,9 @@ def _density(formula: Formula, grid: Grid) -> Array:
     return density.dense() * inside / math.prod(grid.spacing)
 
 
-def _weighting(number: int, table: Tabulated, periods: Sequence[int]) -> Weighting:
+def _weighting(
+    number: int, table: Tabulated, periods: Sequence[int], log_scale: float = 0.0
+) -> Weighting:
     """Scale a table to a peak of 1, and split it into as many factors as it has.
 
     A factor that is 1 all over its box is left out, if no mass can lie off that box.
@@ -154,7 +202,8 @@ def _weighting(number: int, table: Tabulated, periods: Sequence[int]) -> Weighti
         fills_rings = tuple(periods[axis] for axis in factor.axes) == factor.masses.shape
         return not (table.covers_the_mass or fills_rings) or factor.masses.min() < 1 - _ROUNDING
 
-    return Weighting(number, tuple(filter(is_needed, [*factors, rest])), math.log(peak))
+    needed = tuple(filter(is_needed, [*factors, rest]))
+    return Weighting(number, needed, math.log(peak) + log_scale)
 
 
 def _split_off(patch: Patch, axis: int) -> tuple[Patch, Patch] | None:

@@ -119,6 +119,7 @@ def _step(table: dict[str, Any], folder: Path) -> Step:
     extras = ["repeat", "layout"] if actions[0] in _DENSITIES else ["repeat"]
     _check_keys(table, [*fields, *extras], f"a step with {actions[0]}")
     given = {key: _resolved(value, folder) for key, value in table.items() if key != "layout"}
+    given |= {key: table[key] for key in kind._WORDS if key in table}  # noqa: SLF001
     if what := _DENSITIES.get(actions[0]):
         given[actions[0]] = _density(given[actions[0]], what, table.get("layout"), "layout")
     arguments = signature(kind).parameters

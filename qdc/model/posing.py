@@ -62,12 +62,19 @@ def pose(
 
 
 def pose_block(
-    steps: Iterable[Step], qubits: ArrayLike, axes: int | None, units: Units
+    steps: Iterable[Step],
+    qubits: ArrayLike,
+    axes: int | None,
+    units: Units,
+    boundary: object = "wrap",
 ) -> Statement:
     """State steps whose state is an input. With `axes`, `qubits` may be one number for all."""
     widths = integers(qubits, "qubits", axes)
     grid = _grid(units, _cells(None, widths, None, len(widths)), Located(None))
-    return Statement(grid, ("wrap",) * len(widths), None, _stated(steps, grid))
+    rules = _boundary(boundary, len(widths))
+    for rule in rules:
+        one_of(rule, ("wrap", "reflect"), "a block's boundary")
+    return Statement(grid, rules, None, _stated(steps, grid))
 
 
 def _stated(steps: Iterable[Step], grid: Grid) -> tuple[Stated, ...]:

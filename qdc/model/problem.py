@@ -13,7 +13,7 @@ from qdc.ir.evolution import FAINT, evolved, followed, supports
 from qdc.ir.graph import independent_axes
 from qdc.ir.model import RARE, CellModel
 from qdc.ir.patch import Patch
-from qdc.ir.steps import CellStep, Convolution
+from qdc.ir.steps import CellStep, Convolution, Reflection
 from qdc.model.grid import Grid, box
 from qdc.model.likelihoods import NoOverlapError
 from qdc.model.sampling import sample_on
@@ -28,7 +28,7 @@ class Problem:
     """The reference reads `statement`, and the compiler `model`."""
 
     statement: Statement
-    model: CellModel  # has a step for the state, and one for each of the statement's
+    model: CellModel  # has a step for the state, one for each of the statement's, and any walls
     sampled: tuple[Sampled, ...] = ()  # for each of the statement's steps
     accepted: tuple[tuple[int, float], ...] = ()  # each update's number, and the share it accepts
 
@@ -119,9 +119,13 @@ class _Sampler:
                 if found.step.weighs and statement.state is not None:
                     self._accept(found.step)
             self._steps.append(found.step)
+            walls = ((a, cells) for a, cells in statement.walls.items() if a in found.step.changes)
+            self._steps += [Reflection(step.number, *wall) for wall in walls]
             stated.append(replace(found.restated, number=step.number) if found.restated else step)
         acceptance = math.prod(share for _, share in self._accepted)
-        model = CellModel(tuple(self._steps), statement.periods, acceptance)
+        doubled = statement.walls if statement.state is None else {}
+        periods = tuple(2 * doubled.get(axis, 0) or n for axis, n in enumerate(statement.periods))
+        model = CellModel(tuple(self._steps), periods, acceptance, frozenset(doubled))
         statement = replace(statement, steps=tuple(stated))
         return Problem(statement, model, tuple(sampled), tuple(self._accepted))
 

@@ -23,7 +23,7 @@ from qdc.model.formulas import Formula
 from qdc.model.grid import Grid
 from qdc.support.values import JsonObject, plain
 
-BOUNDARIES = ("full", "same", "wrap")
+BOUNDARIES = ("full", "same", "wrap", "reflect")
 _REPEATED = 1e-12  # of the largest value: how far two calls of one function may differ
 
 
@@ -124,6 +124,12 @@ class Statement:
         return tuple(cells if rule == "wrap" else 0 for rule, cells in rules)
 
     @property
+    def walls(self) -> dict[int, int]:
+        """The cells of each axis that reflects."""
+        rules = enumerate(self.boundary)
+        return {axis: self.grid.cells[axis] for axis, rule in rules if rule == "reflect"}
+
+    @property
     def one_diffusion(self) -> bool:
         """Whether it is what `qdc.compile` poses, which has its own wording and saved format."""
         return self.state is not None and [step.kind for step in self.steps] == ["diffuse"]
@@ -147,7 +153,7 @@ def naming_step(number: int, named: bool = True, table: int = 0) -> Iterator[Non
 
 
 def __getattr__(name: str) -> type[Stated]:
-    """Users' own kinds of step import the three that qdc has from here."""
+    """Users' own kinds of step import these three from here."""
     homes = {"Noise": "noise", "Motion": "motions", "Likelihood": "likelihoods"}
     if name not in homes:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

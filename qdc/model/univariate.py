@@ -52,6 +52,10 @@ class Univariate:
         """The mass above each position."""
         return np.clip(self._call("sf", self._floored(position)), 0, 1)
 
+    def logpdf(self, positions: Array) -> Array:
+        """The logarithm of a continuous distribution's density at each position."""
+        return np.asarray(self._scipy.logpdf(positions), float)
+
     def share(self, line: Array, step: float) -> float:
         """The mass within the cells at the positions `line`, which are `step` wide."""
         ends = self._floored(np.array([line[0] - step / 2, line[-1] + step / 2]))

@@ -1,6 +1,6 @@
 """The arrays of masses that the reference takes from step to step."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +43,23 @@ def wrapped(field: Field, periods: tuple[int, ...]) -> Field:
             ring = np.zeros((period, *np.delete(masses.shape, place)))
             np.add.at(ring, line % period, np.moveaxis(masses, place, 0))
             start[place], masses = 0, np.moveaxis(ring, 0, place)
+    return Field(field.axes, start, masses)
+
+
+def mirrored(cells: Array, count: int) -> Array:
+    """Where cells end up between walls that lie half a cell outside the first `count`."""
+    return np.asarray(np.minimum(cells % (2 * count), (-1 - cells) % (2 * count)))
+
+
+def reflected(field: Field, walls: Mapping[int, int]) -> Field:
+    """The field, folded back at the walls. `walls` has the cells of each axis that has them."""
+    start, masses = field.start.copy(), field.masses
+    for place, (axis, line) in enumerate(zip(field.axes, field.lines, strict=True)):
+        if axis in walls:
+            landed = mirrored(line, walls[axis])
+            inside = np.zeros((np.ptp(landed) + 1, *np.delete(masses.shape, place)))
+            np.add.at(inside, landed - landed.min(), np.moveaxis(masses, place, 0))
+            start[place], masses = landed.min(), np.moveaxis(inside, 0, place)
     return Field(field.axes, start, masses)
 
 

@@ -14,7 +14,15 @@ from qdc.arrays import Array
 from qdc.errors import LimitError
 from qdc.model.statement import Stated, Statement
 from qdc.reference.densities import terms
-from qdc.reference.fields import Field, check_size, cropped, product_of, wrapped
+from qdc.reference.fields import (
+    Field,
+    check_size,
+    cropped,
+    mirrored,
+    product_of,
+    reflected,
+    wrapped,
+)
 from qdc.reference.steps import exact_step
 from qdc.reference.steps.base import ExactStep
 from qdc.reference.steps.diffuse import with_covariances, with_draws
@@ -90,7 +98,8 @@ class Reference:
         for place, step in enumerate(statement.steps):
             if place:
                 field = cropped(wrapped(field, statement.periods), faint)
-            field, accepted, peak = self._exact(step).after(field, most, tails)
+            field, accepted, peak, log_scale = self._exact(step).after(field, most, tails)
+            field = reflected(field, statement.walls)
             if (acceptance := acceptance * accepted) < _RARE and not self._keeps_tails:
                 self._keeps_tails = True
                 yield from islice(self.history(axes, most), place + 1, None)
@@ -99,7 +108,7 @@ class Reference:
                 raise LimitError(
                     f"step {step.number}: the update leaves no mass; check the measurement"
                 )
-            log_evidence += math.log(accepted) + math.log(peak)
+            log_evidence += math.log(accepted) + math.log(peak) + log_scale
             yield field, log_evidence
 
     def draw(self, shots: int, random: np.random.Generator, *, moved: bool = True) -> Array:
@@ -109,6 +118,8 @@ class Reference:
         for step in self._statement.steps if moved else ():
             cells = self._exact(step).drawn(cells, random)
             cells = np.where(periods, cells % np.maximum(periods, 1), cells)
+            for axis, count in self._statement.walls.items():
+                cells[:, axis] = mirrored(cells[:, axis], count)
         return cells
 
     def covariance(self) -> Array:

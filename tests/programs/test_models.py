@@ -60,13 +60,14 @@ def test_a_model_is_small_and_verifies_until_any_step_has_a_fault(name):
         assert not qdc.verify(replace(program, circuit=faulty), "numpy")
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(45))
 def test_the_bound_holds_on_random_models(seed):
     if found := random_models.trial(seed):
         assert found.sound
         return
     state, steps, boundary, _ = random_models.draw(seed)  # refused: show that it had to be
-    peaks = math.prod(step.likelihood.max() for step in steps if isinstance(step, qdc.Update))
+    updates = (step for step in steps if isinstance(step, qdc.Update))
+    peaks = math.prod(random_models.likelihood_of(step).max() for step in updates)
     assert sum(random_models.exact(state, steps, boundary).values()) < 1e-6 * peaks
 
 

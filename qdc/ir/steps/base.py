@@ -8,7 +8,15 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 from qdc.ir.assembly import Assembly
 from qdc.ir.patch import Patch
 from qdc.ir.register import Register
-from qdc.ir.steps.operators import Axes, Cells, Operator, Outcomes, Transfer, moduli_of
+from qdc.ir.steps.operators import (
+    Axes,
+    Cells,
+    Operator,
+    Outcomes,
+    Transfer,
+    along_one_axis,
+    moduli_of,
+)
 
 # For some axes, registers whose sum is the axis's new cell.
 Operands: TypeAlias = dict[int, list[Register]]
@@ -93,5 +101,7 @@ class Scattering(CellStep):
 
     def operator(self, box: Patch, periods: Sequence[int]) -> Transfer:
         changed = (axis for axis in box.axes if axis in self.changes)
-        parts: dict[Axes, Outcomes] = {(a,): self.outcomes(a, box.cells, periods) for a in changed}
-        return Transfer(box, moduli_of(periods), parts)
+        outcomes = {axis: self.outcomes(axis, box.cells, periods) for axis in changed}
+        return Transfer(
+            box, moduli_of(periods), {(a,): along_one_axis(own) for a, own in outcomes.items()}
+        )

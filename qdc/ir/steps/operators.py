@@ -26,9 +26,12 @@ Axes: TypeAlias = tuple[int, ...]
 Cells: TypeAlias = dict[int, Array]
 # Where each cell's mass goes along one axis: pairs of a whole cell and the chance of going there.
 Outcomes: TypeAlias = list[tuple[Array, Array]]
+# The same along several axes at once, with a whole cell for each.
+Ways: TypeAlias = list[tuple[tuple[Array, ...], Array]]
 Part = TypeVar("Part")
 
 FURTHEST = 2**40  # cells from the grid; past that a float cannot tell fractions of a cell
+_MOST_ROUTES = 2**29  # pairs of a cell and a way; their indices would take 4 GiB
 
 
 def moduli_of(periods: Sequence[int]) -> tuple[int, ...]:
@@ -43,6 +46,11 @@ def shared(target: Array) -> Outcomes:
     below, fraction = np.floor(target).astype(int), target - np.floor(target)
     outcomes = [(below, 1 - fraction)]
     return [*outcomes, (below + 1, fraction)] if fraction.any() else outcomes
+
+
+def along_one_axis(outcomes: Outcomes) -> Ways:
+    """One axis's outcomes, as a part of a `Transfer`."""
+    return [((to,), chance) for to, chance in outcomes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +125,8 @@ class _Routes(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Transfer(Operator[Outcomes]):
-    """Send each cell's mass to the outcomes of each part, which is one axis. Others stay."""
+class Transfer(Operator[Ways]):
+    """Send each cell's mass along the ways of each part. Along other axes it stays."""
 
     def forward(self, masses: Array, within: float, *, signed: bool = False) -> Patch:
         if not self.parts:
@@ -135,18 +143,32 @@ class Transfer(Operator[Outcomes]):
 
     @cached_property
     def _routes(self) -> _Routes:
-        start, shape, along_axes = [], [], []
-        for axis, cells in self.box.cells.items():
-            outcomes = self.parts.get((axis,), [(cells, np.ones(()))])
-            if modulus := self.moduli[axis]:
-                outcomes = [(to % modulus, chance) for to, chance in outcomes]
-            start.append(min(int(to.min()) for to, _ in outcomes))
-            shape.append(max(int(to.max()) for to, _ in outcomes) - start[-1] + 1)
-            along_axes.append([(to - start[-1], chance) for to, chance in outcomes])
+        moving = {axis for axes in self.parts for axis in axes}
+        still: dict[Axes, Ways] = {
+            (a,): [((at,), np.ones(()))] for a, at in self.box.cells.items() if a not in moving
+        }
+        parts = {**self.parts, **still}
+        landings: dict[int, list[Array]] = {}  # for each axis, the cells that each way leads to
+        for axes, ways in parts.items():
+            for place, axis in enumerate(axes):
+                modulus = self.moduli[axis]
+                landings[axis] = [to[place] % modulus if modulus else to[place] for to, _ in ways]
+        start = [min(int(to.min()) for to in landings[axis]) for axis in self.box.axes]
+        ends = [max(int(to.max()) for to in landings[axis]) + 1 for axis in self.box.axes]
+        shape = np.subtract(ends, start).tolist()
         limits.check_cells(shape, "following the mass")
-        ways = []
-        for way in product(*along_axes):
+        count = [self.box.masses.size, *map(len, self.parts.values())]
+        limits.check_cells(count, "following the mass", most=_MOST_ROUTES)
+        for place, axis in enumerate(self.box.axes):  # Each becomes its term of a flat index.
+            stride = math.prod(shape[place + 1 :])
+            landings[axis] = [(to - start[place]) * stride for to in landings[axis]]
+        flat_parts = (
+            [(sum(landings[a][way] for a in axes), chance) for way, (_, chance) in enumerate(ways)]
+            for axes, ways in parts.items()
+        )
+        routes = []
+        for way in product(*flat_parts):
             if (joint := np.asarray(math.prod(chance for _, chance in way))).any():
-                flat = sum(to * math.prod(shape[i + 1 :]) for i, (to, _) in enumerate(way))
-                ways.append((np.broadcast_to(flat, self.box.masses.shape).ravel(), joint))
-        return _Routes(tuple(start), tuple(shape), ways)
+                flat = sum(to for to, _ in way)
+                routes.append((np.broadcast_to(flat, self.box.masses.shape).ravel(), joint))
+        return _Routes(tuple(start), tuple(shape), routes)

@@ -26,6 +26,7 @@ class Step(ABC):
     Attributes:
         _KEYS: For a model's file, the field that each key of a `[[step]]` table sets.
         _ACTIONS: How many of the first keys each say that a table is a step of this kind.
+        _WORDS: The keys whose text is a word, such as an axis's name, and never a file's name.
 
     Example:
         >>> from dataclasses import dataclass
@@ -44,6 +45,7 @@ class Step(ABC):
 
     _KEYS: ClassVar[dict[str, str]] = {}
     _ACTIONS: ClassVar[int] = 1
+    _WORDS: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def _stated(self, number: int, grid: Grid) -> Iterable[Stated]:
@@ -63,13 +65,7 @@ def checked_function(
     """
 
     def checked(points: Array) -> Array:
-        try:
-            with np.errstate(all="ignore"):  # it may be undefined where no mass is
-                result = function(points.copy())
-        except Exception as error:  # a user's function may raise anything
-            cure = _cure_for_failure(function, points, grid)
-            raise InputError(f"{what} failed with {brief(error, 120)}; {cure}") from error
-        values = reals(result, f"the result of {what}")
+        values = called(function, points, what, grid)
         wanted = (len(points), columns) if columns else (len(points),)
         # A single column and a flat array may stand for each other.
         shape = values.shape if values.ndim != 1 else (len(values), 1)
@@ -80,6 +76,19 @@ def checked_function(
         return values.reshape(wanted)
 
     return checked
+
+
+def called(function: Callable[[Array], object], points: Array, what: str, grid: Grid) -> Array:
+    """The numbers that a user's function gives for rows of points. A failure is an `InputError`."""
+    try:
+        with np.errstate(all="ignore"):  # it may be undefined where no mass is
+            result = function(points.copy())
+    except InputError:  # from another wrapper, which has named the cause
+        raise
+    except Exception as error:  # a user's function may raise anything
+        cure = _cure_for_failure(function, points, grid)
+        raise InputError(f"{what} failed with {brief(error, 120)}; {cure}") from error
+    return reals(result, f"the result of {what}")
 
 
 def _cure_for_failure(function: Callable[[Array], object], points: Array, grid: Grid) -> str:

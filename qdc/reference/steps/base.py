@@ -21,6 +21,7 @@ class After(NamedTuple):
     field: Field
     accepted: float = 1.0  # the share of the shots, if the likelihood's peak accepts them all
     peak: float = 1.0
+    log_scale: float = 0.0  # of a further factor of the evidence, which a float may not hold
 
 
 class ExactStep(ABC, Generic[S]):
