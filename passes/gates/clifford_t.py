@@ -14,12 +14,12 @@ from bisect import bisect
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cache
 
 from qdc.arrays import Array, total_variation
 from qdc.errors import LimitError
 from qdc.ir import Circuit, Equivalence, Gate, Operation, counts
 from qdc.ir.gates import u3_angles
+from qdc.ir.operations import altered
 from qdc.ir.simulate import amplitudes, probabilities
 from qdc.passes.base import Context, Rewrite, keeps, static_only
 from qdc.passes.synthesis import words
@@ -50,18 +50,14 @@ def synthesise_rotations(circuit: Circuit, context: Context) -> Rewrite:
     announce(f"compiling: synthesising {inexact:,} rotations")
     chosen, error = rounding.words()
 
-    @cache
-    def spelled(gate: Gate) -> list[Gate]:
-        names = chosen[gate.angles[0]].names
-        letters = {name: replace(gate, name=name, angles=()) for name in set(names)}
-        return [letters[name] for name in names]
-
     ops: list[Operation] = []
     lost_phase = sum(map(_phase_lost_by_rewriting, circuit.flat()))
     for op in rounding.circuit.ops:
         if isinstance(op, Gate) and op.angles:
-            ops += spelled(op)
-            lost_phase += chosen[op.angles[0]].phase
+            word = chosen[op.angles[0]]
+            letters = {name: altered(op, name=name, angles=()) for name in set(word.names)}
+            ops += [letters[name] for name in word.names]
+            lost_phase += word.phase
         else:
             ops.append(op)
     phase = math.remainder(circuit.phase + lost_phase, math.tau)

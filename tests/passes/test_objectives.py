@@ -12,6 +12,7 @@ from qdc.exporters.importing import static_circuit
 from qdc.exporters.instructions import instructions
 from qdc.ir import Circuit, Gate, Multiplexor, counts
 from qdc.ir.graph import restricted
+from qdc.ir.operations import Part
 from qdc.ir.simulate import amplitudes, probabilities
 from qdc.machines.beam import Couplings
 from qdc.machines.placement import placed
@@ -42,6 +43,13 @@ def test_synthesis_is_within_its_error_with_the_global_phase(seed):
     assert set(names(rewrite.circuit)) <= CLIFFORD_T
     miss = np.linalg.norm(amplitudes(rewrite.circuit) - amplitudes(before))
     assert 0 < miss <= rewrite.error <= 1e-3
+
+
+def test_equal_phases_keep_their_own_parts_as_words():
+    parts = [Part(step, step) for step in (1, 2)]
+    before = Circuit(1, tuple(Gate("p", (0,), (0.3,), part=part) for part in parts))
+    after = [op.part for op in synthesise_rotations(before, Context(1e-3)).circuit.ops]
+    assert after == [part for part in parts for _ in range(len(after) // 2)]
 
 
 @pytest.mark.parametrize("is_simulated", [False, True])
