@@ -79,4 +79,14 @@ def _disk_cache() -> Callable[[Callable[..., object]], object]:
             announce("making machine code, which is needed only once after installing")
             return None
 
+        def save_overload(self, signature: object, code: object) -> None:
+            try:
+                self._save_overload(signature, code)
+            except OSError:  # The disk may be full. The code runs without being stored.
+                pass
+            except Exception:  # Saving first reads the index, which may be damaged.
+                with suppress(Exception):
+                    self.flush()
+                    self._save_overload(signature, code)
+
     return DiskCache
