@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from typing import Any
 
 from qdc.support.progress import Status, is_watched, listening, measured
@@ -84,10 +85,8 @@ class _Display:
 
     def _draw_bar(self, activity: str, done: float) -> None:
         if self._bar is None:
-            from tqdm import tqdm
-
             looks: dict[str, Any] = {"bar_format": _BAR, "leave": False, "dynamic_ncols": True}
-            self._bar = tqdm(total=1, delay=_BAR_DELAY, miniters=0, smoothing=0, **looks)
+            self._bar = _bar_class()(total=1, delay=_BAR_DELAY, miniters=0, smoothing=0, **looks)
         self._bar.set_description_str(activity, refresh=False)
         self._bar.update(done - self._bar.n)
 
@@ -103,6 +102,19 @@ class _Display:
             print(
                 f"qdc: [{now - self._start:.0f} s] {activity}{share}", file=sys.stderr, flush=True
             )
+
+
+@cache
+def _bar_class() -> Any:
+    """A tqdm that leaves the caller's use of `multiprocessing` alone.
+
+    Its usual lock would fix the start method, and its monitor thread would outlive the bar.
+    """
+    from tqdm import tqdm
+
+    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+    bar.set_lock(threading.RLock())
+    return bar
 
 
 def _can_redraw() -> bool:

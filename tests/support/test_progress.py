@@ -2,6 +2,8 @@
 
 import io
 import logging
+import subprocess
+import sys
 import threading
 from itertools import pairwise
 
@@ -76,6 +78,18 @@ def shown_on(screen, patience, monkeypatch):
 def test_python_draws_a_bar_and_wipes_it(kind, monkeypatch):
     *bars, wiped, end = shown_on(kind(), 30, monkeypatch).split("\r")
     assert "%|" in bars[-1] and "compiling" in bars[-1] and wiped.isspace() and not end
+
+
+def test_a_bar_leaves_no_thread_and_no_start_method():
+    code = (
+        "import multiprocessing, threading\n"
+        "from qdc.support import progress, ticker\n"
+        "display = ticker._Display(progress.Status(), has_lines=False)\n"
+        "display._draw_bar('work', 0.5), display._wipe_bar()\n"
+        "assert threading.active_count() == 1\n"
+        "multiprocessing.set_start_method('spawn')"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_python_writes_nothing_to_a_file(monkeypatch):
