@@ -59,7 +59,8 @@ def replayed(
                 yield item
             has_ended = True
         except GeneratorExit:  # The caller has read enough.
-            pass
+            if _lock.locked():  # The garbage collector may close this while its thread holds that.
+                return
         _keep(key, (items, has_ended))
 
     return call

@@ -1,5 +1,6 @@
 """The memory of slow results: by content, bounded, and with no effect on any circuit."""
 
+import threading
 from itertools import count, islice
 
 import numpy as np
@@ -37,6 +38,16 @@ def test_a_generator_runs_again_only_for_one_who_reads_further():
     assert [list(islice(multiples(3), n)) for n in (3, 2, 3)] == [[0, 3, 6], [0, 3], [0, 3, 6]]
     assert runs == [3]
     assert list(islice(multiples(3), 5)) == [0, 3, 6, 9, 12]
+
+
+def test_a_generator_may_be_closed_while_the_memory_is_in_use():
+    numbers = memory.replayed(count)(0)
+    next(numbers)
+    closing = threading.Thread(target=numbers.close)
+    with memory._lock:
+        closing.start()
+        closing.join(10)
+        assert not closing.is_alive()
 
 
 def test_the_oldest_results_make_room(monkeypatch):
