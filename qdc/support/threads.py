@@ -60,11 +60,16 @@ def in_parallel(
                         results[place] = function(item)
                 except BaseException as error:
                     errors[place] = error
-        _helpers.discard(threading.current_thread())
+
+    def help_out() -> None:
+        try:
+            work()
+        finally:
+            _helpers.discard(threading.current_thread())
 
     def call_for_help() -> None:
         if len(_helpers) + 1 < cores():
-            helper = threading.Thread(target=copy_context().run, args=(work,), daemon=True)
+            helper = threading.Thread(target=copy_context().run, args=(help_out,), daemon=True)
             _helpers.add(helper)
             try:
                 helper.start()

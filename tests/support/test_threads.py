@@ -26,6 +26,20 @@ def test_items_run_side_by_side_and_come_back_in_order(cores):
     assert threads.in_parallel(squared, range(6)) == [0, 1, 4, 9, 16, 25]
 
 
+def test_a_helper_still_counts_after_a_call_of_its_own(cores):
+    cores(2)
+    meeting = threading.Barrier(2, timeout=30)
+
+    def helpers(_):
+        threads.in_parallel(abs, [0])
+        meeting.wait()
+        count = len(threads._helpers)
+        meeting.wait()
+        return count
+
+    assert threads.in_parallel(helpers, range(2)) == [1, 1]
+
+
 @pytest.mark.parametrize("kind", [IndexError, KeyboardInterrupt])
 def test_an_error_reaches_the_caller(kind, cores):
     def failing(number):
