@@ -63,6 +63,9 @@ def in_parallel(
 
     def help_out() -> None:
         try:
+            with _lock:
+                if _searches:  # MKL, and OpenBLAS on OpenMP, have a limit for each thread.
+                    _controller().limit(limits=1, user_api="blas")
             work()
         finally:
             _helpers.discard(threading.current_thread())

@@ -2,6 +2,8 @@
 
 import gc
 import threading
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import pytest
 from threadpoolctl import threadpool_info
@@ -58,6 +60,23 @@ def test_the_circuit_does_not_depend_on_the_cores(cores):
         return case("tan2d_early").compile(tolerance=1e-3).to("qasm3")
 
     assert compiled(1) == compiled(5)
+
+
+def test_each_thread_of_a_search_limits_its_own_blas(cores, monkeypatch):
+    own, meeting = threading.local(), threading.Barrier(2, timeout=30)
+
+    def limit(limits, user_api):
+        own.limit = limits
+        return nullcontext()
+
+    def limit_seen(_):
+        meeting.wait()
+        return getattr(own, "limit", None)
+
+    cores(2)
+    monkeypatch.setattr(threads, "_controller", lambda: SimpleNamespace(limit=limit))
+    with threads.tuned_for_search():
+        assert threads.in_parallel(limit_seen, range(2)) == [1, 1]
 
 
 def test_the_search_puts_the_processs_settings_back():
