@@ -31,12 +31,12 @@ def native(function: Callable[Parameters, Result]) -> Callable[Parameters, Resul
     compiled: Callable[..., Result] | None = None
 
     @wraps(function)
-    def call(*arguments: Parameters.args, **_: Parameters.kwargs) -> Result:
+    def call(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Result:
         nonlocal compiled
         if compiled is None:
             with _setting_up:
                 compiled = compiled or _dispatcher(function)
-        return compiled(*arguments)
+        return compiled(*arguments, **keywords)
 
     return call
 
