@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 
 # Before NumPy loads: test workers run side by side, and simulators would each take every core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -10,6 +11,8 @@ from qdc.cli.main import main
 
 # The SDKs keep millions of objects, which Python would look through for garbage again and again.
 gc.set_threshold(100_000)
+# A shell starts a background job with Ctrl-C ignored, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
