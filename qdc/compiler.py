@@ -393,8 +393,17 @@ def compile_program(
     device: "BackendV2 | str | None" = None,
     passes: Sequence[Pass] | None = None,
 ) -> Program:
-    """Compile a statement that has a state. Every way to a `Program` ends here."""
-    problem = _sampled_problem(statement, options)
+    """Compile a statement that has a state, and warn of what looks like a mistake in it."""
+    return compile_problem(_sampled_problem(statement, options), options, device, passes)
+
+
+def compile_problem(
+    problem: Problem,
+    options: Options,
+    device: "BackendV2 | str | None" = None,
+    passes: Sequence[Pass] | None = None,
+) -> Program:
+    """Compile a statement that is sampled on its grid. Every way to a `Program` ends here."""
     listed, ran = _pipeline(problem, options, passes)
     machine = None if device is None else Device(device)
     options, objectives = replace(options, dynamic=ran.dynamic), searches(ran.minimise)

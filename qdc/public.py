@@ -7,6 +7,7 @@ from qdc.estimation.estimate import Answer
 from qdc.estimation.marked import Marked
 from qdc.estimation.quantities import Inside, Mean, Variance
 from qdc.filtering.diffuse import diffuse
+from qdc.filtering.state_space import StateSpace
 from qdc.io.files import read
 from qdc.model.formulas import normal, point, table, uniform
 from qdc.model.grid import Grid
@@ -14,6 +15,7 @@ from qdc.model.sources import density
 from qdc.model.steps import Advect, Diffuse, Observe, Switch, Transition, Update
 from qdc.programs import Block, Program, load
 from qdc.results.result import Result
+from qdc.results.track import Track
 from qdc.verification.plotting import plot
 from qdc.verification.verdict import Verdict
 from qdc.verification.verify import verify
@@ -34,7 +36,9 @@ __all__ = [
     "Program",
     "QdcWarning",
     "Result",
+    "StateSpace",
     "Switch",
+    "Track",
     "Transition",
     "Update",
     "Variance",

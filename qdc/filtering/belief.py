@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
 from qdc.arrays import Array
+from qdc.filtering.lattice import Lattice
 from qdc.model.kernels import moments
 
 
@@ -38,8 +38,7 @@ class Belief:
     @cached_property
     def points(self) -> Array:
         """The position of each cell, as a row, in the order of `masses.ravel()`."""
-        cells = np.indices(self.masses.shape).reshape(self.masses.ndim, -1)
-        return np.asarray(self.origin + (self.basis @ cells).T)
+        return lattice_of(self).points
 
     @property
     def mean(self) -> Array:
@@ -52,27 +51,12 @@ class Belief:
         return np.asarray(self.basis @ moments(self.masses)[1] @ self.basis.T)
 
 
-def in_cells(belief: Belief, points: Array) -> Array:
-    """Where rows of positions lie on the belief's grid, as columns of fractional indices."""
-    return np.linalg.solve(belief.basis, (points - belief.origin).T)
+def lattice_of(belief: Belief) -> Lattice:
+    """The belief's cells."""
+    return Lattice(belief.origin, belief.basis, belief.masses.shape)
 
 
-def with_masses(belief: Belief, masses: Array, error_bound: float = 0.0) -> Belief:
-    """A belief on the same grid, with these masses, normalised."""
-    masses = masses.reshape(belief.masses.shape) / masses.sum()
-    return Belief(belief.origin, belief.basis, masses, min(1.0, error_bound))
-
-
-def deposited(shape: tuple[int, ...], index: Array, weights: Array) -> Array:
-    """Share each weight among the cells around its row of fractional indices, linearly.
-
-    This is cloud-in-cell deposition. It keeps the mean, and adds a little variance. Shares that
-    fall outside `shape` are lost.
-    """
-    masses = np.zeros(shape)
-    for corner in product((0, 1), repeat=len(shape)):
-        cells = np.floor(index).astype(int) + corner
-        shares = weights * (1 - np.abs(index - cells)).prod(axis=1)
-        inside = ((cells >= 0) & (cells < shape)).all(axis=1)
-        np.add.at(masses, tuple(cells[inside].T), shares[inside])
-    return masses
+def on_lattice(lattice: Lattice, masses: Array, error_bound: float = 0.0) -> Belief:
+    """The belief with these masses, normalised, on these cells."""
+    masses = masses.reshape(lattice.shape) / masses.sum()
+    return Belief(lattice.origin, lattice.basis, masses, min(1.0, error_bound))

@@ -6,7 +6,6 @@ the motion is replaced by one that keeps the mass together, even if it then reac
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +13,9 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.errors import warn
 from qdc.filtering.belief import Belief
+from qdc.filtering.lattice import Map
+from qdc.model.sensors import FULL_TURNS
 
-Map = Callable[[Array], Array]  # from rows of states to rows of states
-
-_FULL_TURNS = (2 * math.pi, 360.0)  # in radians and in degrees; a jump of this size wraps an angle
 _BISECTIONS = 30  # of the gap between two cells; a smooth motion's step has vanished by then
 _WARNING_SHARE = 0.5  # of the variance along an axis; a jump that causes more gets a warning
 
@@ -40,7 +38,7 @@ def unwrapped(motion: Map, belief: Belief) -> Map:
         if (jump := _largest_jump(motion, belief, axis, values)) is None:
             continue
         size = jump.high - jump.low
-        if periods := [turn for turn in _FULL_TURNS if math.isclose(size, turn, rel_tol=1e-4)]:
+        if periods := [turn for turn in FULL_TURNS if math.isclose(size, turn, rel_tol=1e-4)]:
             (period,) = periods
             # The cut goes opposite the circular mean, where there is likely to be least mass.
             mean = np.angle(weights @ np.exp(2j * np.pi * (values - jump.low) / period))

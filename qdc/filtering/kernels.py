@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from qdc import limits
 from qdc.arrays import Array, outer
 from qdc.errors import InputError, brief
-from qdc.filtering.belief import deposited
+from qdc.filtering.lattice import deposited
+from qdc.filtering.quadrature import weighted_points
 from qdc.ir.graph import joined
 from qdc.model import cautions
 from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product, Table, Uniform
@@ -44,7 +45,7 @@ class Noise(NamedTuple):
         if isinstance(noise, Normal) and dimensions(noise) == axes:
             return cls(noise.mean, noise.cov)
         if isinstance(noise, Formula):
-            offsets, weights = _points(noise)
+            offsets, weights = weighted_points(noise)
         elif not noise.origin and _could_be_covariance(noise.masses, axes):
             return cls(np.zeros(axes), semidefinite(noise.masses, axes, "the noise's covariance"))
         else:
@@ -82,56 +83,6 @@ class Noise(NamedTuple):
 
 def _could_be_covariance(values: ArrayLike, axes: int) -> bool:
     return np.atleast_2d(reals(values, "the noise")).shape == (axes, axes)
-
-
-def _points(formula: Formula, count: int = _POINT_COUNT) -> tuple[Array, Array]:
-    """About `count` points, as rows, with weights that stand for the formula's density."""
-    each = max(3, int(count ** (1 / dimensions(formula))))  # points along each axis
-    match formula:
-        case Table(positions, masses):
-            return positions, masses
-        case Normal(mean, cov):
-            line = np.linspace(-_NORMAL_REACH, _NORMAL_REACH, each)
-            white, weights = _product([(line[:, None], np.exp(-(line**2) / 2))] * len(mean))
-            variances, directions = np.linalg.eigh(cov)
-            return mean + (white * np.sqrt(np.maximum(variances, 0))) @ directions.T, weights
-        case Uniform(low, high):
-            shares = (np.arange(each)[:, None] + 0.5) / each
-            lines = (a + (b - a) * shares for a, b in zip(low, high, strict=True))
-            return _product([(line, np.ones(each)) for line in lines])
-        case Frozen((marginal,), None):
-            return _binned(marginal, each)
-        case Frozen(marginals, joint):
-            lines = (np.linspace(m.ppf(_TAIL_MASS), m.isf(_TAIL_MASS), each) for m in marginals)
-            points, _ = _product([(line[:, None], np.ones(each)) for line in lines])
-            return points, normalised(joint.pdf(points), "the noise")[0]
-        case Product(factors):
-            return _product([_points(factor, each) for factor in factors])
-    assert isinstance(formula, Mixture)
-    parts = [(weight, *_points(term, count)) for weight, term in formula.terms]
-    weights = np.concatenate([weight * masses for weight, _, masses in parts])
-    return np.vstack([points for _, points, _ in parts]), weights / weights.sum()
-
-
-def _binned(marginal: Univariate, count: int) -> tuple[Array, Array]:
-    """The centres and masses of `count` equal bins, or if it is discrete, of each integer."""
-    low, high = marginal.ppf(_TAIL_MASS), marginal.isf(_TAIL_MASS)
-    if marginal.discrete:
-        limits.check_cells([int(high - low)], "the noise")
-        edges = np.arange(low, high + 2) - 0.5
-    else:
-        edges = np.linspace(low, high, count + 1)
-    masses = np.diff(marginal.cdf(edges))
-    return (edges[1:, None] + edges[:-1, None]) / 2, masses / masses.sum()
-
-
-def _product(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-    """The points and weights of independent parts together: every combination of theirs."""
-    limits.check_cells((len(weights) for _, weights in parts), "the noise")
-    rows = np.indices([len(weights) for _, weights in parts]).reshape(len(parts), -1)
-    points = np.hstack([factor[row] for (factor, _), row in zip(parts, rows, strict=True)])
-    weights = reduce(np.multiply.outer, (masses for _, masses in parts)).ravel()
-    return points, weights / weights.sum()
 
 
 def gaussian_kernel(cov: ArrayLike, basis: ArrayLike) -> Array:

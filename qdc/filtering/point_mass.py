@@ -16,7 +16,8 @@ from numpy.typing import ArrayLike
 from qdc import limits
 from qdc.arrays import Array, marginal
 from qdc.errors import InputError, warn
-from qdc.filtering.belief import Belief, deposited, in_cells, with_masses
+from qdc.filtering.belief import Belief, lattice_of, on_lattice
+from qdc.filtering.lattice import deposited
 from qdc.filtering.diffusions import Diffusion, circuit_diffusion
 from qdc.filtering.jumps import unwrapped
 from qdc.filtering.kernels import Noise
@@ -290,3 +291,11 @@ def _with_moments(masses: Array, index: Array, weights: Array) -> Array:
     cov = np.atleast_2d(np.cov(index.T, aweights=weights, bias=True))
     with np.errstate(divide="ignore"):
         return tilted(np.log(masses), np.average(index, 0, weights), cov)
+
+
+def with_masses(belief: Belief, masses: Array, error_bound: float = 0.0) -> Belief:
+    return on_lattice(lattice_of(belief), masses, error_bound)
+
+
+def in_cells(belief: Belief, points: Array) -> Array:
+    return lattice_of(belief).index(points).T

@@ -24,7 +24,7 @@ from qdc.io.located import Located, locate
 from qdc.io.matlab import read_mat
 from qdc.io.octave import is_octave, read_octave
 from qdc.io.opening import check_size, parse_json, read_text, reading
-from qdc.io.rows import split_rows
+from qdc.io.rows import Sheet, split_rows
 from qdc.io.spelling import number, plain
 from qdc.io.spreadsheets import read_sheet
 from qdc.io.tables import NumberTable, read_table
@@ -91,6 +91,15 @@ def opened(
 
     Errors within the context are put down to the file. `flag` names the layout option, if any.
     """
+    with opened_rows(file, layout, flag) as (found, variable):
+        yield found if isinstance(found, Located) else read_table(*found[:2]), variable
+
+
+@contextmanager
+def opened_rows(
+    file: str | PathLike[str], layout: str | None, flag: str | None = None
+) -> Iterator[tuple[Located | Sheet, str | None]]:
+    """As `opened`, with a table still as text."""
     name, variable = fspath(file), None
     if not path.exists(name) and (match := _FILE_AND_NAME.fullmatch(name)):
         name, variable = match.groups()
@@ -100,12 +109,11 @@ def opened(
         if reader and not (reader is read_mat and _saved_as_text(source)):
             yield reader(source, variable), None
         elif source.suffix.lower() in (".xlsx", ".xlsm"):
-            rows, variable = read_sheet(source, variable)
-            yield read_table(rows, ","), variable
+            yield read_sheet(source, variable)
         elif is_octave(text := read_text(source)):
             yield read_octave(text, variable), None
         else:
-            yield read_table(*split_rows(text, layout, flag)), variable
+            yield split_rows(text, layout, flag), variable
 
 
 def _read_array(stream: IO[bytes], kinds: str = "biuf") -> Array:

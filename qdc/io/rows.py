@@ -34,13 +34,20 @@ class Row(NamedTuple):
     text: str  # The line before it was split.
 
 
-def split_rows(text: str, layout: str | None, flag: str | None) -> tuple[list[Row], str]:
-    """The rows that hold anything, and the separator. `layout` settles a doubtful comma."""
+class Sheet(NamedTuple):
+    """A table, as text."""
+
+    rows: list[Row]  # Those that hold anything.
+    separator: str
+    empty: dict[int, int]  # For the line of each row that holds nothing, its number of cells.
+
+
+def split_rows(text: str, layout: str | None, flag: str | None) -> Sheet:
+    """Find the separator, and split the text at it. `layout` settles a doubtful comma."""
     lines = re.split(r"\r\r?\n|\r|\n", plain(text))
     lines = [line.rstrip("; ") if _MATLAB_ROW.fullmatch(line) else line for line in lines]
     lines = ["" if line.startswith("```") else line for line in lines]  # These are Markdown fences.
-    separator = _separator(lines, layout, flag)
-    return _rows(lines, separator), separator
+    return _split(lines, _separator(lines, layout, flag))
 
 
 def numeric(field: str) -> bool:
@@ -84,20 +91,20 @@ def _separator(lines: list[str], layout: str | None, flag: str | None) -> str:
     )
 
 
-def _rows(lines: list[str], separator: str) -> list[Row]:
+def _split(lines: list[str], separator: str) -> Sheet:
     if separator == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     rows = (Row(reader.line_num, row, len(row), lines[reader.line_num - 1]) for row in reader)
     try:
-        return tidied(rows)
+        return tidied(rows, separator)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; check its quotes") from None
 
 
-def tidied(raw: Iterable[Row]) -> list[Row]:
-    """The rows that hold anything. A comment above the data is kept, since it may be a header."""
-    rows: list[Row] = []
+def tidied(raw: Iterable[Row], separator: str) -> Sheet:
+    """Set empty rows and comments aside. A comment above the data is kept: it may be a header."""
+    rows, empty = list[Row](), dict[int, int]()
     in_data = False  # Whether a row of nothing but numbers has been seen.
     for row in raw:
         fields = list(map(bare, row.fields))
@@ -112,9 +119,11 @@ def tidied(raw: Iterable[Row]) -> list[Row]:
             if not words[0] and not (fields[0] == "#" and "#," in row.text):
                 del words[0]
             fields = [] if in_data or any(map(numeric, " ".join(words).split())) else words
+        elif not fields:
+            empty[row.line] = row.cells
         if fields:
             rows.append(row._replace(fields=fields))
             in_data = in_data or all(map(numeric, fields))
     while rows and rows[-1].fields == [""]:
-        rows.pop()
-    return rows
+        empty[rows.pop().line] = 2  # It is a cell, and more than a blank line.
+    return Sheet(rows, separator, empty)

@@ -7,10 +7,10 @@ from typing import Any
 from qdc import limits
 from qdc.errors import InputError, brief, require
 from qdc.io.opening import check_size
-from qdc.io.rows import Row, tidied
+from qdc.io.rows import Row, Sheet, tidied
 
 
-def read_sheet(file: Path, name: str | None) -> tuple[list[Row], str | None]:
+def read_sheet(file: Path, name: str | None) -> tuple[Sheet, str | None]:
     """Read the sheet of this name, or else the only one that holds anything.
 
     With the rows comes the name again if it was no sheet's, since it may be a column's.
@@ -23,16 +23,16 @@ def read_sheet(file: Path, name: str | None) -> tuple[list[Row], str | None]:
         sheets = {sheet.title: _rows(sheet) for sheet in book.worksheets}
     if name in sheets:
         return sheets[name], None
-    filled = [title for title, rows in sheets.items() if rows]
+    filled = [title for title, sheet in sheets.items() if sheet.rows]
     if len(filled) > 1:
         raise InputError(f"it has the sheets {brief(filled, 200)}; pick one, as in FILE:NAME")
-    return sheets[filled[0]] if filled else [], name
+    return sheets[filled[0]] if filled else tidied([], ","), name
 
 
-def _rows(sheet: Any) -> list[Row]:
+def _rows(sheet: Any) -> Sheet:
     sheet.reset_dimensions()  # The size that the file states may be wrong, or vast.
     cells = (list(map(_field, row)) for row in sheet.iter_rows(values_only=True))
-    return tidied(Row(line, fields, len(fields), "") for line, fields in enumerate(cells, 1))
+    return tidied((Row(line, row, len(row), "") for line, row in enumerate(cells, 1)), ",")
 
 
 def _field(value: object) -> str:

@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.errors import InputError, warn
+from qdc.errors import InputError, LimitError, warn
 from qdc.ir.patch import Patch
 from qdc.ir.steps import Weighting
 from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product, axis_count
@@ -31,7 +31,7 @@ _NEGLIGIBLE = 1e-40  # Or by this share of the peak, which no allowed update can
 _NOTICEABLE = 0.01  # Warn if wrapping a formula round a ring would add this share of its peak.
 
 
-class NoOverlapError(InputError):
+class NoOverlapError(LimitError):
     """A likelihood is 0 wherever the mass was followed, though fainter tails might reach it."""
 
 

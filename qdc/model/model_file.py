@@ -43,28 +43,25 @@ def is_model_file(file: Path) -> bool:
 
 def read_model(file: Path) -> Statement:
     """The statement in a model's file. Files that it names are relative to its own folder."""
-    values = _parsed(file)
+    values = parsed(file)
     with reading(file), _with_keys_for_flags():
-        _check_keys(values, _KEYS, "a model")
-        if values.get("format", FORMAT) != FORMAT:
-            raise InputError(
-                f"it has format {brief(values['format'])}, and this qdc reads format {FORMAT};"
-                " upgrade qdc"
-            )
+        check_keys(values, _KEYS, "a model")
+        check_format(values, FORMAT)
         if "state" not in values:
             raise InputError('it has no state; add state = "prior.npy", or a formula, at its top')
         units = Units(*map(values.get, ("origin", "spacing", "names")))
-        state = _resolved(values["state"], file.parent)
+        state = resolved(values["state"], file.parent)
         state = _density(state, "state", values.get("state_layout"), "state_layout")
-        steps = _steps(values.get("step", []), file.parent)
+        steps = steps_of(values.get("step", []), file.parent)
         sizes = values.get("qubits"), values.get("cells")
         return pose(state, list(steps), units, *sizes, values.get("boundary", "full"))
 
 
 def named_files(file: Path) -> list[str]:
     """Every text in it that might name another file, so that no output overwrites that."""
-    values = _parsed(file)
-    tables = [values, *(values["step"] if isinstance(values.get("step"), list) else ())]
+    values = parsed(file)
+    lists = (value for value in values.values() if isinstance(value, list))
+    tables = [values, *(item for items in lists for item in items)]
     entries = (value for table in tables if isinstance(table, dict) for value in table.values())
     return [
         str(file.parent / value)
@@ -73,7 +70,16 @@ def named_files(file: Path) -> list[str]:
     ]
 
 
-def _parsed(file: Path) -> dict[str, Any]:
+def check_format(values: dict[str, Any], known: int) -> None:
+    """Refuse a file of a format other than the `known` one, which is also the default."""
+    if values.get("format", known) != known:
+        raise InputError(
+            f"it has format {brief(values['format'])}, and this qdc reads format {known}; upgrade qdc"
+        )
+
+
+def parsed(file: Path) -> dict[str, Any]:
+    """The values in a TOML file."""
     with reading(file):
         try:
             return tomllib.loads(read_text(file, limits.MODEL_FILE_BYTES))
@@ -82,7 +88,7 @@ def _parsed(file: Path) -> dict[str, Any]:
             raise InputError(f"it is not TOML: {error}; {next(cures, 'mend it')}") from None
 
 
-def _steps(tables: object, folder: Path) -> Iterator[Step]:
+def steps_of(tables: object, folder: Path) -> Iterator[Step]:
     """A step that is repeated counts once for each time, in every later step's number too."""
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError("each step must be a table of its own; start each with [[step]]")
@@ -105,7 +111,7 @@ def _step(table: dict[str, Any], folder: Path) -> Step:
         raise InputError(
             f"{misplaced[0]} belongs to the whole model; move it above the first [[step]]"
         )
-    _check_keys(table, [*known, "repeat", "layout"], "a step")
+    check_keys(table, [*known, "repeat", "layout"], "a step")
     actions = [key for key in table if key in kinds]
     if len(actions) > 1:
         raise InputError(
@@ -117,8 +123,8 @@ def _step(table: dict[str, Any], folder: Path) -> Step:
     kind = kinds[actions[0]]
     fields, _ = keys[kind]
     extras = ["repeat", "layout"] if actions[0] in _DENSITIES else ["repeat"]
-    _check_keys(table, [*fields, *extras], f"a step with {actions[0]}")
-    given = {key: _resolved(value, folder) for key, value in table.items() if key != "layout"}
+    check_keys(table, [*fields, *extras], f"a step with {actions[0]}")
+    given = {key: resolved(value, folder) for key, value in table.items() if key != "layout"}
     given |= {key: table[key] for key in kind._WORDS if key in table}  # noqa: SLF001
     if what := _DENSITIES.get(actions[0]):
         given[actions[0]] = _density(given[actions[0]], what, table.get("layout"), "layout")
@@ -155,14 +161,16 @@ def _with_keys_for_flags() -> Iterator[None]:
         warnings.warn(_FLAG.sub(as_key, str(warning.message)), warning.category, stacklevel=1)
 
 
-def _check_keys(table: dict[str, Any], known: Collection[str], owner: str) -> None:
+def check_keys(table: dict[str, Any], known: Collection[str], owner: str) -> None:
+    """Refuse a key that is not known, and suggest the nearest. `owner` names the table."""
     for key in (key for key in table if key not in known):
         near = difflib.get_close_matches(key, known, 1)
         cure = f"did you mean {near[0]}?" if near else f"use {', '.join(dict.fromkeys(known))}"
         raise InputError(f"{owner} has no key {brief(key)}; {cure}")
 
 
-def _resolved(value: Any, folder: Path) -> Any:
+def resolved(value: Any, folder: Path) -> Any:
+    """A text that names a file as a path from the folder. Any other value stays as it is."""
     is_name = isinstance(value, str) and not NUMBER.fullmatch(value)
     if is_name and (looks_like_file(value) or "(" not in value):
         return folder / value

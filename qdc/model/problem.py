@@ -146,7 +146,7 @@ class _Sampler:
         if not self._rare and share * math.prod(earlier for _, earlier in self._accepted) < RARE:
             raise _RareError
         if not share > 0:
-            raise LimitError(
+            raise NoOverlapError(
                 "the likelihood is 0 wherever the mass is, so it would accept no shot;"
                 " check the measurement"
             )

@@ -53,7 +53,7 @@ def shorter_way(differences: Array, periods: Array | None) -> Array:
     return np.asarray(differences - np.nan_to_num(turns) * periods)
 
 
-def periods_of(sensor: Function, grid: Grid, rings: Sequence[int]) -> Array:
+def periods_of(sensor: Function, grid: Grid, rings: Sequence[float]) -> Array:
     """For each entry that a sensor gives, its period or 0.
 
     An entry has one if it jumps by a full turn somewhere, as `arctan2` does, or if a lap of a ring

@@ -16,6 +16,7 @@ from qdc import limits
 from qdc.arrays import Array
 from qdc.ir import Gaussian
 from qdc.ir.evolution import followed, supports
+from qdc.ir.graph import independent_axes
 from qdc.ir.model import RARE, CellModel
 from qdc.ir.patch import Patch
 from qdc.ir.steps import CellStep, Convolution, Move
@@ -40,8 +41,27 @@ class _Moments(NamedTuple):
     by_sharing: Array  # The part of `cov` that comes from sharing mass among cells.
 
 
-def survey(model: CellModel, axes: tuple[int, ...], cropped: Mapping[int, int]) -> Survey:
-    """Survey a group of independent `axes`. `cropped` has the cells of each axis that crops."""
+def grid_error(model: CellModel, before: Array | None = None) -> tuple[Array, Array]:
+    """Along each axis, the share of the result's standard deviation that comes from sharing mass.
+
+    With it comes that part of the variance, in cells. `before` is the same for the model's state.
+    """
+    variances, shared = np.ones(len(model.periods)), np.zeros(len(model.periods))
+    moves = [step for step in model.steps if isinstance(step, Move)]
+    for axes in independent_axes(model):
+        inherited = np.take(shared if before is None else before, axes)
+        if inherited.any() or any(move.shares_mass(axis) for move in moves for axis in axes):
+            variances[list(axes)], shared[list(axes)], _ = survey(model, axes, {}, inherited)
+    return 1 - np.sqrt(np.clip(1 - shared / (variances + _RIDGE), 0, 1)), shared
+
+
+def survey(
+    model: CellModel, axes: tuple[int, ...], cropped: Mapping[int, int], inherited: Array | float = 0
+) -> Survey:
+    """Survey a group of independent `axes`. `cropped` has the cells of each axis that crops.
+
+    `inherited` is the part of the state's variance along each axis that earlier sharing added.
+    """
     updated = any(step.weighs and step.reads & set(axes) for step in model.steps)
     mass: Patch | None = Patch.point(axes)
     moments = _Moments(np.zeros(len(axes)), *np.zeros((2, len(axes), len(axes))))
@@ -55,6 +75,8 @@ def survey(model: CellModel, axes: tuple[int, ...], cropped: Mapping[int, int]) 
             mass, moments = _on_cells(mass, moments, step, model, updated)
         else:
             mass, moments = None, _by_moments(moments, step, axes)
+        if step is model.steps[0]:
+            moments = moments._replace(by_sharing=inherited * np.eye(len(axes)))
     *_, reach = supports(model)
     outside = sum(
         _outside(mass, moments, axes.index(axis), cells)

@@ -62,7 +62,7 @@ class Observe(Step):
     _KEYS: ClassVar = {"observe": "z", "sensor": "sensor", "noise": "noise", "periods": "periods"}
 
     def _stated(self, number: int, grid: Grid) -> Iterator[Likelihood]:
-        measured, noise = vector(self.z, "the measurement"), sensor_noise(self.noise)
+        measured, noise = vector(self.z, "the measurement"), checked_sensor_noise(self.noise)
         if len(measured) != axis_count(noise):
             raise InputError(
                 f"the measurement has {len(measured)} entries, and its noise {axis_count(noise)};"
@@ -73,7 +73,7 @@ class Observe(Step):
         yield Likelihood(number, Observation(measured, sensor, noise, periods))
 
 
-def sensor_noise(given: object) -> Formula:
+def checked_sensor_noise(given: object) -> Formula:
     """The density of a sensor's error, checked."""
     noise = source(given, "sensor's noise")
     if not (isinstance(noise, Formula) and is_continuous(noise)):

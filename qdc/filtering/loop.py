@@ -1,0 +1,235 @@
+"""The filter's loop: pose a cycle on cells, solve it, and start the next from what came out.
+
+Two classical filters run beside the real one, and never feed it. One has as many cells, and shows
+how far the circuits drift. The other has more, and shows what the grid itself costs.
+"""
+
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from qdc.arrays import Array
+from qdc.errors import InputError, LimitError, QdcWarning, warn
+from qdc.filtering.belief import Belief, on_lattice
+from qdc.filtering.cycle import Cycle, Posed, RuledOutError
+from qdc.filtering.following import RULED_OUT, Following
+from qdc.filtering.solvers import Classically, Solver
+from qdc.filtering.spreads import Spread
+from qdc.filtering.staying import Staying
+from qdc.model.likelihoods import NoOverlapError
+from qdc.model.problem import Problem
+from qdc.model.sensors import shorter_way
+from qdc.model.survey import grid_error
+from qdc.results.result import cells_behind
+from qdc.results.track import Moments, Row, Track
+from qdc.support.progress import announce, divided
+from qdc.support.ticker import with_bar
+
+Grids: TypeAlias = Following | Staying
+
+# In standard deviations: the grid's error, and the circuits' drift, past which there is a warning.
+_NOTABLE_GRID_ERROR, _NOTABLE_DRIFT = 0.03, 0.1
+_SURPRISING = 4.5  # standard deviations; a following grid has dropped the tails from about here on
+_NOTABLE_LOSS = 0.02  # of the posterior, past the edges of a grid that stays put
+
+
+class Entry(NamedTuple):
+    """One row of the measurements."""
+
+    place: str  # where it stands, such as "row 3", for messages
+    time: object
+    cycle: Callable[[], Cycle]  # It is made late, so that an error in it names its place.
+    measured: Array | None = None
+    sensor: Callable[[Array], Array] | None = None  # gives rows like `measured`
+
+
+@dataclass
+class _Filter:
+    """A belief that is taken through one cycle after another."""
+
+    grids: Grids
+    solver: Solver
+    belief: Belief
+
+    def step(self, cycle: Cycle) -> tuple[Row, Posed]:
+        posed = self.grids.posed(self.belief, cycle)
+        result, program = self.solver(_problem(posed, cycle, self.solver.tolerance))
+        if not result.masses.sum() > 0:
+            raise InputError("all the mass has left the grid; widen it, or give cells= in its place")
+        self.belief = on_lattice(posed.lattice, result.masses)
+        evidence = result.log_evidence + posed.log_kept if cycle.reading else 0.0
+        return Row(result, posed.lattice.origin, posed.lattice.basis, evidence, program), posed
+
+
+@dataclass
+class _Shadow:
+    """A classical filter for comparison. It gives up in silence, since the real one may go on."""
+
+    grids: Grids | None
+    prior: Spread | Belief
+    _filter: _Filter | None = None
+
+    def step(self, cycle: Cycle) -> Moments | None:
+        grids, self.grids = self.grids, None
+        with suppress(InputError), warnings.catch_warnings(action="ignore", category=QdcWarning):
+            if grids:
+                self._filter = self._filter or _Filter(grids, Classically(), grids.first(self.prior))
+                moments, self.grids = self._filter.step(cycle)[0].moments, grids
+                return moments
+        return None
+
+
+@dataclass
+class _Cautions:
+    """A run's warnings. Each kind is given once, at the end, for the row where it was worst."""
+
+    worst: dict[str, tuple[float, str]] = field(default_factory=dict)
+
+    def add(self, message: str, size: float = 0.0, kind: str = "") -> None:
+        kind = kind or re.sub(r"^.*?: |[-+.,\de]+", "", message)
+        if kind not in self.worst or size > self.worst[kind][0]:
+            self.worst[kind] = (size, message)
+
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        """Put the place in front of any error, and of any warning, which is kept for the end."""
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", QdcWarning)
+                yield
+        except InputError as error:
+            kind = LimitError if isinstance(error, LimitError) else InputError
+            cause = re.sub(r"^step \d+: ", "", str(error))
+            raise kind(f"{place}: {cause}") from error.__cause__
+        for each in caught:
+            if each.category is QdcWarning:
+                self.add(f"{place}: {each.message}")
+            else:
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+
+
+def filtered(
+    grids: Grids,
+    prior: Spread | Belief,
+    entries: Sequence[Entry],
+    solver: Solver,
+    after_each: Callable[[Track], None] | None = None,
+) -> Track:
+    """Run a filter. Whatever stops it early has the cycles that were done as its `track`."""
+    rows, cautions = list[Row](), _Cautions()
+    try:
+        with with_bar("filtering"):
+            for row in _rows(grids, prior, entries, solver, cautions):
+                rows.append(row)
+                if after_each:
+                    after_each(Track(tuple(rows), grids.names))
+    except BaseException as error:
+        vars(error)["track"] = Track(tuple(rows), grids.names)
+        if rows:
+            error.add_note(f"This exception's attribute `track` has the first {len(rows)} cycles.")
+        raise
+    for _, message in cautions.worst.values():
+        warn(message)
+    return Track(tuple(rows), grids.names)
+
+
+def _rows(
+    grids: Grids,
+    prior: Spread | Belief,
+    entries: Sequence[Entry],
+    solver: Solver,
+    cautions: _Cautions,
+) -> Iterator[Row]:
+    real = _Filter(grids, solver, grids.first(prior))
+    is_classical = isinstance(solver, Classically)
+    alike, finer = _Shadow(None if is_classical else grids, prior), _Shadow(grids.compared(), prior)
+    shared = np.zeros(len(grids.names))
+    for entry in divided(entries):
+        announce(f"filtering {entry.place}")
+        with cautions.at(entry.place):
+            row, posed = real.step(cycle := entry.cycle())
+            classical = row.moments if is_classical else alike.step(cycle)
+            if callable(cycle.motion) and finer.grids:
+                error = _distance(classical, finer.step(cycle), grids)
+            elif isinstance(grids, Staying):  # Steps hold arrays on its cells, and cannot be refined.
+                error, shared = grid_error(cells_behind(row.result).problem.model, shared)
+            else:
+                error = _distance(None, None, grids)
+            twice = np.array([row.moments.mean] * 2)  # A function may squeeze a single row.
+            expected = entry.sensor(twice)[0] if entry.sensor else None
+        row = replace(row, time=entry.time, grid_error=error, classical=classical)
+        _review(row, posed, grids, entry.place, cautions)
+        yield replace(row, measured=entry.measured, expected=expected)
+
+
+def _problem(posed: Posed, cycle: Cycle, tolerance: float) -> Problem:
+    """The cycle sampled on its cells, unless those rule the measurement out."""
+    cure = "" if posed.log_kept else ", widen or refine the grid"
+    try:
+        problem = Problem.of(posed.statement, tolerance)
+    except NoOverlapError:
+        if cycle.reading:
+            raise RuledOutError(cycle.reading, cure) from None
+        raise
+    if cycle.reading:
+        evidence = math.log(problem.model.acceptance) + problem.model.log_scale
+        # A vague prediction lowers the evidence too, but by no more than its number of cells.
+        vagueness = math.log(math.prod(posed.lattice.shape))
+        if cycle.reading.sensor.log_peak - evidence - vagueness > RULED_OUT**2 / 2:
+            raise RuledOutError(cycle.reading, cure)
+    return problem
+
+
+def _distance(found: Moments | None, wanted: Moments | None, grids: Grids) -> Array:
+    """Along each axis, how far the mean or the standard deviation is off, in the latter."""
+    if found is None or wanted is None:
+        return np.full(len(grids.names), math.nan)
+    gaps = np.abs([shorter_way(found.mean - wanted.mean, grids.periods), found.sd - wanted.sd])
+    rounding = 1e-7 * np.where(wanted.mean, np.abs(wanted.mean), 1)  # where a state has no spread
+    return np.asarray(gaps.max(axis=0) / np.maximum(np.maximum(found.sd, wanted.sd), rounding))
+
+
+def _review(row: Row, posed: Posed, grids: Grids, place: str, cautions: _Cautions) -> None:
+    """Note what may have made this row wrong."""
+    if (error := np.max(row.grid_error)) > _NOTABLE_GRID_ERROR:
+        cautions.add(
+            f"{place}: the cells are too few or too coarse, and put the track off by about"
+            f" {error:.2g} standard deviations, which no error bound covers; refine the grid along"
+            f" {grids.names[_coarsest(row)]}",
+            error,
+            "grid",
+        )
+    if (drift := _distance(row.moments, row.classical, grids).max()) > _NOTABLE_DRIFT:
+        cure = "take more shots, or lower" if row.result.shots else "lower"
+        cautions.add(
+            f"{place}: the circuits' errors have added up, and the track is {drift:.2g} standard"
+            f" deviations from the classical filter's; {cure} the tolerance and the moments' tolerance",
+            drift,
+        )
+    if posed.surprise > _SURPRISING:
+        cautions.add(
+            f"{place}: the measurement is about {posed.surprise:.1f} standard deviations from the"
+            " prediction, where the grid has dropped the tails, so the track may lag; check it, or"
+            " widen the noises",
+            posed.surprise,
+        )
+    if isinstance(grids, Staying) and (lost := row.result.lost_mass) > _NOTABLE_LOSS:
+        cautions.add(
+            f"{place}: {lost:.2g} of the posterior lies past the grid's edges, and is dropped; widen"
+            " the grid, or give cells= for one that follows the state",
+            lost,
+        )
+
+
+def _coarsest(row: Row) -> int:
+    """Of the axes that the grid's error shows on, the one along which the density is roughest."""
+    masses = row.result.masses
+    steps = (np.diff(masses, axis=axis, prepend=0, append=0) for axis in range(masses.ndim))
+    roughness = np.array([(step**2).sum() for step in steps])
+    return int(np.argmax(roughness * (row.grid_error > np.max(row.grid_error) / 10)))

@@ -1,0 +1,298 @@
+"""A filter's estimate at every cycle."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qdc.arrays import Array
+from qdc.errors import require
+from qdc.results.result import Result, cells_behind
+from qdc.support.display import Displayed, printable, table
+
+_SHOWN_AT_EACH_END = 5  # a longer track prints only so many of its first and last rows
+
+
+class Moments(NamedTuple):
+    """A mean and a covariance, in the state's units."""
+
+    mean: Array
+    cov: Array
+
+    @property
+    def sd(self) -> Array:
+        """The standard deviation along each axis."""
+        return np.sqrt(np.maximum(np.diag(self.cov), 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One cycle of a track. The cell i of its result lies at `origin + basis @ i`."""
+
+    result: Result
+    origin: Array
+    basis: Array
+    log_evidence: float = 0.0  # what this cycle adds
+    program: Any = None  # whose circuit ended with this cycle, if one did
+    time: object = None
+    grid_error: Array | float = math.nan
+    classical: Moments | None = None  # from a classical filter with as many cells
+    measured: Array | None = None  # with NaN for an entry that was missed
+    expected: Array | None = None  # what the sensor would read at the mean
+
+    @property
+    def moments(self) -> Moments:
+        """Those of the result. On a ring they are taken round it."""
+        mean, cov = cells_behind(self.result).circular_moments
+        return Moments(self.origin + self.basis @ mean, self.basis @ cov @ self.basis.T)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Track(Displayed):
+    """The state's density at each cycle of a filter, with error bars and the circuits' costs.
+
+    `StateSpace.filter` and `StateSpace.exact` make one. It prints as a table, `qdc.plot` draws it,
+    and `len` gives its number of cycles. Each array has a row for each cycle.
+
+    Attributes:
+        names: The names of the state's axes.
+
+    Example:
+        >>> system = qdc.StateSpace(qdc.normal(0, 3), 1, qdc.normal(0, 4), 1, qdc.normal(0, 5), cells=32)
+        >>> track = system.exact([10, 7])
+        >>> len(track), track.names
+        (2, ('x0',))
+    """
+
+    _rows: tuple[Row, ...]
+    names: tuple[str, ...]
+
+    @property
+    def mean(self) -> Array:
+        """The mean, with a column for each axis. On an axis that wraps it is the circular mean.
+
+        Example:
+            >>> track.mean.round(1).tolist()
+            [[5.0], [6.1]]
+        """
+        return np.reshape([row.moments.mean for row in self._rows], (-1, len(self.names)))
+
+    @property
+    def cov(self) -> Array:
+        """The covariance matrix.
+
+        Example:
+            >>> track.cov[0].round(1).tolist()
+            [[12.5]]
+        """
+        return np.reshape([row.moments.cov for row in self._rows], (-1, *[len(self.names)] * 2))
+
+    @property
+    def sd(self) -> Array:
+        """The standard deviation, with a column for each axis.
+
+        Example:
+            >>> track.sd.round(1).tolist()
+            [[3.5], [3.6]]
+        """
+        return np.reshape([row.moments.sd for row in self._rows], (-1, len(self.names)))
+
+    @property
+    def log_evidence(self) -> float:
+        """The logarithm of the density of all the measurements, by which models are compared.
+
+        Example:
+            >>> round(track.log_evidence, 1)
+            -6.8
+        """
+        return math.fsum(row.log_evidence for row in self._rows)
+
+    @property
+    def results(self) -> tuple[Result, ...]:
+        """Each cycle's whole density.
+
+        A grid that follows a state of several axes is sheared. Its results are then counted in
+        cells, and `points` says where those lie.
+
+        Example:
+            >>> track.results[-1].masses.shape
+            (32,)
+        """
+        return tuple(row.result for row in self._rows)
+
+    def points(self, cycle: int) -> Array:
+        """Give the position of each cell of a cycle's result, in the state's units.
+
+        Args:
+            cycle: The cycle's place in `results`.
+
+        Returns:
+            An array of the shape of that result's `masses`, with one more axis for the coordinates.
+
+        Raises:
+            IndexError: There is no such cycle.
+
+        Example:
+            >>> track.points(-1).shape
+            (32, 1)
+        """
+        row = self._rows[cycle]
+        start, shape = cells_behind(row.result).problem.result_box
+        cells = np.moveaxis(np.indices(shape), 0, -1) + start
+        return np.asarray(row.origin + cells @ row.basis.T)
+
+    @property
+    def programs(self) -> tuple[Any, ...]:
+        """The `Program` of each circuit that ran, to export or verify. A classical track has none.
+
+        Example:
+            >>> track.programs
+            ()
+        """
+        return tuple(row.program for row in self._rows if row.program)
+
+    @property
+    def accepted(self) -> Array:
+        """The share of its shots that each cycle's circuit accepted.
+
+        Example:
+            >>> track.accepted.round(1).tolist()
+            [0.3, 0.7]
+        """
+        return np.array([row.result.accepted for row in self._rows])
+
+    @property
+    def cx(self) -> Array:
+        """The CX gates of the circuit that ends with each cycle, or 0 where none does.
+
+        Example:
+            >>> track.cx.tolist()
+            [0, 0]
+        """
+        return np.array([row.program.circuit.cx if row.program else 0 for row in self._rows], int)
+
+    @property
+    def error_bound(self) -> Array:
+        """The proven total variation of each cycle's circuit, given the density that it loaded.
+
+        It leaves out the error of sampling, the errors of earlier cycles, and `grid_error`.
+
+        Example:
+            >>> track.error_bound.tolist()
+            [0.0, 0.0]
+        """
+        bounds, bound = [], 0.0
+        for row in reversed(self._rows):
+            bounds.append(bound := row.program.error_bound if row.program else bound)
+        return np.array(bounds[::-1])
+
+    @property
+    def grid_error(self) -> Array:
+        """An estimate of what the cells cost in accuracy, with a column for each axis.
+
+        It is how far the mean or the standard deviation moves, in standard deviations, when a
+        classical filter gets finer cells. It is NaN where that could not be tried.
+
+        Example:
+            >>> bool(track.grid_error.max() < 0.01)
+            True
+        """
+        errors = [np.broadcast_to(row.grid_error, len(self.names)) for row in self._rows]
+        return np.reshape(errors, (-1, len(self.names)))
+
+    def to_pandas(self) -> Any:
+        """Give the track as a table, for pandas.
+
+        Returns:
+            A `pandas.DataFrame` with a row for each cycle. Its columns are those of the file that
+            `qdc filter` writes: NAME and NAME_sd for each axis, the covariances, and the costs.
+
+        Raises:
+            InputError: If pandas is not installed.
+
+        Example:
+            >>> list(track.to_pandas().columns[:3])
+            ['x0', 'x0_sd', 'log_evidence']
+        """
+        pandas = require("pandas", "labelled")
+        return pandas.DataFrame(columns_of(self), pandas.Index(times_of(self), name="time"))
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __str__(self) -> str:
+        lines = [line_of(row, time) for row, time in zip(self._rows, times_of(self), strict=True)]
+        if len(lines) > 2 * _SHOWN_AT_EACH_END + 1:
+            lines[_SHOWN_AT_EACH_END:-_SHOWN_AT_EACH_END] = [["..."] * len(lines[0])]
+        return f"{table(header_of(self.names), lines)}\n{summary_of(self)}"
+
+
+def rows_of(track: Track) -> tuple[Row, ...]:
+    """The inside of a track. This is the one way in for the rest of qdc."""
+    return track._rows  # noqa: SLF001
+
+
+def times_of(track: Track) -> list[object]:
+    """Each row's time as the measurements gave it, or else its number from 1."""
+    return [place if row.time is None else row.time for place, row in enumerate(rows_of(track), 1)]
+
+
+def header_of(names: tuple[str, ...]) -> list[str]:
+    """The headings of a printed track."""
+    return ["time", *(word for name in map(printable, names) for word in (name, f"{name}_sd"))]
+
+
+def line_of(row: Row, time: object) -> list[str]:
+    """The fields of one row of a printed track."""
+    pairs = zip(row.moments.mean, row.moments.sd, strict=True)
+    return [printable(str(time)), *(text for mean, sd in pairs for text in _with_error(mean, sd))]
+
+
+def _with_error(mean: float, sd: float) -> tuple[str, str]:
+    """The mean gets six digits, or as many more as it takes to show a hundredth of its error."""
+    digits = 3 + math.log10(abs(mean) / sd) if mean and sd else 0
+    return f"{mean:.{int(np.clip(digits, 6, 16))}g}", f"{sd:.4g}"
+
+
+def summary_of(track: Track) -> str:
+    """What ran, the evidence, the circuits' cost, and both errors."""
+    if not len(track):
+        return "no cycles"
+    last = track.results[-1]
+    shots = "exact" if last.shots is None else f"{last.shots:,} shots"
+    cycles = f"{len(track):,} cycle{'s' * (len(track) > 1)}"
+    lines = [f"{cycles} on {last.source}, {shots}; log evidence {track.log_evidence:.6g}"]
+    if track.programs:
+        lines.append(
+            f"{track.cx.mean():.0f} CX a cycle; each circuit accepts at least"
+            f" {track.accepted.min():.2g} of its shots, and its error bound is at most"
+            f" {track.error_bound.max():.2g}"
+        )
+    if not np.isnan(track.grid_error).all():
+        worst = np.nanmax(track.grid_error)
+        lines.append(f"the grid's error is about {worst:.2g} standard deviations at most")
+    return "\n".join(lines)
+
+
+def columns_of(track: Track) -> dict[str, Array]:
+    """The track's columns by name. A name that an axis has taken gets an underscore."""
+    names, cov = track.names, track.cov
+    listed = []
+    for name, mean, sd in zip(names, track.mean.T, track.sd.T, strict=True):
+        listed += [(name, mean), (f"{name}_sd", sd)]
+    for first, second in zip(*np.triu_indices(len(names), 1), strict=True):
+        listed.append((f"cov_{names[first]}_{names[second]}", cov[:, first, second]))
+    listed += [
+        ("log_evidence", np.cumsum([row.log_evidence for row in rows_of(track)])),
+        ("accepted", track.accepted),
+        ("cx", track.cx),
+        ("error_bound", track.error_bound),
+        ("grid_error", track.grid_error.max(axis=1)),
+    ]
+    columns: dict[str, Array] = {}
+    for name, values in listed:
+        while name in columns:
+            name += "_"  # noqa: PLW2901
+        columns[name] = values
+    return columns
