@@ -11,7 +11,7 @@ from qdc.cli.main import main
 
 # The SDKs keep millions of objects, which Python would look through for garbage again and again.
 gc.set_threshold(100_000)
-# A shell starts a background job with Ctrl-C ignored, and the commands under test would inherit that.
+# A shell starts a background job with Ctrl-C ignored, and the commands under test would too.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 

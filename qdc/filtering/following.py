@@ -34,9 +34,12 @@ _FAINT = 1e-12  # the first pass leaves out this much of the state
 _CELLS_PER_DECADE = 2.7
 RULED_OUT = 7.5  # standard deviations; a measurement further off lies in the FFT's rounding
 _SMOOTHED_COMB = 0.8  # a noise this many strides wide fills the gaps between the state's cells
-_MOST_REACHED = 2**19  # cells that a prediction may reach; past it, a sharp sensor gets coarser ones
+_MOST_REACHED = (
+    2**19
+)  # cells that a prediction may reach; past it, a sharp sensor gets coarser ones
 _LEAST_KEPT_VARIANCE = 0.25  # the state gives up no more than the rest, to make up for an excess
 _NEGLIGIBLE_EXCESS = 1e-4  # in cells squared
+_OUTWARDS = np.array([[-1], [1]])  # moves the two corners of a box apart, by a cell each
 _FINER, _COARSER, _MOST_COMPARED = 1.5, 0.8, 2**17  # times the cells on each axis; and cells in all
 
 
@@ -127,7 +130,7 @@ class _Step:
         before = _with_cells(own.reshape(*cells.shape, -1), weights)
         after = _with_cells(moved.reshape(*cells.shape, -1), weights)
         after += self.noise.reach(self._offsets(target))
-        after += np.array([[-1], [1]]) * (np.ptp(after, axis=0) < 1)  # Even a point needs a box.
+        after += _OUTWARDS * (np.ptp(after, axis=0) < 1)  # Even a point needs a box.
         return source.spanning(before, source.shape), target.spanning(after, target.shape)
 
     def laid_out(
@@ -149,7 +152,7 @@ class _Step:
         return self._predicted(shrunk, source, target)[0]
 
     def ceilings(self, layout: Layout) -> tuple[Patch, float]:
-        """The likelihood's greatest value in each cell that is reached, and how surprising it is."""
+        """The likelihood's greatest value in each cell that is reached, and its surprise."""
         predicted = layout.predicted
         if self.reading is None:
             return replace(predicted, masses=np.ones(predicted.masses.shape)), 0.0
@@ -165,7 +168,7 @@ class _Step:
     def _cells_for(
         self, source: Lattice, target: Lattice, cells: tuple[int, ...]
     ) -> tuple[Lattice, Lattice]:
-        """Cells for both boxes. A carried state lies on every first, second or fourth target cell."""
+        """Cells for both boxes. A carried state lies on every 2^k-th cell of the target."""
         landed = target.index(self.motion(source.spanning(source.edges, [3] * len(cells)).points))
         widths = np.maximum(1.5 * np.ptp(landed, axis=0) / target.shape, 1)  # in target boxes
         wider = np.ones(len(cells))
@@ -185,7 +188,9 @@ class _Step:
         limits.check_cells((last - first + 1).astype(int).tolist(), "the state", "narrow the prior")
         return back.box(first * stride, last - first + 1, stride), target
 
-    def _predicted(self, surface: Surface, source: Lattice, target: Lattice) -> tuple[Layout, Array]:
+    def _predicted(
+        self, surface: Surface, source: Lattice, target: Lattice
+    ) -> tuple[Layout, Array]:
         """The layout, and the covariance in cells that its prediction has too much."""
         state, spread = surface.on(source)
         landing = target.index(self.motion(source.points))
@@ -230,8 +235,8 @@ def _scouted(step: _Step, lost: float) -> tuple[Lattice, Lattice, float]:
             raise RuledOutError(step.reading)
         state, _ = layout.smoothed(patch((0,) * axes, likelihood.on_box((0,) * axes, cells)))
         before = target
-        source = layout.source.spanning(occupied(state, lost / 10) + [[-1], [1]], source.shape)
-        target = layout.target.spanning(occupied(posterior, lost) + [[-0.5], [0.5]], target.shape)
+        source = layout.source.spanning(occupied(state, lost / 10) + _OUTWARDS, source.shape)
+        target = layout.target.spanning(occupied(posterior, lost) + _OUTWARDS / 2, target.shape)
         kept = np.diag(np.linalg.solve(before.basis, target.basis))
         finest = finest / kept
         if kept.min() > _SETTLED or (finest[kept <= _SETTLED] > 1).any():

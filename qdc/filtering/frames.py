@@ -94,7 +94,7 @@ def root_of(cov: Array, mean: Array) -> Array:
 def _directions(
     root: Array, mean: Array, noise: Array, reading: Reading | None, predicted: Array
 ) -> Array:
-    """Columns that whiten what `root` does. Where the sensor leaves a choice, they part the noise."""
+    """Columns that whiten what `root` does. If the sensor lets them, they part the noise."""
     white_noise, axes = _whitened(noise, root), len(mean)
     read, information = np.zeros((0, axes)), None
     if reading is not None and axes > 1:
@@ -134,7 +134,7 @@ def _whitened(cov: Array, root: Array) -> Array:
 
 
 def _by_axis(basis: Array) -> Array:
-    """The columns in the order of the state's axes that they lie nearest, and pointing their way."""
+    """The columns in the order of the state's axes that they lie nearest, pointing their way."""
     from scipy.optimize import linear_sum_assignment
 
     shares = np.abs(basis * np.linalg.inv(basis).T)  # These do not depend on the axes' units.

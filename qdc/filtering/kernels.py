@@ -5,7 +5,6 @@ and any other density as weighted points. Sampling a narrow noise at the cells w
 so each kernel is fitted to have the noise's covariance.
 """
 
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +17,9 @@ from qdc.filtering.lattice import deposited
 from qdc.filtering.quadrature import weighted_points
 from qdc.ir.graph import joined
 from qdc.model import cautions
-from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product, Table, Uniform
+from qdc.model.formulas import Formula, Normal
 from qdc.model.kernels import matched_kernel, tilted
 from qdc.model.sources import dimensions, source
-from qdc.model.univariate import Univariate
 from qdc.support.checks import normalised, reals
 
 _NORMAL_REACH = 6  # standard deviations at which a normal is cut off

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,8 @@ from qdc.model.grid import Grid
 Map: TypeAlias = Callable[[Array], Array]  # from rows of points to a row for each
 
 
-class Affine(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Affine:
     """The map from x to `matrix @ x + offset`."""
 
     matrix: Array
@@ -57,7 +58,7 @@ class Lattice:
     @property
     def edges(self) -> Array:
         """The two corners of the whole box, as fractional indices."""
-        return np.array([np.zeros(len(self.shape)), self.shape]) - 0.5
+        return np.array([[-0.5] * len(self.shape), np.subtract(self.shape, 0.5)])
 
     def at(self, index: ArrayLike) -> Array:
         """The position of a fractional index, or of each row of them."""

@@ -57,7 +57,9 @@ class Layout:
         index = np.moveaxis(self.landing - ahead.start, -1, 0)
         state = self.state * map_coordinates(ahead.masses, index, order=1, mode="grid-constant")
         behind = convolved(likelihood, self.advected.mirrored())
-        return state, self.kernel.masses * behind.on_box(self.kernel.start, self.kernel.masses.shape)
+        return state, self.kernel.masses * behind.on_box(
+            self.kernel.start, self.kernel.masses.shape
+        )
 
     def trimmed(self, likelihood: Patch, lost: float) -> "Layout":
         """Without the edges of the state and the noise that add under `lost` of the evidence."""

@@ -61,10 +61,13 @@ class _Filter:
         posed = self.grids.posed(self.belief, cycle)
         result, program = self.solver(_problem(posed, cycle, self.solver.tolerance))
         if not result.masses.sum() > 0:
-            raise InputError("all the mass has left the grid; widen it, or give cells= in its place")
+            raise InputError(
+                "all the mass has left the grid; widen it, or give cells= in its place"
+            )
         self.belief = on_lattice(posed.lattice, result.masses)
         evidence = result.log_evidence + posed.log_kept if cycle.reading else 0.0
-        return Row(result, posed.lattice.origin, posed.lattice.basis, evidence, program), posed
+        bound, lattice = program.error_bound if program else 0.0, posed.lattice
+        return Row(result, lattice.origin, lattice.basis, evidence, program, bound), posed
 
 
 @dataclass
@@ -79,7 +82,9 @@ class _Shadow:
         grids, self.grids = self.grids, None
         with suppress(InputError), warnings.catch_warnings(action="ignore", category=QdcWarning):
             if grids:
-                self._filter = self._filter or _Filter(grids, Classically(), grids.first(self.prior))
+                self._filter = self._filter or _Filter(
+                    grids, Classically(), grids.first(self.prior)
+                )
                 moments, self.grids = self._filter.step(cycle)[0].moments, grids
                 return moments
         return None
@@ -119,7 +124,7 @@ def filtered(
     prior: Spread | Belief,
     entries: Sequence[Entry],
     solver: Solver,
-    after_each: Callable[[Track], None] | None = None,
+    after_each: Callable[[Row], None] | None = None,
 ) -> Track:
     """Run a filter. Whatever stops it early has the cycles that were done as its `track`."""
     rows, cautions = list[Row](), _Cautions()
@@ -128,7 +133,7 @@ def filtered(
             for row in _rows(grids, prior, entries, solver, cautions):
                 rows.append(row)
                 if after_each:
-                    after_each(Track(tuple(rows), grids.names))
+                    after_each(row)
     except BaseException as error:
         vars(error)["track"] = Track(tuple(rows), grids.names)
         if rows:
@@ -150,20 +155,23 @@ def _rows(
     is_classical = isinstance(solver, Classically)
     alike, finer = _Shadow(None if is_classical else grids, prior), _Shadow(grids.compared(), prior)
     shared = np.zeros(len(grids.names))
-    for entry in divided(entries):
+    for number, entry in enumerate(divided(entries), 1):
         announce(f"filtering {entry.place}")
         with cautions.at(entry.place):
             row, posed = real.step(cycle := entry.cycle())
             classical = row.moments if is_classical else alike.step(cycle)
             if callable(cycle.motion) and finer.grids:
                 error = _distance(classical, finer.step(cycle), grids)
-            elif isinstance(grids, Staying):  # Steps hold arrays on its cells, and cannot be refined.
+            elif isinstance(
+                grids, Staying
+            ):  # Steps hold arrays on its cells, and cannot be refined.
                 error, shared = grid_error(cells_behind(row.result).problem.model, shared)
             else:
                 error = _distance(None, None, grids)
             twice = np.array([row.moments.mean] * 2)  # A function may squeeze a single row.
             expected = entry.sensor(twice)[0] if entry.sensor else None
-        row = replace(row, time=entry.time, grid_error=error, classical=classical)
+        time = number if entry.time is None else entry.time
+        row = replace(row, time=time, grid_error=error, classical=classical)
         _review(row, posed, grids, entry.place, cautions)
         yield replace(row, measured=entry.measured, expected=expected)
 
@@ -209,7 +217,8 @@ def _review(row: Row, posed: Posed, grids: Grids, place: str, cautions: _Caution
         cure = "take more shots, or lower" if row.result.shots else "lower"
         cautions.add(
             f"{place}: the circuits' errors have added up, and the track is {drift:.2g} standard"
-            f" deviations from the classical filter's; {cure} the tolerance and the moments' tolerance",
+            f" deviations from the classical filter's; {cure} the tolerance and the moments'"
+            " tolerance",
             drift,
         )
     if posed.surprise > _SURPRISING:
@@ -221,8 +230,8 @@ def _review(row: Row, posed: Posed, grids: Grids, place: str, cautions: _Caution
         )
     if isinstance(grids, Staying) and (lost := row.result.lost_mass) > _NOTABLE_LOSS:
         cautions.add(
-            f"{place}: {lost:.2g} of the posterior lies past the grid's edges, and is dropped; widen"
-            " the grid, or give cells= for one that follows the state",
+            f"{place}: {lost:.2g} of the posterior lies past the grid's edges, and is dropped;"
+            " widen the grid, or give cells= for one that follows the state",
             lost,
         )
 

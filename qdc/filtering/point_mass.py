@@ -8,6 +8,7 @@ mean and covariance, carries the masses onto it (advection), and convolves them 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from statistics import NormalDist
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,10 +18,11 @@ from qdc import limits
 from qdc.arrays import Array, marginal
 from qdc.errors import InputError, warn
 from qdc.filtering.belief import Belief, lattice_of, on_lattice
-from qdc.filtering.lattice import deposited
 from qdc.filtering.diffusions import Diffusion, circuit_diffusion
 from qdc.filtering.jumps import unwrapped
 from qdc.filtering.kernels import Noise
+from qdc.filtering.lattice import Lattice, deposited, weighted_moments
+from qdc.filtering.regridding import Surface, extent
 from qdc.model.formulas import covariance
 from qdc.model.kernels import tilted
 from qdc.support.checks import integers, vector
@@ -35,6 +37,8 @@ _MAX_REFINED_CELLS = 2**20  # a larger grid is refined less, to bound the time a
 # How far interpolated masses may miss the moments: a share of a standard deviation for the mean,
 # and of each variance.
 _MOMENT_SLACK = 0.1
+# A grid is stretched to hold a far mode, once that is this much, plus so many Gaussian tails.
+_FAR_MASS, _FAR_FACTOR = 1e-5, 10
 _EDGE_MASS = 0.01  # a posterior with more in the outermost cells of an axis may be cut off
 _UNRESOLVED_ROUGHNESS = 0.9  # the `_roughness` of a Gaussian that is 0.65 cells wide
 
@@ -48,7 +52,8 @@ class PointMassFilter:
         cells: The number of cells along each axis of the state.
         diffusion: The function that convolves masses with a kernel, such as `fft_diffusion`. The
             default is `circuit_diffusion()`, which simulates an exact circuit.
-        sigmas: How many standard deviations the grid reaches on each side of the mean.
+        sigmas: How many standard deviations the grid reaches on each side of the mean. It reaches
+            further to hold a far mode.
 
     Raises:
         InputError: If an axis has fewer than 3 cells, or `sigmas` is not positive.
@@ -96,7 +101,7 @@ class PointMassFilter:
         spread = covariance(cov, len(centre), "the prior's covariance")
         grid = self._grid_for(centre, spread, np.zeros_like(spread))
         white = np.linalg.solve(np.linalg.cholesky(spread), (grid.points - centre).T)
-        return with_masses(grid, np.exp(-0.5 * (white**2).sum(axis=0)))
+        return on_lattice(grid, np.exp(-0.5 * (white**2).sum(axis=0)))
 
     def update(self, belief: Belief, log_likelihood: Callable[[Array], Array]) -> Belief:
         """Weigh a belief by a measurement's likelihood, by Bayes' rule.
@@ -132,7 +137,8 @@ class PointMassFilter:
             )
         # Misplaced mass may lie at the likelihood's peak, and is then weighed against the evidence.
         gain = np.exp(min(log_weights.max() - np.logaddexp.reduce(logs), _LARGEST_EXPONENT))
-        updated = with_masses(belief, np.exp(logs - logs.max()), float(belief.error_bound * gain))
+        bound = float(belief.error_bound * gain)
+        updated = on_lattice(lattice_of(belief), np.exp(logs - logs.max()), bound)
         if updated.error_bound > max(_WARNING_BOUND, 1.001 * belief.error_bound):
             warn(
                 f"this update has outgrown the error bound, from {belief.error_bound:.2g} to"
@@ -182,33 +188,33 @@ class PointMassFilter:
         as_given = partial(_moved, f, control=control)
         motion = unwrapped(as_given, belief)
         moved, weights = motion(belief.points), belief.masses.ravel()
-        mean = weights @ moved
-        spread = (weights * (moved - mean).T) @ (moved - mean)
+        mean, spread = weighted_moments(moved, weights)
         # A belief that has collapsed onto one cell is still as wide as that cell.
         cell = np.atleast_2d(np.cov(moved.T)) / max(self._cells) ** 2
         grid = self._grid_for(mean, spread + cell + noise.cov, noise.cov)
+        grid = self._widened(grid, moved, weights, noise.cov)
 
         to_cells = np.linalg.inv(grid.basis)
         resolved = np.linalg.eigvalsh(to_cells @ spread @ to_cells.T)[0] > _RESOLVED_VARIANCE
         # Pulling the new cells back through the inverse is more accurate than pushing the old
         # ones forward. It needs a belief that is wider than a new cell, and no unwrapped angle.
-        masses = None
+        masses, surface = None, Surface.of(belief)
         if resolved and inverse is not None and motion is as_given:
-            masses = _interpolated(belief, inverse(grid.points, control), self._cells)
+            masses = _pulled_back(surface, inverse(grid.points, control), self._cells)
         # An inverse that is wrong, or is one of several, shows in the moments.
         if masses is None or not _has_moments(masses, grid, mean, spread):
-            finer = _refined(belief) if resolved or inverse is None else belief
-            index = in_cells(grid, motion(finer.points)).T
+            finer = _refined(belief, surface) if resolved or inverse is None else belief
+            index = grid.index(motion(finer.points))
             masses = deposited(self._cells, index, finer.masses.ravel())
             masses = _with_moments(masses, index, finer.masses.ravel()) if resolved else masses
         masses = self._diffusion(masses, noise.kernel(grid.basis, self._cells))
         bound = belief.error_bound + getattr(self._diffusion, "error_bound", 0.0)
-        return with_masses(replace(grid, origin=grid.origin + noise.mean), masses, bound)
+        return on_lattice(replace(grid, origin=grid.origin + noise.mean), masses, bound)
 
-    def _grid_for(self, mean: Array, cov: Array, noise: Array) -> Belief:
-        """An empty grid that covers `mean` and `cov`.
+    def _grid_for(self, mean: Array, cov: Array, noise: Array) -> Lattice:
+        """Cells that cover `mean` and `cov`.
 
-        Its axes make both `cov` and the covariance `noise` diagonal, so the kernel is a product.
+        Their axes make both `cov` and the covariance `noise` diagonal, so the kernel is a product.
         """
         if np.linalg.eigvalsh(cov)[0] <= 0:
             raise InputError("the prediction has no spread in some direction; add some noise there")
@@ -216,7 +222,17 @@ class PointMassFilter:
         white_noise = np.linalg.solve(root, np.linalg.solve(root, noise).T)
         half = (np.array(self._cells) - 1) / 2
         basis = root @ np.linalg.eigh(white_noise)[1] * (self._sigmas / half)
-        return Belief(mean - basis @ half, basis, np.zeros(self._cells))
+        return Lattice(mean - basis @ half, basis, self._cells)
+
+    def _widened(self, grid: Lattice, moved: Array, weights: Array, noise: Array) -> Lattice:
+        """The grid, stretched wherever it would lose much more than it would of a Gaussian."""
+        lost = _FAR_MASS + _FAR_FACTOR * NormalDist().cdf(-self._sigmas)
+        corners, last = extent(grid.index(moved), weights, min(lost, 0.5)), grid.cells[-1]
+        to_cells = np.linalg.inv(grid.basis)
+        reach = self._sigmas * np.sqrt(np.abs(np.diag(to_cells @ noise @ to_cells.T)))
+        low = np.where(corners[0] < 0, corners[0] - reach, 0)
+        high = np.where(corners[1] > last, corners[1] + reach, last)
+        return grid.box(low, grid.shape, (high - low) / last)
 
 
 def _caution_about_the_grid(prior: Array, posterior: Array) -> None:
@@ -244,22 +260,18 @@ def _roughness(masses: Array) -> float:
     return float(max((step**2).sum() for step in steps) / (masses**2).sum())
 
 
-def _has_moments(masses: Array, grid: Belief, mean: Array, cov: Array) -> bool:
+def _has_moments(masses: Array, grid: Lattice, mean: Array, cov: Array) -> bool:
     """Whether the masses on this grid have about this mean and covariance."""
     if not masses.any():
         return False
-    found, white = with_masses(grid, masses), np.linalg.inv(np.linalg.cholesky(cov))
+    found, white = on_lattice(grid, masses), np.linalg.inv(np.linalg.cholesky(cov))
     variances = np.linalg.eigvalsh(white @ found.cov @ white.T)
     return bool(np.abs([*white @ (found.mean - mean), *variances - 1]).max() < _MOMENT_SLACK)
 
 
-def _interpolated(belief: Belief, sources: Array, cells: tuple[int, ...]) -> Array:
-    """The old masses at the points that the new cells come from, times the change in volume."""
-    from scipy.ndimage import map_coordinates
-
-    index = in_cells(belief, sources).reshape(len(cells), *cells)
-    # Cubic, since linear interpolation would add a sixth of a cell's variance at every step.
-    values = np.maximum(map_coordinates(belief.masses, index, order=3, mode="grid-constant"), 0)
+def _pulled_back(surface: Surface, sources: Array, cells: tuple[int, ...]) -> Array:
+    """The old density at the points that the new cells come from, times the change in volume."""
+    index, values = sources.T.reshape(len(cells), *cells), surface.at(sources).reshape(cells)
     slopes = np.stack([np.gradient(index, axis=axis + 1) for axis in range(len(cells))])
     volumes = np.abs(np.linalg.det(np.moveaxis(slopes, (0, 1), (-2, -1))))
     return np.asarray(np.nan_to_num(values * volumes))
@@ -273,15 +285,12 @@ def _moved(f: Motion, points: Array, control: object) -> Array:
     return moved
 
 
-def _refined(belief: Belief) -> Belief:
+def _refined(belief: Belief, surface: Surface) -> Belief:
     """The belief on finer cells, so that a map which stretches them leaves no gaps."""
-    from scipy.ndimage import map_coordinates
-
     shape = np.array(belief.masses.shape)
     times = int(np.clip((_MAX_REFINED_CELLS / shape.prod()) ** (1 / len(shape)), 1, _REFINEMENT))
-    index = np.indices((shape - 1) * times + 1) / times
-    masses = np.maximum(map_coordinates(belief.masses, index, order=3, mode="grid-constant"), 0)
-    return Belief(belief.origin, belief.basis / times, masses / masses.sum())
+    finer = lattice_of(belief).box(0 * shape, (shape - 1) * times + 1, 1 / times)
+    return on_lattice(finer, surface.on(finer)[0])
 
 
 def _with_moments(masses: Array, index: Array, weights: Array) -> Array:
@@ -291,11 +300,3 @@ def _with_moments(masses: Array, index: Array, weights: Array) -> Array:
     cov = np.atleast_2d(np.cov(index.T, aweights=weights, bias=True))
     with np.errstate(divide="ignore"):
         return tilted(np.log(masses), np.average(index, 0, weights), cov)
-
-
-def with_masses(belief: Belief, masses: Array, error_bound: float = 0.0) -> Belief:
-    return on_lattice(lattice_of(belief), masses, error_bound)
-
-
-def in_cells(belief: Belief, points: Array) -> Array:
-    return lattice_of(belief).index(points).T

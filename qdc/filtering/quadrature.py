@@ -55,7 +55,7 @@ def _binned(marginal: Univariate, count: int) -> tuple[Array, Array]:
         limits.check_cells([int(high - low)], "the noise")
         edges = np.arange(low, high + 2) - 0.5
     else:
-        quantiles = marginal.ppf(np.linspace(_TAIL_MASS, 1 - _TAIL_MASS, count // 2))
+        quantiles = marginal.quantiles(np.linspace(_TAIL_MASS, 1 - _TAIL_MASS, count // 2))
         edges = np.union1d(np.linspace(low, high, count // 2), quantiles[1:-1])
     masses = np.diff(marginal.cdf(edges))
     return (edges[1:, None] + edges[:-1, None]) / 2, masses / masses.sum()

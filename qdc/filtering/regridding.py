@@ -50,6 +50,13 @@ class Surface:
         """The density after an affine map."""
         return replace(self, lattice=self.lattice.mapped(affine))
 
+    def at(self, points: Array) -> Array:
+        """The density at each row of points."""
+        from scipy.ndimage import map_coordinates
+
+        roots = map_coordinates(self.coefficients, self.lattice.index(points).T, prefilter=False)
+        return np.asarray(roots**2 / abs(np.linalg.det(self.lattice.basis)))
+
     def on(self, cells: Lattice) -> tuple[Array, Array]:
         """The share of the mass on each of the new cells, and the variance that this adds.
 

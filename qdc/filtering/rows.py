@@ -22,7 +22,9 @@ def checked_rows(measurements: Any, controls: Any, entries: int) -> Measurements
         places = [f"row {place} of the measurements" for place in range(1, len(rows) + 1)]
         values = [_measured(row, entries, place) for row, place in zip(rows, places, strict=True)]
         is_pandas = kind_of(measurements) in ("Series", "DataFrame")
-        found = Measurements(np.array(values), places, list(measurements.index) if is_pandas else None)
+        found = Measurements(
+            np.array(values), places, list(measurements.index) if is_pandas else None
+        )
     if not len(found.values):
         raise InputError("there are no measurements; give a row for each cycle")
     if controls is None:
@@ -41,7 +43,7 @@ def _listed(given: Any, what: str) -> Sequence[Any]:
     elif kind_of(given):
         given = given.to_numpy()
     elif np.ma.isMaskedArray(given):
-        given = given.astype(float).filled(np.nan)
+        given = np.ma.filled(given.astype(float), np.nan)
     if not isinstance(given, Iterable) or isinstance(given, str) or getattr(given, "ndim", 1) == 0:
         raise InputError(f"{what} must have a row for each cycle, not {brief(given)}; give a list")
     return list(given)
@@ -51,15 +53,15 @@ def _measured(row: Any, entries: int, place: str) -> Array:
     """One row. None, for it or for one of its entries, stands for NaN."""
     if row is None:
         return np.full(entries, np.nan)
-    if isinstance(row, list | tuple) or getattr(row, "dtype", None) == object:
+    if isinstance(row, list | tuple) or getattr(row, "dtype", None) == np.dtype(object):
         row = [np.nan if entry is None else entry for entry in row]
     values = reals(row, place).ravel()
     if values.size == 1 and np.isnan(values).all():
         return np.full(entries, np.nan)
     if values.size != entries:
         raise InputError(
-            f"{place} has {values.size} entries, but the sensor gives {entries}; give a row for each"
-            " cycle and a column for each entry, without the times"
+            f"{place} has {values.size} entries, but the sensor gives {entries}; give a row for"
+            " each cycle and a column for each entry, without the times"
         )
     if np.isinf(values).any():
         raise InputError(f"{place} is infinite; write NaN for a measurement that was missed")

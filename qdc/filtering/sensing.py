@@ -16,8 +16,8 @@ _PROBES = 2**12  # so many cells are tried, to find the axes of a lattice that a
 _UNREAD = 1e-7  # in widths of the noise; a reading that changes by less does so by rounding
 _ADDITIVE = 1e-6  # a log-likelihood this close to a sum over the axes is taken to be one
 _SIGMA_QUANTILE = 0.1587  # a Gaussian has this much mass past one standard deviation
-# A likelihood is averaged over each cell once the reading changes by more than so many widths of the
-# noise from one cell to the next. Below that, values at the centres are the more accurate.
+# A likelihood is averaged over each cell once the reading changes by more than so many widths of
+# the noise from one cell to the next. Below that, values at the centres are the more accurate.
 _UNRESOLVED_STEP = 1.5
 _MOST_SAMPLES, _MOST_PER_AXIS = 2**18, 8  # for that average: in all, and across one cell
 
@@ -121,8 +121,9 @@ class Likelihoods:
         """For each axis, how much each entry of the reading changes across each cell."""
         steps = []
         for axis in range(len(self.lattice.shape)):
-            ends = {"prepend": self._errors.take([0], axis), "append": self._errors.take([-1], axis)}
-            changes = shorter_way(np.diff(self._errors, axis=axis, **ends), self.reading.sensor.periods)
+            first, last = self._errors.take([0], axis), self._errors.take([-1], axis)
+            changes = np.diff(self._errors, axis=axis, prepend=first, append=last)
+            changes = shorter_way(changes, self.reading.sensor.periods)
             changes = np.abs(np.nan_to_num(changes, posinf=0, neginf=0))
             steps.append(np.maximum(np.delete(changes, 0, axis), np.delete(changes, -1, axis)))
         return steps
@@ -140,7 +141,7 @@ class Likelihoods:
 def _log_density(sensor: Sensor, errors: Array) -> Array:
     """Where the sensor gives no number, as off a map, the state is ruled out."""
     rows = errors.reshape(-1, errors.shape[-1])
-    is_defined = np.isfinite(rows).all(axis=1)
+    is_defined = np.asarray(np.isfinite(rows).all(axis=1))
     logs = log_density(sensor.noise, np.where(is_defined[:, None], rows, 0))
     return np.where(is_defined, logs, -np.inf).reshape(errors.shape[:-1])
 

@@ -20,7 +20,7 @@ from qdc.model.formulas import Formula, Normal, terms_of
 from qdc.model.sampling import NORMAL_REACH
 from qdc.model.sensors import is_continuous, log_density
 
-# In cells squared. From here on, sampling a Gaussian at the cells misses its variance by under 0.2%.
+# In cells squared. From here on, a Gaussian sampled at the cells has its variance to within 0.2%.
 _SAMPLED_VARIANCE = 0.5
 _SAMPLED_QUARTILES = 8  # In cells. Any density whose quartiles lie further apart is sampled.
 _ROUNDING = 1e-9  # A smaller correlation, or variance in cells, is left by a change of basis.
@@ -136,7 +136,8 @@ class _Cloud(NamedTuple):
 def _bell(cells: Array, mean: Array, variance: Array) -> Array:
     """Masses at the cells with this mean and variance: a Gaussian's, or if narrow three cells'."""
     if variance.min() >= _SAMPLED_VARIANCE:
-        return np.exp(-((cells - mean) ** 2) / (2 * variance)) / np.sqrt(2 * math.pi * variance)
+        exponent = -((cells - mean) ** 2) / (2 * variance)
+        return np.asarray(np.exp(exponent) / np.sqrt(2 * math.pi * variance))
     step, gap = cells - np.round(mean), mean - np.round(mean)
     square = variance + gap**2
     masses = np.select([step == 0, np.abs(step) == 1], [1 - square, (square + step * gap) / 2])

@@ -151,7 +151,8 @@ class StateSpace:
                 fails, or a cycle passes a stated limit. The message names the row.
 
         Example:
-            >>> system = qdc.StateSpace(qdc.normal(0, 3), 1, qdc.normal(0, 4), 1, qdc.normal(0, 5), cells=16)
+            >>> prior, noise, error = qdc.normal(0, 3), qdc.normal(0, 4), qdc.normal(0, 5)
+            >>> system = qdc.StateSpace(prior, 1, noise, 1, error, cells=16)
             >>> system.filter([10], level=1).mean.round(1).tolist()
             [[5.0]]
         """
@@ -174,7 +175,8 @@ class StateSpace:
             InputError: As for `filter`.
 
         Example:
-            >>> system = qdc.StateSpace(qdc.normal(0, 3), 1, qdc.normal(0, 4), 1, qdc.normal(0, 5), cells=16)
+            >>> prior, noise, error = qdc.normal(0, 3), qdc.normal(0, 4), qdc.normal(0, 5)
+            >>> system = qdc.StateSpace(prior, 1, noise, 1, error, cells=16)
             >>> system.exact([10]).sd.round(1).tolist()
             [[3.5]]
         """

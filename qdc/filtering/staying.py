@@ -54,18 +54,24 @@ class Staying:
 
     def posed(self, belief: Belief, cycle: Cycle) -> Posed:
         """The model that takes this belief through the cycle."""
-        statement = pose(belief.masses, self.steps(belief, cycle), self.grid, boundary=self.boundary)
+        statement = pose(
+            belief.masses, self.steps(belief, cycle), self.grid, boundary=self.boundary
+        )
         return Posed(statement, Lattice.of(self.grid))
 
     def steps(self, belief: Belief, cycle: Cycle) -> list[Step]:
-        """The cycle's steps. A normal noise gives up the variance that the move adds to a belief."""
+        """The cycle's steps. A normal noise gives up the variance that the move adds."""
         motion, noise, reading = cycle
         added = np.zeros(len(self.grid.cells))
         if callable(motion):
             held = belief.masses.ravel() > 0
             landing = Lattice.of(self.grid).index(motion(belief.points[held]))
             added = sharing_variance(landing.round(9), belief.masses.ravel()[held])
-            steps: list[Step] = [Advect(*motion) if isinstance(motion, Affine) else Advect(motion)]
+            steps: list[Step] = [
+                Advect(motion.matrix, motion.offset)
+                if isinstance(motion, Affine)
+                else Advect(motion)
+            ]
         else:
             steps = list(motion)
         formula = noise.formula
@@ -81,7 +87,9 @@ class Staying:
         if (times * self.grid.cells).prod() > _MOST_REFINED_CELLS:
             return None
         fine = Lattice.of(self.grid).spanning(Lattice.of(self.grid).edges, times * self.grid.cells)
-        return replace(self, grid=Grid(fine.shape, fine.origin, np.diag(fine.basis), self.grid.names))
+        return replace(
+            self, grid=Grid(fine.shape, fine.origin, np.diag(fine.basis), self.grid.names)
+        )
 
     def _kernel(self, noise: Spread, less: Array) -> Located:
         offsets = Lattice.of(replace(self.grid, origin=(0.0,)))

@@ -147,7 +147,9 @@ class System:
         motion, axes = self.motion, len(self.grid.cells)
         if callable(motion):
             extra = () if control is None else (control,)
-            return checked_function(lambda points: motion(points, *extra), "the motion", self.grid, axes)
+            return checked_function(
+                lambda points: motion(points, *extra), "the motion", self.grid, axes
+            )
         if not isinstance(motion, np.ndarray):
             return motion
         gain = motion[:, axes:] if motion.shape[1] > axes else np.eye(axes)
@@ -160,7 +162,7 @@ class System:
         return Affine(motion[:, :axes], gain @ inputs)
 
     def _sensor(self, seen: list[int], motion: Map | Sequence[Step]) -> Sensor:
-        """The sensor of just these entries. One that reads a ring, or a wrapped angle, wraps too."""
+        """The sensor of just these entries. One that reads a ring or an angle wraps too."""
         periods = self.periods
         if periods is None:
             rings = np.equal(self.boundary or "same", "wrap") * np.array(self.grid.cells, float)
@@ -209,7 +211,9 @@ def _staying_prior(
         )
     state, lattice = statement.state, Lattice.of(statement.grid)
     assert state is not None
-    prior = on_lattice(lattice, state.density.dense()) if isinstance(state, Masses) else Spread(state)
+    prior = (
+        on_lattice(lattice, state.density.dense()) if isinstance(state, Masses) else Spread(state)
+    )
     return prior, statement.grid, statement.boundary
 
 

@@ -35,7 +35,9 @@ def read_system(file: Path) -> System:
         has_steps = isinstance(motion, list) and any(isinstance(item, dict) for item in motion)
         for key in (key for key in _NEEDED if key not in values):
             if not (key == "noise" and has_steps):
-                raise InputError(f"it has no {key}; add one at its top, as in {key} = {_NEEDED[key]}")
+                raise InputError(
+                    f"it has no {key}; add one at its top, as in {key} = {_NEEDED[key]}"
+                )
         given: dict[str, Any] = {key: resolved(values.get(key), file.parent) for key in _NEEDED}
         given |= {key: values[key] for key in _OPTIONAL if key in values}
         if has_steps:

@@ -40,10 +40,19 @@ def fits_format_1(problem: Problem) -> bool:
 
 
 def needs_format_4(problem: Problem) -> bool:
-    """Whether it has a transition, a wall, or a likelihood that was given by its logarithm."""
-    steps = problem.statement.steps
-    in_logs = any(isinstance(step, Likelihood) and step.in_logs for step in steps)
-    return bool(problem.statement.walls) or in_logs or any(isinstance(s, Kernels) for s in steps)
+    """Whether it has a transition, a wall, a log-likelihood, or a state with cells of its own."""
+    statement = problem.statement
+    is_new = (
+        isinstance(step, Kernels) or (isinstance(step, Likelihood) and step.in_logs)
+        for step in statement.steps
+    )
+    return bool(statement.walls) or any(is_new) or _is_off_grid(statement)
+
+
+def _is_off_grid(statement: Statement) -> bool:
+    """Whether the state lies on other cells than the grid's, as in a cycle of a filter."""
+    state, cells = statement.state, statement.grid.cells
+    return isinstance(state, Masses) and (state.density.shape != cells or any(state.start))
 
 
 def write_problem(problem: Problem, version: int) -> JsonObject:
@@ -75,7 +84,8 @@ def read_problem(values: Json, version: int, tolerance: float) -> tuple[Problem,
         steps, log_scale = from_format_2(steps)
     # Any warnings were given when it was compiled.
     with warnings.catch_warnings(action="ignore", category=QdcWarning):
-        return Problem.of(_checked(Statement(grid, boundary, state, steps)), tolerance), log_scale
+        statement = _checked(Statement(grid, boundary, state, steps), version)
+        return Problem.of(statement, tolerance), log_scale
 
 
 def _write_diffusion(problem: Problem) -> JsonObject:
@@ -116,7 +126,7 @@ def _read_diffusion(values: Json, grid: Grid) -> Problem:
     return Problem(statement, CellModel(steps, stored.periods), (Sampled(steps[1]),))
 
 
-def _checked(statement: Statement) -> Statement:
+def _checked(statement: Statement, version: int = 1) -> Statement:
     """The statement, if its parts fit each other. A damaged file's may not."""
     cells, state = statement.grid.cells, statement.state
     noises = [step for step in statement.steps if isinstance(step, Noise)]
@@ -126,8 +136,7 @@ def _checked(statement: Statement) -> Statement:
             axis_counts.add(axis_count(given))
         else:
             axis_counts.update((len(given.start), len(given.density.shape)))
-    off_grid = isinstance(state, Masses) and (state.density.shape != cells or any(state.start))
-    if axis_counts != {len(cells)} or off_grid:
+    if axis_counts != {len(cells)} or (version < 4 and _is_off_grid(statement)):
         raise ValueError("its densities do not fit its grid")
     if any(noise.keep_variance and not is_one_normal(noise.density) for noise in noises):
         raise ValueError("only a normal noise can keep its variance")

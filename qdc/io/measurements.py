@@ -1,7 +1,7 @@
 """A file of measurements: a row for each cycle, and a column for each entry or control.
 
 It may have a header, a column of times, columns of notes, and empty cells. Each row is one cycle,
-so a row that is dropped or added would shift all that follow. Where that is in doubt, it is refused.
+so a row that is dropped or added would shift all that follow. Any doubt of that is refused.
 """
 
 import re
@@ -53,11 +53,14 @@ class _Column(NamedTuple):
 
 
 def read_measurements(
-    file: str | PathLike[str], entries: int, columns: Sequence[str] = (), controls: Sequence[str] = ()
+    file: str | PathLike[str],
+    entries: int,
+    columns: Sequence[str] = (),
+    controls: Sequence[str] = (),
 ) -> Measurements:
     """Read measurements of so many `entries`. Columns are picked by name, or by number from 1."""
-    with opened_rows(file, "matrix" if entries + len(controls) > 1 else None) as (found, picked):
-        sheet = _as_sheet(found) if isinstance(found, Located) else found
+    with opened_rows(file, "matrix" if entries + len(controls) > 1 else None) as (opened, picked):
+        sheet = _as_sheet(opened) if isinstance(opened, Located) else opened
         columns = columns or ([picked] if picked else [])
         header, body = _header_and_body(sheet, [*columns, *controls])
         if len(body) == 1 and not header and entries == 1 and not (columns or controls):
@@ -105,8 +108,8 @@ def _header_and_body(sheet: Sheet, picked: Sequence[str]) -> tuple[Row | None, l
             return body[0], body[1:]  # pandas numbers the columns that have no names.
         if len(body) > 1 and _has_decimals(body[1]):
             raise InputError(
-                f"line {body[0].line}: the 0 could be a measurement, or the header that pandas gives"
-                " a Series; write it as 0.0, or put a name in its place"
+                f"line {body[0].line}: the 0 could be a measurement, or the header that pandas"
+                " gives a Series; write it as 0.0, or put a name in its place"
             )
     width = max(len(row.fields) for row in body)
     spanning = [row for row in above if len(row.fields) >= min(width, len(body[0].fields))]
@@ -142,7 +145,9 @@ def _columns(header: Row | None, body: list[Row], sheet: Sheet) -> list[_Column]
             )
     titles = header.fields if header and len(header.fields) == width else [""] * width
     cells = zip(*((row.fields + [""] * width)[:width] for row in body), strict=True)
-    table = (_Column(*column) for column in zip(range(width), titles, map(list, cells), strict=True))
+    table = (
+        _Column(*column) for column in zip(range(width), titles, map(list, cells), strict=True)
+    )
     return [column for column in table if column.name or any(column.fields) or width == 1]
 
 
@@ -226,7 +231,8 @@ def _times(column: _Column, body: list[Row], sheet: Sheet) -> list[object]:
     for row, field in zip(body, column.fields, strict=True):
         if not re.search(r"\d", field) and re.search(r"\d", column.filled[0]):
             raise InputError(
-                f"line {row.line}: {brief(field)} is no time; give every row one, and delete any totals"
+                f"line {row.line}: {brief(field)} is no time; give every row one, and delete any"
+                " totals"
             )
     if is_numbered:
         times = _numbers([column], body, sheet)[:, 0]
@@ -234,7 +240,9 @@ def _times(column: _Column, body: list[Row], sheet: Sheet) -> list[object]:
     else:
         try:
             dates = map(datetime.fromisoformat, column.fields)
-            times = np.array([date.replace(tzinfo=date.tzinfo or UTC).timestamp() for date in dates])
+            times = np.array(
+                [date.replace(tzinfo=date.tzinfo or UTC).timestamp() for date in dates]
+            )
         except ValueError:  # Other ways to write a date differ in the order of their parts.
             return labels
     steps = np.diff(times)

@@ -74,7 +74,8 @@ def check_format(values: dict[str, Any], known: int) -> None:
     """Refuse a file of a format other than the `known` one, which is also the default."""
     if values.get("format", known) != known:
         raise InputError(
-            f"it has format {brief(values['format'])}, and this qdc reads format {known}; upgrade qdc"
+            f"it has format {brief(values['format'])}, and this qdc reads format {known};"
+            " upgrade qdc"
         )
 
 

@@ -56,7 +56,10 @@ def grid_error(model: CellModel, before: Array | None = None) -> tuple[Array, Ar
 
 
 def survey(
-    model: CellModel, axes: tuple[int, ...], cropped: Mapping[int, int], inherited: Array | float = 0
+    model: CellModel,
+    axes: tuple[int, ...],
+    cropped: Mapping[int, int],
+    inherited: Array | float = 0,
 ) -> Survey:
     """Survey a group of independent `axes`. `cropped` has the cells of each axis that crops.
 

@@ -40,6 +40,10 @@ class Univariate:
         """The position that has this share of the mass below it."""
         return float(self._call("ppf", share)) if share else self.support()[0]
 
+    def quantiles(self, shares: Array) -> Array:
+        """The positions that have these shares of the mass below them."""
+        return np.asarray(self._call("ppf", shares), float)
+
     def isf(self, share: float) -> float:
         """The position that has this share of the mass above it."""
         return float(self._call("isf", share)) if share else self.support()[1]
