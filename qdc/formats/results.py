@@ -15,7 +15,7 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.results.result import Result, cells_behind, mass_label, scaled_masses
-from qdc.support.display import printable
+from qdc.support.display import as_cell_text
 from qdc.support.storage import whole_file
 from qdc.support.values import JsonObject
 
@@ -55,9 +55,7 @@ def _write_mat(stream: IO[bytes], result: Result, masses: Array) -> None:
 
 def _write_csv(stream: IO[bytes], result: Result, masses: Array) -> None:
     grid, text = result.grid, io.TextIOWrapper(stream, "utf-8", newline="")
-    # A spreadsheet would run a name that starts like a formula.
-    names = [f"'{n}" if n.lstrip()[:1] in tuple("=+-@") else n for n in map(printable, grid.names)]
-    header = [*names, mass_label(result)]
+    header = [*map(as_cell_text, grid.names), mass_label(result)]
     csv.writer(text, quoting=csv.QUOTE_ALL).writerow(header)
     axes = ([f"{x:.15g}" for x in grid.coordinates(axis)] for axis in range(masses.ndim))
     rows = ((*cell, float(mass)) for cell, mass in zip(product(*axes), masses.flat, strict=True))

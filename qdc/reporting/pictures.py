@@ -1,21 +1,20 @@
-"""Pictures of results: what was found, what is exact, and the difference.
+"""What every picture shares: figures, their files, and panels of masses.
 
 Matplotlib is optional, so it is imported only when a figure is made. Sizes are in inches.
 """
 
 import math
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
-from qdc.arrays import Array, marginal, total_variation
+from qdc.arrays import Array, marginal
 from qdc.errors import InputError, brief, require
-from qdc.model.grid import Grid
-from qdc.reference import Reference
-from qdc.reference.fields import wrapped
-from qdc.results.result import Result, cells_behind, exact_result
+from qdc.model.grid import Grid, axis_number
+from qdc.support.checks import reals
 from qdc.support.display import printable
 from qdc.support.storage import whole_file
 
@@ -24,25 +23,20 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure as Figure
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
-# A history shows at most this many exact densities. With the result, they fill six rows of four.
-_MAX_HISTORY_PANELS = 23
-_HISTORY_COLUMNS = 4
+# A history shows at most this many steps. With a result, they fill six rows of four.
+_MAX_STEPS, _COLUMNS = 23, 4
 # Up to this many cells, each gets a bar of its own. More are drawn as one filled area.
 _MAX_BARS = 128
 
 
-def against_exact(result: Result, each_step: bool) -> "Figure":
-    """The figure of `qdc.plot`: the result beside the exact density, or after its history."""
-    exact = exact_result(cells_behind(result).problem)
-    if each_step:
-        figure = _history(result)
-    elif len(result.grid.cells) == 2:
-        figure = _heat_maps(result.grid, result.masses, exact.masses)
-    else:
-        figure = _marginals(result, exact)
-    shots = f"{result.shots:,} shots" if result.shots else "no sampling"
-    figure.suptitle(f"{printable(result.source)}, {shots}", parse_math=False)
-    return figure
+class View(NamedTuple):
+    """Masses on one or two axes, for a panel of a history."""
+
+    title: str
+    first: Array  # the coordinates of the first cell
+    spacing: Array
+    masses: Array
+    is_found: bool  # by a run, and not by the classical reference
 
 
 def new_figure(width: float, height: float) -> "Figure":
@@ -83,91 +77,54 @@ def exact_density(panel: "Axes", cells: Array, masses: Array) -> None:
     )
 
 
-def _occupied(masses: Array, faintest: float = 1e-6) -> slice:
+def occupied(masses: Array, faintest: float = 1e-6) -> slice:
     """The cells with `faintest` of the peak or more, and a margin. Grids can be mostly empty."""
     cells = np.flatnonzero(masses >= faintest * masses.max())
     return slice(max(0, cells[0] - 2), cells[-1] + 3)
 
 
-def _marginals(result: Result, exact: Result) -> "Figure":
-    """A column for each axis, with its marginal above and the difference from the exact below."""
-    grid, axes = result.grid, len(result.grid.cells)
-    figure = new_figure(max(7, 3.4 * axes), 4.6)
-    panels = figure.subplots(2, axes, sharex="col", squeeze=False, height_ratios=[3, 1])
-    for axis, (top, bottom) in enumerate(panels.T):
-        found, expected = result.marginal(axis), exact.marginal(axis)
-        shown = _occupied(found + expected)
-        cells, width = grid.coordinates(axis)[shown], grid.spacing[axis]
-        histogram(top, cells, width, found[shown], "found", "C0")
-        exact_density(top, cells, expected[shown])
-        histogram(bottom, cells, width, (found - expected)[shown], "", "C3")
-        bottom.set_xlabel(printable(grid.names[axis]), parse_math=False)
-    panels[0, 0].set_ylabel("mass" if axes == 1 else "marginal mass")
-    panels[1, 0].set_ylabel("found - exact")
-    panels[0, 0].legend(frameon=False)
-    return figure
+def picked_axes(names: tuple[str, ...], axes: Any) -> tuple[int, ...]:
+    """The numbers of the axes that a user picked by name or number. None picks them all."""
+    if axes is None:
+        return tuple(range(len(names)))
+    grid, listed = Grid([1] * len(names), names=names), [axes] if np.ndim(axes) == 0 else axes
+    picked = tuple(axis_number(grid, axis) for axis in listed)
+    if not picked or len(set(picked)) < len(picked):
+        raise InputError(f"pick different axes from {names}, not {brief(axes)}")
+    return picked
 
 
-def _heat_maps(grid: Grid, ours: Array, exact: Array) -> "Figure":
-    """For two axes: the found masses, the exact ones and their difference, side by side."""
-    figure, tv, both = new_figure(12, 3.9), total_variation(ours, exact), ours + exact
-    shown, extent = (_occupied(both.sum(1)), _occupied(both.sum(0))), []
-    for axis, spacing in enumerate(grid.spacing):
-        centres = grid.coordinates(axis)[shown[axis]]
-        extent += [centres[0] - spacing / 2, centres[-1] + spacing / 2]
-    top, gap = max(ours.max(), exact.max()) or 1, np.abs(ours - exact).max() or 1
-    views = [
-        ("found", ours, "viridis", (0, top)),
-        ("exact", exact, "viridis", (0, top)),
-        (f"found - exact (TV {tv:.2g})", ours - exact, "RdBu_r", (-gap, gap)),
-    ]
-    panels = figure.subplots(1, 3, sharey=True)
-    for panel, (title, masses, colours, limits) in zip(panels, views, strict=True):
-        image = panel.imshow(
-            masses[shown].T, colours, origin="lower", extent=extent, aspect="auto", clim=limits
+def picked_steps(steps: Any, first: int, last: int) -> list[int]:
+    """The steps that a user picked, from `first` to `last`. None spreads some evenly."""
+    if steps is None:
+        return sorted({round(step) for step in np.linspace(first, last, _MAX_STEPS)})
+    picked = np.ravel(reals(steps, "the steps")).tolist()
+    if not 0 < len(picked) <= _MAX_STEPS or not set(picked) <= set(range(first, last + 1)):
+        raise InputError(
+            f"pick up to {_MAX_STEPS} steps from {first} to {last} to plot, not {brief(steps)}"
         )
-        panel.set_title(title)
-        panel.set_xlabel(printable(grid.names[0]), parse_math=False)
-        figure.colorbar(image, ax=panel)
-    panels[0].set_ylabel(printable(grid.names[1]), parse_math=False)
-    return figure
+    return list(map(int, picked))
 
 
-def _exact_history(result: Result, axes: tuple[int, ...]) -> list[tuple[str, Array, Array]]:
-    """For the state and after each step: a title, the first cell's coordinates, and the masses."""
-    problem = cells_behind(result).problem
-    statement, reference = problem.statement, Reference(problem.statement)
-    origin, spacing = np.take(problem.grid.origin, axes), np.take(problem.grid.spacing, axes)
-    (group,) = (group for group in reference.independent_axes([axes]) if 0 in group)
-    titles = ["state", *(f"after {step.number} {step.kind}" for step in statement.steps)]
-    shown = set(np.linspace(0, len(titles) - 1, _MAX_HISTORY_PANELS).round().astype(int).tolist())
-    views = []
-    for place, (field, _) in enumerate(reference.history(group)):
-        if place in shown:
-            field = wrapped(field, statement.periods)
-            first = origin + field.start[: len(axes)] * spacing
-            views.append((f"{titles[place]}, exact", first, marginal(field.masses, axes)))
-    return views
-
-
-def _history(result: Result) -> "Figure":
-    """A panel for the state, for each step, and for the result. It shows the first two axes."""
-    grid, axes = result.grid, tuple(range(min(2, len(result.grid.cells))))
-    views = _exact_history(result, axes)
-    views.append(("found", np.array(grid.origin), result.marginal(*axes)))
-    columns, rows = min(_HISTORY_COLUMNS, len(views)), math.ceil(len(views) / _HISTORY_COLUMNS)
-    figure, first_panel = new_figure(3.2 * columns, 0.4 + 2.6 * rows), None
-    for place, (title, first, masses) in enumerate(views, 1):
+def history(views: Sequence[View], names: Sequence[str]) -> "Figure":
+    """A panel for each view, all over the same range. Each heat map has its own colour bar."""
+    columns, rows = min(_COLUMNS, len(views)), math.ceil(len(views) / _COLUMNS)
+    figure, first_panel = new_figure((2.6 + 0.6 * len(names)) * columns, 0.4 + 2.6 * rows), None
+    shades = require("matplotlib.colors", "plot").LinearSegmentedColormap
+    for place, (title, first, spacing, masses, is_found) in enumerate(views, 1):
         panel = figure.add_subplot(rows, columns, place, sharex=first_panel, sharey=first_panel)
-        first_panel = first_panel or panel
-        kept = tuple(_occupied(marginal(masses, [axis]), 1e-3) for axis in axes)
-        lines = [(first[a] + grid.spacing[a] * np.arange(masses.shape[a]))[kept[a]] for a in axes]
-        colour, colour_map = ("C0", "Blues") if title == "found" else ("C7", "Greys")
-        if len(axes) == 1:
-            histogram(panel, lines[0], grid.spacing[0], masses[kept], "", colour)
+        first_panel, axes = first_panel or panel, range(masses.ndim)
+        kept = tuple(occupied(marginal(masses, [axis]), 1e-3) for axis in axes)
+        lines = [(first[a] + spacing[a] * np.arange(masses.shape[a]))[kept[a]] for a in axes]
+        if masses.ndim == 1:
+            histogram(panel, lines[0], spacing[0], masses[kept], "", "C0" if is_found else "C7")
         else:
-            panel.pcolormesh(*lines, masses[kept].T, cmap=colour_map, shading="nearest")
-            panel.set_ylabel(printable(grid.names[1]), parse_math=False)
-        panel.set_title(title)
-        panel.set_xlabel(printable(grid.names[0]), parse_math=False)
+            # No mass is as white as the page, so that the box of cells does not look like mass.
+            colours = shades.from_list("", ["white", "navy" if is_found else "black"])
+            edges = [np.append(lines[a], lines[a][-1] + spacing[a]) - spacing[a] / 2 for a in axes]
+            mesh = panel.pcolormesh(*edges, masses[kept].T, cmap=colours, vmin=0)
+            figure.colorbar(mesh, ax=panel, label="mass")
+            panel.set_ylabel(printable(names[1]), parse_math=False)
+        panel.set_title(title, parse_math=False)
+        panel.set_xlabel(printable(names[0]), parse_math=False)
     return figure

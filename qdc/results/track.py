@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations, count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +25,7 @@ class Moments(NamedTuple):
     @property
     def sd(self) -> Array:
         """The standard deviation along each axis."""
-        return np.sqrt(np.maximum(np.diag(self.cov), 0))
+        return np.asarray(np.sqrt(np.maximum(np.diag(self.cov), 0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +37,19 @@ class Row:
     basis: Array
     log_evidence: float = 0.0  # what this cycle adds
     program: Any = None  # whose circuit ended with this cycle, if one did
-    time: object = None
+    error_bound: float = 0.0  # of the circuit that held this cycle
+    time: object = None  # as the measurements gave it, or else the cycle's number from 1
     grid_error: Array | float = math.nan
     classical: Moments | None = None  # from a classical filter with as many cells
     measured: Array | None = None  # with NaN for an entry that was missed
     expected: Array | None = None  # what the sensor would read at the mean
 
     @property
+    def cx(self) -> int:
+        """Those of the circuit that ended with this cycle."""
+        return int(self.program.circuit.cx) if self.program else 0
+
+    @cached_property
     def moments(self) -> Moments:
         """Those of the result. On a ring they are taken round it."""
         mean, cov = cells_behind(self.result).circular_moments
@@ -59,8 +67,8 @@ class Track(Displayed):
         names: The names of the state's axes.
 
     Example:
-        >>> system = qdc.StateSpace(qdc.normal(0, 3), 1, qdc.normal(0, 4), 1, qdc.normal(0, 5), cells=32)
-        >>> track = system.exact([10, 7])
+        >>> prior, noise, error = qdc.normal(0, 3), qdc.normal(0, 4), qdc.normal(0, 5)
+        >>> track = qdc.StateSpace(prior, 1, noise, 1, error, cells=32).exact([10, 7])
         >>> len(track), track.names
         (2, ('x0',))
     """
@@ -73,6 +81,8 @@ class Track(Displayed):
         """The mean, with a column for each axis. On an axis that wraps it is the circular mean.
 
         Example:
+            >>> unit = qdc.normal(0, 1)
+            >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.mean.round(1).tolist()
             [[5.0], [6.1]]
         """
@@ -83,6 +93,8 @@ class Track(Displayed):
         """The covariance matrix.
 
         Example:
+            >>> unit = qdc.normal(0, 1)
+            >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.cov[0].round(1).tolist()
             [[12.5]]
         """
@@ -93,6 +105,8 @@ class Track(Displayed):
         """The standard deviation, with a column for each axis.
 
         Example:
+            >>> unit = qdc.normal(0, 1)
+            >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.sd.round(1).tolist()
             [[3.5], [3.6]]
         """
@@ -103,6 +117,8 @@ class Track(Displayed):
         """The logarithm of the density of all the measurements, by which models are compared.
 
         Example:
+            >>> unit = qdc.normal(0, 1)
+            >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> round(track.log_evidence, 1)
             -6.8
         """
@@ -116,6 +132,8 @@ class Track(Displayed):
         cells, and `points` says where those lie.
 
         Example:
+            >>> unit = qdc.normal(0, 1)
+            >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.results[-1].masses.shape
             (32,)
         """
@@ -134,6 +152,8 @@ class Track(Displayed):
             IndexError: There is no such cycle.
 
         Example:
+            >>> unit = qdc.normal(0, 1)
+            >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.points(-1).shape
             (32, 1)
         """
@@ -147,6 +167,8 @@ class Track(Displayed):
         """The `Program` of each circuit that ran, to export or verify. A classical track has none.
 
         Example:
+            >>> unit = qdc.normal(0, 1)
+            >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.programs
             ()
         """
@@ -157,6 +179,8 @@ class Track(Displayed):
         """The share of its shots that each cycle's circuit accepted.
 
         Example:
+            >>> unit = qdc.normal(0, 1)
+            >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.accepted.round(1).tolist()
             [0.3, 0.7]
         """
@@ -167,10 +191,12 @@ class Track(Displayed):
         """The CX gates of the circuit that ends with each cycle, or 0 where none does.
 
         Example:
+            >>> unit = qdc.normal(0, 1)
+            >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.cx.tolist()
             [0, 0]
         """
-        return np.array([row.program.circuit.cx if row.program else 0 for row in self._rows], int)
+        return np.array([row.cx for row in self._rows], int)
 
     @property
     def error_bound(self) -> Array:
@@ -179,13 +205,12 @@ class Track(Displayed):
         It leaves out the error of sampling, the errors of earlier cycles, and `grid_error`.
 
         Example:
+            >>> unit = qdc.normal(0, 1)
+            >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.error_bound.tolist()
             [0.0, 0.0]
         """
-        bounds, bound = [], 0.0
-        for row in reversed(self._rows):
-            bounds.append(bound := row.program.error_bound if row.program else bound)
-        return np.array(bounds[::-1])
+        return np.array([row.error_bound for row in self._rows])
 
     @property
     def grid_error(self) -> Array:
@@ -195,6 +220,8 @@ class Track(Displayed):
         classical filter gets finer cells. It is NaN where that could not be tried.
 
         Example:
+            >>> unit = qdc.normal(0, 1)
+            >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> bool(track.grid_error.max() < 0.01)
             True
         """
@@ -212,17 +239,22 @@ class Track(Displayed):
             InputError: If pandas is not installed.
 
         Example:
+            >>> unit = qdc.normal(0, 1)
+            >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> list(track.to_pandas().columns[:3])
             ['x0', 'x0_sd', 'log_evidence']
         """
         pandas = require("pandas", "labelled")
-        return pandas.DataFrame(columns_of(self), pandas.Index(times_of(self), name="time"))
+        time, *columns = column_names(self.names)
+        times = pandas.Index([row.time for row in self._rows], name=time)
+        evidence = np.cumsum([row.log_evidence for row in self._rows])
+        return pandas.DataFrame(list(map(numbers_of, self._rows, evidence)), times, columns)
 
     def __len__(self) -> int:
         return len(self._rows)
 
     def __str__(self) -> str:
-        lines = [line_of(row, time) for row, time in zip(self._rows, times_of(self), strict=True)]
+        lines = list(map(line_of, self._rows))
         if len(lines) > 2 * _SHOWN_AT_EACH_END + 1:
             lines[_SHOWN_AT_EACH_END:-_SHOWN_AT_EACH_END] = [["..."] * len(lines[0])]
         return f"{table(header_of(self.names), lines)}\n{summary_of(self)}"
@@ -233,20 +265,18 @@ def rows_of(track: Track) -> tuple[Row, ...]:
     return track._rows  # noqa: SLF001
 
 
-def times_of(track: Track) -> list[object]:
-    """Each row's time as the measurements gave it, or else its number from 1."""
-    return [place if row.time is None else row.time for place, row in enumerate(rows_of(track), 1)]
-
-
 def header_of(names: tuple[str, ...]) -> list[str]:
     """The headings of a printed track."""
     return ["time", *(word for name in map(printable, names) for word in (name, f"{name}_sd"))]
 
 
-def line_of(row: Row, time: object) -> list[str]:
+def line_of(row: Row) -> list[str]:
     """The fields of one row of a printed track."""
     pairs = zip(row.moments.mean, row.moments.sd, strict=True)
-    return [printable(str(time)), *(text for mean, sd in pairs for text in _with_error(mean, sd))]
+    return [
+        printable(str(row.time)),
+        *(text for mean, sd in pairs for text in _with_error(mean, sd)),
+    ]
 
 
 def _with_error(mean: float, sd: float) -> tuple[str, str]:
@@ -255,14 +285,19 @@ def _with_error(mean: float, sd: float) -> tuple[str, str]:
     return f"{mean:.{int(np.clip(digits, 6, 16))}g}", f"{sd:.4g}"
 
 
+def origin_of(track: Track) -> str:
+    """What made the track, such as "by circuits on numpy, 1,000 shots"."""
+    last = track.results[-1]
+    means = "classical, with no circuit" if last.classical else f"by circuits on {last.source}"
+    return printable(means) + (f", {last.shots:,} shots" if last.shots else "")
+
+
 def summary_of(track: Track) -> str:
     """What ran, the evidence, the circuits' cost, and both errors."""
     if not len(track):
         return "no cycles"
-    last = track.results[-1]
-    shots = "exact" if last.shots is None else f"{last.shots:,} shots"
     cycles = f"{len(track):,} cycle{'s' * (len(track) > 1)}"
-    lines = [f"{cycles} on {last.source}, {shots}; log evidence {track.log_evidence:.6g}"]
+    lines = [f"{cycles}, {origin_of(track)}; log evidence {track.log_evidence:.6g}"]
     if track.programs:
         lines.append(
             f"{track.cx.mean():.0f} CX a cycle; each circuit accepts at least"
@@ -275,24 +310,25 @@ def summary_of(track: Track) -> str:
     return "\n".join(lines)
 
 
-def columns_of(track: Track) -> dict[str, Array]:
-    """The track's columns by name. A name that an axis has taken gets an underscore."""
-    names, cov = track.names, track.cov
-    listed = []
-    for name, mean, sd in zip(names, track.mean.T, track.sd.T, strict=True):
-        listed += [(name, mean), (f"{name}_sd", sd)]
-    for first, second in zip(*np.triu_indices(len(names), 1), strict=True):
-        listed.append((f"cov_{names[first]}_{names[second]}", cov[:, first, second]))
-    listed += [
-        ("log_evidence", np.cumsum([row.log_evidence for row in rows_of(track)])),
-        ("accepted", track.accepted),
-        ("cx", track.cx),
-        ("error_bound", track.error_bound),
-        ("grid_error", track.grid_error.max(axis=1)),
+def numbers_of(row: Row, log_evidence: float) -> list[float]:
+    """A row's numbers, in the order of `column_names`, given the evidence up to it."""
+    mean, cov = row.moments
+    return [
+        *np.transpose([mean, row.moments.sd]).ravel(),
+        *cov[np.triu_indices(len(mean), 1)],
+        log_evidence,
+        row.result.accepted,
+        row.cx,
+        row.error_bound,
+        np.max(row.grid_error),
     ]
-    columns: dict[str, Array] = {}
-    for name, values in listed:
-        while name in columns:
-            name += "_"  # noqa: PLW2901
-        columns[name] = values
-    return columns
+
+
+def column_names(axes: tuple[str, ...]) -> list[str]:
+    """The columns of a track's table, from the time on. A name that is taken gets underscores."""
+    own = [word for name in axes for word in (name, f"{name}_sd")]
+    own += [f"cov_{first}_{second}" for first, second in combinations(axes, 2)]
+    names: list[str] = []
+    for name in [*own, "log_evidence", "accepted", "cx", "error_bound", "grid_error", "time"]:
+        names.append(next(free for extra in count() if (free := name + "_" * extra) not in names))
+    return [names[-1], *names[:-1]]

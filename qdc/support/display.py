@@ -47,3 +47,9 @@ def numbers(values: Iterable[float]) -> str:
 def printable(text: str) -> str:
     """A user's text on one line, with control characters spelled out."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def as_cell_text(text: str) -> str:
+    """A user's text for a CSV file. A spreadsheet would run one that starts like a formula."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
