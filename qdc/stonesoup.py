@@ -1,20 +1,27 @@
-"""A Stone Soup predictor whose diffusion is a circuit.
+"""Stone Soup on circuits: a whole filter, and a predictor whose diffusion is a circuit.
 
-It follows Stone Soup's `PointMassPredictor`, with the same grid and kernel, so that the two can be
+`track` runs the loop of `qdc.StateSpace` on Stone Soup's models and detections.
+
+The predictor follows `PointMassPredictor`, with the same grid and kernel, so that the two can be
 compared. Where that grid cannot be built, because the motion or the noise is singular, it falls
 back on the grid of `qdc.filtering.PointMassFilter`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qdc.arrays import Array
 from qdc.errors import InputError, require, warn
-from qdc.filtering import Belief, PointMassFilter, circuit_diffusion
+from qdc.filtering import Belief, PointMassFilter, circuit_diffusion, solvers
 from qdc.filtering.diffusions import MOMENT_TOLERANCE
+from qdc.filtering.loop import filtered
+from qdc.filtering.stone_soup import entries_of, formula_of, in_order
+from qdc.filtering.system import following, following_prior
+from qdc.model.formulas import axis_count
 from qdc.passes.options import TOLERANCE
 from qdc.support.checks import one_of
 
@@ -26,16 +33,81 @@ from stonesoup.functions import grid_creation  # noqa: E402
 from stonesoup.predictor.pointmass import PointMassPredictor  # noqa: E402
 from stonesoup.serialise import YAML, yaml_tag  # noqa: E402
 from stonesoup.types.array import StateVectors  # noqa: E402
+from stonesoup.types.hypothesis import SingleHypothesis  # noqa: E402
+from stonesoup.types.prediction import GaussianStatePrediction  # noqa: E402
 from stonesoup.types.state import PointMassState  # noqa: E402
+from stonesoup.types.track import Track  # noqa: E402
+from stonesoup.types.update import GaussianStateUpdate  # noqa: E402
 
-__all__ = ["QuantumPointMassPredictor"]
+__all__ = ["QuantumPointMassPredictor", "track"]
 
+_PLANE_CELLS, _SPACE_CELLS = 32, 16  # an axis, by default; 32 on each of four would take minutes
 _SINGULAR_CONDITION = 1e12  # a motion's matrix with a larger condition number counts as singular
 # A noise counts as singular if its share of the predicted variance in one direction is below this
 # fraction of its share in another.
 _SINGULAR_NOISE_RATIO = 1e-3
 # It warns if sampling the noise at the cells loses more than this share of a predicted variance.
 _WARNING_LOSS = 0.05
+
+
+def track(
+    prior: Any,
+    transition_model: Any,
+    detections: Iterable[Any],
+    *,
+    measurement_model: Any = None,
+    cells: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
+    tolerance: float = solvers.TOLERANCE,
+    **options: Any,
+) -> Track:
+    """Filter one target's detections with circuits, on a grid that follows the state.
+
+    Args:
+        prior: A `GaussianState`, a `GaussianMixture`, or weighted points such as a `ParticleState`.
+            Without a timestamp, it stands at the first detection's.
+        transition_model: A Stone Soup model with Gaussian noise, linear or not.
+        detections: `Detection`s at any times, all of this target. A `MissedDetection` is a
+            prediction alone. Each cycle is one circuit, and takes one detection.
+        measurement_model: For the detections that have none of their own.
+        cells: One number for all axes, or one for each. The default is 32, or past two axes 16.
+        names: The names of the state's axes.
+        tolerance: The most total variation that each circuit may add.
+        **options: Any other keywords of `qdc.StateSpace.filter`, such as `simulator` and `shots`.
+
+    Returns:
+        A Stone Soup `Track`, with each posterior's mean and covariance, in order of time. Its
+        `metadata["qdc"]` is a `qdc.Track`, with the whole densities, the circuits and the errors.
+
+    Raises:
+        InputError: The sizes do not agree, an option is invalid, or the model rules a detection
+            out. If any cycles were done, the error's attribute `track` has them as a `qdc.Track`.
+
+    Example:
+        >>> from datetime import datetime
+        >>> from stonesoup.models.measurement.linear import LinearGaussian
+        >>> from stonesoup.models.transition.linear import RandomWalk
+        >>> from stonesoup.types.detection import Detection
+        >>> from stonesoup.types.state import GaussianState
+        >>> from qdc.stonesoup import track
+        >>> prior = GaussianState([0], [[9]], datetime(2030, 1, 1))
+        >>> seen = Detection([10], datetime(2030, 1, 1, second=16), LinearGaussian(1, [0], [[25]]))
+        >>> track(prior, RandomWalk(1), [seen], level=1).mean.round(1).tolist()
+        [[5.0]]
+    """
+    formula, listed = formula_of(prior), in_order(detections)
+    usual = _PLANE_CELLS if axis_count(formula) <= 2 else _SPACE_CELLS
+    first, grid = following_prior(formula, usual if cells is None else cells, names)
+    entries = entries_of(prior.timestamp, transition_model, listed, measurement_model, grid)
+    solver = solvers.ByCircuits.of(tolerance=tolerance, **options)
+    found = filtered(following(grid, tolerance), first, entries, solver)
+    states = [
+        GaussianStatePrediction(mean, cov, timestamp=seen.timestamp)
+        if seen.state_vector is None
+        else GaussianStateUpdate(mean, cov, SingleHypothesis(None, seen), timestamp=seen.timestamp)
+        for mean, cov, seen in zip(found.mean, found.cov, listed, strict=True)
+    ]
+    return Track(states, init_metadata={"qdc": found})
 
 
 class _Prediction(NamedTuple):
@@ -167,7 +239,7 @@ class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
         if not hasattr(self.transition_model, "matrix"):
             raise InputError(
                 f"{type(self.transition_model).__name__} is not linear; for such a motion, use"
-                " qdc.filtering.PointMassFilter"
+                " qdc.stonesoup.track"
             )
         motion = np.asarray(self.transition_model.matrix(prior=prior, **model), float)
         noise = np.asarray(self.transition_model.covar(**model), float)

@@ -15,6 +15,7 @@ from qdc import exporters
 from qdc.errors import InputError, brief
 from qdc.exporters.registry import find
 from qdc.exporters.target import Ability
+from qdc.filtering import solvers
 from qdc.io.layouts import LAYOUTS
 from qdc.model.statement import BOUNDARIES
 from qdc.passes.objective import OBJECTIVES
@@ -34,6 +35,16 @@ densities:
 
 example:
   qdc %s --state "normal(7, 1)" --noise "normal(0, 1)" --qubits 4 --tolerance 1e-3
+"""
+_SYSTEM = """\
+a system's file, for x' = motion x + noise, which is seen as sensor x' + sensor_noise:
+  prior = "normal([0, 1], [3, 1])"
+  motion = [[1, 0.5], [0, 1]]
+  noise = "normal([0, 0], [0.1, 0.2])"
+  sensor = [[1, 0]]
+  sensor_noise = "normal(0, 2)"
+  cells = 32
+  names = ["x", "v"]
 """
 _RESULT_FILE = "save the density, in the inputs' scale, as .npy, .npz, .mat or .csv"
 _PLOT = "draw the result against the exact density, as .png, .pdf or .svg"
@@ -75,6 +86,10 @@ class _Targets:
         return iter([*exporters.names(*self._abilities), *self._others])
 
 
+def _listed(text: str) -> list[str]:
+    return text.split(",")
+
+
 def _numbers(text: str) -> list[float]:
     with suppress(ValueError):
         return [float(part) for part in text.split(",")]
@@ -114,6 +129,9 @@ def parser() -> argparse.ArgumentParser:
             _add_compiler(subparser.add_argument_group("the compiler").add_argument)
         return subparser.add_argument
 
+    purpose = "run a filter over a file of measurements, with a circuit for each cycle"
+    _add_filter(commands.add_parser("filter", help=purpose, description=purpose, epilog=_SYSTEM))
+
     add = command("compile", "compile a problem, and write the circuit")
     add(
         "--to",
@@ -136,17 +154,14 @@ def parser() -> argparse.ArgumentParser:
     purpose = "shots from any machine to check, as for decode"
     add("--counts", type=Path, metavar="FILE", help=purpose)
     _add_source(add, required=False)
-    _add_sampling(add)
+    _add_shots(add)
+    _add_plot(add)
     add("--json", action="store_true", help="print the report as JSON")
 
     add = command("run", "simulate the circuit, and give the final density")
-    add(
-        "--on",
-        choices=_Targets("--on", "amplitudes", "sample", other=emulator.NAME),
-        metavar="SIMULATOR",
-        help="from qdc targets, or the classical emulator; default: numpy",
-    )
-    _add_sampling(add)
+    _add_simulator(add)
+    _add_shots(add)
+    _add_plot(add)
     add("-o", "--output", type=Path, metavar="FILE", help=_RESULT_FILE)
 
     add = command("shots", "say how many shots a wanted error takes")
@@ -183,6 +198,26 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def _add_filter(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    parser.usage = "%(prog)s SYSTEM.toml MEASUREMENTS [options]"
+    add("system", type=Path, metavar="SYSTEM.toml", help="the motion, the sensor and their noises")
+    purpose = "a table with a row for each cycle; it may have a header, times and empty cells"
+    add("measurements", metavar="MEASUREMENTS", help=purpose)
+    purpose = "the columns that the sensor measured, by name or by number from 1"
+    add("--columns", type=_listed, default=(), metavar="A[,B...]", help=purpose)
+    add("--controls", type=_listed, default=(), metavar="C[,D...]", help="the controls' columns")
+    purpose = "write the track, which is brought up to date after every cycle"
+    add("-o", "--output", type=Path, metavar="TRACK.csv", help=purpose)
+    purpose = "draw the track beside the classical filter's, as .png, .pdf or .svg"
+    add("--plot", type=Path, metavar="FILE", help=purpose)
+    add("--truth", metavar="FILE", help="the true state at each cycle, for --plot")
+    _add_plot_axes(add)
+    _add_simulator(add)
+    _add_shots(add)
+    _add_compiler(parser.add_argument_group("the compiler").add_argument, for_a_filter=True)
+
+
 def _add_problem(add: _AddArgument) -> None:
     add(
         "program",
@@ -197,7 +232,7 @@ def _add_problem(add: _AddArgument) -> None:
     add("--cells", type=_numbers, metavar="M[,M...]", help="a formula's grid: M cells an axis")
     add("--origin", type=_numbers, metavar="X[,X...]", help="where the first cell lies; default 0")
     add("--spacing", type=_numbers, metavar="H[,H...]", help="the width of a cell; default 1")
-    add("--names", type=lambda text: text.split(","), metavar="A[,B...]", help="the axes' names")
+    add("--names", type=_listed, metavar="A[,B...]", help="the axes' names")
     purpose = "the index, from 0, of offset 0 in a noise array; default: the centre"
     add("--noise-origin", type=_numbers, metavar="I[,I...]", help=purpose)
     add(
@@ -214,10 +249,12 @@ def _add_problem(add: _AddArgument) -> None:
         add(f"--{density}-layout", choices=LAYOUTS, help=purpose)
 
 
-def _add_compiler(add: _AddArgument) -> None:
-    purpose = "the most total variation allowed; default 1e-9. 1e-3 gives far smaller circuits"
+def _add_compiler(add: _AddArgument, for_a_filter: bool = False) -> None:
+    default = f"{solvers.TOLERANCE:g}" if for_a_filter else "1e-9. 1e-3 gives far smaller circuits"
+    purpose = f"the most total variation that a circuit may add; default {default}"
     add("--tolerance", type=float, metavar="T", help=purpose)
     purpose = "keep the mean within R standard deviations, and each variance within the share R"
+    purpose += f"; default {solvers.MOMENT_TOLERANCE:g}" * for_a_filter
     add("--moment-tolerance", type=float, metavar="R", help=purpose)
     add(
         "-O",
@@ -237,10 +274,18 @@ def _add_compiler(add: _AddArgument) -> None:
     add("--device", metavar="NAME", help="route for a Qiskit fake backend, such as fake_fez")
 
 
-def _add_sampling(add: _AddArgument) -> None:
+def _add_simulator(add: _AddArgument) -> None:
+    add(
+        "--on",
+        choices=_Targets("--on", "amplitudes", "sample", other=emulator.NAME),
+        metavar="SIMULATOR",
+        help="from qdc targets, or the classical emulator; default: numpy",
+    )
+
+
+def _add_shots(add: _AddArgument) -> None:
     add("--shots", type=_whole, metavar="N", help="sample; default: exact probabilities")
     add("--seed", type=_whole, metavar="K", help="makes the shots repeatable")
-    _add_plot(add)
 
 
 def _add_source(add: _AddArgument, required: bool) -> None:
@@ -252,3 +297,11 @@ def _add_source(add: _AddArgument, required: bool) -> None:
 def _add_plot(add: _AddArgument) -> None:
     add("--plot", type=Path, metavar="FILE", help=_PLOT)
     add("--each-step", action="store_true", help="make --plot show the density after each step")
+    purpose = "make --plot show it only after these steps; 0 is the state"
+    add("--plot-steps", type=_numbers, metavar="K[,K...]", help=purpose)
+    _add_plot_axes(add)
+
+
+def _add_plot_axes(add: _AddArgument) -> None:
+    purpose = "make --plot show only these axes, by name or by number from 0"
+    add("--plot-axes", type=_listed, metavar="A[,B...]", help=purpose)

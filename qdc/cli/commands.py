@@ -8,6 +8,7 @@ from contextlib import ExitStack, suppress
 
 from qdc import exporters
 from qdc.cli import inputs
+from qdc.cli.filtering import filter_command
 from qdc.errors import InputError, LimitError, TooWideError, warn
 from qdc.estimation.quantities import Inside, Mean, Quantity, Variance
 from qdc.exporters import conformance
@@ -18,7 +19,7 @@ from qdc.io.opening import read_text, reading
 from qdc.paper.write import write_paper
 from qdc.programs import compilation_of
 from qdc.programs.compilation import SAVED
-from qdc.reporting import pictures
+from qdc.reporting import density_pictures, pictures
 from qdc.reporting.targets import listing
 from qdc.results.comparison import Comparison
 from qdc.results.result import Result, cells_behind
@@ -68,7 +69,7 @@ def verify_command(args: Namespace) -> int:
     verdict = verify(inputs.compiled(args), args.on, shots=args.shots, seed=args.seed, **outside)
     print(json.dumps(verdict.report(), indent=2) if args.json else verdict)
     if args.plot and (worst := findings_of(verdict).worst):
-        pictures.save(pictures.against_exact(worst, args.each_step), args.plot)
+        pictures.save(_figure(worst, args), args.plot)
     return 0 if verdict else 1
 
 
@@ -150,6 +151,7 @@ def paper_command(args: Namespace) -> int:
 
 
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    "filter": filter_command,
     "compile": compile_command,
     "verify": verify_command,
     "run": run_command,
@@ -162,9 +164,14 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
 }
 
 
+def _figure(result: Result, args: Namespace) -> "pictures.Figure":
+    axes = inputs.plot_axes(args, result.grid.names)
+    return density_pictures.against_exact(result, args.each_step, args.plot_steps, axes)
+
+
 def _deliver(result: Result, args: Namespace) -> None:
     """Save, plot and print a result. The figure is made first, so a failure writes nothing."""
-    figure = pictures.against_exact(result, args.each_step) if args.plot else None
+    figure = _figure(result, args) if args.plot else None
     if args.output:
         save_result(result, args.output)
     if figure is not None:

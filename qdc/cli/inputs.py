@@ -29,7 +29,7 @@ _OTHERS = ("state", "noise", "state_layout", "noise_layout", "origin", "spacing"
 
 def compiled(args: Namespace) -> Program | Block:
     """The command's circuit. A saved one is used as it is, unless a compiler's flag is given."""
-    options, device = _options(args), getattr(args, "device", None)
+    options, device = options_of(args), getattr(args, "device", None)
     if not _is_saved(args):
         return compile_program(_statement(args), Options(**options), device)
     loaded = _saved(args)
@@ -60,10 +60,20 @@ def problem(args: Namespace) -> Problem:
     """The command's problem, for work that needs no circuit."""
     if _is_saved(args):
         return compilation_of(_with_state(_saved(args))).problem
-    statement, tolerance = _statement(args), Options(**_options(args)).tolerance
+    statement, tolerance = _statement(args), Options(**options_of(args)).tolerance
     posed = Problem.of(statement, tolerance)
     cautions.review(statement, posed.model, tolerance)
     return posed
+
+
+def options_of(args: Namespace) -> dict[str, Any]:
+    """The compiler's flags that were given, as keywords of `Options`."""
+    return _given(args, tuple(field.name for field in fields(Options)))
+
+
+def plot_axes(args: Namespace, names: Sequence[str]) -> list[int | str] | None:
+    """The axes that a picture is to show, if the flags pick any."""
+    return args.plot_axes and [axis(text.strip(), names) for text in args.plot_axes]
 
 
 def axis(text: str, names: Sequence[str]) -> int | str:
@@ -83,10 +93,6 @@ def _with_state(found: Program | Block) -> Program:
 
 def _given(args: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name, None)) is not None}
-
-
-def _options(args: Namespace) -> dict[str, Any]:
-    return _given(args, tuple(field.name for field in fields(Options)))
 
 
 def _is_saved(args: Namespace) -> bool:

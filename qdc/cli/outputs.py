@@ -26,21 +26,26 @@ def check_paths(args: Namespace) -> None:
         taken.add(real)
     if given.get("plot"):
         pictures.check_format(args.plot)
-    if given.get("each_step") and not args.plot:
-        raise InputError("--each-step is about a picture; add --plot FILE")
+    for flag in ("each_step", "plot_steps", "plot_axes", "truth"):
+        if given.get(flag) and not args.plot:
+            raise InputError(f"--{flag.replace('_', '-')} is about a picture; add --plot FILE")
     if output := given.get("output"):
         if args.command == "draw" and output.suffix.lower() != ".txt":
             pictures.check_format(output)
-        if args.command not in ("compile", "draw") and output.suffix.lower() not in WRITERS:
-            endings = ", ".join(WRITERS)
+        known = [".csv"] if args.command == "filter" else list(WRITERS)
+        if args.command not in ("compile", "draw") and output.suffix.lower() not in known:
+            endings = ", ".join(known)
             raise InputError(f"cannot tell the format of {brief(str(output))}; end it in {endings}")
 
 
 def _input_paths(args: Namespace) -> set[str]:
     """The real path of each file that the command may read."""
     given = vars(args)
-    names = [given.get(flag) for flag in ("state", "noise", "counts", "circuit")]
-    if given.get("program") and is_model_file(args.program):
+    flags = ("state", "noise", "counts", "circuit", "measurements", "truth")
+    names = [given.get(flag) for flag in flags]
+    if args.command == "filter":
+        names += [args.system, *named_files(args.system)]
+    elif given.get("program") and is_model_file(args.program):
         names += [args.program, *named_files(args.program)]
     elif given.get("to") != "ir":  # A saved program may replace the one it was compiled from.
         names.append(given.get("program"))
