@@ -1,6 +1,5 @@
 """Swap one line of a Stone Soup point-mass filter, and compare. Needs the extra `stonesoup`."""
 
-import argparse
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
@@ -19,6 +18,7 @@ from stonesoup.updater.pointmass import PointMassUpdater
 
 from qdc.stonesoup import QuantumPointMassPredictor
 
+CELLS = 15  # on each axis; Stone Soup needs an odd number
 MOTION = ConstantVelocity(0.3)
 SENSOR = LinearGaussian(ndim_state=2, mapping=(0,), noise_covar=np.eye(1))
 
@@ -52,14 +52,9 @@ def predictions(predictor: Any, cells: int, steps: int) -> Iterator[Any]:
         state = updater.update(SingleHypothesis(prediction, seen))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=10)
-    parser.add_argument("--cells", type=int, default=15, help="on each axis; odd")
-    args = parser.parse_args()
-
-    classical = predictions(PointMassPredictor(MOTION), args.cells, args.steps)
-    quantum = predictions(QuantumPointMassPredictor(MOTION), args.cells, args.steps)
+def main(cycles: int = 10) -> None:
+    classical = predictions(PointMassPredictor(MOTION), CELLS, cycles)
+    quantum = predictions(QuantumPointMassPredictor(MOTION), CELLS, cycles)
     for step, (theirs, ours) in enumerate(zip(classical, quantum, strict=True), 1):
         tv = np.abs(ours.weight - theirs.weight).sum() / (2 * theirs.weight.sum())
         shift = np.abs(ours.state_vector - theirs.state_vector).max()

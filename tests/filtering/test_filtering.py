@@ -1,5 +1,5 @@
+import inspect
 import runpy
-import sys
 import warnings
 from pathlib import Path
 
@@ -97,15 +97,9 @@ def test_the_predictor_passes_its_keywords_on_and_refuses_even_grids():
 
 @pytest.mark.slow
 def test_terrain_navigation_on_circuits_follows_the_classical_filter():
-    flight = terrain.fly(0, 3)
-    trackers = (
-        PointMassFilter(terrain.CELLS, d)
-        for d in (fft_diffusion, circuit_diffusion(tolerance=3e-3, moment_tolerance=1e-2))
-    )
-    classical, quantum = (
-        terrain.rmse(terrain.errors(flight, list(terrain.navigate(flight, t)))) for t in trackers
-    )
-    assert quantum == pytest.approx(classical, rel=0.05)
+    system, heights, moves, _ = terrain.flight(3)
+    found, wanted = system.filter(heights, moves, level=1), system.exact(heights, moves)
+    assert np.abs((found.mean - wanted.mean) / wanted.sd).max() < 0.05
 
 
 @pytest.mark.parametrize(
@@ -113,8 +107,8 @@ def test_terrain_navigation_on_circuits_follows_the_classical_filter():
 )
 def test_a_short_form_of_every_example(example, monkeypatch, tmp_path, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", [example.name, "--steps", "2"])
-    runpy.run_path(str(example), run_name="__main__")
+    main = runpy.run_path(str(example))["main"]
+    main(**dict.fromkeys(inspect.signature(main).parameters, 2))
     assert len(capsys.readouterr().out.splitlines()) >= 2
 
 
