@@ -13,7 +13,8 @@ import qdc.stonesoup
 START, GAP = datetime(2030, 1, 1), timedelta(seconds=10)
 PRIOR = GaussianState([1000, 5, 2000, -3], np.diag([150, 2, 150, 2]) ** 2, START)  # m and m/s
 MOTION = linear.CombinedLinearGaussianTransitionModel([linear.ConstantVelocity(0.02)] * 2)
-STATIONS = [Cartesian2DToBearing(4, (0, 2), [[0.01**2]], [[x], [0]]) for x in (0, 3000)]
+PLACES, ERROR = np.array([[[0], [0]], [[3000], [0]]]), np.diag([0.01**2])  # m, and rad squared
+STATIONS = [Cartesian2DToBearing(4, (0, 2), ERROR, translation_offset=place) for place in PLACES]
 
 
 def voyage(cycles: int, seed: int = 0) -> tuple[list[Detection], list[State]]:

@@ -23,6 +23,13 @@ class Accuracy(NamedTuple):
     budget: float
     moment_tolerance: float | None = None
 
+    @property
+    def moment_price(self) -> float:
+        """What the search counts against the budget for a unit of error in the moments."""
+        if self.moment_tolerance is None:
+            return 0.0
+        return self.budget / max(self.moment_tolerance, 1e-300)
+
 
 @dataclass(frozen=True)
 class Context:

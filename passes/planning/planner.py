@@ -121,8 +121,8 @@ def _plan(model: CellModel, accuracy: Accuracy, settings: Settings, share: float
         with tuned_for_search(), portion(_SEARCHING * left()):
             groups = []
             for axes in independent_axes(model):
-                forecast = settings.cache.call(_forecast, model, axes, held_cells, accuracy.budget)
-                groups.append(Group(Scoring(model, forecast, *accuracy), settings, axes))
+                forecast = settings.cache.call(_forecast, model, axes, held_cells, accuracy)
+                groups.append(Group(Scoring(model, forecast, accuracy.budget), settings, axes))
             certified = search(groups, accuracy.budget, share * accuracy.budget)
         if certified is not None:
             return _assembled(certified, Assembly(model, settings.keeps))
@@ -137,17 +137,20 @@ def _sizes_to_hold(model: CellModel) -> Iterator[int]:
     yield from sorted(size for size in sizes if _SMALL < size <= limits.DENSE_CELLS)
 
 
-def _forecast(model: CellModel, axes: tuple[int, ...], held_cells: int, budget: float) -> Forecast:
+def _forecast(
+    model: CellModel, axes: tuple[int, ...], held_cells: int, accuracy: Accuracy
+) -> Forecast:
     """Only arrays can follow an update. Otherwise they are worth their time while they are small.
 
     A block has no state to follow, and the factors alone score one sum as sharply as arrays do.
     """
+    budget, price = accuracy.budget, accuracy.moment_price
     if model.has_state and any(step.weighs and step.reads & set(axes) for step in model.steps):
-        return DenseForecast(model, axes, budget, limits.DENSE_CELLS)
+        return DenseForecast(model, axes, budget, limits.DENSE_CELLS, price)
     if model.has_state and not model.is_one_sum:
         with suppress(LimitError):
-            return DenseForecast(model, axes, budget, _FOLLOWED)
-    return FactoredForecast(model, axes, held_cells)
+            return DenseForecast(model, axes, budget, _FOLLOWED, price)
+    return FactoredForecast(model, axes, held_cells, price)
 
 
 def _assembled(certified: Certified, assembly: Assembly) -> Rewrite:

@@ -73,7 +73,11 @@ class Certificate(NamedTuple):
 
 
 class Forecast(ABC):
-    """The exact densities of a group of axes, step by step. They only weigh, score and bound."""
+    """The exact densities of a group of axes, step by step. They only weigh, score and bound.
+
+    The *error* of a part guides the search. It is the part's total variation, or its change of the
+    moments at their price if that is more. A certificate is on the total variation alone.
+    """
 
     @abstractmethod
     def original(self, site: Site) -> Patch | None:

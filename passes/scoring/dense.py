@@ -36,6 +36,7 @@ from qdc.passes.scoring.base import (
     Weighed,
     Wrapped,
 )
+from qdc.passes.scoring.moments import influences
 from qdc.passes.scoring.windows import Windows
 
 # One part of a step, as it is built.
@@ -45,14 +46,22 @@ _STRAY = 1e-5  # of the budget, for the exact mass that the boxes leave out
 # The steps and cells over which a change is followed, while smoothing hides more of it.
 _HORIZON, _HORIZON_CELLS = 8, 2**17
 _CACHED_CELLS = 2**16  # in a box that is small enough to be given margins, and a cached operator
+_UNCANCELLED = 0.3  # of a fit's misses, the share that adds up in a moment. Tuned.
 _ALL_INSIDE = 1 - 1e-14  # a share of the mass that differs from 1 only by rounding
 
 
 class DenseForecast(Forecast):
     """The forecast for some independent axes. Refuses a box of over `most` cells."""
 
-    def __init__(self, model: CellModel, axes: tuple[int, ...], budget: float, most: int) -> None:
-        self._model, self._axes = model, axes
+    def __init__(
+        self,
+        model: CellModel,
+        axes: tuple[int, ...],
+        budget: float,
+        most: int,
+        moment_price: float = 0,
+    ) -> None:
+        self._model, self._axes, self._moment_price = model, axes, moment_price
         self._updates = [p for p, s in enumerate(model.steps) if s.weighs and s.reads & set(axes)]
         self._within = model.negligible if self._updates else math.inf
         self._boxes = self._find_boxes(_STRAY * budget * model.acceptance, most)
@@ -63,6 +72,7 @@ class DenseForecast(Forecast):
         for position in range(len(model.steps)):
             self._masses[position] = self._advanced(position, self._masses[position - 1])
         self._accepts = self._find_acceptances()
+        self._influences = self._find_influences() if moment_price else {}
         last = self._masses[len(model.steps) - 1]
         self._acceptance, self._stray = last.sum(), last[-1] / last.sum()
 
@@ -71,7 +81,7 @@ class DenseForecast(Forecast):
 
     def scorer(self, site: Site, rough: Rough) -> Callable[[Patch], float]:
         before, after = (self._prior(site.position + step, rough) for step in (-1, 0))
-        return lambda masses: self._term(
+        return lambda masses: self._score(
             site.position, after, self._change(Loaded(*site, masses), before, after)
         )
 
@@ -88,10 +98,10 @@ class DenseForecast(Forecast):
 
     def weights(self, position: int, axes: tuple[int, ...]) -> Patch | None:
         mass = self._masses[position - 1]
-        patch = self._patch(position - 1, mass * self._accepts[position - 1])
+        patch = self._patch(position - 1, mass * self._stakes(position - 1))
         if self._model.steps[position].weighs:  # as if the factor on these axes accepted all
             others = self._operator(position).with_part(axes, 1).acceptance
-            later = self._patch(position, self._accepts[position])
+            later = self._patch(position, self._stakes(position))
             patch = self._patch(position - 1, mass)
             patch = patch.scaled(later.at(patch.cells, self._model.moduli, 1) * others)
         places = [self._axes.index(axis) for axis in axes]
@@ -131,10 +141,27 @@ class DenseForecast(Forecast):
 
     def _find_error(self, effect: Inexact) -> float:
         position, wraps = effect.position, isinstance(effect, Wrapped)
-        if isinstance(effect, Wrapped) and position >= max(self._updates, default=0):
+        is_late = position >= max(self._updates, default=0)
+        if isinstance(effect, Wrapped) and is_late and not self._influences:
             return self.windows(position, effect.axis).outside(effect.width, effect.offset)
         before, after = self._masses[position - 1], self._masses[position]
-        return self._term(position, after, self._change(effect, before, after), wraps)
+        return self._score(position, after, self._change(effect, before, after), wraps)
+
+    def _score(self, position: int, mass: Array, change: Array, at_once: bool = False) -> float:
+        """The `_term`, or if it is more, the price of what the change does to the moments."""
+        distance = self._term(position, mass, change, at_once)
+        if not self._influences:
+            return distance
+        moved = np.abs(self._influences[position] @ change[:-1]).max()
+        return max(distance, float(self._moment_price * moved / (self._accepts[position] @ mass)))
+
+    def _stakes(self, position: int) -> Array:
+        """What mass in each cell after a step counts for: more, if it would move the moments."""
+        accepts = self._accepts[position]
+        if not self._influences:
+            return accepts
+        worst = np.append(np.abs(self._influences[position]).max(axis=0), 0)
+        return np.asarray(accepts + _UNCANCELLED * self._moment_price * worst)
 
     def _term(self, position: int, mass: Array, change: Array, at_once: bool = False) -> float:
         """A bound on what adding `change` to `mass` does to the final, normalised distribution.
@@ -220,6 +247,8 @@ class DenseForecast(Forecast):
             low, high = np.where(moduli, np.clip(ends, 0, moduli), ends)
             zeros = np.broadcast_to(0.0, high - low)
             boxes[position] = Patch(self._axes, tuple(low.tolist()), zeros)
+            if step.weighs and self._moment_price:  # It matters where a flag wrongly accepts.
+                boxes[position] = boxes[position - 1]
             limits.check_cells(zeros.shape, f"step {step.number}", cure, most)
             followed += zeros.size
             limits.check_cells([followed], "following the mass", cure, limits.FOLLOWED_CELLS)
@@ -243,6 +272,20 @@ class DenseForecast(Forecast):
             strays = np.where(inside < _ALL_INSIDE * kept, kept - inside, 0)
             accepts[position] = np.append(held + strays, 1)
         return accepts
+
+    def _find_influences(self) -> dict[int, Array]:
+        """After each step, how mass in each cell moves each moment of the final density."""
+        last = len(self._model.steps) - 1
+        final = influences(self._patch(last, self._masses[last]))
+        # Operators take no negative values. So each row is lifted, and the lift is followed too.
+        lift = -final.min(axis=1, keepdims=True)
+        rows, found = [*final + lift, np.ones(final.shape[1])], {last: final}
+        for position in reversed(range(last)):
+            operator = self._operator(position + 1)
+            later = (self._patch(position + 1, np.append(row, 0)) for row in rows)
+            rows = [operator.backward(patch, self._within).ravel() for patch in later]
+            found[position] = rows[:-1] - lift * rows[-1]
+        return found
 
     def _find_original(self, site: Site) -> Patch:
         kernel: Patch = self._operator(site.position).parts[site.axes]

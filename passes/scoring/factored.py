@@ -6,7 +6,7 @@ away. Moves and flags are charged for their worst cell.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, reduce
 
 import numpy as np
@@ -18,6 +18,7 @@ from qdc.ir.model import CellModel
 from qdc.ir.patch import Patch
 from qdc.ir.steps import Convolution
 from qdc.passes.scoring.base import Certificate, Effect, Forecast, Loaded, Rough, Site, Wrapped
+from qdc.passes.scoring.moments import moment_change
 from qdc.passes.scoring.smoothing import Scorer
 from qdc.passes.scoring.tails import tail_bounds
 from qdc.passes.scoring.windows import Windows
@@ -26,8 +27,10 @@ from qdc.passes.scoring.windows import Windows
 class FactoredForecast(Forecast):
     """For some independent axes. A Gaussian of more than `held_cells` stays a formula."""
 
-    def __init__(self, model: CellModel, axes: tuple[int, ...], held_cells: int) -> None:
-        self._model = model
+    def __init__(
+        self, model: CellModel, axes: tuple[int, ...], held_cells: int, moment_price: float = 0
+    ) -> None:
+        self._model, self._moment_price = model, moment_price
         self._originals: dict[Site, Patch | None] = {}
         for position, step in enumerate(model.steps):
             for factor in step.density.within(axes) if isinstance(step, Convolution) else ():
@@ -38,8 +41,13 @@ class FactoredForecast(Forecast):
     def original(self, site: Site) -> Patch | None:
         return self._originals[site]
 
-    def scorer(self, site: Site, rough: Rough) -> Scorer:
-        return self._scorer(site, self._originals | {Site(0, p.axes): p for p in rough})
+    def scorer(self, site: Site, rough: Rough) -> Callable[[Patch], float]:
+        distance = self._scorer(site, self._originals | {Site(0, p.axes): p for p in rough})
+        original, price = self._originals[site], self._moment_price
+        if not (price and original):
+            return distance
+        blur = [self.blur(site.position, axis) for axis in site.axes]
+        return lambda loaded: max(distance(loaded), price * moment_change(loaded, original, blur))
 
     def blur(self, position: int, axis: int) -> float:
         others = (self._model.convolutions[near] for near in self._smoothing(position) - {position})
@@ -49,17 +57,19 @@ class FactoredForecast(Forecast):
         return self._windows(position, axis)
 
     def error(self, effect: Effect) -> float:
-        if isinstance(effect, Wrapped):
-            return self.windows(effect.position, effect.axis).outside(effect.width, effect.offset)
-        assert not isinstance(effect, Loaded)
-        return effect.worst if effect else 0.0
+        distance = self._distance(effect)
+        if not isinstance(effect, Wrapped):
+            return distance
+        # What overflows is moved by `jump`. The mean follows that, and the variance its square.
+        jump = (1 << effect.width) / self.windows(effect.position, effect.axis).sd
+        return distance * max(1, self._moment_price * jump * max(1, jump / 4))
 
     def certify(self, effects: Sequence[Effect]) -> Certificate:
         """Registers go first, on the exact densities. Factors with only a bound go last."""
         current, terms = dict(self._originals), []
         for effect in effects:
             if not isinstance(effect, Loaded):
-                terms.append(self.error(effect))
+                terms.append(self._distance(effect))
             elif effect.masses is None:
                 terms.append(effect.bound)
             else:
@@ -67,6 +77,12 @@ class FactoredForecast(Forecast):
                 terms.append(self._scorer(site, current)(effect.masses))
                 current[site] = effect.masses
         return Certificate(terms)
+
+    def _distance(self, effect: Effect) -> float:
+        if isinstance(effect, Wrapped):
+            return self.windows(effect.position, effect.axis).outside(effect.width, effect.offset)
+        assert not isinstance(effect, Loaded)
+        return effect.worst if effect else 0.0
 
     def _smoothing(self, position: int) -> set[int]:
         """The steps whose densities are added to this one's before any register can overflow."""

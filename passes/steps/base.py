@@ -28,18 +28,11 @@ class Scoring:
     model: CellModel
     forecast: Forecast
     budget: float
-    moment_tolerance: float | None
 
     @property
     def allowance(self) -> float:
         """The most that one stage may spend. In a long model, fits aim well below the budget."""
         return self.budget * min(1, _GREEDY_STEPS / len(self.model.steps))
-
-    def charge(self, moment_error: float) -> float:
-        """What the search counts against the budget for an error in the moments."""
-        if self.moment_tolerance is None:
-            return 0.0
-        return self.budget * moment_error / max(self.moment_tolerance, 1e-300)
 
 
 class Settings(NamedTuple):

@@ -5,9 +5,9 @@ width, those steps share one `Catalogue`, and so each of its fits. Each step sco
 """
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple, TypeAlias
 
 from qdc.ir import Dense, Factor
@@ -25,7 +25,6 @@ from qdc.passes.loaders.base import (
 from qdc.passes.loaders.simulation import loaded_by
 from qdc.passes.objective import Resources
 from qdc.passes.scoring.base import Rough, Site
-from qdc.passes.scoring.moments import moment_change
 from qdc.passes.steps.base import Scoring, Settings
 from qdc.support.memory import digest
 
@@ -103,10 +102,10 @@ class Placing:
     ) -> None:
         forecast, budget = scoring.forecast, scoring.allowance
         self.original = forecast.original(site)
-        self._scoring, self._site = scoring, site
-        self._scorer = cache(self._new_scorer)
+        self._scoring = scoring
+        self._scorer = cache(partial(forecast.scorer, site))
         self.score = cache(lambda loaded, rough: self._scorer(rough)(loaded))
-        self._blur = tuple(forecast.blur(site.position, axis) for axis in site.axes)
+        blur = tuple(forecast.blur(site.position, axis) for axis in site.axes)
         summed = (list(map(forecast.windows, positions, site.axes)) for positions in sums)
         widths = (
             tuple(axis.narrowest(share * budget) for axis in windows)
@@ -114,7 +113,7 @@ class Placing:
             for share in _OVERFLOW_SHARES
         )
         moduli = tuple(scoring.model.moduli[axis] for axis in site.axes)
-        hints = Hints(budget, blur=self._blur, moduli=moduli, widths=tuple(dict.fromkeys(widths)))
+        hints = Hints(budget, blur=blur, moduli=moduli, widths=tuple(dict.fromkeys(widths)))
         self.catalogue = catalogues.at(site, factor, hints)
 
     def build(self, estimate: Estimate, rough: Rough, settings: Settings) -> list[Loader]:
@@ -138,15 +137,6 @@ class Placing:
         close = floor + _CLOSE * (self._scoring.allowance - floor)
         good = (own for own in known if not own.loaded or self.score(own.loaded, rough) <= close)
         return min((self.catalogue.resources(own).cx for own in good), default=math.inf)
-
-    def _new_scorer(self, rough: Rough) -> Callable[[Patch], float]:
-        scoring, original = self._scoring, self.original
-        score = scoring.forecast.scorer(self._site, rough)
-        if scoring.moment_tolerance is None or original is None:
-            return score
-        return lambda loaded: max(
-            score(loaded), scoring.charge(moment_change(loaded, original, self._blur))
-        )
 
 
 def _size_class(blur: float) -> int:

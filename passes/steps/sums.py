@@ -137,12 +137,7 @@ class Sum(Stage[Addition]):
                 yield _Outcome(way, error, (number,), number)
 
     def _error(self, way: Addition) -> float:
-        if (wrapped := self.effect(way)) is None:
-            return 0.0
-        error = self.forecast.error(wrapped)
-        # The mean moves in proportion to the jump, and the variance to its square.
-        jump = (1 << way.width) / self._windows.sd  # how far the mass that overflows is moved
-        return max(error, self.scoring.charge(error * jump * max(1, jump / 4)))
+        return self.forecast.error(self.effect(way))
 
     def _ways(self, operands: Operands, start: int) -> Iterator[Addition]:
         """For operands without offsets, to which `start` is added."""

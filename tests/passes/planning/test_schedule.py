@@ -19,7 +19,7 @@ def stages(state, steps):
     """Each stage's class, and the number of its step."""
     model = cell_model(state, steps)
     axes = tuple(range(len(model.periods)))
-    scoring = Scoring(model, DenseForecast(model, axes, 1e-3, 2**20), 1e-3, None)
+    scoring = Scoring(model, DenseForecast(model, axes, 1e-3, 2**20), 1e-3)
     settings = Settings(CX, Equivalence.DISTRIBUTION_FROM_ZEROS, ("qft",), False, 0, QUICK, Cache())
     rounds = schedule(scoring, settings, axes)
     return [(type(stage).__name__, stage.number) for found in rounds for stage in found]
