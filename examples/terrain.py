@@ -9,7 +9,7 @@ from qdc.arrays import Array
 
 LAND = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"][::-1].T.astype(float)
 PIXEL = np.array([74.5, 92.5])  # metres east and north: 3 arc seconds at this latitude
-PRIOR_SD, PROCESS_SD, ALTIMETER_SD, SPEED = 300.0, 15.0, 5.0, 120.0  # metres, and metres a cycle
+PRIOR_SD, PROCESS_SD, ALTIMETER_SD, SPEED = 100.0, 15.0, 5.0, 120.0  # metres, and metres a cycle
 
 
 def height(positions: Array) -> Array:

@@ -6,6 +6,7 @@ part as if the others were exact. The certificate is the proof, from all the gat
 """
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 from qdc.passes.planning.fronts import Group
@@ -27,6 +28,8 @@ class Certified(NamedTuple):
 
     picks: list[list[tuple[Pick, float]]]  # for each group, in order, each with its error
     acceptance: float
+    blamed: list[tuple[Pick, float]]  # those with a larger error than was planned
+    keeps_moments: bool
 
     @property
     def all(self) -> list[tuple[Pick, float]]:
@@ -42,38 +45,43 @@ def search(groups: Sequence[Group], budget: float, aim: float) -> Certified | No
     The cheapest plan is taken with optimistic estimates for the parts not yet built. Those are
     then built, and so on until the cheapest plan is all real. A stage allows only so many builds.
     """
-    allowance = aim
+    allowance, proven = aim, None  # A proven plan may still move the moments too far.
     while front := _planned(groups, budget):
         picks = list(front.picks(front.cheapest(allowance)))
         if changed := _build(groups, picks):
             _forget(groups, changed)
             continue
         certified = certify(groups, picks)
-        if sum(error for _, error in certified.all) <= budget:
+        is_proven = sum(error for _, error in certified.all) <= budget
+        if is_proven and (certified.keeps_moments or not certified.blamed):
             return certified
         # Each part was scored as if the others were exact, and that was too kind.
         changed = [pick for pick in picks if pick.stage.reconsider(pick.candidate)]
         if not changed:
             allowance *= _TIGHTENING
-            changed = [pick for pick, error in certified.all if error > pick.error]
-            for group, found in zip(groups, certified.picks, strict=True):
-                for pick, error in found:
+            changed = [pick for pick, _ in certified.blamed]
+            for group, (pick, error) in product(groups, certified.blamed):
+                if pick.stage in group:
                     group.distrust(pick.candidate, error)
+        proven = certified if is_proven else proven
         if not changed:
             break
         _forget(groups, changed)
-    return None
+    return proven
 
 
 def certify(groups: Sequence[Group], picks: Sequence[Pick]) -> Certified:
     """Bound the error of each pick. The groups are independent, so their errors add."""
-    certified, acceptance = [], 1.0
+    certified, acceptance, blamed, keeps_moments = [], 1.0, [], True
     for group in groups:
         members = [pick for pick in picks if pick.stage in group]
         found = group.forecast.certify([pick.stage.effect(pick.candidate) for pick in members])
         certified.append(list(zip(members, found.terms, strict=True)))
+        errors = zip(members, found.blame or found.terms, strict=True)
+        blamed += [(pick, error) for pick, error in errors if error > pick.error]
         acceptance *= found.acceptance
-    return Certified(certified, acceptance)
+        keeps_moments &= not found.blame
+    return Certified(certified, acceptance, blamed, keeps_moments)
 
 
 def _planned(groups: Sequence[Group], budget: float) -> Plans:

@@ -70,6 +70,8 @@ class Certificate(NamedTuple):
 
     terms: list[float]  # for each effect
     acceptance: float = 1.0  # of the parts as built, in the likelihoods' scale
+    # If all the parts together move the moments too far: each one's error, beside the others.
+    blame: Sequence[float] = ()
 
 
 class Forecast(ABC):

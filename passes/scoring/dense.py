@@ -61,7 +61,8 @@ class DenseForecast(Forecast):
         most: int,
         moment_price: float = 0,
     ) -> None:
-        self._model, self._axes, self._moment_price = model, axes, moment_price
+        self._model, self._axes = model, axes
+        self._budget, self._moment_price = budget, moment_price
         self._updates = [p for p, s in enumerate(model.steps) if s.weighs and s.reads & set(axes)]
         self._within = model.negligible if self._updates else math.inf
         self._boxes = self._find_boxes(_STRAY * budget * model.acceptance, most)
@@ -119,13 +120,14 @@ class DenseForecast(Forecast):
         for place, effect in sorted(enumerate(effects), key=lambda e: isinstance(e[1], Wrapped)):
             if effect and not (isinstance(effect, Loaded) and effect.masses is None):
                 by_position.setdefault(effect.position, []).append((place, effect))
-        terms, after = [0.0] * len(effects), self._masses[-1]
+        terms, blame, after = [0.0] * len(effects), [0.0] * len(effects), self._masses[-1]
         for position in range(len(self._model.steps)):
             before, swaps = after, list[Swap]()
             after = self._advanced(position, before)
             for place, effect in by_position.get(position, ()):
                 change = self._change(effect, before, after, swaps)
                 terms[place] = self._term(position, after, change, isinstance(effect, Wrapped))
+                blame[place] = max(terms[place], self._moment_charge(position, after, change))
                 if isinstance(effect, Wrapped):
                     after = self._wrapped(effect, after)
                 else:
@@ -137,7 +139,9 @@ class DenseForecast(Forecast):
                 terms[place] = effect.bound / max(acceptance, 1e-300)
         if any(effects):
             terms[int(np.argmax(terms))] += self._stray
-        return Certificate(terms, acceptance)
+        last = len(self._model.steps) - 1
+        keeps_moments = self._moment_charge(last, after, after - self._masses[last]) <= self._budget
+        return Certificate(terms, acceptance, () if keeps_moments else blame)
 
     def _find_error(self, effect: Inexact) -> float:
         position, wraps = effect.position, isinstance(effect, Wrapped)
@@ -150,10 +154,13 @@ class DenseForecast(Forecast):
     def _score(self, position: int, mass: Array, change: Array, at_once: bool = False) -> float:
         """The `_term`, or if it is more, the price of what the change does to the moments."""
         distance = self._term(position, mass, change, at_once)
+        return max(distance, self._moment_charge(position, mass, change))
+
+    def _moment_charge(self, position: int, mass: Array, change: Array) -> float:
         if not self._influences:
-            return distance
+            return 0.0
         moved = np.abs(self._influences[position] @ change[:-1]).max()
-        return max(distance, float(self._moment_price * moved / (self._accepts[position] @ mass)))
+        return float(self._moment_price * moved / max(self._accepts[position] @ mass, 1e-300))
 
     def _stakes(self, position: int) -> Array:
         """What mass in each cell after a step counts for: more, if it would move the moments."""

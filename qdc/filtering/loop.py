@@ -207,13 +207,15 @@ def _review(row: Row, posed: Posed, grids: Grids, place: str, cautions: _Caution
     """Note what may have made this row wrong."""
     if (error := np.max(row.grid_error)) > _NOTABLE_GRID_ERROR:
         cautions.add(
-            f"{place}: the cells are too few or too coarse, and put the track off by about"
-            f" {error:.2g} standard deviations, which no error bound covers; refine the grid along"
-            f" {grids.names[_coarsest(row)]}",
+            f"{place}: the cells are too few or too coarse, and put the track off by"
+            f" {error:.2g} standard deviations or more, which no error bound covers; refine the"
+            f" grid along {grids.names[_coarsest(row)]}",
             error,
             "grid",
         )
-    if (drift := _distance(row.moments, row.classical, grids).max()) > _NOTABLE_DRIFT:
+    # On cells that are too coarse, two filters drift apart by themselves.
+    drift = _distance(row.moments, row.classical, grids).max()
+    if drift > np.fmax(_NOTABLE_DRIFT, 2 * error):
         cure = "take more shots, or lower" if row.result.shots else "lower"
         cautions.add(
             f"{place}: the circuits' errors have added up, and the track is {drift:.2g} standard"
