@@ -1,6 +1,7 @@
-"""Terrain navigation: the error against shots over many flights, and the time of one flight."""
+"""Terrain navigation by `PointMassFilter`: the error against shots, and the time of one flight."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -13,14 +14,33 @@ from qdc.filtering import PointMassFilter, circuit_diffusion, fft_diffusion
 from qdc.filtering.diffusions import Diffusion
 
 FLIGHTS, STEPS, SETTLED = 100, 30, 15
+CELLS, PRIOR_SD = (31, 31), 300.0
 LOST = 150.0  # metres, at the last step
 
 
 def flown(seed: int, diffusion: Diffusion) -> Array:
-    flight = terrain.fly(seed, STEPS)
-    return terrain.errors(
-        flight, list(terrain.navigate(flight, PointMassFilter(terrain.CELLS, diffusion)))
-    )
+    """The distance from the truth after each measurement."""
+    _, heights, moves, truth = terrain.flight(STEPS, seed)
+    tracker, noise = PointMassFilter(CELLS, diffusion), terrain.PROCESS_SD**2 * np.eye(2)
+    guess = np.random.default_rng([seed, 1]).normal(truth[0] - moves[0], PRIOR_SD)
+    belief, means = tracker.prior(guess, PRIOR_SD**2 * np.eye(2)), []
+    for move, measured in zip(moves, heights, strict=True):
+        belief = tracker.predict(belief, np.add, np.subtract, noise, move)
+        belief = tracker.update(belief, partial(log_likelihood, measured, belief.basis))
+        means.append(belief.mean)
+    return np.linalg.norm(means - truth, axis=1)
+
+
+def log_likelihood(measured: float, basis: Array, positions: Array) -> Array:
+    """The height's spread within a cell counts as noise: early cells span tens of metres of it."""
+    within = np.stack(np.meshgrid(*[[-0.35, 0, 0.35]] * 2), axis=-1).reshape(-1, 2) @ basis.T
+    heights = np.array([terrain.height(positions + offset) for offset in within])
+    variance = terrain.ALTIMETER_SD**2 + heights.var(axis=0)
+    return -0.5 * ((heights.mean(axis=0) - measured) ** 2 / variance + np.log(variance))
+
+
+def rmse(distances: Array) -> float:
+    return float(np.sqrt(np.mean(distances**2)))
 
 
 def against_shots() -> None:
@@ -40,8 +60,8 @@ def against_shots() -> None:
             [
                 name,
                 int(lost.sum()),
-                f"{terrain.rmse(errors[~lost]):.1f}",
-                f"{terrain.rmse(errors):.1f}",
+                f"{rmse(errors[~lost]):.1f}",
+                f"{rmse(errors):.1f}",
             ]
         )
     publish(
@@ -65,7 +85,7 @@ def against_qiskit() -> None:
     )
     _, theirs = timed(lambda: [peers.on_aer(circuit, (32, 32)) for circuit in built])
     rows = [
-        ["qdc at 1e-3, the whole filter", f"{seconds:.1f}", f"{terrain.rmse(errors):.1f}"],
+        ["qdc at 1e-3, the whole filter", f"{seconds:.1f}", f"{rmse(errors):.1f}"],
         ["the paper's circuit in Qiskit on Aer, for the same arrays", f"{theirs:.1f}", ""],
         ["the classical filter", *(f"{x:.1f}" for x in _classical())],
     ]
@@ -74,7 +94,7 @@ def against_qiskit() -> None:
 
 def _classical() -> tuple[float, float]:
     errors, seconds = timed(lambda: flown(0, fft_diffusion))
-    return seconds, terrain.rmse(errors)
+    return seconds, rmse(errors)
 
 
 if __name__ == "__main__":
