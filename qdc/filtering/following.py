@@ -8,11 +8,13 @@ what the circuit loads is the belief that the circuit before it measured.
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array
+from qdc.errors import InputError
 from qdc.filtering.belief import Belief, lattice_of, on_lattice
 from qdc.filtering.cycle import Cycle, Posed, RuledOutError
 from qdc.filtering.frames import Frame, frame_for, root_of
@@ -114,7 +116,7 @@ class _Step:
 
     @classmethod
     def of(cls, belief: Belief, given: Map, noise: Spread, reading: Reading | None) -> "_Step":
-        continuous = unwrapped(given, belief)
+        continuous = unwrapped(partial(_finitely, given), belief)
 
         def motion(points: Array) -> Array:
             return np.asarray(continuous(points) + noise.mean)
@@ -242,6 +244,16 @@ def _scouted(step: _Step, lost: float) -> tuple[Lattice, Lattice, float]:
         if kept.min() > _SETTLED or (finest[kept <= _SETTLED] > 1).any():
             break
     return source, target, surprises[0]
+
+
+def _finitely(motion: Map, points: Array) -> Array:
+    moved = motion(points)
+    if (undefined := ~np.isfinite(moved).all(axis=1)).any():
+        raise InputError(
+            f"the motion gives no number at {points[undefined][0].tolist()}; the grid reaches far"
+            " into the tails, so define it there too, as in np.sqrt(np.maximum(x, 0))"
+        )
+    return moved
 
 
 def _with_cells(index: Array, weights: Array) -> Array:

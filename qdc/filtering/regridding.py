@@ -11,12 +11,13 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.filtering.belief import Belief, lattice_of
-from qdc.filtering.lattice import Affine, Lattice
+from qdc.filtering.lattice import Affine, Lattice, deposited, sharing_variance
 from qdc.ir.patch import Patch
 
 _MARGIN = 2  # empty cells are put round a belief, so that its spline can fall to 0
 _LONGEST_STEP = 1.25  # in old cells; a new cell that is longer is sampled at several points
 _MOST_POINTS = 2**19  # of those samples in all, to bound the time and the memory
+_SPARSEST = 2  # times fewer points than are wanted; with fewer still, samples could miss mass
 _CELL_VARIANCE = 1e-2  # in cells squared; it lets a belief on a single cell be whitened
 _B_SPLINE = np.array([1, 8, 23, 32, 23, 8, 1]) / 48  # the cubic one, at every half of a cell
 
@@ -66,9 +67,10 @@ class Surface:
         from scipy.ndimage import affine_transform
 
         steps = np.linalg.solve(self.lattice.basis, cells.basis)  # a column for each, in old cells
-        points = np.ceil(np.linalg.norm(steps, axis=0) / _LONGEST_STEP)
-        while (points * cells.shape).prod() > _MOST_POINTS and points.max() > 1:
-            points[points.argmax()] = np.ceil(points.max() / 2)
+        wanted = np.ceil(np.linalg.norm(steps, axis=0) / _LONGEST_STEP)
+        points = _affordable(wanted, cells.shape)
+        if (wanted > _SPARSEST * points).any():
+            return self._pushed_onto(cells)
         shape = (np.subtract(cells.shape, 1) * points + 1).astype(int)
         first = self.lattice.index(cells.origin)
         roots = affine_transform(self.coefficients, steps / points, first, shape, prefilter=False)
@@ -77,6 +79,15 @@ class Surface:
         for axis in np.flatnonzero(points > 1).tolist():
             masses, added[axis] = _gathered(masses, axis, int(points[axis]))
         return masses, added
+
+    def _pushed_onto(self, cells: Lattice) -> tuple[Array, Array]:
+        """As `on`, for a density so thin that the new cells' samples would step over it."""
+        own, steps = self.lattice, np.linalg.solve(cells.basis, self.lattice.basis)
+        points = _affordable(np.ceil(2 * np.linalg.norm(steps, axis=0)) + 1, own.shape)
+        fine = own.spanning(own.edges, (points * own.shape).astype(int)).points
+        index, weights = cells.index(fine), self.at(fine)
+        weights = weights / weights.sum()
+        return deposited(cells.shape, index, weights), sharing_variance(index, weights)
 
 
 def stretching(cov: Array, wanted: Array) -> Array:
@@ -97,6 +108,14 @@ def extent(index: Array, weights: Array, lost: float) -> Array:
         below, above = (np.searchsorted(tail, lost * tail[-1], "right") for tail in tails)
         corners.append(column[order[[below, -1 - above]]])
     return np.transpose(corners)
+
+
+def _affordable(points: Array, shape: tuple[int, ...]) -> Array:
+    """So many points along each axis of a cell, or fewer if they would be too many in all."""
+    points = points.copy()
+    while (points * shape).prod() > _MOST_POINTS and points.max() > 1:
+        points[points.argmax()] = np.ceil(points.max() / 2)
+    return points
 
 
 def _halved(coefficients: Array, axis: int) -> Array:

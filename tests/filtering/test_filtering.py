@@ -103,7 +103,11 @@ def test_terrain_navigation_on_circuits_follows_the_classical_filter():
 
 
 @pytest.mark.parametrize(
-    "example", sorted(Path(terrain.__file__).parent.glob("[a-z]*.py")), ids=lambda p: p.name
+    "example",
+    [
+        pytest.param(file, id=file.name, marks=[pytest.mark.slow] * (file.stem == "bearings"))
+        for file in sorted(Path(terrain.__file__).parent.glob("[a-z]*.py"))
+    ],
 )
 def test_a_short_form_of_every_example(example, monkeypatch, tmp_path, capsys):
     monkeypatch.chdir(tmp_path)
