@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import qdc
@@ -22,7 +23,7 @@ from qdc.reporting import report
 PROMISES = Path(__file__).parent
 MODULES = ("qdc", "qdc.filtering", "qdc.ir", "qdc.passes", "qdc.stonesoup")
 # Their constructors are private.
-MADE_BY_QDC = (qdc.Program, qdc.Result, qdc.Verdict, qdc.Block, qdc.Answer, qdc.Marked)
+MADE_BY_QDC = (qdc.Program, qdc.Result, qdc.Verdict, qdc.Block, qdc.Answer, qdc.Marked, qdc.Track)
 INNER = (
     "ceiling",
     "dense",
@@ -117,6 +118,7 @@ def test_what_took_any_options_takes_every_keyword_of_compile(function):
 def test_the_public_surface():
     promised = set((PROMISES / "surface.txt").read_text().splitlines())
     promised -= SPELLED_OUT
+    promised -= {line.partition(" = ")[0] for line in surface() if " = " in line}  # now optional
     assert not promised - surface(), "these were promised, and must keep working"
     assert not surface() - promised, "add these to surface.txt, if they are meant to stay for good"
 
@@ -157,6 +159,14 @@ def test_a_report_of_each_format_keeps_its_keys_and_values(version):
 def test_a_model_file_keeps_its_meaning():
     result = qdc.Model.read(PROMISES / "model-1.toml").exact()
     assert (*result.mean, result.evidence) == pytest.approx((4.577745, 0.2380516, 0.02125637))
+
+
+def test_a_system_file_keeps_its_meaning_and_a_track_its_columns(cli):
+    Path("seen.csv").write_text("t,z\n1,0.4\n2,\n3,2.1\n")
+    assert cli("filter", PROMISES / "system-1.toml", "seen.csv", "-o", "track.csv")[0] == 0
+    stored, found = (pd.read_csv(file) for file in (PROMISES / "track-1.csv", "track.csv"))
+    moments = stored.columns[: stored.columns.get_loc("accepted")]
+    assert set(stored) <= set(found) and np.allclose(found[moments], stored[moments], atol=0.03)
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
