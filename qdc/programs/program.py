@@ -11,6 +11,7 @@ from qdc.estimation.estimate import Answer, Estimator
 from qdc.estimation.marked import Marked, Subject
 from qdc.estimation.quantities import Quantity
 from qdc.machines import engines
+from qdc.model.survey import grid_error
 from qdc.programs.compiled import Compiled
 from qdc.reporting import report
 from qdc.results.result import Result
@@ -113,6 +114,7 @@ class Program(Compiled):
         figures.update(mean_error=None, variance_error=None)
         if (errors := self._compilation.moment_errors(max_qubits)) and errors.worst < math.inf:
             figures.update(mean_error=errors.mean.tolist(), variance_error=errors.variance.tolist())
+        figures.update(grid_error=grid_error(self._problem.model)[0].tolist())
         return figures
 
     def run(

@@ -67,8 +67,8 @@ class Track(Displayed):
         names: The names of the state's axes.
 
     Example:
-        >>> prior, noise, error = qdc.normal(0, 3), qdc.normal(0, 4), qdc.normal(0, 5)
-        >>> track = qdc.StateSpace(prior, 1, noise, 1, error, cells=32).exact([10, 7])
+        >>> unit = qdc.normal(0, 1)
+        >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
         >>> len(track), track.names
         (2, ('x0',))
     """
@@ -84,7 +84,7 @@ class Track(Displayed):
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.mean.round(1).tolist()
-            [[5.0], [6.1]]
+            [[2.0], [1.4]]
         """
         return np.reshape([row.moments.mean for row in self._rows], (-1, len(self.names)))
 
@@ -96,7 +96,7 @@ class Track(Displayed):
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.cov[0].round(1).tolist()
-            [[12.5]]
+            [[0.7]]
         """
         return np.reshape([row.moments.cov for row in self._rows], (-1, *[len(self.names)] * 2))
 
@@ -108,7 +108,7 @@ class Track(Displayed):
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.sd.round(1).tolist()
-            [[3.5], [3.6]]
+            [[0.8], [0.8]]
         """
         return np.reshape([row.moments.sd for row in self._rows], (-1, len(self.names)))
 
@@ -120,7 +120,7 @@ class Track(Displayed):
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> round(track.log_evidence, 1)
-            -6.8
+            -4.6
         """
         return math.fsum(row.log_evidence for row in self._rows)
 
@@ -182,7 +182,7 @@ class Track(Displayed):
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.accepted.round(1).tolist()
-            [0.3, 0.7]
+            [0.1, 0.5]
         """
         return np.array([row.result.accepted for row in self._rows])
 

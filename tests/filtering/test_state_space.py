@@ -207,3 +207,11 @@ def test_pictures_of_a_track(tmp_path):
     ]
     with pytest.raises(qdc.InputError, match="a row for each of the 4 cycles"):
         qdc.plot(track, truth=[1, 2])
+
+
+def test_a_report_estimates_what_half_cells_add():
+    with pytest.warns(qdc.QdcWarning, match="refine the grid along x0"):
+        program = qdc.Model("normal(8, 1)", [qdc.Advect(offset=0.5)] * 20, cells=32).compile(
+            level=1
+        )
+    assert program.report()["grid_error"] == pytest.approx([1 - 6**-0.5], abs=0.01)

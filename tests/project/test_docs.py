@@ -28,7 +28,8 @@ def test_the_code_runs(page, cli):
             exec(compile(code, str(page), "exec"), names)
             continue
         if language == "toml":
-            Path("model.toml").write_text(code)
+            named = re.match(r"# (\w+\.toml)\n", code)
+            Path(named[1] if named else "model.toml").write_text(code)
             continue
         for program, *words in map(shlex.split, code.splitlines()):
             if program == "qdc":
