@@ -10,6 +10,9 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
+from qdc.arrays import bits_for
 from qdc.ir import Factor
 from qdc.ir.steps import CellStep, Convolution, Jump, Move, Reflection, Weighting
 from qdc.passes.steps.base import Scoring, Settings, Stage
@@ -23,6 +26,7 @@ from qdc.passes.steps.weighing import Weigh
 from qdc.support.progress import divided, left, portion
 
 _MOST_UNSUMMED = 3  # steps whose operands wait on one axis; each multiplies the layouts
+_WIDEST_ADDER = 21  # qubits; a wider one is cut in two, which can meet in Fourier space
 _CATALOGUING = 0.1  # of what is left of the search's progress bar
 
 # Stages are made only once all the sums are placed, since they look ahead to those.
@@ -68,6 +72,9 @@ class _Scheduler:
         changed, adds_noise = sorted(step.changes & self._axes), _is_noise(step)
         for axis in sorted(step.reads & self._axes):
             self.sum(axis, position - 1)
+        for axis in changed:
+            if isinstance(step, Convolution) and self._would_be_wide(step, axis, position):
+                self.sum(axis, position - 1)
         for waiting in self._stages(step, position, changed):
             if waiting.axes:
                 self._waiting.append(waiting)
@@ -157,6 +164,16 @@ class _Scheduler:
         steps = [self._steps[later] for later in self._later(axis, position)[:2]]
         only_adds = any(axis not in step.reads and not _is_noise(step) for step in steps[:1])
         return only_adds and all(axis in step.reads for step in steps[1:])
+
+    def _would_be_wide(self, noise: Convolution, axis: int, position: int) -> bool:
+        """Whether one adder for a table of moves and this noise would be slow to simulate."""
+        move = self._steps[position - 1]
+        if not (position and isinstance(move, Move) and (table := move.tables[axis])):
+            return False
+        scoring, _ = self._shared
+        cell = scoring.forecast.windows(position, axis).narrowest(scoring.allowance)
+        operands = (int(np.ptp(table.masses)) + 1, noise.density.shape[axis])
+        return cell + sum(map(bits_for, operands)) > _WIDEST_ADDER
 
     def _use(self, axis: int, position: int) -> Use:
         if not (positions := self._later(axis, position)):
