@@ -6,14 +6,14 @@ with its probability, and `Shots` holds one key for each shot.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from qdc import limits
-from qdc.arrays import Array
+from qdc.arrays import Array, bits_for
 from qdc.errors import LimitError
 from qdc.simulating.trajectories import Trajectories
 
@@ -83,17 +83,56 @@ class Mixture:
         old, rows = np.arange(len(index)), (np.cumsum(outcomes) - outcomes)[index]
         if outcomes.max() > 1:
             copies = outcomes[index]
-            total, most = int(copies.sum()), limits.SIMULATED_VALUES
-            limits.check_cells([total], "simulating step by step", "add --shots", most=most)
+            _check_size(total := int(copies.sum()))
             old = np.repeat(old, copies)
             rows = np.repeat(rows - (np.cumsum(copies) - copies), copies) + np.arange(total)
         masses = self.masses[old] * np.bincount(same, chances)[rows]
         self._keys, self.masses = (others[old] | after[rows])[masses > 0], masses[masses > 0]
 
+    def apply_together(self, inputs: Sequence[int], run: Callable[["Mixture"], None]) -> None:
+        """Do what `run` does to a mixture, if it reads none of the qubits but these `inputs`.
+
+        It is run on their values alone, and a product of matrices joins that to the other qubits.
+        So what it loads and spends again is never multiplied by all the keys.
+        """
+        from scipy.sparse import csr_array
+
+        values, others = self._reassign_bits(inputs, ())
+        part = Mixture()
+        part._bits = {qubit: bit for bit, qubit in enumerate(inputs)}
+        part._keys, columns = np.unique(values, return_inverse=True)
+        part.masses = np.ones(len(part._keys))
+        part._number_keys()
+        run(part)
+        origins, outputs = part._take_origins(), list(part._bits)
+        after, landings = np.unique(part.values(outputs), return_inverse=True)
+        others, rows = np.unique(others, return_inverse=True)
+        ours = csr_array((self.masses, (rows, columns)), (len(others), columns.max(initial=0) + 1))
+        theirs = csr_array((part.masses, (origins, landings)), (ours.shape[1], len(after)))
+        _check_size(min(len(others) * len(after), int(np.diff(theirs.indptr)[columns].sum())))
+        product = (ours @ theirs).tocoo()
+        self._reassign_bits((), outputs)
+        after = self._placed(after, dict(enumerate(outputs)))
+        self._keys, self.masses = others[product.row] | after[product.col], product.data
+
     def pool(self) -> None:
         """Merge equal keys, and add up their masses."""
         self._keys, same = np.unique(self._keys, return_inverse=True)
         self.masses, self._pool_above = np.bincount(same, self.masses), len(self._keys) // 2
+
+    def _number_keys(self) -> None:
+        """Give each key its place as an *origin*, which the keys that come of it inherit.
+
+        The origin is held like a register, by qubits with negative numbers.
+        """
+        tags = range(-bits_for(max(len(self._keys), 1)), 0)
+        self._reassign_bits((), tags)
+        self._keys = self._keys | self._placed(np.arange(len(self._keys)), dict(enumerate(tags)))
+
+    def _take_origins(self) -> Array:
+        """Remove the keys' origins, and give them."""
+        origins, self._keys = self._reassign_bits(sorted(q for q in self._bits if q < 0), ())
+        return origins
 
     def _reassign_bits(self, old: Sequence[int], new: Sequence[int]) -> tuple[Array, Array]:
         """Hand the old qubits' bits to the new. Gives their values, and the keys without them."""
@@ -138,6 +177,11 @@ class Shots(Mixture):
         accepted = _all_set(after, flags)
         self._keys = (others | self._placed(after, kept))[accepted]
         self.masses = self.masses[accepted]
+
+
+def _check_size(keys: int) -> None:
+    cure = "add --shots (shots= in Python)"
+    limits.check_cells([keys], "simulating step by step", cure, limits.SIMULATED_VALUES)
 
 
 def _all_set(values: Array, mask: int) -> Array:

@@ -12,18 +12,19 @@ premise, and names the input that the outcome came from.
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from qdc.arrays import Array
+from qdc.arrays import Array, bits_for
 from qdc.exporters import Target
 from qdc.ir import IQFT, QFT, Circuit, Gate, Measure, Operation, boxes
 from qdc.ir.graph import restricted
 from qdc.ir.operations import Qubits
 from qdc.passes.gates.lowering import lowered
+from qdc.results.counts import NoShotError
 from qdc.simulating.mixtures import KEY_BITS, Mixture, Shots, Transitions
 from qdc.simulating.stages import NotAnAdderError
 from qdc.simulating.trajectories import Trajectories
@@ -37,6 +38,9 @@ _MOST_LEAK = 1e-11
 _ROUNDING_CHANCE = 1e-27
 # With shots, a loader on more qubits than this gets no table, and is sampled by trajectories.
 _MOST_TABLE_QUBITS = 22
+# A loader that would leave more keys than this is run together with the adders that follow it,
+# for as long as those read so many times fewer values than there are keys.
+_SWOLLEN, _LEAST_SAVING = 2**19, 8
 
 
 class _Piece(NamedTuple):
@@ -93,10 +97,10 @@ class Stepwise:
     @property
     def sampled_width(self) -> int:
         """The qubits of the widest state vector that `outcomes` needs with shots."""
-        return max((way.width for way in self._sampled.values()), default=0)
+        return max((way.width for way in self.sampled.values()), default=0)
 
     @cached_property
-    def _sampled(self) -> dict[int, Circuit | Trajectories]:
+    def sampled(self) -> dict[int, Circuit | Trajectories]:
         """By place, each piece's gates, or the way to sample a loader too wide for a table."""
         return {
             place: Trajectories.of(piece.gates)
@@ -114,33 +118,81 @@ class Stepwise:
         each outcome's chance or count. Outcomes that a flag rejects are left out.
         """
         measured, rules = self.circuit.measured, self.circuit.readout
-        flags = {measured[bit] for bit in self.circuit.contract.accept}
-        last_use = {q: place for place, piece in enumerate(self.pieces) for q in piece.qubits}
         mixture = Shots(*shots) if shots else Mixture()
-        if not flags <= last_use.keys():  # A flag that no gate touches stays 0, and rejects all.
-            mixture.masses[:] = 0
-        # The qubits that are read out are needed to the end.
-        last_use |= {measured[bit]: len(self.pieces) for rule in rules for bit in rule.bits}
-        tables: dict[tuple[object, ...], Transitions] = {}  # Pieces with equal gates share one.
-        for place, piece in enumerate(self.pieces):
+        _Runner(self, simulator).run(mixture, range(len(self.pieces)))
+        mixture.pool()
+        values = [mixture.values([measured[bit] for bit in rule.bits]) for rule in rules]
+        return values, mixture.masses
+
+
+class _Runner:
+    """Applies a circuit's pieces to mixtures, with tables from one simulator."""
+
+    def __init__(self, stepwise: Stepwise, simulator: Target) -> None:
+        self._stepwise, self._pieces, self._simulator = stepwise, stepwise.pieces, simulator
+        circuit, measured = stepwise.circuit, stepwise.circuit.measured
+        self._flags = {measured[bit] for bit in circuit.contract.accept}
+        self._last_use = {q: place for place, own in enumerate(self._pieces) for q in own.qubits}
+        if not self._flags <= self._last_use.keys():
+            raise NoShotError("a flag that no gate touches accepts no shot; compile again")
+        read = (measured[bit] for rule in circuit.readout for bit in rule.bits)
+        self._last_use |= dict.fromkeys(read, len(self._pieces))
+        self._tables: dict[tuple[object, ...], Transitions] = {}  # Equal gates share one.
+
+    def run(self, mixture: Mixture, places: range) -> None:
+        """Apply the pieces at these places."""
+        while places:
+            group, inputs = self._group(places, mixture)
+            if len(group) > 1:
+                mixture.apply_together(inputs, partial(self._apply, group))
+            else:
+                self._apply(group, mixture)
+            places = places[len(group) :]
+
+    def _group(self, places: range, mixture: Mixture) -> tuple[range, list[int]]:
+        """The first few places, and the qubits of the mixture that their pieces read.
+
+        There are several only from a loader that would swell the mixture, until it is spent.
+        """
+        loader = self._pieces[places[0]]
+        swells = not loader.inputs and len(mixture.masses) << len(loader.qubits) > _SWOLLEN
+        inputs, own, count = list[int](), set(loader.qubits), 1
+        if not swells or len(mixture.masses) < _LEAST_SAVING or isinstance(mixture, Shots):
+            return places[:count], inputs
+        loaded, spent = len(own), max(self._last_use[qubit] for qubit in own)
+        worthwhile = bits_for(len(mixture.masses) // _LEAST_SAVING)
+        for piece in self._pieces[places[0] + 1 : min(spent, places[-1]) + 1]:
+            read = [qubit for qubit in piece.qubits[: piece.inputs] if qubit not in own]
+            loaded += 0 if piece.inputs else len(piece.qubits)
+            if len(inputs) + len(read) > min(_MOST_TABLE_QUBITS - loaded, worthwhile):
+                break
+            inputs, count = inputs + read, count + 1
+            own.update(piece.qubits)
+        return places[:count], inputs
+
+    def _apply(self, places: range, mixture: Mixture) -> None:
+        for place in places:
+            piece = self._pieces[place]
             announce(f"simulating step {piece.step}")
-            if isinstance(mixture, Shots) and isinstance(way := self._sampled[place], Trajectories):
+            if isinstance(mixture, Shots) and isinstance(
+                way := self._stepwise.sampled[place], Trajectories
+            ):
                 mixture.draw(piece.qubits, way)
                 continue
             if certain := mixture.take_certain(piece.qubits[: piece.inputs]):
                 piece = piece.given(certain)
-            gates = (op for op in piece.gates.flat() if isinstance(op, Gate))
-            key = (piece.inputs, *((gate.name, gate.qubits, gate.angles) for gate in gates))
-            if key not in tables:
-                tables[key] = _table(piece, simulator)
-            kept = {bit: q for bit, q in enumerate(piece.qubits) if last_use[q] != place}
+            qubits = list(enumerate(piece.qubits))
+            kept = {bit: qubit for bit, qubit in qubits if self._last_use[qubit] != place}
             # A flag is checked by the last piece that acts on it.
-            due = (bit for bit, q in enumerate(piece.qubits) if q in flags and bit not in kept)
-            flag_mask = sum(1 << bit for bit in due)
-            mixture.apply(piece.qubits[: piece.inputs], kept, tables[key], flag_mask)
-        mixture.pool()
-        values = [mixture.values([measured[bit] for bit in rule.bits]) for rule in rules]
-        return values, mixture.masses
+            flags = sum(1 << bit for bit, q in qubits if q in self._flags and bit not in kept)
+            mixture.apply(piece.qubits[: piece.inputs], kept, self._table(piece), flags)
+
+    def _table(self, piece: _Piece) -> Transitions:
+        gates = (op for op in piece.gates.flat() if isinstance(op, Gate))
+        key = (piece.inputs, *((gate.name, gate.qubits, gate.angles) for gate in gates))
+        if key not in self._tables:
+            self._tables[key] = _table(piece, self._simulator)
+        return self._tables[key]
 
 
 def _loaded_late(pieces: list[_Piece]) -> Iterator[_Piece]:

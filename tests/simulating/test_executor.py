@@ -8,6 +8,7 @@ from qdc import exporters
 from qdc.ir import Gate
 from qdc.ir.operations import Part
 from qdc.ir.simulate import amplitudes, probabilities
+from qdc.simulating import stepwise
 from qdc.simulating.stepwise import Stepwise
 from tests.helpers import measured, tv
 
@@ -34,6 +35,16 @@ def test_exactly_and_by_shots(options):
     assert tv(by_pieces(circuit), whole(circuit)) < 1e-12
     counts = by_pieces(circuit, (100_000, np.random.default_rng(0)))
     assert tv(counts / 100_000, whole(circuit)) < 0.01
+
+
+@pytest.mark.parametrize("adder", ["qft", "ripple"])
+def test_a_noise_on_several_axes_is_never_multiplied_by_the_whole_state(adder, monkeypatch):
+    random = np.random.default_rng(0)
+    steps = [qdc.Diffuse(random.random((3, 3, 3))), qdc.Update(random.random((8, 8, 8)))]
+    model = qdc.Model(random.random((8, 8, 8)), steps, boundary="wrap")
+    monkeypatch.setattr(stepwise, "_SWOLLEN", 100)
+    monkeypatch.setattr(qdc.limits, "SIMULATED_VALUES", 8**3 * 3**3 - 1)
+    assert tv(model.compile(level=1, adder=adder).run().masses, model.exact().masses) < 1e-12
 
 
 def test_a_piece_that_lets_its_inputs_interfere_is_refused():

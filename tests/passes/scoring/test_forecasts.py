@@ -52,7 +52,7 @@ def test_a_table_is_weighed_by_what_later_updates_accept():
 
 def test_a_wrong_move_is_charged_its_mass_or_without_arrays_its_worst_cell():
     def all_but_cell_0(cells):
-        return [(cells[0] + np.where(cells[0] == 0, 2, 1), np.ones(()))]
+        return [((cells[0] + np.where(cells[0] == 0, 2, 1),), np.ones(()))]
 
     shift, wrong = qdc.Advect(offset=1), Moved(1, (0,), all_but_cell_0, worst=1.0)
     assert dense(shift).error(wrong) == pytest.approx(STATE[0])
