@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from qdc.errors import InputError, LimitError, warn
 from qdc.ir import Circuit, Contract, Equivalence
+from qdc.ir.model import CellModel
 from qdc.passes.base import Accuracy, Context, Pass, Rewrite, kept_by, name_of
 from qdc.passes.ledger import Entry, Ledger, Term, total
 from qdc.passes.model.base import ModelPass
@@ -162,9 +163,12 @@ class Run:
         if result.planned:  # its terms are already those of the accepted shots
             acceptance = result.draft.circuit.contract.acceptance
         else:
+            old, new = self.draft.content, result.draft.content
+            if isinstance(old, CellModel) and isinstance(new, CellModel):
+                acceptance *= new.acceptance / old.acceptance  # Looking ahead raises it.
+            lost, terms = total(terms), _among_accepted(terms, acceptance)
             if self.draft.rejects_shots:
-                acceptance -= total(terms)
-            terms = _among_accepted(terms, self.acceptance)
+                acceptance -= lost
         if result.budgeted:
             left = max(0.0, left - total(terms))
             unplanned = unplanned if result.planned else max(0.0, unplanned - total(terms))
@@ -208,6 +212,7 @@ def _checked(name: str, rewrite: object, before: Draft, context: Context) -> _Re
         is_unaware = new.contract == Contract() and len(new.measured) >= len(old.measured)
         contract = old.contract if is_unaware else new.contract
         new = replace(new, contract=contract, source=new.source or old.source)
+        new = replace(new, records=new.records or old.records)
         if new != old or new.source is not old.source:
             new.validate()
             after = Draft.of(new)

@@ -10,6 +10,7 @@ from qdc.passes.objective import OBJECTIVES
 from qdc.support.checks import fraction, one_of, whole
 
 ADDERS = ("qft", "ripple", "walk", "auto")
+UPDATES = ("reject", "lookahead")
 LEVELS = (0, 1, 2, 3)
 TOLERANCE = 1e-9
 
@@ -26,14 +27,18 @@ class Options:
     moment_tolerance: float | None = None
     max_qubits: int | None = None
     minimise: str = "cx"
+    updates: str = "reject"
+    amplify: bool = False
 
     def __post_init__(self) -> None:
         one_of(self.adder, ADDERS, "adder")
         one_of(self.minimise, OBJECTIVES, "minimise")
         if self.steps is not None and self.adder != "walk":
             raise InputError("only the walk takes steps; add --adder walk, or leave out --steps")
-        if not isinstance(self.dynamic, bool | np.bool_):
-            raise InputError(f"dynamic must be True or False, not {brief(self.dynamic)}")
+        one_of(self.updates, UPDATES, "updates")
+        for name in ("dynamic", "amplify"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} must be True or False, not {brief(value)}")
         if self.moment_tolerance is not None:
             if self.adder == "walk":
                 raise InputError("the walk keeps no tolerance; leave out --moment-tolerance")
@@ -45,4 +50,5 @@ class Options:
             level=whole(self.level, "level", LEVELS[0], LEVELS[-1]),
             steps=None if self.steps is None else whole(self.steps, "steps", 0, limits.WALK_STEPS),
             dynamic=bool(self.dynamic),
+            amplify=bool(self.amplify),
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import SupportsIndex, overload
 
 from qdc.errors import InputError
@@ -12,6 +13,7 @@ from qdc.passes.adders.fourier import shorten_transforms
 from qdc.passes.adders.ripple import use_ripple_adder
 from qdc.passes.base import Context, Guarded, Pass, is_pass
 from qdc.passes.effort import QUICK, THOROUGH
+from qdc.passes.gates.amplification import amplify_acceptance
 from qdc.passes.gates.branches import skip_empty_branches
 from qdc.passes.gates.clifford_t import synthesise_rotations
 from qdc.passes.gates.constants import propagate_constants
@@ -28,6 +30,7 @@ from qdc.passes.gates.truncation import truncate_phases
 from qdc.passes.manager import Choice
 from qdc.passes.model.base import ModelPass
 from qdc.passes.model.factoring import split_factors
+from qdc.passes.model.lookahead import look_ahead
 from qdc.passes.model.merging import can_pass_shears, merge_steps, merge_steps_past_shears
 from qdc.passes.model.trimming import trim_tails
 from qdc.passes.options import LEVELS, Options
@@ -92,6 +95,8 @@ def pipeline(
     dynamic: bool = False,
     seed: int = 0,
     minimise: str = "cx",
+    updates: str = "reject",
+    amplify: bool = False,
 ) -> Pipeline:
     """The passes that `qdc.compile` runs with these options, to read, or to edit and hand back.
 
@@ -102,6 +107,8 @@ def pipeline(
         dynamic: Whether the circuit may measure early, condition gates, and reset qubits.
         seed: Where the numerical fits start. Another seed may save a few CX.
         minimise: "cx", "depth", or "t" for a circuit of Clifford and T gates.
+        updates: "reject", or "lookahead" to start with the pass that steers the steps.
+        amplify: Whether to end with the pass that amplifies the acceptance.
 
     Returns:
         A new `Pipeline`, for the `passes=` of `qdc.compile`, `Model.compile` or a block.
@@ -119,14 +126,24 @@ def pipeline(
             f"no pipeline has level {level!r} and adder {adder!r};"
             f" use {LEVELS[0]}-{LEVELS[-1]}, and qft, ripple or auto"
         )
-    options = Options(level=level, adder=adder, dynamic=bool(dynamic), minimise=minimise)
-    passes = Pipeline(_textbook_passes(options) if level < 2 else _planned_passes(options, seed))
+    options = Options(
+        level=level,
+        adder=adder,
+        dynamic=bool(dynamic),
+        minimise=minimise,
+        updates=updates,
+        amplify=amplify,
+    )
+    passes = Pipeline([look_ahead] if updates == "lookahead" else [])
+    passes.extend(_textbook_passes(options) if level < 2 else _planned_passes(options, seed))
     if minimise == "depth":
         passes.append(spread_multiplexors)
     if minimise == "t":
         passes.append(synthesise_rotations)
     elif level >= 2:  # not for T gates, where two rotations fused into one gate would be three
         passes.append(fuse_gates)
+    if amplify:
+        passes.append(partial(amplify_acceptance, clifford_t=minimise == "t"))
     if _measures_early(options):
         passes.append(Guarded(measure_early))
     if dynamic:
@@ -141,7 +158,7 @@ def _needs_resets(circuit: Circuit, context: Context) -> bool:
 
 def _may_truncate(circuit: Circuit, context: Context) -> bool:
     """A truncated adder lets its inputs interfere, so several steps could not be verified apart."""
-    return is_one_sum(circuit.ops)
+    return is_one_sum(circuit.ops) and not circuit.records
 
 
 def _may_synthesise_fourier(draft: Draft) -> bool:
@@ -164,8 +181,8 @@ def _adder_pass(options: Options, fourier: list[Pass]) -> list[Pass]:
 
 
 def _measures_early(options: Options) -> bool:
-    """Only `p` can be conditioned, and a Clifford+T circuit has none."""
-    return options.dynamic and options.minimise != "t"
+    """Only `p` can be conditioned, which Clifford+T lacks. And rounds must undo the gates."""
+    return options.dynamic and options.minimise != "t" and not options.amplify
 
 
 def _textbook_passes(options: Options) -> Iterator[Pass]:
@@ -225,7 +242,8 @@ def _within(passes: Iterable[Pass]) -> Iterator[Pass]:
 
 def is_textbook(passes: Pipeline) -> bool:
     """Whether they lower the textbook circuit as it stands, as levels 0 and 1 do."""
-    rebuilds = any(isinstance(step, ModelPass | Planner) for step in _within(passes))
+    others = (step for step in _within(passes) if step is not look_ahead)
+    rebuilds = any(isinstance(step, ModelPass | Planner) for step in others)
     return not rebuilds and any(is_pass(step, lower) for step in passes)
 
 
@@ -251,4 +269,6 @@ def options_of(passes: Pipeline, given: Options) -> Options:
         adder="walk" if given.adder == "walk" else adder,
         dynamic=has(measure_early, reuse_qubits),
         minimise=minimise,
+        updates="lookahead" if has(look_ahead) else "reject",
+        amplify=has(amplify_acceptance),
     )

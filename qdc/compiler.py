@@ -43,6 +43,7 @@ if TYPE_CHECKING:
 
 # The shares of both tolerances that are tried in turn, until a circuit keeps the moments. Tuned.
 _MOMENT_SHARES = (1, 0.5, 0.15, 0.03)
+_PIPELINE_OPTIONS = ("adder", "dynamic", "minimise", "updates", "amplify")  # beside the level
 _ROUNDING = 1e-15  # Tails with less probability are a rounding error, and stay out of the bound.
 
 
@@ -126,6 +127,8 @@ class Model:
         moment_tolerance: float | None = None,
         max_qubits: int | None = None,
         minimise: str = "cx",
+        updates: str = "reject",
+        amplify: bool = False,
         device: "BackendV2 | str | None" = None,
         passes: Sequence[Pass] | None = None,
     ) -> Program:
@@ -146,6 +149,11 @@ class Model:
                 variance within this share of itself.
             max_qubits: The widest circuit allowed.
             minimise: What to make small: "cx", "depth", or "t" for a Clifford+T circuit.
+            updates: With "reject" each update rejects shots, so their acceptances multiply. With
+                "lookahead" each step is steered by the measurements to come, and shots are rejected
+                only once. That takes a classical backward pass, which costs as much as a classical
+                filter and does most of the inference.
+            amplify: Whether to lift the acceptance to 0.99 or more, by amplitude amplification.
             device: A Qiskit backend to route for, or a fake one's name, such as "fake_fez".
             passes: The passes to run in place of the level's. Start from `qdc.passes.pipeline`.
 
@@ -165,6 +173,7 @@ class Model:
         options = Options(
             tolerance, level, adder, steps, dynamic, moment_tolerance, max_qubits, minimise
         )
+        options = replace(options, updates=updates, amplify=amplify)
         return compile_program(self._statement, options, device, passes)
 
     def exact(self) -> Result:
@@ -292,6 +301,8 @@ def block(
     adder: str = "qft",
     max_qubits: int | None = None,
     minimise: str = "cx",
+    updates: str = "reject",
+    amplify: bool = False,
     passes: Sequence[Pass] | None = None,
 ) -> Block:
     """Compile steps into gates for a state that your own circuit prepares.
@@ -311,6 +322,10 @@ def block(
         adder: "qft", "ripple", or "auto" for the cheaper of those.
         max_qubits: The widest block allowed, with the state's qubits.
         minimise: What to make small: "cx", "depth", or "t" for a Clifford+T circuit.
+        updates: With "lookahead" the steps are steered by the measurements to come, found by a
+            classical backward pass, and one update at the start stands for all. The accepted
+            probabilities are then `block.scale` times the model's.
+        amplify: It must be False. Amplification reflects about the input, which is not known here.
         passes: The passes to run in place of the level's. Each must declare that it keeps
             `Equivalence.DISTRIBUTION`, or more.
 
@@ -328,6 +343,7 @@ def block(
         (((0, 1),), 1)
     """
     options = Options(tolerance, level, adder, max_qubits=max_qubits, minimise=minimise)
+    options = replace(options, updates=updates, amplify=amplify)
     statement = pose_block(steps, qubits, None, Units(origin, spacing), boundary)
     return compile_block(statement, options, Equivalence.DISTRIBUTION, passes)
 
@@ -394,7 +410,11 @@ def compile_program(
     passes: Sequence[Pass] | None = None,
 ) -> Program:
     """Compile a statement that has a state, and warn of what looks like a mistake in it."""
-    return compile_problem(_sampled_problem(statement, options), options, device, passes)
+    problem = _sampled_problem(statement, options, passes)
+    program = compile_problem(problem, options, device, passes)
+    if compilation_of(program).options.updates == "lookahead":
+        cautions.few_after_looking_ahead(program.circuit.contract.acceptance)
+    return program
 
 
 def compile_problem(
@@ -417,7 +437,7 @@ def compile_problem(
         circuit, ledger = best_circuit(problem.model, keeps, listed, options, budget, objectives)
         return Program(circuit, ledger.bound, problem, ran, ledger, machine)
 
-    budget = _budget(problem, options.tolerance)
+    budget = _budget(problem, ran)
     if options.moment_tolerance is None:
         program = attempt(budget)
     else:
@@ -432,9 +452,14 @@ def compile_block(
     statement: Statement, options: Options, keeps: Equivalence, passes: Sequence[Pass] | None = None
 ) -> Block:
     """Compile a statement whose state is an input. Every way to a `Block` ends here."""
-    problem = _sampled_problem(statement, options)
+    if options.amplify:
+        raise InputError(
+            "amplification reflects about the circuit's input, which a block does not know; leave"
+            " out --amplify, or compile a model with a state"
+        )
+    problem = _sampled_problem(statement, options, passes)
     listed, ran = _pipeline(problem, options, passes)
-    budget, objectives = _budget(problem, options.tolerance), searches(ran.minimise)
+    budget, objectives = _budget(problem, ran), searches(ran.minimise)
     circuit, ledger = best_circuit(problem.model, keeps, listed, options, budget, objectives)
     return Block(circuit, ledger.bound, problem, replace(ran, dynamic=False), ledger)
 
@@ -463,18 +488,24 @@ def _keeping_moments(
     return attempt(replace(budget, tolerance=min(budget.tolerance, cut + safe)))
 
 
-def _budget(problem: Problem, tolerance: float) -> Budget:
+def _budget(problem: Problem, options: Options) -> Budget:
     """The tolerance, with the tails that sampling cut off each noise already charged to it."""
     model = problem.model
+    if options.updates == "lookahead" and problem.statement.has_updates:
+        return Budget(options.tolerance)  # That pass knows better what the tails weigh.
     cut = (step for step in model.convolutions if step.cut > _ROUNDING * model.acceptance)
     spent = tuple(Term("the noise's tails, cut off", step.cut, step.number) for step in cut)
-    return Budget(tolerance, spent)
+    return Budget(options.tolerance, spent)
 
 
-def _sampled_problem(statement: Statement, options: Options) -> Problem:
+def _sampled_problem(
+    statement: Statement, options: Options, passes: Sequence[Pass] | None
+) -> Problem:
     """Sample the statement on its grid, and warn of what looks like a mistake."""
     problem = Problem.of(statement, options.tolerance)
-    cautions.check_acceptance(problem.accepted)
+    ran = options if passes is None else options_of(Pipeline(passes), options)
+    if ran.updates == "reject":
+        cautions.check_acceptance(problem.accepted, ran.amplify)
     cautions.review(statement, problem.model, options.tolerance)
     return problem
 
@@ -486,15 +517,14 @@ def _pipeline(
     is_walk = options.adder == "walk"
     if passes is None:
         adder = "qft" if is_walk else options.adder
-        listed = pipeline(
-            options.level, adder=adder, dynamic=options.dynamic, minimise=options.minimise
-        )
+        keywords = {name: getattr(options, name) for name in _PIPELINE_OPTIONS}
+        listed = pipeline(options.level, **keywords | {"adder": adder})
         tries_ripple = (options.minimise, options.adder) == ("t", "qft")
         ran = replace(options, adder="auto") if tries_ripple else options
     else:
         listed = Pipeline(passes)
         ran, defaults = options_of(listed, options), Options()
-        for name in ("adder", "dynamic", "minimise"):
+        for name in _PIPELINE_OPTIONS:
             if getattr(options, name) not in (getattr(ran, name), getattr(defaults, name)):
                 cure = "give it to pipeline()"
                 warn(f"passes= replaces the whole list, so {name}= does nothing; {cure}")

@@ -27,6 +27,8 @@ LEAST_SUCCESS = 1e-15  # The same for all updates together. Below it, rounding s
 # Circuits, and running them.
 QUBITS = 2**16  # The most qubits of a circuit.
 SHOTS = 10**9  # The most shots of one run.
+PATH_CELLS = 2**26  # The most numbers in a run's paths: accepted shots x records x axes.
+ROUNDS = 256  # The most rounds of amplification, which lift an acceptance of 1e-5 to 1.
 GROVER_GATES = 2 * 10**6  # The most gates in one Grover circuit that an SDK must build.
 SIMULATED_QUBITS = 28  # The most qubits in one state vector, which is 4 GiB of complex numbers.
 SIMULATED_VALUES = 2**25  # The most values of the qubits in use, in a simulation step by step.

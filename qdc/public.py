@@ -12,7 +12,7 @@ from qdc.io.files import read
 from qdc.model.formulas import normal, point, table, uniform
 from qdc.model.grid import Grid
 from qdc.model.sources import density
-from qdc.model.steps import Advect, Diffuse, Observe, Switch, Transition, Update
+from qdc.model.steps import Advect, Diffuse, Observe, Record, Switch, Transition, Update
 from qdc.programs import Block, Program, load
 from qdc.results.result import Result
 from qdc.results.track import Track
@@ -35,6 +35,7 @@ __all__ = [
     "Observe",
     "Program",
     "QdcWarning",
+    "Record",
     "Result",
     "StateSpace",
     "Switch",

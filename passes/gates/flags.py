@@ -14,6 +14,7 @@ import math
 from dataclasses import replace
 
 from qdc.ir import Circuit, Equivalence, Measure
+from qdc.ir.circuit import reading_only
 from qdc.ir.graph import restricted
 from qdc.ir.simulate import amplitudes
 from qdc.passes.base import Context, Rewrite, keeps, static_only
@@ -47,13 +48,12 @@ def drop_lone_flags(circuit: Circuit, context: Context) -> Rewrite:
         for op in circuit.ops
         if dropped.keys().isdisjoint(op.qubits)
     )
-    readout = (replace(r, bits=tuple(new_bit[bit] for bit in r.bits)) for r in circuit.readout)
+    circuit = reading_only(circuit.with_ops(ops), range(len(circuit.readout)), new_bit)
     chance = math.prod(dropped.values())
     contract = replace(
-        contract,
-        accept=tuple(new_bit[bit] for bit in contract.accept if bit in new_bit),
+        circuit.contract,
         flags=tuple(flag for flag in contract.flags if flag not in dropped),
         acceptance=min(1.0, contract.acceptance / chance),
         log_scale=contract.log_scale + math.log(chance),
     )
-    return Rewrite(replace(circuit, ops=tuple(ops), readout=tuple(readout), contract=contract))
+    return Rewrite(replace(circuit, contract=contract))

@@ -11,7 +11,7 @@ from qdc.passes.planning.draft import Draft
 
 
 class Simplified(NamedTuple):
-    """The new model, and what it is off by. The terms must hold for every state."""
+    """The new model, and what it is off by. The terms are over all the new model's shots."""
 
     model: CellModel
     terms: tuple[Term, ...] = ()

@@ -88,13 +88,13 @@ def _joined(first: CellStep, second: CellStep, model: CellModel) -> CellStep | N
         return _both_noises(first, second, model.negligible / len(model.steps))
     if isinstance(first, Weighting) and isinstance(second, Weighting):
         return _both_updates(first, second, model.periods)
-    if _is_whole(first, model.periods) and _is_whole(second, model.periods):
+    if is_whole(first, model.periods) and is_whole(second, model.periods):
         offset = second.matrix @ first.offset + second.offset
         return replace(second, matrix=second.matrix @ first.matrix, offset=offset)
     return None
 
 
-def _is_whole(step: CellStep, periods: tuple[int, ...]) -> TypeGuard[Move]:
+def is_whole(step: CellStep, periods: tuple[int, ...]) -> TypeGuard[Move]:
     """Whether it is a linear move that takes cells to cells, on whichever lap of a ring."""
     if not isinstance(step, Move) or any(step.tables):
         return False
@@ -137,7 +137,7 @@ def _both_updates(
 
 def _taken_back(noise: CellStep, move: CellStep, periods: tuple[int, ...]) -> Convolution | None:
     """The noise that, added before the move, does what this one does after it."""
-    if not (isinstance(noise, Convolution) and _is_whole(move, periods)):
+    if not (isinstance(noise, Convolution) and is_whole(move, periods)):
         return None
     if round(abs(np.linalg.det(move.matrix))) != 1:
         return None

@@ -15,8 +15,10 @@ import numpy as np
 from qdc.arrays import bits_for
 from qdc.ir import Factor
 from qdc.ir.steps import CellStep, Convolution, Jump, Move, Reflection, Weighting
+from qdc.ir.steps.recording import Recording
 from qdc.passes.steps.base import Scoring, Settings, Stage
 from qdc.passes.steps.jumping import Draws
+from qdc.passes.steps.keeping import Keep
 from qdc.passes.steps.loading import Load
 from qdc.passes.steps.moving import Displace
 from qdc.passes.steps.reflecting import Reflect
@@ -126,6 +128,9 @@ class _Scheduler:
         elif isinstance(step, Weighting):
             for table in (table for table in step.factors if table.axes[0] in self._axes):
                 yield _Waiting((), partial(Weigh, *self._shared, position, table))
+        elif isinstance(step, Recording):
+            for axis in sorted(self._axes):
+                yield _Waiting((), partial(Keep, *self._shared, position, axis))
         elif isinstance(step, Jump) and changed:
             yield _Waiting(step.axes, partial(Draws, *self._shared, position, step))
         elif isinstance(step, Reflection) and changed:
@@ -176,9 +181,10 @@ class _Scheduler:
         return cell + sum(map(bits_for, operands)) > _WIDEST_ADDER
 
     def _use(self, axis: int, position: int) -> Use:
-        if not (positions := self._later(axis, position)):
+        steps = [self._steps[later] for later in self._later(axis, position)]
+        if all(isinstance(step, Recording) for step in steps):
             return Use.RESULT
-        for step in (self._steps[later] for later in positions):
+        for step in steps:
             if step.needs_true_cell(axis, self._model.moduli):
                 return Use.TRUE_CELL
             if axis in step.changes:

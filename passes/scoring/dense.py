@@ -4,6 +4,10 @@ It runs the exact filter forwards, and the chance of being accepted later backwa
 changes the mass after its step. That change, followed for some steps and weighed by the chance of
 acceptance, bounds what the part does to the result.
 
+With records the result is a whole path, and nothing hides a change from a record. So a change is
+followed no further than the next one. And after one, mass that comes from different cells belongs
+to different paths, so what a part adds from one cell cannot cancel what it takes from another.
+
 After each step the mass is held on a box. What strays from it becomes one further outcome, which
 every later update accepts and which matches nothing. That can only raise a total variation.
 A vector here has an entry for each cell of a box, and then that outcome's.
@@ -23,7 +27,7 @@ from qdc.ir.evolution import evolved
 from qdc.ir.model import CellModel
 from qdc.ir.patch import Patch
 from qdc.ir.steps import Convolution
-from qdc.ir.steps.operators import Operator
+from qdc.ir.steps.operators import Operator, Transfer
 from qdc.passes.scoring.base import (
     Certificate,
     Effect,
@@ -64,6 +68,7 @@ class DenseForecast(Forecast):
         self._model, self._axes = model, axes
         self._budget, self._moment_price = budget, moment_price
         self._updates = [p for p, s in enumerate(model.steps) if s.weighs and s.reads & set(axes)]
+        self._first_record = min(model.records, default=len(model.steps))
         self._within = model.negligible if self._updates else math.inf
         self._boxes = self._find_boxes(_STRAY * budget * model.acceptance, most)
         self._original, self._windows = cache(self._find_original), cache(self._find_windows)
@@ -82,14 +87,12 @@ class DenseForecast(Forecast):
 
     def scorer(self, site: Site, rough: Rough) -> Callable[[Patch], float]:
         before, after = (self._prior(site.position + step, rough) for step in (-1, 0))
-        return lambda masses: self._score(
-            site.position, after, self._change(Loaded(*site, masses), before, after)
-        )
+        return lambda masses: max(self._charges(Loaded(*site, masses), before, after))
 
     def blur(self, position: int, axis: int) -> float:
         if position:
             return mean_and_sd(self._profile(position - 1, self._masses[position - 1], axis))[1]
-        for step in self._model.steps[1:]:
+        for step in self._model.steps[1 : self._first_record]:
             if isinstance(step, Convolution) and axis in step.changes:
                 return mean_and_sd(step.density.ceiling(axis))[1]
         return 0.0
@@ -125,9 +128,8 @@ class DenseForecast(Forecast):
             before, swaps = after, list[Swap]()
             after = self._advanced(position, before)
             for place, effect in by_position.get(position, ()):
-                change = self._change(effect, before, after, swaps)
-                terms[place] = self._term(position, after, change, isinstance(effect, Wrapped))
-                blame[place] = max(terms[place], self._moment_charge(position, after, change))
+                terms[place], moments = self._charges(effect, before, after, swaps)
+                blame[place] = max(terms[place], moments)
                 if isinstance(effect, Wrapped):
                     after = self._wrapped(effect, after)
                 else:
@@ -144,17 +146,25 @@ class DenseForecast(Forecast):
         return Certificate(terms, acceptance, () if keeps_moments else blame)
 
     def _find_error(self, effect: Inexact) -> float:
-        position, wraps = effect.position, isinstance(effect, Wrapped)
+        position = effect.position
         is_late = position >= max(self._updates, default=0)
         if isinstance(effect, Wrapped) and is_late and not self._influences:
             return self.windows(position, effect.axis).outside(effect.width, effect.offset)
         before, after = self._masses[position - 1], self._masses[position]
-        return self._score(position, after, self._change(effect, before, after), wraps)
+        return max(self._charges(effect, before, after))
 
-    def _score(self, position: int, mass: Array, change: Array, at_once: bool = False) -> float:
-        """The `_term`, or if it is more, the price of what the change does to the moments."""
-        distance = self._term(position, mass, change, at_once)
-        return max(distance, self._moment_charge(position, mass, change))
+    def _charges(
+        self, effect: Inexact, before: Array, after: Array, swaps: Sequence[Swap] = ()
+    ) -> tuple[float, float]:
+        """For one more part: its term of the bound, and the price of the moments' change."""
+        position, change = effect.position, self._change(effect, before, after, swaps)
+        is_on_paths = position > self._first_record
+        if is_on_paths and not isinstance(effect, Weighed):
+            misses = self._misses(effect, before, change, swaps)
+            term = self._term_on_paths(position, after, change, misses)
+        else:
+            term = self._term(position, after, change, is_on_paths or isinstance(effect, Wrapped))
+        return term, self._moment_charge(position, after, change)
 
     def _moment_charge(self, position: int, mass: Array, change: Array) -> float:
         if not self._influences:
@@ -181,12 +191,40 @@ class DenseForecast(Forecast):
         if not min(accepted, accepted + extra) > 0:
             return 1.0
         change, cells = change - mass * (extra / accepted), 0
-        for later in range(position + 1, len(self._model.steps))[: 0 if at_once else _HORIZON]:
+        for later in range(position + 1, self._first_record)[: 0 if at_once else _HORIZON]:
             if (cells := cells + len(change)) > _HORIZON_CELLS and later > 1:
                 break
             change, accepts = self._advanced(later, change, signed=True), self._accepts[later]
         distance = accepts @ np.abs(change) / (accepted + extra)
         return min(1.0, max(distance, abs(math.log1p(extra / accepted))) / 2)
+
+    def _term_on_paths(self, position: int, mass: Array, change: Array, misses: Array) -> float:
+        """As `_term`, where `misses` is the change with nothing cancelled between paths."""
+        accepts = self._accepts[position]
+        accepted, extra = accepts @ mass, accepts @ change
+        if not min(accepted, accepted + extra) > 0:
+            return 1.0
+        return min(1.0, float(accepts @ misses + abs(extra)) / (accepted + extra) / 2)
+
+    def _misses(
+        self, effect: Loaded | Moved | Wrapped, before: Array, change: Array, swaps: Sequence[Swap]
+    ) -> Array:
+        """The sizes of the changes that a part makes to the mass from each cell, added up."""
+        if isinstance(effect, Wrapped):  # It takes from some cells, and adds only to others.
+            return np.abs(change)
+        if isinstance(effect, Loaded):
+            excess = self._excess(effect)
+            missing: Swap = effect._replace(masses=replace(excess, masses=np.abs(excess.masses)))
+        else:
+            exact = self._operator(effect.position)
+            assert isinstance(exact, Transfer)
+            ways = exact.misses(effect.axes, effect.part(exact.box.cells))
+            missing = effect._replace(part=lambda cells: ways)
+        return self._advanced(effect.position, np.append(before[:-1], 0), [*swaps, missing])
+
+    def _excess(self, effect: Loaded) -> Patch:
+        assert effect.masses is not None
+        return effect.masses.minus(self.original(Site(effect.position, effect.axes)))
 
     def _change(
         self, effect: Inexact, before: Array, after: Array, swaps: Sequence[Swap] = ()
@@ -195,9 +233,7 @@ class DenseForecast(Forecast):
         if isinstance(effect, Wrapped):
             return self._wrapped(effect, after) - after
         if isinstance(effect, Loaded):  # linear in its kernel, so the change keeps its digits
-            assert effect.masses is not None
-            excess = effect.masses.minus(self.original(Site(effect.position, effect.axes)))
-            swaps = [*swaps, effect._replace(masses=excess)]
+            swaps = [*swaps, effect._replace(masses=self._excess(effect))]
             return self._advanced(effect.position, np.append(before[:-1], 0), swaps, signed=True)
         return self._advanced(effect.position, before, [*swaps, effect]) - after
 

@@ -110,7 +110,10 @@ class Sum(Stage[Addition]):
         return Wrapped(self.position, self._axis, candidate.width, candidate.offset)
 
     def emit(self, candidate: Addition, assembly: Assembly) -> None:
-        operands = assembly.operands[self._axis]
+        operands = [  # A step's own gates may have handed on a record's qubits without knowing.
+            own if assembly.recorded.isdisjoint(own.qubits) else own._replace(borrowed=True)
+            for own in assembly.operands[self._axis]
+        ]
         summation = self._summation(
             self._lent(operands), candidate.width, candidate.adder, candidate.stays
         )

@@ -19,7 +19,7 @@ from qdc.filtering import solvers
 from qdc.io.layouts import LAYOUTS
 from qdc.model.statement import BOUNDARIES
 from qdc.passes.objective import OBJECTIVES
-from qdc.passes.options import ADDERS, LEVELS
+from qdc.passes.options import ADDERS, LEVELS, UPDATES
 from qdc.programs.compilation import SAVED
 from qdc.simulating import emulator
 from qdc.version import __version__
@@ -266,6 +266,14 @@ def _add_compiler(add: _AddArgument, for_a_filter: bool = False) -> None:
     )
     purpose = "default cx; t gives a Clifford+T circuit"
     add("--minimise", "--minimize", choices=OBJECTIVES, help=purpose)
+    add(
+        "--updates",
+        choices=UPDATES,
+        help="reject shots at each update, or steer each step by the measurements to come and"
+        " reject once. That takes a classical backward pass, which does most of the inference",
+    )
+    purpose = "lift the share of accepted shots to 0.99, by amplitude amplification"
+    add("--amplify", action="store_true", default=None, help=purpose)
     add("--adder", choices=ADDERS, help="default qft; auto takes the cheaper of qft and ripple")
     add("--steps", type=_whole, metavar="K", help="of the walk; default: the noise's variance")
     purpose = "measure early, condition gates, and reuse spent qubits"

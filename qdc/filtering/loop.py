@@ -66,8 +66,8 @@ class _Filter:
             )
         self.belief = on_lattice(posed.lattice, result.masses)
         evidence = result.log_evidence + posed.log_kept if cycle.reading else 0.0
-        bound, lattice = program.error_bound if program else 0.0, posed.lattice
-        return Row(result, lattice.origin, lattice.basis, evidence, program, bound), posed
+        figures = (program, program.error_bound, program.circuit.cx) if program else ()
+        return Row(result, posed.lattice.origin, posed.lattice.basis, evidence, *figures), posed
 
 
 @dataclass
@@ -186,10 +186,9 @@ def _problem(posed: Posed, cycle: Cycle, tolerance: float) -> Problem:
             raise RuledOutError(cycle.reading, cure) from None
         raise
     if cycle.reading:
-        evidence = math.log(problem.model.acceptance) + problem.model.log_scale
         # A vague prediction lowers the evidence too, but by no more than its number of cells.
         vagueness = math.log(math.prod(posed.lattice.shape))
-        if cycle.reading.sensor.log_peak - evidence - vagueness > RULED_OUT**2 / 2:
+        if cycle.reading.sensor.log_peak - problem.log_evidence - vagueness > RULED_OUT**2 / 2:
             raise RuledOutError(cycle.reading, cure)
     return problem
 

@@ -20,6 +20,7 @@ from qdc.ir import (
     Readout,
     Reset,
 )
+from qdc.ir.circuit import RecordRule
 from qdc.ir.operations import Part, Section
 from qdc.ir.text import describe
 from qdc.support.checks import one_of
@@ -76,16 +77,21 @@ def _read_operation(saved: Json) -> Operation:
     raise ValueError(f"{brief(saved['op'])} is no operation of a compiled circuit")
 
 
+def _write_readout(readout: tuple[Readout, ...]) -> list[JsonObject]:
+    return [{"bits": rule.bits, "offset": rule.offset, "period": rule.period} for rule in readout]
+
+
 def write_circuit(circuit: Circuit, version: int) -> JsonObject:
     """A circuit in this version of the format. Format 1 has no contract and no global phase."""
     values: JsonObject = {
         "width": circuit.width,
         "ops": list(map(_write_operation, circuit.ops)),
-        "readout": [
-            {"bits": rule.bits, "offset": rule.offset, "period": rule.period}
-            for rule in circuit.readout
-        ],
+        "readout": _write_readout(circuit.readout),
     }
+    if circuit.records:
+        values["records"] = [
+            {"step": step, "readout": _write_readout(readout)} for step, readout in circuit.records
+        ]
     if version > 1:
         contract = circuit.contract
         (keeps,) = (name for name, value in _EQUIVALENCES.items() if value is contract.keeps)
@@ -120,9 +126,15 @@ def read_circuit(saved: Json) -> Circuit:
     def read_axis(axis: Any) -> Readout:
         return Readout(indices(axis["bits"]), integer(axis["offset"]), integer(axis["period"]))
 
+    def read_record(record: Any) -> RecordRule:
+        return RecordRule(integer(record["step"]), each(read_axis, record["readout"]))
+
+    records = each(read_record, saved.get("records", []))
     ops, readout = each(_read_operation, saved["ops"]), each(read_axis, saved["readout"])
     contract = _read_contract(saved["contract"]) if "contract" in saved else Contract()
     phase = number(saved.get("phase", 0))
-    circuit = Circuit(integer(saved["width"]), ops, readout, contract=contract, phase=phase)
+    circuit = Circuit(
+        integer(saved["width"]), ops, readout, records=records, contract=contract, phase=phase
+    )
     circuit.validate()
     return circuit

@@ -3,7 +3,7 @@
 Format 1 holds a state and a noise as arrays, and beside them the formulas that they came from.
 Format 2 holds the statement itself: any steps, and no state for a block.
 Format 3 has the same keys, and the weights in a likelihood's formula count.
-Format 4 adds transitions, walls, and a likelihood's `log_scale`.
+Format 4 adds transitions, records, walls, and a likelihood's `log_scale`.
 """
 
 import warnings
@@ -27,6 +27,7 @@ from qdc.model.saved import (
     write_given,
 )
 from qdc.model.statement import BOUNDARIES, Masses, Sampled, Statement
+from qdc.model.steps.record import Recorded
 from qdc.model.transitions import Kernels
 from qdc.support.checks import one_of
 from qdc.support.values import Json, JsonObject, each, integer, number, share, typed
@@ -40,10 +41,10 @@ def fits_format_1(problem: Problem) -> bool:
 
 
 def needs_format_4(problem: Problem) -> bool:
-    """Whether it has a transition, a wall, a log-likelihood, or a state with cells of its own."""
+    """Whether it has a transition, a record, a wall, a log-likelihood, or a state off its grid."""
     statement = problem.statement
     is_new = (
-        isinstance(step, Kernels) or (isinstance(step, Likelihood) and step.in_logs)
+        isinstance(step, Kernels | Recorded) or (isinstance(step, Likelihood) and step.in_logs)
         for step in statement.steps
     )
     return bool(statement.walls) or any(is_new) or _is_off_grid(statement)

@@ -66,7 +66,7 @@ def write(contents: Contents) -> Iterator[str]:
 
 def _oldest_format(contents: Contents) -> int:
     circuit, problem = contents.circuit, contents.problem
-    if needs_format_4(problem):
+    if needs_format_4(problem) or contents.options.amplify or contents.options.updates != "reject":
         return 4
     if needs_format_3(problem.statement):
         return 3
@@ -112,15 +112,18 @@ def _read_contents(values: JsonObject) -> Contents:
 
 def _check_fit(circuit: Circuit, problem: Problem) -> None:
     """Refuse a circuit whose registers or readout do not belong to this problem's grid."""
-    contract = circuit.contract
-    if not problem.model.has_state:
+    contract, model = circuit.contract, problem.model
+    if not model.has_state:
         sides = contract.inputs, contract.outputs
         sizes = {tuple(1 << len(register) for register in side) for side in sides}
-        if sizes != {problem.model.periods} or circuit.measured:
+        if sizes != {problem.grid.cells} or circuit.measured:
             raise ValueError("its registers do not fit its grid")
-    elif tuple(rule.period for rule in circuit.readout) != problem.model.periods or contract.inputs:
+        return
+    periods = {tuple(rule.period for rule in readout) for readout in circuit.readouts}
+    if periods != {model.periods} or len(circuit.records) != len(model.records) or contract.inputs:
         raise ValueError("its readout does not fit its grid")
-    elif not circuit.measured or max(len(rule.bits) for rule in circuit.readout) > _WIDEST_AXIS:
+    widest = max(len(rule.bits) for readout in circuit.readouts for rule in readout)
+    if not circuit.measured or widest > _WIDEST_AXIS:
         raise ValueError("its circuit is not a compiled one")
 
 
@@ -139,6 +142,8 @@ def _write_newer_options(options: Options) -> JsonObject:
     values = {"moment_tolerance": options.moment_tolerance, "max_qubits": options.max_qubits}
     newer: JsonObject = {key: value for key, value in values.items() if value is not None}
     newer |= {"minimise": options.minimise} if options.minimise != "cx" else {}
+    newer |= {"updates": options.updates} if options.updates != "reject" else {}
+    newer |= {"amplify": True} if options.amplify else {}
     return newer | ({"level": options.level} if options.level > 2 else {})
 
 
@@ -152,6 +157,8 @@ def _read_options(values: Json) -> Options:
         moment_tolerance=values.get("moment_tolerance"),
         max_qubits=values.get("max_qubits"),
         minimise=values.get("minimise", "cx"),
+        updates=values.get("updates", "reject"),
+        amplify=values.get("amplify", False),
     )
 
 

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import count, islice
+from itertools import chain, count, islice
 from typing import TYPE_CHECKING
 
 from qdc.arrays import bits_for
-from qdc.ir.circuit import Circuit, Readout
+from qdc.ir.circuit import Circuit, Readout, RecordRule
 from qdc.ir.contract import Contract, Equivalence
-from qdc.ir.operations import Measure, Operation, Part, Qubits, Role, labelled
+from qdc.ir.operations import Gate, Measure, Operation, Part, Qubits, Role, labelled, moved
 from qdc.ir.register import NOTHING, Register
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ class Assembly:
         held: For each axis, the binary register that its last sum left, which steps read.
         operands: For each axis, registers whose sum is its cell now. An adder makes them `held`.
         flags: The qubits that must all read 1 for a shot to be accepted.
+        recorded: The qubits that hold a record, and so must keep their values to the end.
         spare: The qubits that nothing has used yet.
     """
 
@@ -41,6 +42,8 @@ class Assembly:
                 self.hold(axis, Register.binary(0, qubits + self.fresh(axis in model.doubled)))
         self.coherent: dict[int, int] = {}  # by axis: the piece that left it in Fourier space
         self.flags: Qubits = ()
+        self.recorded: set[int] = set()
+        self._records: dict[int, dict[int, Register]] = {}  # by the step's number, and by axis
         self.log_scale = 0.0  # of the product of the peaks that the flags accept with certainty
 
     def fresh(self, width: int) -> Qubits:
@@ -61,6 +64,17 @@ class Assembly:
         """Record that one register is now an axis's whole cell."""
         self.held[axis], self.operands[axis] = register, [register]
 
+    def record(self, axis: int, step: int, *, copy: bool) -> None:
+        """Keep an axis's held cell to be measured: in a copy, or else where it is."""
+        register = self.held[axis]
+        if copy:
+            copies = self.fresh(len(register.qubits))
+            pairs = zip(register.qubits, copies, strict=True)
+            self.append((Gate("cx", pair) for pair in pairs), "record", step)
+            register = register._replace(qubits=copies)
+        self.recorded.update(register.qubits)
+        self._records.setdefault(step, {})[axis] = register
+
     def circuit(self, acceptance: float) -> Circuit:
         """Measure the held registers and the flags, or for a block make them the outputs.
 
@@ -78,12 +92,19 @@ class Assembly:
             return Circuit(max(1, next(self.spare)), tuple(self.ops), contract=contract)
         if not any(register.qubits for register in registers):  # no SDK runs without a measurement
             registers[0] = Register.binary(registers[0].offset, self.fresh(1))
-        bits = count()
-        readout = tuple(
-            Readout(tuple(islice(bits, len(register.qubits))), register.offset, period)
-            for register, period in zip(registers, self.periods, strict=True)
+        records = [[own[axis] for axis in sorted(own)] for own in self._records.values()]
+        final, *earlier = ([q for r in row for q in r.qubits] for row in (registers, *records))
+        measured = dict.fromkeys(chain(final, self.flags, *earlier))
+        bits = {qubit: bit for bit, qubit in enumerate(measured)}
+
+        def readout(row: list[Register]) -> tuple[Readout, ...]:
+            pairs = zip(row, self.periods, strict=True)
+            return tuple(Readout(moved(r.qubits, bits), r.offset, period) for r, period in pairs)
+
+        return Circuit(
+            next(self.spare),
+            (*self.ops, *map(Measure, measured, count())),
+            readout(registers),
+            records=tuple(map(RecordRule, self._records, map(readout, records))),
+            contract=replace(contract, accept=moved(self.flags, bits)),
         )
-        measured = [qubit for register in registers for qubit in register.qubits]
-        ops = (*self.ops, *map(Measure, (*measured, *self.flags), count()))
-        contract = replace(contract, accept=tuple(islice(bits, len(self.flags))))
-        return Circuit(next(self.spare), ops, readout, contract=contract)

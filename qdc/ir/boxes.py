@@ -21,6 +21,8 @@ _NAMES: dict[Role, str] = {
     "adder": "add",
     "move": "move_coins",
     "update": "likelihood_coin",
+    "record": "copy",
+    "amplify": "amplify",
 }
 
 

@@ -30,6 +30,7 @@ from qdc.ir.operations import (
     Reset,
     Role,
     inverse,
+    moved,
 )
 from qdc.ir.text import describe
 
@@ -65,6 +66,13 @@ class Readout:
         return f"({rule}) mod {self.period}" if self.period else rule
 
 
+class RecordRule(NamedTuple):
+    """How to read where the state was at a record: the step's number, and a rule for each axis."""
+
+    step: int
+    readout: tuple[Readout, ...]
+
+
 class Source(NamedTuple):
     """A model and its textbook circuit. A circuit that still equals that may be planned anew."""
 
@@ -89,6 +97,8 @@ class Circuit:
         width: The number of qubits, which count from 0.
         ops: The operations, in the order in which they act.
         readout: A `Readout` for each axis of the grid.
+        records: For each record, its step's number and a `Readout` for each axis. A register that
+            no later step changes is read from the same bits again.
         contract: Its inputs and outputs, and what a pass must keep of its behaviour.
         phase: The global phase, in radians.
         source: Set by the compiler: the model that it came from, so that a pass can plan it anew.
@@ -112,6 +122,7 @@ class Circuit:
     ops: tuple[Operation, ...]
     readout: tuple[Readout, ...] = ()
     _: KW_ONLY
+    records: tuple[RecordRule, ...] = ()
     contract: Contract = field(default_factory=Contract)
     phase: float = 0.0
     source: Source | None = field(default=None, compare=False, repr=False)
@@ -142,6 +153,11 @@ class Circuit:
         """The qubit that is measured into each classical bit, in the order of the bits."""
         pairs = sorted((op.bit, op.qubit) for op in self.ops if isinstance(op, Measure))
         return tuple(qubit for _, qubit in pairs)
+
+    @property
+    def readouts(self) -> list[tuple[Readout, ...]]:
+        """The rules for each record in turn, and last those for the final state."""
+        return [*(record.readout for record in self.records), self.readout]
 
     @property
     def given(self) -> set[int]:
@@ -287,14 +303,17 @@ class Circuit:
                 bits.add(op.bit)
         if sorted(bits) != list(range(len(bits))):
             raise InputError(f"classical bits must count from 0, not {brief(sorted(bits))}")
-        read = [*(bit for axis in self.readout for bit in axis.bits), *self.contract.accept]
-        if len(set(read)) < len(read) or not set(read) <= bits:
-            raise InputError(f"the readout needs distinct measured bits, not {brief(read)}")
+        for readout in self.readouts:
+            read = [*(bit for axis in readout for bit in axis.bits), *self.contract.accept]
+            if len(set(read)) < len(read) or not set(read) <= bits:
+                raise InputError(f"the readout needs distinct measured bits, not {brief(read)}")
 
     def __str__(self) -> str:
         lines = [f"circuit on {self.width} qubits"]
         lines += [f"  {op.role:<5}  {describe(op)}" for op in self.ops]
         lines += [f"  axis {axis}: cell = {rule}" for axis, rule in enumerate(self.readout)]
+        for step, readout in self.records:
+            lines += [f"  step {step}, axis {a}: cell = {rule}" for a, rule in enumerate(readout)]
         if self.contract.accept:
             lines.append(f"  accept if c{list(self.contract.accept)} are 1")
         return "\n".join(lines)
@@ -318,6 +337,24 @@ def with_only(circuit: Circuit, declared: Collection[str]) -> Circuit:
     for op in circuit.ops:
         ops += op.expanded() if isinstance(op, Gate) and op.name not in kept else [op]
     return circuit.with_ops(ops)
+
+
+def reading_only(circuit: Circuit, axes: Sequence[int], new_bit: Mapping[int, int]) -> Circuit:
+    """The circuit with the readout of these axes alone, from classical bits that have new numbers.
+
+    A flag whose bit has none is dropped. The operations are left for the caller to renumber.
+    """
+
+    def rules(readout: tuple[Readout, ...]) -> tuple[Readout, ...]:
+        return tuple(replace(readout[a], bits=moved(readout[a].bits, new_bit)) for a in axes)
+
+    accept = tuple(new_bit[bit] for bit in circuit.contract.accept if bit in new_bit)
+    return replace(
+        circuit,
+        readout=rules(circuit.readout),
+        records=tuple(RecordRule(step, rules(readout)) for step, readout in circuit.records),
+        contract=replace(circuit.contract, accept=accept),
+    )
 
 
 def with_measurements_last(circuit: Circuit) -> Circuit:

@@ -11,7 +11,7 @@ from qdc.ir.steps import Bounds, CellStep
 from qdc.ir.steps.operators import FURTHEST
 
 # Mass is followed out to edges this faint: a rounding error, or one that updates cannot magnify.
-FAINT, _FAINT_BEFORE_UPDATES = 1e-18, 1e-33
+FAINT, FAINT_BEFORE_UPDATES = 1e-18, 1e-33
 
 
 def evolved(mass: Patch, step: CellStep, model: CellModel, within: float) -> Patch:
@@ -25,11 +25,11 @@ def followed(mass: Patch, step: CellStep, model: CellModel, magnified: bool, rar
     `magnified` says that the model has updates, and `rare` that those may keep nothing but a tail
     that an FFT's rounding would hide.
     """
-    mass = evolved(mass, step, model, _FAINT_BEFORE_UPDATES if rare else math.inf)
+    mass = evolved(mass, step, model, FAINT_BEFORE_UPDATES if rare else math.inf)
     mass = mass.on_rings(model.periods)
     if step.weighs:
         mass = mass.scaled(1 / mass.masses.sum())
-    return mass.trimmed(_FAINT_BEFORE_UPDATES if magnified else FAINT)
+    return mass.trimmed(FAINT_BEFORE_UPDATES if magnified else FAINT)
 
 
 def first_support(model: CellModel) -> Bounds:

@@ -61,7 +61,8 @@ def components(circuit: Circuit) -> list[tuple[int, ...]]:
     """The groups of qubits that no gate, condition or axis of the readout joins."""
     circuit = circuit.deferred()
     measured = circuit.measured
-    axes = ([measured[bit] for bit in axis.bits] for axis in circuit.readout)
+    by_axis = zip(*circuit.readouts, strict=True)
+    axes = ([measured[bit] for rule in rules for bit in rule.bits] for rules in by_axis)
     return joined([*(op.qubits for op in circuit.ops), *axes])
 
 

@@ -11,8 +11,10 @@ from functools import cached_property
 
 from qdc.ir.steps import CellStep, Convolution, Weighting
 from qdc.ir.steps.operators import moduli_of
+from qdc.ir.steps.recording import Recording
 
 RARE = 1e-2  # an acceptance below this can magnify an FFT's rounding error into sight
+LEAST_SHARE = 1e-280  # a lower acceptance is held as this, or its products would underflow
 ROUNDING = 1e-12  # a total variation up to this is put down to floating point, and not charged
 
 
@@ -46,6 +48,11 @@ class CellModel:
     def convolutions(self) -> list[Convolution]:
         """The steps that load a density: the state, and the noises."""
         return [step for step in self.steps if isinstance(step, Convolution)]
+
+    @cached_property
+    def records(self) -> list[int]:
+        """The positions of the records."""
+        return [place for place, step in enumerate(self.steps) if isinstance(step, Recording)]
 
     @property
     def negligible(self) -> float:

@@ -21,8 +21,9 @@ from qdc.arrays import Array
 from qdc.ir.densities import Density
 from qdc.ir.gates import GATES, GateKind
 
-# What an operation is for: loading the state or a noise, adding, or a move's or an update's coins.
-Role: TypeAlias = Literal["state", "noise", "adder", "move", "update"]
+# What an operation is for: loading the state or a noise, adding, a move's or an update's coins,
+# copying a record, or a round of amplitude amplification.
+Role: TypeAlias = Literal["state", "noise", "adder", "move", "update", "record", "amplify"]
 # The stretch of a Fourier adder that an operation lies in, or "" outside one.
 Section: TypeAlias = Literal["", "qft", "phases", "inverse_qft", "phases_and_inverse_qft"]
 Qubits: TypeAlias = tuple[int, ...]

@@ -144,12 +144,12 @@ def _mass_at_edges(statement: Statement, model: CellModel, tolerance: float) -> 
         _edge_warning(share, fate, tolerance)
 
 
-def check_acceptance(accepted: Sequence[tuple[int, float]]) -> None:
+def check_acceptance(accepted: Sequence[tuple[int, float]], amplified: bool = False) -> None:
     """Refuse updates that accept almost no shots, and warn of those that accept few.
 
     `accepted` has each update's number, and the share that it accepts of the shots that reach it.
     """
-    success, warned = 1.0, False
+    success, warned = 1.0, amplified
     for number, share in accepted:
         success *= share
         if share < limits.LEAST_ACCEPTANCE:
@@ -161,12 +161,22 @@ def check_acceptance(accepted: Sequence[tuple[int, float]]) -> None:
         if success < limits.LEAST_SUCCESS:
             raise LimitError(
                 f"step {number}: the updates so far accept almost nothing, {success:.2g} of the"
-                f" shots, under the limit of {limits.LEAST_SUCCESS:g}; end the model"
-                " before this step"
+                f" shots, under the limit of {limits.LEAST_SUCCESS:g}; add --updates lookahead,"
+                " or end the model before this step"
             )
         if success < _FEW_ACCEPTED and not warned:
             warned = True
             warn(
                 f"by step {number} the updates accept only {success:.2g} of the shots, and each"
-                " further one accepts fewer; expect to need many shots"
+                " further one accepts fewer; expect to need many shots, or add --updates lookahead"
+                " to reject only once, and --amplify to keep nearly every shot"
             )
+
+
+def few_after_looking_ahead(acceptance: float) -> None:
+    """Warn if the one update that is left accepts few shots."""
+    if acceptance < _FEW_ACCEPTED:
+        warn(
+            f"even with --updates lookahead, only {acceptance:.2g} of the shots are accepted;"
+            " expect to need many, or add --amplify"
+        )

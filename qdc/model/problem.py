@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from qdc import limits
 from qdc.errors import LimitError
 from qdc.ir.evolution import FAINT, evolved, followed, supports
 from qdc.ir.graph import independent_axes
-from qdc.ir.model import RARE, CellModel
+from qdc.ir.model import LEAST_SHARE, RARE, CellModel
 from qdc.ir.patch import Patch
 from qdc.ir.steps import CellStep, Convolution, Reflection
 from qdc.model.grid import Grid, box
@@ -31,6 +32,7 @@ class Problem:
     model: CellModel  # has a step for the state, one for each of the statement's, and any walls
     sampled: tuple[Sampled, ...] = ()  # for each of the statement's steps
     accepted: tuple[tuple[int, float], ...] = ()  # each update's number, and the share it accepts
+    record: int | None = None  # which record's density is asked for, if not the final one
 
     @classmethod
     def of(cls, statement: Statement, tolerance: float) -> "Problem":
@@ -51,6 +53,11 @@ class Problem:
         return rules[0] if len(set(rules)) == 1 else list(rules)
 
     @property
+    def log_evidence(self) -> float:
+        """That of the mass as the compiler followed it."""
+        return sum(math.log(share) for _, share in self.accepted) + self.model.log_scale
+
+    @property
     def scales(self) -> tuple[float, float]:
         """What the state and the noise of `qdc.compile` summed to. A model's result sums to 1."""
         if not self.statement.one_diffusion:
@@ -62,7 +69,7 @@ class Problem:
     @cached_property
     def result_box(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """The result's first cell, counted from the state's, and its shape."""
-        *_, last = supports(self.model)
+        *_, last = islice(supports(self.model), len(self._steps_before))
         full = np.equal(self.statement.boundary, "full")
         start, shape = np.where(full, last.low, 0), np.where(full, last.shape, self.grid.cells)
         if math.prod(shape.tolist()) > _ROOMY_RESULT and not self.statement.one_diffusion:
@@ -80,9 +87,14 @@ class Problem:
         """The grid that results are shown on."""
         return box(self.grid, *self.result_box)
 
+    @property
+    def _steps_before(self) -> tuple[CellStep, ...]:
+        """Those that lead to the density that is asked for."""
+        return self.model.steps[: None if self.record is None else self.model.records[self.record]]
+
     def _final_mass(self, axes: tuple[int, ...]) -> Patch:
         mass, is_rare = Patch.point(axes), self.model.acceptance < RARE
-        for step in self.model.steps:
+        for step in self._steps_before:
             mass = followed(mass, step, self.model, self.statement.has_updates, is_rare)
         return mass.trimmed(FAINT)
 
@@ -122,7 +134,7 @@ class _Sampler:
             walls = ((a, cells) for a, cells in statement.walls.items() if a in found.step.changes)
             self._steps += [Reflection(step.number, *wall) for wall in walls]
             stated.append(replace(found.restated, number=step.number) if found.restated else step)
-        acceptance = math.prod(share for _, share in self._accepted)
+        acceptance = max(math.prod(share for _, share in self._accepted), LEAST_SHARE)
         doubled = statement.walls if statement.state is None else {}
         periods = tuple(2 * doubled.get(axis, 0) or n for axis, n in enumerate(statement.periods))
         model = CellModel(tuple(self._steps), periods, acceptance, frozenset(doubled))

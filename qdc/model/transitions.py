@@ -1,8 +1,4 @@
-"""A stated transition, and how the compiler turns it into cells.
-
-A table costs gates for each of its cells, so it keeps only the axes that its kernels depend on, and
-only the offsets that some kernel has.
-"""
+"""A stated transition, and how the compiler turns it into cells."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -12,9 +8,9 @@ import numpy as np
 from qdc import limits
 from qdc.arrays import Array
 from qdc.errors import InputError
-from qdc.ir import Density
 from qdc.ir.patch import Patch
-from qdc.ir.steps import CellStep, Convolution, Jump
+from qdc.ir.steps import CellStep
+from qdc.ir.steps.jump import transition
 from qdc.model.grid import Grid, positions
 from qdc.model.saved import read_table, write_table
 from qdc.model.statement import Function, Sampled, Setting, Stated, Tabulated, is_repeated
@@ -90,19 +86,9 @@ def _tabulated(function: Function, mass: Patch, grid: Grid) -> Tabulated:
 
 
 def _jump(number: int, table: Tabulated) -> CellStep:
-    """Kernels that are the same in every cell are a plain noise."""
     count = len(table.start)
     shape, cells = table.values.shape[:count], table.values.shape[count:]
-    centre = np.array(shape) // 2
     kernels = table.values.reshape(-1, np.prod(cells)).T
-    kernels, rows = np.unique(kernels / kernels.sum(1, keepdims=True), axis=0, return_inverse=True)
-    if len(kernels) == 1:
-        return Convolution(number, Density.of(kernels.reshape(shape)), tuple((-centre).tolist()))
-    rows = rows.reshape(cells)
-    reads = tuple(axis for axis in range(count) if np.diff(rows, axis=axis).any())
-    rows = rows[tuple(slice(None) if axis in reads else 0 for axis in range(count))]
-    possible = kernels.any(axis=0)
-    offsets = np.argwhere(possible.reshape(shape)) - centre
-    axes = tuple(np.flatnonzero(offsets.any(axis=0)).tolist())
-    by_cell = Patch(reads, tuple(table.start[axis] for axis in reads), rows)
-    return Jump(number, axes, offsets[:, axes], kernels[:, possible], by_cell)
+    offsets = np.argwhere(np.ones(shape)) - np.array(shape) // 2
+    box = Patch(tuple(range(count)), table.start, np.broadcast_to(0.0, cells))
+    return transition(number, offsets, kernels / kernels.sum(1, keepdims=True), box)

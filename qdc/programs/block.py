@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from qdc.programs.compiled import Compiled
 from qdc.reporting import report
 
@@ -71,6 +73,20 @@ class Block(Compiled):
             (2, 3)
         """
         return tuple(report.fresh_qubits(self.circuit))
+
+    @property
+    def scale(self) -> float:
+        """The accepted probabilities over the model's, in which each likelihood has a peak of 1.
+
+        It is 1, unless `updates="lookahead"` has saved shots that the updates would reject.
+
+        Example:
+            >>> steps = [qdc.Update([1, 0.5]), qdc.Update([0.5, 1])]
+            >>> round(qdc.block(steps, 1, updates="lookahead").scale, 9)
+            2.0
+        """
+        with np.errstate(over="ignore"):
+            return float(np.exp(self._problem.model.log_scale - self.circuit.contract.log_scale))
 
     def to(self, target: str, *, structured: bool = False) -> Any:
         """Export the gates, to be placed in a circuit of your own.

@@ -111,8 +111,8 @@ class Compilation:
 
     def result(self, found: Distribution, source: str, shots: int | None = None) -> Result:
         """A distribution that came from this circuit, as a user's `Result`."""
-        log_scale = self.circuit.contract.log_scale
-        return Result(self.problem, found, source, shots, _log_scale=log_scale)
+        figures = self.circuit.contract.log_scale, self.circuit.cx, self.error_bound
+        return Result(self.problem, found, source, shots, False, *figures)
 
     def decode(self, counts: object, source: str, shots: int | None) -> Result:
         """Counts from the SDK `source` as a result. `Program.decode` describes the arguments."""

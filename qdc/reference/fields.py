@@ -7,6 +7,7 @@ import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array
+from qdc.model.statement import Statement
 from qdc.reference.densities import Term, box_lines
 
 
@@ -17,6 +18,11 @@ class Field:
     axes: tuple[int, ...]
     start: Array
     masses: Array
+
+    @property
+    def occupied(self) -> tuple[Array, Array]:
+        """A row for each cell that holds mass, and those masses."""
+        return np.argwhere(self.masses > 0) + self.start, self.masses[self.masses > 0]
 
     @property
     def lines(self) -> list[Array]:
@@ -49,6 +55,17 @@ def wrapped(field: Field, periods: tuple[int, ...]) -> Field:
 def mirrored(cells: Array, count: int) -> Array:
     """Where cells end up between walls that lie half a cell outside the first `count`."""
     return np.asarray(np.minimum(cells % (2 * count), (-1 - cells) % (2 * count)))
+
+
+def folded(cells: Array, axes: Iterable[int], statement: Statement) -> Array:
+    """Rows of cells along these axes, taken round any ring and back from any wall."""
+    cells = cells.copy()
+    for place, axis in enumerate(axes):
+        if period := statement.periods[axis]:
+            cells[:, place] %= period
+        elif count := statement.walls.get(axis):
+            cells[:, place] = mirrored(cells[:, place], count)
+    return cells
 
 
 def reflected(field: Field, walls: Mapping[int, int]) -> Field:

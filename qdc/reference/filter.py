@@ -18,11 +18,12 @@ from qdc.reference.fields import (
     Field,
     check_size,
     cropped,
-    mirrored,
+    folded,
     product_of,
     reflected,
     wrapped,
 )
+from qdc.reference.smoother import Smoothed, smoothed
 from qdc.reference.steps import exact_step
 from qdc.reference.steps.base import ExactStep
 from qdc.reference.steps.diffuse import with_covariances, with_draws
@@ -113,14 +114,19 @@ class Reference:
 
     def draw(self, shots: int, random: np.random.Generator, *, moved: bool = True) -> Array:
         """Cells drawn from the exact result, or else the state, with no array of the grid."""
-        periods = np.array(self._statement.periods)
-        cells = with_draws(np.zeros((shots, len(periods)), int), self._state, random)
+        axes = range(len(self._statement.periods))
+        cells = with_draws(np.zeros((shots, len(axes)), int), self._state, random)
         for step in self._statement.steps if moved else ():
-            cells = self._exact(step).drawn(cells, random)
-            cells = np.where(periods, cells % np.maximum(periods, 1), cells)
-            for axis, count in self._statement.walls.items():
-                cells[:, axis] = mirrored(cells[:, axis], count)
+            cells = folded(self._exact(step).drawn(cells, random), axes, self._statement)
         return cells
+
+    def paths(self, axes: tuple[int, ...]) -> Smoothed:
+        """The exact paths over a union of independent groups."""
+        statement = self._statement
+        self.exact(axes)  # This settles whether the tails must be kept, from the first step on.
+        history = (wrapped(field, statement.periods) for field, _ in self.history(axes))
+        fields = [cropped(field, _FAINT_BEFORE_UPDATES) for field in history]
+        return smoothed(statement, list(map(self._exact, statement.steps)), fields)
 
     def covariance(self) -> Array:
         """In cells, roughly: as if nothing wrapped, and no table moved or weighed the mass."""

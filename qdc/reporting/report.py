@@ -3,7 +3,7 @@
 import json
 from typing import Any, TypeAlias
 
-from qdc.ir import Circuit, counts
+from qdc.ir import Circuit, Readout, counts
 from qdc.model.problem import Problem
 from qdc.model.statement import Statement
 from qdc.passes.ledger import Ledger
@@ -47,6 +47,8 @@ def figures(
         "adder": options.adder,
         "steps": options.steps,
         "dynamic": options.dynamic,
+        "updates": options.updates,
+        "amplify": options.amplify,
         "passes": [
             {"name": e.name, "cx": e.cx, "qubits": e.qubits, "error": e.error, "note": e.note}
             for e in ledger.entries
@@ -62,15 +64,19 @@ def figures(
 def program_figures(circuit: Circuit, problem: Problem, device: Figures | None) -> Figures:
     """The part that only a program has: how to read its shots, and the figures of any device."""
     grid = problem.grid
-    axes = [
-        {"bits": list(rule.bits), "offset": rule.offset, "name": grid.names[axis]}
-        | {"cells": grid.cells[axis], "origin": grid.origin[axis], "spacing": grid.spacing[axis]}
-        for axis, rule in enumerate(circuit.readout)
-    ]
+
+    def axes(readout: tuple[Readout, ...]) -> list[Figures]:
+        return [
+            {"bits": list(rule.bits), "offset": rule.offset, "name": grid.names[a]}
+            | {"cells": grid.cells[a], "origin": grid.origin[a], "spacing": grid.spacing[a]}
+            for a, rule in enumerate(readout)
+        ]
+
     readout = {
         "accept": list(circuit.contract.accept),
         "success_probability": circuit.contract.acceptance,
-        "axes": axes,
+        "axes": axes(circuit.readout),
+        "records": [{"step": step, "axes": axes(readout)} for step, readout in circuit.records],
         "boundary": problem.boundary,
     }
     return {**readout, "device": dict(device)} if device else readout
@@ -152,6 +158,9 @@ def header(circuit: Circuit, error_bound: float, problem: Problem) -> list[str]:
         lines.append(f"  at {grid.origin[axis]!r} + {grid.spacing[axis]!r} * cell")
         if problem.statement.boundary[axis] == "same":
             lines.append(f"  and cells outside 0 to {grid.cells[axis] - 1} are lost mass")
+    for step, readout in circuit.records:
+        for name, rule in zip(grid.names, readout, strict=True):
+            lines.append(f"Record at step {step}, axis {json.dumps(name)}: cell = {rule}")
     if accept := circuit.contract.accept:
         lines.append(f"A shot counts only if these bits are all 1: {list(accept)}")
     return lines

@@ -5,7 +5,10 @@ the same arrays, and compared with them in total variation.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
+from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from qdc.arrays import Array, marginal, total_variation
 from qdc.model.problem import Problem
 from qdc.reference import Reference
 from qdc.results.distribution import Distribution
+from qdc.results.paths import Chain
 
 # The most chance that a right circuit has of failing a test by shots, on one simulator.
 FALSE_ALARM = 1e-4
@@ -23,6 +27,14 @@ ROUNDING = 1e-11
 _ACCEPTANCE_ROUNDING = 1e-9
 # Up to this many cells the whole grid is compared at once, so that any false correlation shows.
 _JOINT_CELLS = 2**20
+
+
+class PathTest(NamedTuple):
+    """A view of the paths, its total variation from the exact ones, and the most that passes."""
+
+    name: str
+    distance: float
+    limit: float
 
 
 class Comparison:
@@ -52,6 +64,9 @@ class Comparison:
             for axis, start, cells in zip(group.axes, group.start, group.masses.shape, strict=True):
                 self._start[axis], self._shape[axis] = start, cells
         self._moments = Distribution.of_exact(self._groups).moments()
+        self._records = [problem.model.steps[place].number for place in problem.model.records]
+        chains = (Chain.of_exact(reference.paths(g.axes)) for g in self._groups if self._records)
+        self._paths = Distribution((), chains=tuple(chains))
 
     @property
     def mean(self) -> Array:
@@ -90,14 +105,31 @@ class Comparison:
         views = {group.axes: group.masses for group in self._groups}
         for group in self._groups:
             views |= {(axis,): marginal(group.masses, [i]) for i, axis in enumerate(group.axes)}
-        false_alarm = (1 - _ACCEPTANCE_SHARE) * FALSE_ALARM
-        margin = bound + math.sqrt(math.log(len(views) / false_alarm) / (2 * shots))
-        limits = {}
-        for axes, p in views.items():
-            cell_errors = np.minimum(np.sqrt(np.abs(p - p**2) / shots), 2 * p)
-            limits[axes] = margin + float(cell_errors.sum() / 2)
+        limits = {axes: bound + self._by_chance(p, shots, len(views)) for axes, p in views.items()}
         passed = all(self._distance(found, axes, views[axes]) <= limits[axes] for axes in views)
         return sum(limits[group.axes] for group in self._groups), passed
+
+    def on_paths(self, found: Distribution, shots: int | None, bound: float) -> Iterator[PathTest]:
+        """Test each record, and each record together with the next one or the final state."""
+        tests = 2 * len(self._records) * len(self._groups)
+        for record, step in enumerate(self._records):
+            for view, name in (
+                (Distribution.at_record, f"the record at step {step}"),
+                (Distribution.from_record, f"the way on from the record at step {step}"),
+            ):
+                ours = view(found, record).parts
+                for part in view(self._paths, record).parts:
+                    masses = reduce(mul, (own.at(part) for own in ours))
+                    distance = max(0.0, 1 - float(np.minimum(masses, part.weights).sum()))
+                    chance = self._by_chance(part.weights, shots, tests) if shots else 0.0
+                    yield PathTest(name, distance, bound + chance)
+
+    def _by_chance(self, exact: Array, shots: int, tests: int) -> float:
+        """The total variation that shots exceed too seldom to matter, in any of so many tests."""
+        # The final state's tests and those of the paths each have half of the false alarms.
+        false_alarm = (1 - _ACCEPTANCE_SHARE) * FALSE_ALARM / (2 if self._records else 1)
+        cell_errors = np.minimum(np.sqrt(np.abs(exact - exact**2) / shots), 2 * exact)
+        return math.sqrt(math.log(tests / false_alarm) / (2 * shots)) + float(cell_errors.sum() / 2)
 
     def _distance(self, found: Distribution, axes: Sequence[int], exact: Array) -> float:
         inside = found.boxed(axes, self._start, self._shape)

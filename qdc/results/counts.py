@@ -18,12 +18,13 @@ from qdc.exporters.common import ByQubit, Counts, tally
 from qdc.ir import Circuit
 from qdc.results.distribution import Distribution, Marginal, to_cells
 from qdc.results.labelled import unlabelled
+from qdc.results.paths import Chain, check_size
 from qdc.support.checks import normalised, reals
 
 # Counts that sum to less than this are frequencies: it lies halfway between 1 shot and 2.
 _MAX_FREQUENCY_SUM = 1.5
-# An outcome as a number, of up to about 1,000 bits.
-_HEXADECIMAL, _DECIMAL = r"0x[0-9a-f]{1,256}", r"0|[1-9][0-9]{0,300}"
+# An outcome as a number. Python reads no more than 4,300 decimal digits.
+_HEXADECIMAL, _DECIMAL = r"0x[0-9a-f]{1,16384}", r"0|[1-9][0-9]{0,4000}"
 
 
 class NoShotError(InputError):
@@ -145,9 +146,12 @@ def _bit_string(key: object, bits: int, decimal: bool) -> str:
 
 
 class Batch(NamedTuple):
-    """A row of cells for each accepted outcome, its count, and the count of the other shots."""
+    """The path of each accepted outcome, its count, and the count of the other shots.
 
-    rows: Array
+    The paths are cells by outcome, axis and stop. The stops are the records, and the final state.
+    """
+
+    paths: Array
     counts: Array
     rejected: float = 0.0
 
@@ -155,24 +159,35 @@ class Batch(NamedTuple):
 def cells_of(counts: Counts, circuit: Circuit) -> Batch:
     """Apply the circuit's readout rule to each outcome, and set aside those that a flag rejects."""
     bits = np.frombuffer("".join(counts).encode(), np.uint8).reshape(len(counts), -1) - ord("0")
-    values = (bits[:, list(r.bits)] @ (1 << np.arange(len(r.bits))) for r in circuit.readout)
-    rows = np.stack(list(map(to_cells, circuit.readout, values)), axis=1)
-    weights = np.array(list(counts.values()), float)
+    return read_out(bits, np.array(list(counts.values()), float), circuit)
+
+
+def read_out(bits: Array, weights: Array, circuit: Circuit) -> Batch:
+    """As `cells_of`, for a row of classical bits and a weight for each outcome."""
     accepted = bits[:, list(circuit.contract.accept)].all(axis=1)
-    return Batch(rows[accepted], weights[accepted], weights[~accepted].sum())
+    bits, readouts = bits[accepted], circuit.readouts
+    check_size(len(bits), len(circuit.readout), len(readouts))
+    cells = [
+        [to_cells(r, bits[:, list(r.bits)] @ (1 << np.arange(len(r.bits)))) for r in readout]
+        for readout in readouts
+    ]
+    return Batch(np.transpose(cells), weights[accepted], weights[~accepted].sum())
 
 
 def pooled(batches: Iterable[Batch]) -> Distribution:
     """The distribution of all the batches together."""
-    rows: Array | None = None
+    paths: Array | None = None
     counts: Array = np.zeros(0)
     rejected = 0.0
     for batch in batches:
-        stacked = batch.rows if rows is None else np.vstack([rows, batch.rows])
-        rows, place = np.unique(stacked, axis=0, return_inverse=True)
-        counts = np.bincount(place.ravel(), np.concatenate([counts, batch.counts]))
-        rejected += batch.rejected
-    if rows is None or not counts.any():
+        paths = batch.paths if paths is None else np.vstack([paths, batch.paths])
+        counts, rejected = np.concatenate([counts, batch.counts]), rejected + batch.rejected
+        if paths.shape[2] == 1:  # Whole paths seldom repeat.
+            paths, place = np.unique(paths, axis=0, return_inverse=True)
+            counts = np.bincount(place.ravel(), counts)
+        check_size(*paths.shape)
+    if paths is None or not counts.any():
         raise NoShotError(f"the updates accepted none of the {rejected:,.0f} shots; take more")
     acceptance = float(counts.sum() / (counts.sum() + rejected))
-    return Distribution((Marginal.of_samples(rows, counts),), acceptance)
+    chains = [Chain.of_paths(range(paths.shape[1]), paths, counts)] if paths.shape[2] > 1 else []
+    return Distribution((Marginal.of_samples(paths[..., -1], counts),), acceptance, tuple(chains))

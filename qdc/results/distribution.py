@@ -15,6 +15,7 @@ from qdc.arrays import Array, outer
 from qdc.ir import Readout
 from qdc.ir.simulate import gather
 from qdc.reference import Exact
+from qdc.results.paths import Chain
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,28 @@ class Marginal:
     @classmethod
     def of_samples(cls, rows: Array, counts: Array) -> "Marginal":
         """From a row of cells for each outcome, over all axes."""
-        return cls(tuple(range(rows.shape[1])), tuple(rows.T), counts / counts.sum())
+        return cls.of_rows(range(rows.shape[1]), rows, counts / counts.sum())
+
+    @classmethod
+    def of_rows(cls, axes: Iterable[int], rows: Array, weights: Array) -> "Marginal":
+        """From rows of cells, of which equal ones are pooled."""
+        _, firsts, same = np.unique(_ranks(rows.T), return_index=True, return_inverse=True)
+        return cls(tuple(axes), tuple(rows[firsts].T), np.bincount(same, weights))
+
+    def listed(self) -> "Marginal":
+        """The same as a list, of the cells that have weight."""
+        held = self.weights > 0
+        cells = tuple(np.broadcast_to(own, held.shape)[held] for own in self.cells)
+        return Marginal(self.axes, cells, self.weights[held])
+
+    def at(self, other: "Marginal") -> Array | float:
+        """Its weights on the cells of another, along the axes that both have. Both are lists."""
+        if not (shared := [axis for axis in self.axes if axis in other.axes]):
+            return 1.0
+        both = ([own.cells[own.axes.index(axis)] for own in (self, other)] for axis in shared)
+        ranks = _ranks(map(np.concatenate, both))
+        ours, theirs = np.split(ranks, [len(self.weights)])
+        return np.asarray(np.bincount(ours, self.weights, len(ranks))[theirs])
 
     def cropped(
         self, start: Sequence[int], shape: Sequence[int], axes: Iterable[int]
@@ -73,6 +95,15 @@ class Marginal:
         return np.bincount(flat, weights.ravel(), math.prod(sizes)).reshape(sizes)
 
 
+def _ranks(columns: Iterable[Array]) -> Array:
+    """For each row of some columns, its place among the distinct rows."""
+    ranks: Array = np.zeros((), int)
+    for column in columns:
+        keys = ranks * (np.ptp(column) + 1) + column - column.min()
+        ranks = np.unique(keys, return_inverse=True)[1]
+    return ranks
+
+
 def to_cells(rule: Readout, values: Array) -> Array:
     """The cells that these values of an axis's bits stand for."""
     return (values + rule.offset) % rule.period if rule.period else values + rule.offset
@@ -84,6 +115,7 @@ class Distribution:
 
     parts: tuple[Marginal, ...]
     acceptance: float = 1.0  # The share of all shots that the updates accepted.
+    chains: tuple[Chain, ...] = ()  # With records, the paths, as a product over disjoint axes.
 
     @classmethod
     def of_exact(cls, groups: Iterable[Exact]) -> "Distribution":
@@ -94,6 +126,25 @@ class Distribution:
     def total(self) -> float:
         """The whole mass. It falls short of 1 by what was cropped, or left out of heavy tails."""
         return math.prod(float(part.weights.sum()) for part in self.parts)
+
+    def at_record(self, record: int) -> "Distribution":
+        """The distribution of one record."""
+        parts = []
+        for chain in self.chains:
+            cells, (states, _, weights) = chain.cells[record], chain.links[record]
+            parts.append(
+                Marginal.of_rows(chain.axes, cells, np.bincount(states, weights, len(cells)))
+            )
+        return Distribution(tuple(parts), self.acceptance)
+
+    def from_record(self, record: int) -> "Distribution":
+        """That of a record and the next stop together. The later cell's axes follow the grid's."""
+        count, parts = sum(len(chain.axes) for chain in self.chains), []
+        for chain in self.chains:
+            here, there, weights = chain.pairs(record)
+            axes = (*chain.axes, *(count + axis for axis in chain.axes))
+            parts.append(Marginal(axes, (*here.T, *there.T), weights))
+        return Distribution(tuple(parts), self.acceptance)
 
     def cropped(self, start: Sequence[int], shape: Sequence[int]) -> "Distribution":
         """Without the mass outside a box."""
@@ -124,11 +175,10 @@ class Distribution:
         """The cell with the most mass."""
         mode = np.zeros(sum(len(part.axes) for part in self.parts))
         for part in self.parts:
-            occupied = part.weights > 0
-            rows = np.transpose([np.broadcast_to(c, occupied.shape)[occupied] for c in part.cells])
+            listed = part.listed()
             # Several outcomes may stand for one cell of a ring.
-            cells, places = np.unique(rows, axis=0, return_inverse=True)
-            masses = np.bincount(places.ravel(), part.weights[occupied])
+            cells, places = np.unique(np.transpose(listed.cells), axis=0, return_inverse=True)
+            masses = np.bincount(places.ravel(), listed.weights)
             mode[list(part.axes)] = cells[masses.argmax()] if len(cells) else np.nan
         return mode
 

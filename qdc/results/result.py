@@ -7,19 +7,25 @@ reads the same result in cells, as the `CellResult` that `cells_behind` hands ou
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, reduce
+from operator import mul
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qdc.arrays import Array
 from qdc.errors import InputError, brief, warn
+from qdc.ir.model import LEAST_SHARE
 from qdc.model.grid import Grid, axis_number
 from qdc.model.problem import Problem
 from qdc.reference import Reference
 from qdc.results.distribution import Distribution
 from qdc.results.labelled import as_data_array, as_series
+from qdc.results.paths import Chain, check_size
 from qdc.support.display import Displayed, numbers, printable, table
+
+if TYPE_CHECKING:
+    from qdc.results.track import Track
 
 # Past e to this power, either way, a float loses digits or overflows.
 _LARGEST_EXPONENT = 708
@@ -77,6 +83,8 @@ class Result(Displayed):
     classical: bool = False
     # The logarithm of evidence / accepted. None stands for the model's, which a circuit may change.
     _log_scale: float | None = None
+    _cx: int = 0  # of the circuit that ran, and its bound
+    _error_bound: float = 0.0
 
     @property
     def accepted(self) -> float:
@@ -222,6 +230,58 @@ class Result(Displayed):
         _, cov = self._cells.circular_moments
         return np.asarray(cov * np.outer(self.grid.spacing, self.grid.spacing))
 
+    @cached_property
+    def track(self) -> "Track":
+        """The smoothed `Track`: the density at each `Record`, given every update.
+
+        Raises:
+            InputError: The model has no record.
+
+        Example:
+            >>> steps = [qdc.Record(), qdc.Diffuse([0, 1, 1]), qdc.Update([0, 0, 1]), qdc.Record()]
+            >>> qdc.Model([1, 1, 0], steps).compile().run().track.mean.round(6).tolist()
+            [[1.0], [2.0]]
+        """
+        from qdc.results.track import Row, Track  # A track is made of results.
+
+        self._check_records("a track")
+        grid, rows = self._problem.grid, []
+        for record in range(len(self._problem.model.records)):
+            problem, found = replace(self._problem, record=record), self._found.at_record(record)
+            result = replace(self, _problem=problem, _found=found)
+            row = Row(result, np.array(grid.origin), np.diag(grid.spacing), time=record + 1)
+            rows.append(replace(row, error_bound=self._error_bound))
+        rows[-1] = replace(rows[-1], log_evidence=self.log_evidence, cx=self._cx)
+        return Track(tuple(rows), grid.names)
+
+    @cached_property
+    def paths(self) -> Array:
+        """The position of each accepted shot at each `Record`: an array by shot, record and axis.
+
+        The shots are in random order, so any few of them are a fair sample.
+
+        Raises:
+            InputError: The model has no record, or the result is exact and so has no shots.
+
+        Example:
+            >>> steps = [qdc.Record(), qdc.Advect(offset=2), qdc.Record()]
+            >>> paths = qdc.Model([1, 1], steps).compile().run(shots=500, seed=1).paths
+            >>> paths.shape, set((paths[:, 1] - paths[:, 0]).ravel().tolist())
+            ((500, 2, 1), {2.0})
+        """
+        self._check_records("paths")
+        if self.shots is None:
+            raise InputError("paths are shots, and this result is exact; run it with shots=")
+        (chain,), grid = self._found.chains, self._problem.grid
+        counts = np.round(chain.links[0].weights * self.accepted * self.shots).astype(int)
+        check_size(int(counts.sum()), len(chain.axes), len(chain.links))
+        order = np.random.default_rng(0).permutation(np.repeat(np.arange(len(counts)), counts))
+        return np.asarray(grid.origin + np.stack(chain.cells[:-1], axis=1)[order] * grid.spacing)
+
+    def _check_records(self, what: str) -> None:
+        if not self._found.chains:
+            raise InputError(f"only records give {what}; add qdc.Record() to the model's steps")
+
     def to_pandas(self) -> Any:
         """Give the masses with their coordinates, for pandas.
 
@@ -285,14 +345,8 @@ class Result(Displayed):
         exact = cells_behind(exact_result(self._problem)).on_grid
         (drawn,) = self._cells.on_grid.parts
         # A drawn cell's exact mass is a product, with a factor from each independent part.
-        masses = (drawn.weights > 0).astype(float)
-        for part in exact.parts:
-            firsts = (cells.flat[0] for cells in part.cells)
-            rows = np.array([drawn.cells[a] - i for a, i in zip(part.axes, firsts, strict=True)])
-            shape = part.weights.shape
-            masses *= ((rows.T >= 0) & np.less(rows.T, shape)).all(axis=1)
-            masses *= part.weights.flat[np.ravel_multi_index(tuple(rows), shape, "clip")]
-        return max(0.0, exact.total - float(masses.sum()))
+        masses = reduce(mul, (part.listed().at(drawn) for part in exact.parts), drawn.weights > 0)
+        return max(0.0, exact.total - float(np.sum(masses)))
 
     @cached_property
     def _cells(self) -> CellResult:
@@ -337,6 +391,13 @@ def exact_result(problem: Problem) -> Result:
     """The classical result, as a product over its independent groups of axes."""
     reference = Reference(problem.statement)
     groups = list(map(reference.exact, reference.independent_axes()))
-    acceptance = math.exp(sum(group.log_evidence for group in groups) - problem.model.log_scale)
+    log_evidence = sum(group.log_evidence for group in groups)
+    acceptance = max(math.exp(log_evidence - problem.model.log_scale), LEAST_SHARE)
     found = replace(Distribution.of_exact(groups), acceptance=acceptance)
-    return Result(problem, found, "exact", classical=True)
+    if problem.model.records:
+        chains = tuple(Chain.of_exact(reference.paths(group.axes)) for group in groups)
+        found = replace(found, chains=chains)
+    if problem.record is not None:
+        found = found.at_record(problem.record)
+    log_scale = log_evidence - math.log(acceptance) if acceptance == LEAST_SHARE else None
+    return Result(problem, found, "exact", classical=True, _log_scale=log_scale)

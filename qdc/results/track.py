@@ -38,16 +38,12 @@ class Row:
     log_evidence: float = 0.0  # what this cycle adds
     program: Any = None  # whose circuit ended with this cycle, if one did
     error_bound: float = 0.0  # of the circuit that held this cycle
+    cx: int = 0  # of the circuit that ended with this cycle
     time: object = None  # as the measurements gave it, or else the cycle's number from 1
     grid_error: Array | float = math.nan
     classical: Moments | None = None  # from a classical filter with as many cells
     measured: Array | None = None  # with NaN for an entry that was missed
     expected: Array | None = None  # what the sensor would read at the mean
-
-    @property
-    def cx(self) -> int:
-        """Those of the circuit that ended with this cycle."""
-        return int(self.program.circuit.cx) if self.program else 0
 
     @cached_property
     def moments(self) -> Moments:

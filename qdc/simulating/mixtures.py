@@ -15,6 +15,7 @@ import numpy as np
 from qdc import limits
 from qdc.arrays import Array, bits_for
 from qdc.errors import LimitError
+from qdc.results.paths import Link
 from qdc.simulating.trajectories import Trajectories
 
 KEY_BITS = 62  # The most qubits in a key, which must fit a signed 64-bit integer.
@@ -32,6 +33,18 @@ class Transitions(NamedTuple):
     before: Array
     after: Array
     chances: Array
+
+
+class Stop(NamedTuple):
+    """A mixture's keys at a record, or at the end.
+
+    Attributes:
+        values: For each register, its value in each key.
+        flow: The mass that each key has from each key of the stop before.
+    """
+
+    values: list[Array]
+    flow: Link
 
 
 class Mixture:
@@ -115,10 +128,26 @@ class Mixture:
         after = self._placed(after, dict(enumerate(outputs)))
         self._keys, self.masses = others[product.row] | after[product.col], product.data
 
+    def stop(self, registers: Sequence[Sequence[int]], spent: Sequence[int]) -> Stop:
+        """Note the registers' values, and drop the `spent` qubits. Each key becomes an origin."""
+        flow = self._into_states()
+        values = list(map(self.values, registers))
+        _, self._keys = self._reassign_bits([q for q in spent if q in self._bits], ())
+        self._number_keys()
+        return Stop(values, flow)
+
     def pool(self) -> None:
         """Merge equal keys, and add up their masses."""
         self._keys, same = np.unique(self._keys, return_inverse=True)
         self.masses, self._pool_above = np.bincount(same, self.masses), len(self._keys) // 2
+
+    def _into_states(self) -> Link:
+        """Merge the keys that differ only in their origins, and give the flow into the merged."""
+        self.pool()
+        origins = self._take_origins()
+        self._keys, states = np.unique(self._keys, return_inverse=True)
+        flow, self.masses = Link(origins, states, self.masses), np.bincount(states, self.masses)
+        return flow
 
     def _number_keys(self) -> None:
         """Give each key its place as an *origin*, which the keys that come of it inherit.
@@ -155,6 +184,10 @@ class Shots(Mixture):
     def __init__(self, shots: int, random: np.random.Generator) -> None:
         super().__init__()
         self._keys, self.masses, self._random = np.zeros(shots, int), np.ones(shots), random
+
+    def _into_states(self) -> Link:
+        """Each shot stays a key of its own."""
+        return Link(self._take_origins(), np.arange(len(self.masses)), self.masses)
 
     def draw(self, qubits: Sequence[int], loader: Trajectories) -> None:
         """Add fresh qubits, whose values in each shot are sampled from the loader's gates."""

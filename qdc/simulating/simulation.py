@@ -15,12 +15,14 @@ import numpy as np
 
 from qdc import exporters, limits
 from qdc.errors import LimitError, warn
-from qdc.ir import Circuit, Contract, Gate, Measure, Operation, Reset
+from qdc.ir import Circuit, Gate, Measure, Operation, Reset
 from qdc.ir.boxes import has_steps
+from qdc.ir.circuit import reading_only
 from qdc.ir.graph import components, restricted
 from qdc.ir.simulate import probabilities
-from qdc.results.counts import Batch, NoShotError, cells_of, pooled
-from qdc.results.distribution import Distribution, Marginal, to_cells
+from qdc.results.counts import Batch, NoShotError, cells_of, pooled, read_out
+from qdc.results.distribution import Distribution, Marginal
+from qdc.results.paths import Chain, check_size
 from qdc.results.shots import batches, lot_size
 from qdc.simulating.stages import NotAnAdderError, Stages
 from qdc.simulating.stepwise import Stepwise
@@ -44,6 +46,9 @@ METHODS = {
     "steps": "Each loader, coin and adder ran apart on the simulator, and qdc chained their"
     " probabilities; the simulator never ran the circuit in one piece, and any shots were drawn by"
     " qdc.",
+    "steps and rounds": "The rounds of amplification were matched gate for gate with the gates that"
+    " they amplify, and a formula gave their effect. Each loader, coin and adder ran apart on the"
+    " simulator, and any shots were drawn by qdc.",
     "early measurement": "qdc sampled the exported gates of the wide loaders, measuring each"
     " qubit as soon as it only controlled others. The rest ran apart on the simulator.",
 }
@@ -69,7 +74,8 @@ class Piece:
     def method(self) -> str:
         """The key in `METHODS` of the way that it is cut, or "" if it is not."""
         if isinstance(self.stages, Stepwise):
-            return "early measurement" if self.by_shots else "steps"
+            exact = "steps and rounds" if self.stages.skips_rounds else "steps"
+            return "early measurement" if self.by_shots else exact
         return "stages" if self.stages else ""
 
     @property
@@ -97,11 +103,15 @@ def plan(circuit: Circuit, simulator: str, sampled: bool = False) -> tuple[str, 
 def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None) -> Distribution:
     """Simulate the pieces of a `plan`: the distribution of so many shots, or else the exact one."""
     if shots is None:
-        parts, acceptances = zip(*(_exact(piece, simulator) for piece in pieces), strict=True)
-        return Distribution(parts, math.prod(acceptances))
+        found = [_exact(piece, simulator) for piece in pieces]
+        parts, chains = (
+            sum((own.parts for own in found), ()),
+            sum((own.chains for own in found), ()),
+        )
+        return Distribution(parts, math.prod(own.acceptance for own in found), chains)
     random = np.random.default_rng(seed)
     # Where a piece's exact distribution is found here, its shots are drawn from that.
-    known: dict[int, tuple[Marginal, float]] = {}
+    known: dict[int, Distribution] = {}
     for place, piece in enumerate(pieces):
         if (piece.stages or (simulator == "numpy" and len(pieces) == 1)) and not piece.by_shots:
             # Steps whose values are too many to hold can still be followed shot by shot.
@@ -114,25 +124,25 @@ def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None
     def draw(place: int, count: int) -> Batch:
         """So many shots of one piece."""
         if place in known:
-            return draw_from(*known[place], count, random)
+            return draw_from(known[place], count, random)
         circuit, stages = pieces[place].circuit, pieces[place].stages
         if isinstance(stages, Stepwise):
-            values, counts = stages.outcomes(engine, (count, random))
-            rows = np.stack(list(map(to_cells, circuit.readout, values)), axis=1)
-            return Batch(rows, counts, count - counts.sum())
+            return stages.sample(engine, count, random)
         return cells_of(engine.sample(circuit, count, int(random.integers(2**31))), circuit)
 
     def joined(count: int) -> Batch:
         """Independent components' shots, paired at random."""
-        rows = np.zeros((count, sum(len(piece.axes) for piece in pieces)), int)
+        axes, stops = sum(len(piece.axes) for piece in pieces), len(pieces[0].circuit.readouts)
+        check_size(count, axes, stops)
+        paths = np.zeros((count, axes, stops), int)
         accepted_by = np.zeros(count, int)  # A shot counts only if every piece accepts it.
         for place, piece in enumerate(pieces):
-            cells, counts, _ = draw(place, count)
+            own, counts, _ = draw(place, count)
             accepted = random.permutation(count)[: int(counts.sum())]
-            rows[accepted[:, None], piece.axes] = np.repeat(cells, counts.astype(int), axis=0)
+            paths[accepted[:, None], piece.axes] = np.repeat(own, counts.astype(int), axis=0)
             accepted_by[accepted] += 1
-        rows = rows[accepted_by == len(pieces)]
-        return Batch(rows, np.ones(len(rows)), count - len(rows))
+        paths = paths[accepted_by == len(pieces)]
+        return Batch(paths, np.ones(len(paths)), count - len(paths))
 
     if len(pieces) == 1 and known:
         return pooled([draw(0, shots)])
@@ -147,23 +157,25 @@ def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None
     return pooled(map(joined, lots) if len(pieces) > 1 else (draw(0, count) for count in lots))
 
 
-def draw_from(part: Marginal, acceptance: float, shots: int, random: np.random.Generator) -> Batch:
-    """Draw shots from an exact distribution. Each is accepted with the chance `acceptance`."""
-    accepted = shots if acceptance >= 1 else random.binomial(shots, acceptance)
+def draw_from(exact: Distribution, shots: int, random: np.random.Generator) -> Batch:
+    """Draw shots from an exact distribution of one part."""
+    accepted = shots if exact.acceptance >= 1 else random.binomial(shots, exact.acceptance)
+    if exact.chains:
+        return Batch(exact.chains[0].drawn(accepted, random), np.ones(accepted), shots - accepted)
+    (part,) = exact.parts
     counts = random.multinomial(accepted, (part.weights / part.weights.sum()).ravel())
     hit = np.unravel_index(np.flatnonzero(counts), part.weights.shape)
     rows = np.stack([np.broadcast_to(cells, part.weights.shape)[hit] for cells in part.cells], 1)
-    return Batch(rows, counts[counts > 0], shots - accepted)
+    return Batch(rows[..., None], counts[counts > 0], shots - accepted)
 
 
-def _exact(piece: Piece, simulator: str) -> tuple[Marginal, float]:
-    """The accepted shots' distribution, and their share."""
+def _exact(piece: Piece, simulator: str) -> Distribution:
+    """The accepted shots' distribution, as one part."""
     circuit, engine = piece.circuit, exporters.simulator(simulator)
-    accept = circuit.contract.accept
+    accept, chain = circuit.contract.accept, None
     announce(f"simulating {circuit.width} qubits on {simulator}")
     if isinstance(piece.stages, Stepwise):
-        values, masses = piece.stages.outcomes(engine)
-        found = Marginal(piece.axes, tuple(map(to_cells, circuit.readout, values)), masses)
+        found, chain = piece.stages.outcomes(engine, piece.axes)
     else:
         if piece.stages:
             try:
@@ -174,18 +186,26 @@ def _exact(piece: Piece, simulator: str) -> tuple[Marginal, float]:
             gates = restricted(circuit.deferred().ops, range(circuit.width))
             masses = probabilities(engine.amplitudes(gates), circuit.measured)
         found = Marginal.of_outcomes(piece.axes, circuit.readout, accept, masses)
-    if not accept:
-        return found, 1.0
-    if not (acceptance := float(found.weights.sum())) > 0:
+        if circuit.records and found.weights.any():
+            (outcomes,) = np.nonzero(masses)
+            bits = [(outcomes >> bit & 1).astype(np.uint8) for bit in range(len(circuit.measured))]
+            paths, weights, _ = read_out(np.transpose(bits), masses[outcomes], circuit)
+            chain = Chain.of_paths(piece.axes, paths, weights)
+    if not (acceptance := float(found.weights.sum()) if accept else 1.0) > 0:
         raise NoShotError("the circuit's flags accept no shot; compile again")
-    return replace(found, weights=found.weights / acceptance), acceptance
+    found = replace(found, weights=found.weights / acceptance)
+    return Distribution((found,), acceptance, (chain,) if chain else ())
 
 
 def _planned(piece: Piece, simulator: str, sampled: bool) -> Piece:
     """The piece, with a cut if it is wide and that makes it narrower. Refuses what cannot fit."""
     width: float = piece.circuit.width
     can_cut = exporters.can(simulator, "amplitudes")  # Both kinds of cut need state vectors.
-    if can_cut and has_steps(piece.circuit.ops) and width > _MOST_UNSPLIT:
+    if (
+        can_cut
+        and (has_steps(piece.circuit.ops) or piece.circuit.records)
+        and width > _MOST_UNSPLIT
+    ):
         stepwise = Stepwise.of(piece.circuit.deferred())
         if stepwise.width < width:
             piece, width = replace(piece, stages=stepwise), stepwise.width
@@ -224,8 +244,9 @@ def split(circuit: Circuit) -> list[Piece]:
         circuit = circuit.deferred()
     measured, groups = circuit.measured, list(map(set, components(circuit)))
     flags = {measured[bit] for bit in circuit.contract.accept}
-    # An axis's qubits all lie in one component, so its lowest tells which.
-    read = {axis: measured[rule.bits[0]] for axis, rule in enumerate(circuit.readout) if rule.bits}
+    # An axis's qubits all lie in one component, so any of them tells which.
+    rules = (pair for readout in circuit.readouts for pair in enumerate(readout))
+    read = {axis: measured[rule.bits[0]] for axis, rule in rules if rule.bits}
     owned = [([axis for axis in read if read[axis] in qubits], qubits) for qubits in groups]
     if not (pieces := [(axes, qubits) for axes, qubits in owned if axes]):
         return [Piece(tuple(range(len(circuit.readout))), circuit)]
@@ -251,8 +272,5 @@ def _extract(circuit: Circuit, qubits: list[int], axes: list[int]) -> Piece:
             elif op.qubits[0] in place:
                 yield op.on(place)
 
-    rules = (circuit.readout[axis] for axis in axes)
-    readout = tuple(replace(rule, bits=tuple(bits[bit] for bit in rule.bits)) for rule in rules)
-    accept = tuple(bits[bit] for bit in circuit.contract.accept if bit in bits)
-    component = Circuit(len(qubits), tuple(ops()), readout, contract=Contract(accept=accept))
+    component = replace(reading_only(circuit, axes, bits), width=len(qubits), ops=tuple(ops()))
     return Piece(tuple(axes), component)

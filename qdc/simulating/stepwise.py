@@ -13,18 +13,22 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import compress
+from itertools import chain, compress
 from typing import NamedTuple
 
 import numpy as np
 
 from qdc.arrays import Array, bits_for
+from qdc.errors import LimitError
 from qdc.exporters import Target
 from qdc.ir import IQFT, QFT, Circuit, Gate, Measure, Operation, boxes
 from qdc.ir.graph import restricted
-from qdc.ir.operations import Qubits
+from qdc.ir.operations import Qubits, moved
 from qdc.passes.gates.lowering import lowered
-from qdc.results.counts import NoShotError
+from qdc.results.counts import Batch, NoShotError
+from qdc.results.distribution import Marginal, to_cells
+from qdc.results.paths import Chain, Link, check_size
+from qdc.simulating import rounds
 from qdc.simulating.mixtures import KEY_BITS, Mixture, Shots, Transitions
 from qdc.simulating.stages import NotAnAdderError
 from qdc.simulating.trajectories import Trajectories
@@ -76,18 +80,26 @@ class Stepwise:
 
     pieces: list[_Piece]
     circuit: Circuit
+    skips_rounds: bool = False  # whether it has rounds of amplification that are in no piece
 
     @classmethod
     def of(cls, circuit: Circuit) -> "Stepwise":
         """Cut a static circuit into its pieces."""
-        gates = [op for op in circuit.ops if not isinstance(op, Measure)]
+        whole = rounds.in_one_piece(circuit) if rounds.is_amplified(circuit) else circuit
+        gates = [
+            op
+            for op in (whole or rounds.without_rounds(circuit)).ops
+            if not isinstance(op, Measure)
+        ]
         pieces, used = [], set[int]()
         for box in boxes.pieces(list(_outside_fourier_space(gates))):
             qubits = tuple(sorted(box.qubits, key=lambda qubit: qubit not in used))
             step, inputs = box.ops[-1].part.step, len(used.intersection(qubits))
             pieces.append(_Piece(step, qubits, inputs, restricted(box.ops, qubits)))
             used.update(qubits)
-        return cls(list(_loaded_late(pieces)), circuit)
+        measured, rules = circuit.measured, chain(*circuit.readouts[:-1])
+        recorded = {measured[bit] for rule in rules for bit in rule.bits}
+        return cls(list(_loaded_late(pieces, recorded)), circuit, whole is None)
 
     @property
     def width(self) -> int:
@@ -109,24 +121,36 @@ class Stepwise:
             for place, piece in enumerate(self.pieces)
         }
 
-    def outcomes(
-        self, simulator: Target, shots: tuple[int, np.random.Generator] | None = None
-    ) -> tuple[list[Array], Array]:
-        """Run the pieces in turn: exactly, or for `shots`, a count and its random generator.
+    def outcomes(self, simulator: Target, axes: tuple[int, ...]) -> tuple[Marginal, Chain | None]:
+        """Run the pieces in turn, for the accepted cells' masses, and any records' paths."""
+        mixture = Mixture()
+        cells, flows = _Runner(self, simulator).stops(mixture)
+        masses = mixture.masses
+        if self.skips_rounds and (acceptance := min(1.0, masses.sum())):
+            masses = masses * rounds.checked_rounds(self.circuit).lifted(acceptance) / acceptance
+        final = Marginal(axes, tuple(cells[-1].T), masses)
+        has_paths = len(cells) > 1 and mixture.masses.any()
+        return final, Chain.of_survivors(axes, cells, flows[1:]) if has_paths else None
 
-        Gives an array for each axis with the value of its bits in each outcome, and an array with
-        each outcome's chance or count. Outcomes that a flag rejects are left out.
-        """
-        measured, rules = self.circuit.measured, self.circuit.readout
-        mixture = Shots(*shots) if shots else Mixture()
-        _Runner(self, simulator).run(mixture, range(len(self.pieces)))
-        mixture.pool()
-        values = [mixture.values([measured[bit] for bit in rule.bits]) for rule in rules]
-        return values, mixture.masses
+    def sample(self, simulator: Target, shots: int, random: np.random.Generator) -> Batch:
+        """Run the pieces in turn, for so many shots."""
+        if self.skips_rounds:
+            raise LimitError("amplified gates this wide cannot be sampled; use a coarser grid")
+        check_size(shots, len(self.circuit.readout), len(self.circuit.readouts))
+        cells, flows = _Runner(self, simulator).stops(Shots(shots, random))
+        accepted, paths = np.arange(len(cells[-1])), []
+        for rows, flow in zip(reversed(cells), reversed(flows), strict=True):
+            paths.append(rows[accepted])
+            accepted = flow.before[accepted]
+        return Batch(np.stack(paths[::-1], 2), np.ones(len(accepted)), shots - len(accepted))
 
 
 class _Runner:
-    """Applies a circuit's pieces to mixtures, with tables from one simulator."""
+    """Applies a circuit's pieces to mixtures, with tables from one simulator.
+
+    A record is read once the pieces of the steps before it have run, so that its qubits need not be
+    held to the end. The tables of the later pieces show whether they leave it as it was.
+    """
 
     def __init__(self, stepwise: Stepwise, simulator: Target) -> None:
         self._stepwise, self._pieces, self._simulator = stepwise, stepwise.pieces, simulator
@@ -135,12 +159,50 @@ class _Runner:
         self._last_use = {q: place for place, own in enumerate(self._pieces) for q in own.qubits}
         if not self._flags <= self._last_use.keys():
             raise NoShotError("a flag that no gate touches accepts no shot; compile again")
-        read = (measured[bit] for rule in circuit.readout for bit in rule.bits)
-        self._last_use |= dict.fromkeys(read, len(self._pieces))
+        self._registers = [[moved(rule.bits, measured) for rule in own] for own in circuit.readouts]
+        self._ends = [*self._record_ends(), len(self._pieces)]  # the pieces before each stop
+        # For each qubit that is read out, the last stop that reads it.
+        stops = enumerate(self._registers)
+        self._last_stop = {q: stop for stop, registers in stops for q in chain(*registers)}
+        self._unread = set(self._last_stop)  # those that a stop has still to read
+        self._recorded: set[int] = set()
         self._tables: dict[tuple[object, ...], Transitions] = {}  # Equal gates share one.
 
-    def run(self, mixture: Mixture, places: range) -> None:
-        """Apply the pieces at these places."""
+    def stops(self, mixture: Mixture) -> tuple[list[Array], list[Link]]:
+        """Run the pieces. For each record and the end: the keys' cells, and the flow to them."""
+        cells, flows, done = [], [], 0
+        for stop, readout in enumerate(self._stepwise.circuit.readouts):
+            self._run(mixture, range(done, self._ends[stop]))
+            done = self._ends[stop]
+            qubits = list(chain(*self._registers[stop]))
+            self._unread -= {q for q in qubits if self._last_stop[q] == stop}
+            spent = [q for q in qubits if not self._is_needed(q, done)]
+            values, flow = mixture.stop(self._registers[stop], spent)
+            cells.append(np.stack(list(map(to_cells, readout, values)), axis=1))
+            flows.append(flow)
+            self._recorded.update(qubits)
+        return cells, flows
+
+    def _is_needed(self, qubit: int, done: int) -> bool:
+        """Whether a qubit is still needed, once so many pieces have run."""
+        return qubit in self._unread or self._last_use.get(qubit, -1) >= done
+
+    def _record_ends(self) -> Iterator[int]:
+        """For each record, how many pieces run before it is read."""
+        places: dict[int, list[int]] = defaultdict(list)
+        for place, piece in enumerate(self._pieces):
+            for qubit in piece.qubits:
+                places[qubit].append(place)
+        end = 0
+        for (step, _), registers in zip(
+            self._stepwise.circuit.records, self._registers, strict=False
+        ):
+            for first, *later in filter(None, (places[qubit] for qubit in chain(*registers))):
+                earlier = (place for place in later if self._pieces[place].step <= step)
+                end = max(end, 1 + max(earlier, default=first))
+            yield end
+
+    def _run(self, mixture: Mixture, places: range) -> None:
         while places:
             group, inputs = self._group(places, mixture)
             if len(group) > 1:
@@ -182,10 +244,21 @@ class _Runner:
             if certain := mixture.take_certain(piece.qubits[: piece.inputs]):
                 piece = piece.given(certain)
             qubits = list(enumerate(piece.qubits))
-            kept = {bit: qubit for bit, qubit in qubits if self._last_use[qubit] != place}
+            kept = {bit: qubit for bit, qubit in qubits if self._is_needed(qubit, place + 1)}
             # A flag is checked by the last piece that acts on it.
             flags = sum(1 << bit for bit, q in qubits if q in self._flags and bit not in kept)
-            mixture.apply(piece.qubits[: piece.inputs], kept, self._table(piece), flags)
+            table = self._table(piece)
+            self._check_records(piece, table, certain)
+            mixture.apply(piece.qubits[: piece.inputs], kept, table, flags)
+
+    def _check_records(self, piece: _Piece, table: Transitions, certain: dict[int, int]) -> None:
+        """Raise `NotAnAdderError` if the piece changes a qubit that a record has been read from."""
+        read = sum(1 << bit for bit, qubit in enumerate(piece.qubits) if qubit in self._recorded)
+        ones = sum(certain.get(qubit, 0) << bit for bit, qubit in enumerate(piece.qubits))
+        if table.chances[((table.before | ones) ^ table.after) & read > 0].sum() > _MOST_LEAK:
+            raise NotAnAdderError(
+                f"the gates of step {piece.step} change an earlier record; compile again"
+            )
 
     def _table(self, piece: _Piece) -> Transitions:
         gates = (op for op in piece.gates.flat() if isinstance(op, Gate))
@@ -195,11 +268,11 @@ class _Runner:
         return self._tables[key]
 
 
-def _loaded_late(pieces: list[_Piece]) -> Iterator[_Piece]:
-    """A loader waits for the first piece that reads it, which keeps the mixture small."""
+def _loaded_late(pieces: list[_Piece], recorded: set[int]) -> Iterator[_Piece]:
+    """A loader that no record reads waits for its first reader, which keeps the mixture small."""
     waiting: list[_Piece] = []
     for piece in pieces:
-        if not piece.inputs:
+        if not piece.inputs and recorded.isdisjoint(piece.qubits):
             waiting.append(piece)
             continue
         due = [not set(loader.qubits).isdisjoint(piece.qubits) for loader in waiting]

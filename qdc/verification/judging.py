@@ -25,6 +25,7 @@ from qdc.support.progress import announce
 from qdc.verification.diagnosis import REVERSED, diagnose
 from qdc.verification.verdict import Check, Findings
 
+_ON_PATHS = "Each record and each pair of neighbours was compared, but not the whole path at once."
 _TAKEN_AS_EXACT = (
     "the numbers sum to 1, so they were judged as exact probabilities; if they are the frequencies"
     " of N shots, add --shots N (shots= in Python)"
@@ -98,7 +99,7 @@ class _Judge:
             self.exact: Comparison | TwoSamples = Comparison(program.problem, entangled)
         except LimitError:
             # No array holds the exact result. It can still be sampled, if it has no updates.
-            if program.problem.statement.has_updates:
+            if program.problem.statement.has_updates or program.circuit.records:
                 raise
             announce("drawing from the exact result")
             self.exact = TwoSamples(program.problem)
@@ -108,13 +109,20 @@ class _Judge:
         exact, readout = self.exact, self.program.circuit.readout
         tv, limit = exact.distance(found), self.program.error_bound + ROUNDING
         passed, notes = tv <= limit, []
-        if self.shots:
-            accepted = max(1, round(self.shots * found.acceptance))
+        accepted = max(1, round(self.shots * found.acceptance)) if self.shots else None
+        on_paths = (
+            list(exact.on_paths(found, accepted, limit)) if isinstance(exact, Comparison) else []
+        )
+        if accepted:
             limit, passed = exact.test_shots(found, accepted, limit)
         if not passed and tv <= limit:
             notes.append("a marginal or a moment is beyond its own, tighter limit")
         if not passed and isinstance(exact, Comparison):
             notes.append(diagnose(found, exact, readout, self.program.problem.grid, limit))
+        if failed := next((test for test in on_paths if test.distance > test.limit), None):
+            notes.append(f"{failed.name} is off by {failed.distance:.2g}, over {failed.limit:.2g}")
+        if not accepted:  # With shots, each test has a limit of its own.
+            tv = max([tv, *(test.distance for test in on_paths)])
         note = "; ".join(notes) or self._acceptance_fault(found.acceptance)
         passed = passed and not note
         status = "passed" if passed else "FAILED"
@@ -123,8 +131,9 @@ class _Judge:
     def findings(self, checks: list[Check], gap: float | None, worst: Result | None) -> Findings:
         """The checks, with the exact result's figures. `gap` is the simulators' disagreement."""
         figures = self.exact.off_grid, self.exact.unchanged, self.exact.groups
-        notes = (two_samples.NOT_COVERED,) if isinstance(self.exact, TwoSamples) else ()
-        return Findings(tuple(checks), self.shots, gap, *figures, worst, notes=notes)
+        notes = [two_samples.NOT_COVERED] if isinstance(self.exact, TwoSamples) else []
+        notes += [_ON_PATHS] if self.program.circuit.records else []
+        return Findings(tuple(checks), self.shots, gap, *figures, worst, notes=tuple(notes))
 
     def _acceptance_fault(self, found: float) -> str:
         """A note if the accepted share belies the report or the evidence, or else nothing."""

@@ -43,7 +43,7 @@ def _with_readout(theirs: Circuit, ours: Circuit) -> Circuit:
             f"the circuit measures {len(bits)} classical bits, {brief(bits)}, and this program has"
             f" bits 0 to {len(ours.measured) - 1}; {_CURE}"
         )
-    return replace(theirs, readout=ours.readout, contract=ours.contract)
+    return replace(theirs, readout=ours.readout, records=ours.records, contract=ours.contract)
 
 
 def _of_an_sdk(circuit: object, bits: int) -> tuple[str, object]:

@@ -102,7 +102,7 @@ def _probe(
     measures = map(ir.Measure, sum(registers, ()) + contract.flags, count())
     statement = replace(statement, state=state, steps=() if frequencies else statement.steps)
     problem = Problem.of(statement, block.options.tolerance)
-    acceptance = problem.model.acceptance * math.exp(problem.model.log_scale - contract.log_scale)
+    acceptance = math.exp(problem.log_evidence - contract.log_scale)
     measuring = ir.Contract(accept=accept, acceptance=acceptance, log_scale=contract.log_scale)
     ops = (*before, *block.circuit.ops, *after, *measures)
     circuit = ir.Circuit(block.circuit.width, ops, readout, contract=measuring)

@@ -17,8 +17,14 @@ STEPS = [qdc.Diffuse([1, 2, 1]), qdc.Update("normal(2, 1)"), qdc.Advect(offset=0
 
 
 def by_pieces(circuit, shots=None):
-    (values,), masses = Stepwise.of(circuit).outcomes(NUMPY, shots)
-    return np.bincount(values, masses, 1 << len(circuit.readout[0].bits))
+    (rule,), stepwise = circuit.readout, Stepwise.of(circuit)
+    if shots:
+        paths, masses, _ = stepwise.sample(NUMPY, *shots)
+        cells = paths[:, 0, -1]
+    else:
+        found, _ = stepwise.outcomes(NUMPY, (0,))
+        (cells,), masses = found.cells, found.weights
+    return np.bincount(cells - rule.offset, masses, 1 << len(rule.bits))
 
 
 def whole(circuit):

@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import compress
 
 import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array
 from qdc.ir.assembly import Assembly
+from qdc.ir.densities import Density
 from qdc.ir.operations import Coin
 from qdc.ir.patch import Patch
 from qdc.ir.steps.base import Bounds, CellStep, Operands
+from qdc.ir.steps.convolution import Convolution
 from qdc.ir.steps.numerals import Numeral, Spelling, coin_by_coin
 from qdc.ir.steps.operators import Axes, Cells, Transfer, Ways, moduli_of
 from qdc.ir.steps.reading import Reading
@@ -25,6 +28,7 @@ class Jump(CellStep):
     offsets: Array  # a row for each outcome, with a column for each of `axes`
     kernels: Array  # rows of the outcomes' chances
     rows: Patch  # each cell's row of `kernels`; off its box, the nearest cell's holds
+    lands: Patch | None = None  # a box that is known to hold the mass afterwards, on some axes
 
     @property
     def reads(self) -> set[int]:
@@ -58,6 +62,8 @@ class Jump(CellStep):
     def reach(self, bounds: Bounds, periods: Sequence[int]) -> Bounds:
         for axis, offsets in zip(self.axes, self.offsets.T, strict=True):
             low, high = bounds.low[axis] + offsets.min(), bounds.high[axis] + offsets.max()
+            if self.lands and not periods[axis]:
+                low, high = self.lands.cells[axis].min(), self.lands.cells[axis].max()
             bounds = bounds.along(axis, low, high)
         return bounds
 
@@ -78,3 +84,33 @@ class Jump(CellStep):
             )
         draws = zip(self.axes, spelling.registers(coins), strict=True)
         return {axis: [*assembly.operands[axis], draw] for axis, draw in draws}
+
+
+def transition(
+    number: int, offsets: Array, kernels: Array, box: Patch, lands: Patch | None = None
+) -> CellStep:
+    """The plainest step that adds a draw from each cell's own kernel.
+
+    A table costs gates for each of its cells, so it keeps only the axes that its kernels depend on,
+    and only the offsets that some kernel has. Kernels that are all the same are a noise.
+
+    Args:
+        number: That of the user's step.
+        offsets: A row for each outcome, with a column for each of the grid's axes.
+        kernels: For each cell of `box`, in order, a row of the outcomes' chances.
+        box: The cells. Its masses do not matter.
+        lands: As for `Jump`.
+    """
+    possible = kernels.any(axis=0)
+    offsets = offsets[possible]
+    kernels, rows = np.unique(kernels[:, possible], axis=0, return_inverse=True)
+    if len(kernels) == 1:
+        masses = np.zeros(np.ptp(offsets, axis=0) + 1)
+        masses[*(offsets - offsets.min(axis=0)).T] = kernels[0]
+        return Convolution(number, Density.of(masses), tuple(offsets.min(axis=0).tolist()))
+    rows = rows.reshape(box.masses.shape)
+    varies = [bool(np.diff(rows, axis=place).any()) for place in range(rows.ndim)]
+    rows = rows[tuple(slice(None) if own else 0 for own in varies)]
+    by_cell = Patch(tuple(compress(box.axes, varies)), tuple(compress(box.start, varies)), rows)
+    axes = tuple(np.flatnonzero(offsets.any(axis=0)).tolist())
+    return Jump(number, axes, offsets[:, axes], kernels, by_cell, lands)

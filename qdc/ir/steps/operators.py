@@ -11,15 +11,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import product
 from operator import iadd, mul
-from typing import Generic, NamedTuple, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from qdc import limits
 from qdc.arrays import Array, is_power_of_two
-from qdc.errors import LimitError
+from qdc.errors import InputError, LimitError
 from qdc.ir.convolution import convolved
 from qdc.ir.patch import Patch
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Axes: TypeAlias = tuple[int, ...]
 # For some axes, their cells, shaped so that they broadcast against each other.
@@ -70,6 +73,10 @@ class Operator(ABC, Generic[Part]):
         """For each cell, the share of its mass that is not rejected."""
         return 1.0
 
+    def matrix(self) -> tuple["csr_array", Patch]:
+        """The map with a row for each cell, and the box of the cells that its columns stand for."""
+        raise InputError("looking ahead cannot steer a step of this kind; use --updates reject")
+
     @abstractmethod
     def forward(self, masses: Array, within: float, *, signed: bool = False) -> Patch:
         """The masses after the step, `within` an error. `signed` ones may be negative."""
@@ -95,6 +102,22 @@ class Convolving(Operator[Patch]):
         for kernel in self._kernels:
             values = convolved(values, kernel.mirrored(), within=within).on_rings(self.moduli)
         return values.on_box(self.box.start, self.box.masses.shape)
+
+    def matrix(self) -> tuple["csr_array", Patch]:
+        cells, parts = self.box.cells, dict[Axes, Ways]()
+        for kernel in self._kernels:
+            offsets, chances = (
+                np.argwhere(kernel.masses) + kernel.start,
+                kernel.masses[kernel.masses != 0],
+            )
+            parts[kernel.axes] = [
+                (
+                    tuple(cells[axis] + by for axis, by in zip(kernel.axes, offset, strict=True)),
+                    chance,
+                )
+                for offset, chance in zip(offsets, chances, strict=True)
+            ]
+        return Transfer(self.box, self.moduli, parts).matrix()
 
     @cached_property
     def _kernels(self) -> list[Patch]:
@@ -134,12 +157,47 @@ class Transfer(Operator[Ways]):
         start, shape, ways = self._routes
         size = math.prod(shape)
         moved = (np.bincount(to, (masses * chance).ravel(), size) for to, chance in ways)
-        return Patch(self.box.axes, start, reduce(iadd, moved).reshape(shape))
+        return Patch(self.box.axes, start, reduce(iadd, moved, np.zeros(size)).reshape(shape))
 
     def backward(self, values: Patch, within: float) -> Array:
         start, shape, ways = self._routes
         landed, before = values.on_box(start, shape).ravel(), self.box.masses.shape
         return np.asarray(sum(landed[to].reshape(before) * chance for to, chance in ways))
+
+    def matrix(self) -> tuple["csr_array", Patch]:
+        from scipy.sparse import csr_array
+
+        (start, shape, ways), cells = self._routes, self.box.masses
+        limits.check_cells([cells.size, len(ways)], "the table of a step")
+        chances = np.ravel([np.broadcast_to(chance, cells.shape) for _, chance in ways])
+        places = np.tile(np.arange(cells.size), len(ways)), np.ravel([to for to, _ in ways])
+        landings = Patch(self.box.axes, start, np.broadcast_to(0.0, shape))
+        return csr_array((chances, places), (cells.size, landings.masses.size)), landings
+
+    def misses(self, axes: Axes, ways: Ways) -> Ways:
+        """By how much other ways miss those of a part, for each cell and each landing."""
+        both = [*ways, *((to, -chance) for to, chance in self.parts[axes])]
+        shape = np.broadcast_shapes(*{np.shape(a) for to, chance in both for a in (*to, chance)})
+        cells, chances = (
+            np.empty((len(axes), len(both), *shape), int),
+            np.empty((len(both), *shape)),
+        )
+        for way, (to, chance) in enumerate(both):
+            chances[way] = chance
+            for place, axis in enumerate(axes):
+                cells[place, way] = (
+                    to[place] % self.moduli[axis] if self.moduli[axis] else to[place]
+                )
+        order = np.lexsort(cells, axis=0)
+        cells, chances = (
+            np.take_along_axis(cells, order[None], 1),
+            np.take_along_axis(chances, order, 0),
+        )
+        # Ways to one place are now neighbours, and the last of them takes their sum.
+        for way, is_same in enumerate((cells[:, 1:] == cells[:, :-1]).all(axis=0)):
+            chances[way + 1] += chances[way] * is_same
+            chances[way] *= ~is_same
+        return [(tuple(cells[:, way]), np.abs(chance)) for way, chance in enumerate(chances)]
 
     @cached_property
     def _routes(self) -> _Routes:

@@ -129,7 +129,8 @@ class Shift:
         operands = [] if self.axis in reading.axes else list(before)
         for axis, register in reading.by_axis.items():
             used = {qubit: weight for qubit in register.qubits if (weight := next(weights))}
-            added = Register(0, tuple(used.values()), tuple(used), borrowed=axis != self.axis)
+            is_needed = axis != self.axis or before[0].borrowed
+            added = Register(0, tuple(used.values()), tuple(used), borrowed=is_needed)
             if axis == self.axis:
                 operands.insert(0, added)
             elif used:

@@ -11,6 +11,7 @@ from qdc.model.steps.advect import Advect as Advect
 from qdc.model.steps.base import Step as Step
 from qdc.model.steps.diffuse import Diffuse as Diffuse
 from qdc.model.steps.observe import Observe as Observe
+from qdc.model.steps.record import Record as Record
 from qdc.model.steps.transition import Switch as Switch
 from qdc.model.steps.transition import Transition as Transition
 from qdc.model.steps.update import Update as Update

@@ -9,7 +9,7 @@ from qdc.arrays import Array
 from qdc.model.motions import Motion
 from qdc.model.statement import Tabulated
 from qdc.reference.fields import Field, check_size
-from qdc.reference.steps.base import After, ExactStep
+from qdc.reference.steps.base import After, ExactStep, Spread
 
 
 class ExactMotion(ExactStep[Motion]):
@@ -32,6 +32,16 @@ class ExactMotion(ExactStep[Motion]):
             arrived = np.bincount(flat, share * field.masses[occupied], masses.size)
             masses += arrived.reshape(masses.shape)
         return After(Field(field.axes, start.astype(int), masses))
+
+    def spread(self, cells: Array, axes: tuple[int, ...]) -> Spread:
+        """To the corners of the unit box that each cell lands in."""
+        landed = self._destinations(cells, axes)[:, None]
+        below = np.floor(landed)
+        is_shared = np.asarray((landed > below).any(axis=(0, 1)))
+        sides = ((0, 1) if shared else (0,) for shared in is_shared)
+        corners = np.array(list(product(*sides)))
+        shares = np.where(corners, landed - below, 1 - (landed - below)).prod(axis=2)
+        return Spread.of(below.astype(int) + corners, shares)
 
     def ties(self) -> Iterable[Iterable[int]]:
         """The pairs of axes that the matrix links, or all axes if there are other moves."""

@@ -6,6 +6,7 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from qdc import limits
 from qdc.arrays import Array
 from qdc.errors import LimitError
 from qdc.model.statement import Stated, Statement
@@ -22,6 +23,22 @@ class After(NamedTuple):
     accepted: float = 1.0  # the share of the shots, if the likelihood's peak accepts them all
     peak: float = 1.0
     log_scale: float = 0.0  # of a further factor of the evidence, which a float may not hold
+
+
+class Spread(NamedTuple):
+    """Where the mass of some cells goes. Each array has a row for each cell and landing."""
+
+    sources: Array  # the place of the cell among those asked about
+    landings: Array
+    shares: Array
+
+    @classmethod
+    def of(cls, landings: Array, shares: Array) -> "Spread":
+        """From arrays with as many landings for each cell, of which some may have no share."""
+        taken = np.broadcast_to(shares, landings.shape[:2]) > 0
+        return cls(
+            np.nonzero(taken)[0], landings[taken], np.broadcast_to(shares, taken.shape)[taken]
+        )
 
 
 class ExactStep(ABC, Generic[S]):
@@ -46,6 +63,19 @@ class ExactStep(ABC, Generic[S]):
     def ties(self) -> Iterable[Iterable[int]]:
         """Groups of axes that the step makes dependent. By default, all of them."""
         return [range(len(self.grid.cells))]
+
+    def spread(self, cells: Array, axes: tuple[int, ...]) -> Spread:
+        """Where the step sends the mass of each row of cells. An update is never asked.
+
+        By default `after` is run on one cell at a time, which is slow.
+        """
+        parts = []
+        for place, cell in enumerate(cells):
+            point = Field(axes, cell, np.ones((1,) * len(axes)))
+            field = self.after(point, limits.DENSE_CELLS, 0.0).field
+            landings, shares = field.occupied
+            parts.append((np.full(len(shares), place), landings, shares))
+        return Spread(*map(np.concatenate, zip(*parts, strict=True)))
 
     def terms(self) -> list[Term]:
         """The independent draws that the step adds, if it is a noise."""

@@ -11,13 +11,14 @@ from functools import cached_property
 
 import numpy as np
 
+from qdc import limits
 from qdc.arrays import Array
 from qdc.model.noise import Noise
 from qdc.reference.densities import Term
 from qdc.reference.fields import Field, check_size, product_of
 from qdc.reference.noises import noise_terms
 from qdc.reference.sampling import draw
-from qdc.reference.steps.base import After, ExactStep
+from qdc.reference.steps.base import After, ExactStep, Spread
 
 # A direct sum may take this many products, over this many cells of the sparser array. Tuned.
 _DIRECT_WORK, _DIRECT_TAPS = 2e8, 2500
@@ -35,6 +36,12 @@ class ExactNoise(ExactStep[Noise]):
         for term in (term for term in self._terms if term.axes[0] in field.axes):
             field = _convolved(field, product_of([term], field.axes), most, faintest)
         return After(field)
+
+    def spread(self, cells: Array, axes: tuple[int, ...]) -> Spread:
+        """By each offset of the noise."""
+        offsets, shares = product_of(self._terms, axes).occupied
+        limits.check_cells([len(cells), len(offsets)], "the exact paths")
+        return Spread.of(cells[:, None] + offsets, shares)
 
     def ties(self) -> Iterable[Iterable[int]]:
         """The axes of each term."""

@@ -8,7 +8,7 @@ from qdc.arrays import Array
 from qdc.model.statement import Tabulated
 from qdc.model.transitions import Kernels
 from qdc.reference.fields import Field, check_size
-from qdc.reference.steps.base import After, ExactStep
+from qdc.reference.steps.base import After, ExactStep, Spread
 
 
 class ExactKernels(ExactStep[Kernels]):
@@ -34,6 +34,18 @@ class ExactKernels(ExactStep[Kernels]):
             moving[occupied] = field.masses[occupied] * shares
             masses[tuple(map(slice, offset, np.add(offset, moving.shape)))] += moving
         return After(Field(field.axes, field.start - lengths // 2, masses))
+
+    def spread(self, cells: Array, axes: tuple[int, ...]) -> Spread:
+        """By each offset of each cell's kernel."""
+        (tied,) = self.ties()
+        if set(tied).isdisjoint(axes):
+            return Spread.of(cells[:, None], np.ones(1))
+        on_all_axes = np.zeros((len(cells), len(self.grid.cells)), int)
+        on_all_axes[:, axes] = cells
+        kernels = self._at(on_all_axes)
+        lengths = np.take(kernels.shape[1:], axes)
+        offsets = np.argwhere(np.ones(lengths)) - lengths // 2
+        return Spread.of(cells[:, None] + offsets, kernels.reshape(len(cells), -1))
 
     def ties(self) -> Iterable[Iterable[int]]:
         """The axes along which a table has several cells or offsets. A function ties them all."""
