@@ -518,7 +518,8 @@ def _pipeline(
     if passes is None:
         adder = "qft" if is_walk else options.adder
         keywords = {name: getattr(options, name) for name in _PIPELINE_OPTIONS}
-        listed = pipeline(options.level, **keywords | {"adder": adder})
+        keywords["adder"] = adder
+        listed = pipeline(options.level, **keywords)
         tries_ripple = (options.minimise, options.adder) == ("t", "qft")
         ran = replace(options, adder="auto") if tries_ripple else options
     else:

@@ -59,6 +59,12 @@ class Group:
             self._ways[number].clear()
             del self._fronts[number + 1 :]
 
+    def learn(self) -> None:
+        """Let each stage take in what the trials have shown."""
+        for stage in self._round_of:
+            if stage.learn():
+                self.forget(stage)
+
     def settle(self) -> None:
         """Let no stage offer anything that is still to be fitted."""
         for stage in self._round_of:

@@ -17,6 +17,7 @@ from qdc.ir import Factor
 from qdc.ir.steps import CellStep, Convolution, Jump, Move, Reflection, Weighting
 from qdc.ir.steps.recording import Recording
 from qdc.passes.steps.base import Scoring, Settings, Stage
+from qdc.passes.steps.experience import Experience
 from qdc.passes.steps.jumping import Draws
 from qdc.passes.steps.keeping import Keep
 from qdc.passes.steps.loading import Load
@@ -56,6 +57,8 @@ class _Scheduler:
         self.rounds: list[list[_Maker]] = [[]]
         self._shared = scoring, settings
         self._model, self._steps, self._axes = scoring.model, scoring.model.steps, set(axes)
+        jumps = sum(isinstance(step, Jump) for step in self._steps)
+        self._experience = Experience(jumps, scoring.budget)
         self._waiting: list[_Waiting] = []
         self._smoothed: set[int] = set()  # the axes that a noise has been added to
         # For each axis:
@@ -132,7 +135,9 @@ class _Scheduler:
             for axis in sorted(self._axes):
                 yield _Waiting((), partial(Keep, *self._shared, position, axis))
         elif isinstance(step, Jump) and changed:
-            yield _Waiting(step.axes, partial(Draws, *self._shared, position, step))
+            yield _Waiting(
+                step.axes, partial(Draws, *self._shared, position, step, self._experience)
+            )
         elif isinstance(step, Reflection) and changed:
             yield _Waiting((step.axis,), partial(Reflect, *self._shared, position, step))
         elif (step.reads | step.changes) & self._axes:

@@ -5,7 +5,8 @@ built only once the cheapest plan holds them. A plan's own error is an estimate 
 part as if the others were exact. The certificate is the proof, from all the gates together.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ _DOMINANT, _STRAGGLING = 0.1, 0.01
 # Shares of what is left of the progress bar, since nobody knows how many turns a search will take.
 # They are for planning, for building, and for building more if that is a plan's whole cost. Tuned.
 _PLANNING, _BUILDING, _BUILDING_ALL = 0.1, 0.15, 0.6
+_TRIALS = 3  # tables of one kind, whose fits tell what the others will cost
 _TIGHTENING = 0.95  # of the plans' allowance, after each certificate that fails for no known cause
 
 
@@ -48,7 +50,7 @@ def search(groups: Sequence[Group], budget: float, aim: float) -> Certified | No
     allowance, proven = aim, None  # A proven plan may still move the moments too far.
     while front := _planned(groups, budget):
         picks = list(front.picks(front.cheapest(allowance)))
-        if changed := _build(groups, picks):
+        if changed := _try_out(groups, picks) or _build(groups, picks):
             _forget(groups, changed)
             continue
         certified = certify(groups, picks)
@@ -87,6 +89,24 @@ def certify(groups: Sequence[Group], picks: Sequence[Pick]) -> Certified:
 def _planned(groups: Sequence[Group], budget: float) -> Plans:
     with portion(_PLANNING * left()):
         return combine([group.plans() for group in divided(groups)], budget)
+
+
+def _try_out(groups: Sequence[Group], picks: Sequence[Pick]) -> list[Pick]:
+    """Build a few picks of each kind that is still to be tried, from all along the model."""
+    by_kind: dict[Hashable, list[Pick]] = defaultdict(list)
+    for pick in picks:
+        if not pick.candidate.built and (kind := pick.stage.trial(pick.candidate)):
+            by_kind[kind].append(pick)
+    due = [
+        own[place]
+        for own in by_kind.values()
+        for place in sorted({(2 * k + 1) * len(own) // (2 * _TRIALS) for k in range(_TRIALS)})
+    ]
+    for pick in due:
+        pick.stage.build(pick.candidate, pick.layout)
+    for group in groups if due else ():
+        group.learn()
+    return due
 
 
 def _build(groups: Sequence[Group], picks: Sequence[Pick]) -> list[Pick]:

@@ -35,12 +35,16 @@ class Loaded(NamedTuple):
 
 
 class Moved(NamedTuple):
-    """Along some axes, a step sends cells to `part`. No cell's mass is off by more than `worst`."""
+    """Along some axes, a step sends cells to `part`. No cell's mass is off by more than `worst`.
+
+    `mean` is how far the cells' masses are off under `Forecast.weights`, if that is known.
+    """
 
     position: int
     axes: Axes
     part: Callable[[Cells], Ways]
     worst: float
+    mean: float | None = None
 
 
 class Weighed(NamedTuple):

@@ -150,6 +150,9 @@ class DenseForecast(Forecast):
         is_late = position >= max(self._updates, default=0)
         if isinstance(effect, Wrapped) and is_late and not self._influences:
             return self.windows(position, effect.axis).outside(effect.width, effect.offset)
+        is_all_seen = is_late and position > self._first_record and not self._influences
+        if isinstance(effect, Moved) and effect.mean is not None and is_all_seen:
+            return effect.mean
         before, after = self._masses[position - 1], self._masses[position]
         return max(self._charges(effect, before, after))
 

@@ -5,7 +5,7 @@ with a cost, an error, and the *layout* of registers that it leaves to the next 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
@@ -99,6 +99,14 @@ class Stage(ABC, Generic[C]):
     def build(self, candidate: C, layout: Layout) -> None:
         """From now on offer, in place of an unbuilt candidate, those that building it gives."""
         raise NotImplementedError
+
+    def trial(self, candidate: C) -> Hashable:
+        """For an unbuilt candidate, its kind if a few of that kind should be built first."""
+        return None
+
+    def learn(self) -> bool:
+        """Take in what the trials have shown. May that change the offers?"""
+        return False
 
     def settle(self) -> bool:
         """From now on offer nothing that is still to be fitted. Does that change the offers?"""

@@ -3,22 +3,30 @@
 They spell either the offset, which a sum then adds, or the new cell itself, which needs no adder.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from qdc import limits
-from qdc.arrays import Array, bits_for
+from qdc.arrays import Array
 from qdc.ir.assembly import Assembly
 from qdc.ir.operations import Qubits
 from qdc.ir.register import Register
 from qdc.ir.steps import Jump
-from qdc.ir.steps.numerals import Numeral, Spelling, coin_by_coin, joint_of
+from qdc.ir.steps.numerals import (
+    Numeral,
+    Spelling,
+    coin_by_coin,
+    joint_of,
+    last_has_three_values,
+    with_draft,
+)
 from qdc.ir.steps.operators import Cells, Ways
 from qdc.ir.steps.reading import Reading
 from qdc.passes.scoring.base import Effect, Moved
 from qdc.passes.steps.base import Candidate, Layout, Scoring, Settings
+from qdc.passes.steps.experience import Experience
 from qdc.passes.steps.tables import Lookup, Table, Tossing
 
 _CLIPPED = (0, 0.3)  # of a stage's allowance: the mass whose draws may be cut to a narrower range
@@ -34,12 +42,23 @@ class Draw(Table):
     joint: Array  # of `chances`
     misspelled: Array  # for each branch, the chance of a draw that the spelling cannot hold
 
+    @property
+    def kind(self) -> Hashable:
+        return self.anew, self.spelling.is_drafted
+
 
 class Draws(Lookup[Draw]):
     """The stage for a transition."""
 
-    def __init__(self, scoring: Scoring, settings: Settings, position: int, jump: Jump) -> None:
-        super().__init__(scoring, settings, position, jump.rows.axes)
+    def __init__(
+        self,
+        scoring: Scoring,
+        settings: Settings,
+        position: int,
+        jump: Jump,
+        experience: Experience,
+    ) -> None:
+        super().__init__(scoring, settings, position, jump.rows.axes, experience)
         self._jump = jump
 
     def emit(self, candidate: Tossing[Draw], assembly: Assembly) -> None:
@@ -68,10 +87,12 @@ class Draws(Lookup[Draw]):
             return
         cells = reading.cells(controls)
         chances = jump.chances(cells, self.model.periods)
-        fewest_for_offsets = None
+        weights, fewest_for_offsets = chances * masses, None
         for anew in dict.fromkeys([frozenset[int](), frozenset(jump.reads & jump.changes)]):
             values = [
-                self._on_ring(axis, offsets[:, None] + (cells[axis] if axis in anew else 0))
+                self._on_ring(
+                    axis, offsets[:, None] + (cells[axis] if axis in anew else 0), weights
+                )
                 for axis, offsets in zip(jump.axes, jump.offsets.T, strict=True)
             ]
             for spelling in dict.fromkeys(self._spellings(values, chances, masses)):
@@ -88,6 +109,8 @@ class Draws(Lookup[Draw]):
                 for numeral, own in zip(spelling.numerals, values, strict=True):
                     is_held &= numeral.low + numeral.pitch * numeral.nearest(own) == own
                 misspelled = (chances * ~is_held).sum(axis=0)
+                if last_has_three_values(joint) and spelling.numerals[-1].width == 2:
+                    spelling, joint = spelling._replace(is_drafted=True), with_draft(joint)
                 wanted, reached = coin_by_coin(joint)
                 yield Draw(
                     reading=reading,
@@ -102,11 +125,16 @@ class Draws(Lookup[Draw]):
                     misspelled=misspelled,
                 )
 
-    def _on_ring(self, axis: int, values: Array) -> Array:
-        """Values that would take more bits than their ring has are brought onto its first lap."""
-        modulus = self.model.moduli[axis]
-        is_too_wide = modulus and bits_for(np.ptp(values) + 1) > bits_for(modulus)
-        return values % modulus if is_too_wide else values
+    def _on_ring(self, axis: int, values: Array, weights: Array) -> Array:
+        """Values on a ring, from its first lap on, and within one lap if they are that wide."""
+        if not (modulus := self.model.moduli[axis]):
+            return values
+        if np.ptp(values) < modulus:
+            return np.asarray(values - values.min() // modulus * modulus)
+        # The ring is cut open opposite the mass, so that a narrower numeral may hold most of that.
+        turn = np.angle((weights * np.exp(2j * np.pi * values / modulus)).sum()) / (2 * np.pi)
+        lowest = round((turn - 0.5) * modulus) % modulus
+        return np.asarray((values - lowest) % modulus + lowest)
 
     def _spellings(self, values: list[Array], chances: Array, masses: Array) -> Iterator[Spelling]:
         """One for all the draws, and then for those that matter, if that saves a coin."""
@@ -139,7 +167,13 @@ class Draws(Lookup[Draw]):
             return built + [(to, chance * ~held) for to, chance in jump.ways(cells, model.periods)]
 
         misses = np.abs(joint - table.joint).sum(axis=0) / 2 + table.misspelled
-        return Moved(self.position, jump.axes, ways, min(1.0, float(misses.max())))
+        return Moved(
+            self.position,
+            jump.axes,
+            ways,
+            min(1.0, float(misses.max())),
+            float(table.masses @ misses),
+        )
 
 
 def _numeral_for(values: Array, weights: Array, cut: float) -> Numeral:

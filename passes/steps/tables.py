@@ -10,7 +10,7 @@ A candidate must be within the whole `budget`. Fits aim at the `allowance`, one 
 """
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -26,6 +26,7 @@ from qdc.ir.steps.reading import Reading
 from qdc.passes.objective import Resources
 from qdc.passes.scoring.base import Effect
 from qdc.passes.steps.base import Candidate, Layout, Offer, Scoring, Settings, Stage
+from qdc.passes.steps.experience import Experience
 from qdc.passes.synthesis import coins
 from qdc.passes.synthesis.coins import Toss
 
@@ -55,6 +56,11 @@ class Table:
     exact: bool  # whether these chances carry out the step on every branch
     # If each coin is also controlled by those before it: on each of its branches, their chance.
     reached: Sequence[Array] = ()
+
+    @property
+    def kind(self) -> Hashable:
+        """Tables of one kind cost about the same multiple of their estimates."""
+        return type(self).__name__
 
     def masses_at(self, coin: int) -> Array:
         """What an error on each branch of one coin counts for."""
@@ -91,12 +97,19 @@ class Lookup(Stage[Any], Generic[T]):
     """A stage whose candidates are `Tossing`s. A subclass says which tables would serve."""
 
     def __init__(
-        self, scoring: Scoring, settings: Settings, position: int, reads: Sequence[int]
+        self,
+        scoring: Scoring,
+        settings: Settings,
+        position: int,
+        reads: Sequence[int],
+        experience: Experience | None = None,
     ) -> None:
         super().__init__(scoring, settings, position)
         self._reads, self._builds = reads, 0
+        self._experience = experience or Experience(1, scoring.budget)
         self._observed = (0.0, 0.0)  # the cost and the error that a fit has been seen to have
         self._known: dict[Reading, list[Tossing[T]]] = {}
+        self._effects: dict[Tossing[T], Effect] = {}
 
     @abstractmethod
     def _tables(self, reading: Reading) -> Iterator[T]:
@@ -127,8 +140,11 @@ class Lookup(Stage[Any], Generic[T]):
                 after[table] = self._after(table, layout)
             # After a fit or two, no estimate is taken to be better than those really were.
             trusted_builds = 1 if len(table.controls) >= _WIDE else 2
-            is_trusted = candidate.built or self._builds < trusted_builds
-            least_cost, least_error = (0, 0) if is_trusted else self._observed
+            least_cost, least_error = 0.0, 0.0
+            if not candidate.built:
+                least_cost, least_error = self._experience.expected(table.kind, candidate.cost)
+                if self._builds >= trusted_builds and not least_cost:
+                    least_cost, least_error = self._observed
             yield Offer(candidate, max(candidate.error, least_error), after[table], least_cost)
 
     def build(self, candidate: Tossing[T], layout: Layout) -> None:
@@ -155,14 +171,27 @@ class Lookup(Stage[Any], Generic[T]):
             self._known[table.reading].append(found)
             if found.error <= allowance / _TYPICAL:
                 self._observed = found.cost, found.error
+        known = (own for own in self._known[table.reading] if own.table is table)
+        costs = (own.cost for own in known if own.error <= self._experience.error)
+        self._experience.note(table.kind, candidate.cost, min(costs, default=0))
+
+    def trial(self, candidate: Tossing[T]) -> Hashable:
+        return candidate.table.kind if self._experience.lacks(candidate.table.kind) else None
+
+    def learn(self) -> bool:
+        self._experience.conclude()
+        return True
 
     def settle(self) -> bool:
         had_builds, self._builds = self._builds < _BUILDS, _BUILDS
         return had_builds
 
     def effect(self, candidate: Tossing[T]) -> Effect:
-        real = [coins.chances_of(own.ops(), bits_for(len(own.chances))) for own in candidate.tosses]
-        return self._rounded_effect(candidate.table, real)
+        if candidate not in self._effects:  # A search may certify many plans that share it.
+            tosses = candidate.tosses
+            real = [coins.chances_of(own.ops(), bits_for(len(own.chances))) for own in tosses]
+            self._effects[candidate] = self._rounded_effect(candidate.table, real)
+        return self._effects[candidate]
 
     def _fits(self, wanted: Array, masses: Array) -> Iterator[Toss]:
         """Numerical fits give long chains of any angles, so they only serve to save CX."""
@@ -204,7 +233,10 @@ class Lookup(Stage[Any], Generic[T]):
 
     def _first(self, table: T) -> Iterator[Tossing[T]]:
         """The exact coins, and an estimate for fitted ones if those might be cheaper."""
-        tosses = [coins.exactly(own, table.possible(c)) for c, own in enumerate(table.chances)]
+        tosses = [
+            coins.exactly(wanted, table.possible(coin), elsewhere=False)
+            for coin, wanted in enumerate(table.chances)
+        ]
         yield (exact := self._built(table, tosses))
         estimate = 0.0
         for coin, toss in enumerate(tosses):

@@ -51,11 +51,14 @@ def chances_of(ops: Iterable[Operation], controls: int) -> Array:
     return np.asarray(masses[1] / masses.sum(axis=0))
 
 
-def exactly(chances: Array, occupied: Array) -> Toss:
-    """A coin that is exact on the branches where `occupied` is true, and arbitrary elsewhere."""
+def exactly(chances: Array, occupied: Array, *, elsewhere: bool = True) -> Toss:
+    """A coin that is exact on the branches where `occupied` is true, and arbitrary on the others.
+
+    Its chances on those take a simulation, and are found only if they are wanted `elsewhere`.
+    """
     count = bits_for(len(chances))
     ops = tuple(multiplexed(count, list(range(count)), occupied, _angles(chances), sparse=True))
-    actual = chances if occupied.all() else chances_of(ops, count)
+    actual = chances_of(ops, count) if elsewhere and not occupied.all() else chances
     return Toss(sum(op.cx for op in ops), lambda: ops, actual)
 
 

@@ -35,18 +35,23 @@ class Numeral(NamedTuple):
 
 
 class Spelling(NamedTuple):
-    """A numeral for each axis. They are tossed in turn, each from its highest bit down."""
+    """A numeral for each axis. They are tossed in turn, each from its highest bit down.
+
+    If it `is_drafted`, one more coin comes before the last, and stands for nothing: see
+    `with_draft`.
+    """
 
     numerals: tuple[Numeral, ...]
+    is_drafted: bool = False
 
     @property
     def width(self) -> int:
         """The number of coins."""
-        return sum(numeral.width for numeral in self.numerals)
+        return sum(numeral.width for numeral in self.numerals) + self.is_drafted
 
     def registers(self, coins: Qubits) -> list[Register]:
         """For each axis, the register that these coins make."""
-        registers = []
+        registers, coins = [], coins[:-2] + coins[-1:] if self.is_drafted else coins
         for low, pitch, width in self.numerals:
             registers.append(Register.binary(low, coins[:width][::-1], pitch))
             coins = coins[width:]
@@ -73,6 +78,25 @@ class Spelling(NamedTuple):
                 outcomes |= (nearest >> bit & 1) << coin
         places = (outcomes * branches + np.arange(branches)).ravel()
         return np.bincount(places, chances.ravel(), branches << self.width).reshape(-1, branches)
+
+
+def last_has_three_values(joint: Array) -> bool:
+    """Whether the last two coins are never both 1."""
+    return len(joint) >= 4 and not np.split(joint, 4)[-1].any()
+
+
+def with_draft(joint: Array) -> Array:
+    """The joint table with a *draft* before the last coin, if that is 0 where the one before is 1.
+
+    The draft is tossed as if the one before were 0, which halves its table. The last coin is then
+    an AND of the two, and takes a few gates however many cells there are.
+    """
+    neither, first, second, _ = np.split(joint, 4)
+    heads = np.divide(second, neither + second, np.zeros_like(second), where=second > 0)
+    never = np.zeros_like(first)
+    return np.concatenate(
+        [neither, first * (1 - heads), never, first * heads, never, never, second, never]
+    )
 
 
 def coin_by_coin(joint: Array) -> tuple[list[Array], list[Array]]:
