@@ -118,17 +118,29 @@ class DenseForecast(Forecast):
         return self._find_error(effect) if effect else 0.0
 
     def certify(self, effects: Sequence[Effect]) -> Certificate:
-        """Parts are swapped in step by step. Loaders that have only a bound go last."""
+        """Parts are swapped in step by step. Loaders that have only a bound go last.
+
+        The parts that a record sees in full go before all those, from the last one back. So each is
+        charged on the exact masses, and a path that has gone astray is not charged again.
+        """
         by_position: dict[int, list[tuple[int, Inexact]]] = {}
         for place, effect in sorted(enumerate(effects), key=lambda e: isinstance(e[1], Wrapped)):
             if effect and not (isinstance(effect, Loaded) and effect.masses is None):
                 by_position.setdefault(effect.position, []).append((place, effect))
         terms, blame, after = [0.0] * len(effects), [0.0] * len(effects), self._masses[-1]
         for position in range(len(self._model.steps)):
+            parts, is_seen = by_position.get(position, ()), self._is_seen_in_full(position)
+            if is_seen and not self._influences:  # Nothing is left for the masses as built to tell.
+                for place, effect in parts:
+                    terms[place] = blame[place] = self._find_error(effect)
+                continue
             before, swaps = after, list[Swap]()
             after = self._advanced(position, before)
-            for place, effect in by_position.get(position, ()):
+            for place, effect in parts:
                 terms[place], moments = self._charges(effect, before, after, swaps)
+                if is_seen:
+                    exact = self._masses[position - 1], self._masses[position]
+                    terms[place], _ = self._charges(effect, *exact)
                 blame[place] = max(terms[place], moments)
                 if isinstance(effect, Wrapped):
                     after = self._wrapped(effect, after)
@@ -142,15 +154,22 @@ class DenseForecast(Forecast):
         if any(effects):
             terms[int(np.argmax(terms))] += self._stray
         last = len(self._model.steps) - 1
-        keeps_moments = self._moment_charge(last, after, after - self._masses[last]) <= self._budget
+        moved = (
+            self._moment_charge(last, after, after - self._masses[last]) if self._influences else 0
+        )
+        keeps_moments = moved <= self._budget
         return Certificate(terms, acceptance, () if keeps_moments else blame)
+
+    def _is_seen_in_full(self, position: int) -> bool:
+        """Whether a step follows a record and every update, so that each miss is a wrong path."""
+        return position > max([self._first_record, *self._updates[-1:]])
 
     def _find_error(self, effect: Inexact) -> float:
         position = effect.position
         is_late = position >= max(self._updates, default=0)
         if isinstance(effect, Wrapped) and is_late and not self._influences:
             return self.windows(position, effect.axis).outside(effect.width, effect.offset)
-        is_all_seen = is_late and position > self._first_record and not self._influences
+        is_all_seen = self._is_seen_in_full(position) and not self._influences
         if isinstance(effect, Moved) and effect.mean is not None and is_all_seen:
             return effect.mean
         before, after = self._masses[position - 1], self._masses[position]

@@ -14,16 +14,21 @@ _OPTIMISM = 0.95  # of what the trials suggest, so that a close rival is still f
 
 
 class Experience:
-    """Shared by so many like stages, which share the `budget` too."""
+    """Shared by so many like stages, which share the `budget` too.
+
+    Attributes:
+        is_wanted: Whether the stages are many enough for trials.
+        error: An equal share of the budget.
+    """
 
     def __init__(self, stages: int, budget: float) -> None:
-        self._is_wanted, self.error = stages >= _FEWEST_STAGES, budget / max(stages, 1)
+        self.is_wanted, self.error = stages >= _FEWEST_STAGES, budget / max(stages, 1)
         self._ratios: dict[Hashable, list[float]] = defaultdict(list)
         self._factors: dict[Hashable, float] = {}
 
     def lacks(self, kind: Hashable) -> bool:
         """Whether tables of a kind are still to be tried."""
-        return self._is_wanted and kind not in self._factors
+        return self.is_wanted and kind not in self._factors
 
     def note(self, kind: Hashable, estimate: float, cost: float) -> None:
         """Take note of what a table costs, at an equal share of the budget."""

@@ -12,6 +12,8 @@ A candidate must be within the whole `budget`. Fits aim at the `allowance`, one 
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product, starmap
+from operator import itemgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -32,9 +34,8 @@ from qdc.passes.synthesis.coins import Toss
 
 _BUILDS = 4  # tables that one stage may fit
 _WIDE = 8  # controls, from which a fit takes seconds, so that estimates are trusted only once
-_MOST_INEXACT = (
-    5  # of independent coins, only so many are fitted; each doubles the outcomes to score
-)
+_FEW_BRANCHES = 64  # up to so many, exact coins take no time to find
+_MOST_INEXACT = 5  # independent coins that are fitted; each doubles the outcomes to score
 _CX_PER_BRANCH = 0.25  # in the estimate, for each branch that holds mass
 _LARGEST_ESTIMATE = 0.8  # of an exact coin's CX
 _SEEDS_APART = 8  # so that the fits of two seeds share no start
@@ -92,6 +93,9 @@ class _Coins(NamedTuple):
     miss: float
     tosses: tuple[Toss, ...]
 
+    def followed_by(self, later: "_Coins") -> "_Coins":
+        return _Coins(self.cx + later.cx, self.miss + later.miss, self.tosses + later.tosses)
+
 
 class Lookup(Stage[Any], Generic[T]):
     """A stage whose candidates are `Tossing`s. A subclass says which tables would serve."""
@@ -129,12 +133,17 @@ class Lookup(Stage[Any], Generic[T]):
             self._known[reading] = [
                 c for table in self._tables(reading) for c in self._first(table)
             ]
-        after: dict[T, Layout] = {}
-        for candidate in self._known[reading]:
+        known, after = self._known[reading], dict[T, Layout]()
+        if self._builds >= _BUILDS:
+            tables = dict.fromkeys(own.table for own in known if own.error <= self.scoring.budget)
+            known[:] = [own for own in known if own.built]
+            if not any(own.error <= self.scoring.allowance for own in known):
+                known += [
+                    self._exact(t) for t in tables if all(own.table is not t for own in known)
+                ]
+        for candidate in known:
             table = candidate.table
-            if candidate.error > self.scoring.budget or (
-                self._builds >= _BUILDS and not candidate.built
-            ):
+            if candidate.error > self.scoring.budget:
                 continue
             if table not in after:
                 after[table] = self._after(table, layout)
@@ -157,12 +166,8 @@ class Lookup(Stage[Any], Generic[T]):
             ways, masses = [coins.exactly(wanted, table.possible(coin))], table.masses_at(coin)
             if coin < _MOST_INEXACT or table.reached:
                 ways += self._fits(wanted, masses)
-            rated = [(way, masses @ np.abs(way.chances - wanted)) for way in ways]
-            front = _front(
-                _Coins(first.cx + way.cx, first.miss + miss, (*first.tosses, way))
-                for first in front
-                for way, miss in rated
-            )
+            rated = (_Coins(w.cx, float(masses @ np.abs(w.chances - wanted)), (w,)) for w in ways)
+            front = _front(starmap(_Coins.followed_by, product(front, _front(rated, 1))))
         for _, miss, tosses in reversed(front):
             if miss > _MOST_HIDDEN * allowance:
                 break
@@ -171,7 +176,8 @@ class Lookup(Stage[Any], Generic[T]):
             self._known[table.reading].append(found)
             if found.error <= allowance / _TYPICAL:
                 self._observed = found.cost, found.error
-        known = (own for own in self._known[table.reading] if own.table is table)
+        if not (known := [own for own in self._known[table.reading] if own.table is table]):
+            self._known[table.reading].append(self._exact(table))
         costs = (own.cost for own in known if own.error <= self._experience.error)
         self._experience.note(table.kind, candidate.cost, min(costs, default=0))
 
@@ -232,21 +238,34 @@ class Lookup(Stage[Any], Generic[T]):
         return masses if masses.any() else masses + 1 / len(masses)
 
     def _first(self, table: T) -> Iterator[Tossing[T]]:
-        """The exact coins, and an estimate for fitted ones if those might be cheaper."""
+        """The exact coins, and an estimate for fitted ones if those might be cheaper.
+
+        A long model weighs thousands of tables, so there even the exact coins of a wide one wait.
+        """
+        if self._experience.is_wanted and table.chances and len(table.chances[-1]) > _FEW_BRANCHES:
+            error = self.forecast.error(self._rounded_effect(table, table.chances))
+            cost = self._estimate(table, map(len, table.chances))
+            yield Tossing(cost=cost, built=False, table=table, error=error)
+            return
+        yield (exact := self._exact(table))
+        if (cost := self._estimate(table, (toss.cx for toss in exact.tosses))) < exact.cost:
+            yield Tossing(cost=cost, built=False, table=table, error=exact.error)
+
+    def _estimate(self, table: T, exact_cx: Iterable[int]) -> float:
+        estimate = 0.0
+        for coin, cx in enumerate(exact_cx):
+            # The branches that remain once the lightest, up to half the allowance, are given up.
+            heavy = (np.cumsum(np.sort(table.masses_at(coin))) > self.scoring.allowance / 2).sum()
+            fitted = max(len(table.controls), _CX_PER_BRANCH * heavy)
+            estimate += min(cx, fitted, max(1, _LARGEST_ESTIMATE * cx))
+        return self.settings.objective.price(Resources.of_rotations(estimate, len(table.chances)))
+
+    def _exact(self, table: T) -> Tossing[T]:
         tosses = [
             coins.exactly(wanted, table.possible(coin), elsewhere=False)
             for coin, wanted in enumerate(table.chances)
         ]
-        yield (exact := self._built(table, tosses))
-        estimate = 0.0
-        for coin, toss in enumerate(tosses):
-            # The branches that remain once the lightest, up to half the allowance, are given up.
-            heavy = (np.cumsum(np.sort(table.masses_at(coin))) > self.scoring.allowance / 2).sum()
-            fitted = max(len(table.controls), _CX_PER_BRANCH * heavy)
-            estimate += min(toss.cx, fitted, max(1, _LARGEST_ESTIMATE * toss.cx))
-        cost = self.settings.objective.price(Resources.of_rotations(estimate, len(table.chances)))
-        if cost < exact.cost:
-            yield Tossing(cost=cost, built=False, table=table, error=exact.error)
+        return self._built(table, tosses)
 
     def _built(self, table: T, tosses: Sequence[Toss]) -> Tossing[T]:
         resources = Resources.of_rotations(sum(toss.cx for toss in tosses), len(tosses))
@@ -279,10 +298,10 @@ class Lookup(Stage[Any], Generic[T]):
         return effect
 
 
-def _front(options: Iterable[_Coins]) -> list[_Coins]:
-    """Cheapest first, each clearly more accurate than the one before."""
+def _front(options: Iterable[_Coins], better: float = _CLEARLY_BETTER) -> list[_Coins]:
+    """Cheapest first, each with less than the share `better` of the miss of the one before."""
     kept: list[_Coins] = []
-    for option in sorted(options, key=lambda option: (option.cx, option.miss)):
-        if not kept or option.miss < _CLEARLY_BETTER * kept[-1].miss:
+    for option in sorted(options, key=itemgetter(0, 1)):
+        if not kept or option.miss < better * kept[-1].miss:
             kept.append(option)
     return kept
