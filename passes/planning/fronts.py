@@ -9,6 +9,7 @@ rounds, and the plans up to that round are all kept.
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from itertools import islice, pairwise
 from typing import Any
 
@@ -36,6 +37,7 @@ class Group:
         self.forecast, self._budget = scoring.forecast, scoring.budget
         self._rounds = schedule(scoring, settings, axes)
         self._round_of = {stage: n for n, stages in enumerate(self._rounds) for stage in stages}
+        self._pinned: dict[int, int] = {}  # by round, the layout before it in the last plan
         self._least_errors: dict[Candidate, float] = {}
         beam = _BEAM_EFFORT // (len(self._rounds) or 1)
         self._beam = min(_WIDEST_BEAM, max(_NARROWEST_BEAM, beam))
@@ -59,6 +61,12 @@ class Group:
             self._ways[number].clear()
             del self._fronts[number + 1 :]
 
+    def pin(self, picks: Iterable[Pick]) -> None:
+        """Keep a plan's layouts in the beam, so that the fits which are made for it stay usable."""
+        for pick in picks:
+            if pick.stage in self and self._rounds[self._round_of[pick.stage]][0] is pick.stage:
+                self._pinned[self._round_of[pick.stage]] = self._numbers[pick.layout]
+
     def learn(self) -> None:
         """Let each stage take in what the trials have shown."""
         for stage in self._round_of:
@@ -81,7 +89,7 @@ class Group:
             front = self._fronts[number]
             ways = self._through_round(number, front.labels[front.runs()].tolist())
             front = front.joined(ways, np.arange(len(ways)), self._budget)
-            self._fronts.append(self._narrowed(front))
+            self._fronts.append(self._narrowed(front, self._pinned.get(number + 1)))
         return self._fronts[-1]
 
     def _through_round(self, number: int, layouts: list[int]) -> list[Plans]:
@@ -127,7 +135,7 @@ class Group:
             self._layouts.append(layout)
         return number
 
-    def _narrowed(self, front: Plans) -> Plans:
+    def _narrowed(self, front: Plans, pinned: int | None) -> Plans:
         """Keep the most accurate layout, and then the most promising at each allowance in turn.
 
         Layouts in Fourier space are ranked apart, since they have already paid for a QFT.
@@ -149,7 +157,7 @@ class Group:
             for wanted in ((0, 1) if 0 < spectral.sum() < len(layouts) else (0,))
         ]
         ranked = np.transpose(rankings)[: self._beam].ravel().tolist()
-        is_kept = np.zeros(len(layouts), bool)
+        is_kept = np.asarray(front.labels[starts] == pinned)
         is_kept[list(islice(dict.fromkeys([surest, *ranked]), self._beam))] = True
         return front[np.flatnonzero(is_kept.repeat(np.diff(starts, append=len(front))))]
 

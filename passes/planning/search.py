@@ -50,6 +50,8 @@ def search(groups: Sequence[Group], budget: float, aim: float) -> Certified | No
     allowance, proven = aim, None  # A proven plan may still move the moments too far.
     while front := _planned(groups, budget):
         picks = list(front.picks(front.cheapest(allowance)))
+        for group in groups:
+            group.pin(picks)
         if changed := _try_out(groups, picks) or _build(groups, picks):
             _forget(groups, changed)
             continue

@@ -10,6 +10,7 @@ from collections.abc import Hashable
 from statistics import geometric_mean
 
 _FEWEST_STAGES = 6  # with fewer like stages, trials save nothing
+_HASTY_STAGES = 40  # from here on, half the time is worth a few per cent of the CX
 _OPTIMISM = 0.95  # of what the trials suggest, so that a close rival is still fitted
 
 
@@ -18,11 +19,13 @@ class Experience:
 
     Attributes:
         is_wanted: Whether the stages are many enough for trials.
+        is_hasty: Whether they are so many that each is fitted only once, and quickly.
         error: An equal share of the budget.
     """
 
     def __init__(self, stages: int, budget: float) -> None:
         self.is_wanted, self.error = stages >= _FEWEST_STAGES, budget / max(stages, 1)
+        self.is_hasty = stages >= _HASTY_STAGES
         self._ratios: dict[Hashable, list[float]] = defaultdict(list)
         self._factors: dict[Hashable, float] = {}
 

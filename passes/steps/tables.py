@@ -111,6 +111,7 @@ class Lookup(Stage[Any], Generic[T]):
         super().__init__(scoring, settings, position)
         self._reads, self._builds = reads, 0
         self._experience = experience or Experience(1, scoring.budget)
+        self._most_builds = 1 if self._experience.is_hasty else _BUILDS
         self._observed = (0.0, 0.0)  # the cost and the error that a fit has been seen to have
         self._known: dict[Reading, list[Tossing[T]]] = {}
         self._effects: dict[Tossing[T], Effect] = {}
@@ -134,13 +135,10 @@ class Lookup(Stage[Any], Generic[T]):
                 c for table in self._tables(reading) for c in self._first(table)
             ]
         known, after = self._known[reading], dict[T, Layout]()
-        if self._builds >= _BUILDS:
-            tables = dict.fromkeys(own.table for own in known if own.error <= self.scoring.budget)
+        if self._builds >= self._most_builds and not all(own.built for own in known):
+            tables = [own.table for own in known if own.table.exact]
             known[:] = [own for own in known if own.built]
-            if not any(own.error <= self.scoring.allowance for own in known):
-                known += [
-                    self._exact(t) for t in tables if all(own.table is not t for own in known)
-                ]
+            known += [] if known else map(self._exact, tables[:1])
         for candidate in known:
             table = candidate.table
             if candidate.error > self.scoring.budget:
@@ -159,7 +157,7 @@ class Lookup(Stage[Any], Generic[T]):
     def build(self, candidate: Tossing[T], layout: Layout) -> None:
         """Fit each coin, and score the sets of coins from the closest on, until one fails."""
         table, allowance = candidate.table, self.scoring.allowance
-        self._builds += 1
+        self._builds += not self._experience.lacks(table.kind)
         self._known[table.reading].remove(candidate)
         front = [_Coins(0, 0.0, ())]
         for coin, wanted in enumerate(table.chances):
@@ -189,7 +187,7 @@ class Lookup(Stage[Any], Generic[T]):
         return True
 
     def settle(self) -> bool:
-        had_builds, self._builds = self._builds < _BUILDS, _BUILDS
+        had_builds, self._builds = self._builds < self._most_builds, self._most_builds
         return had_builds
 
     def effect(self, candidate: Tossing[T]) -> Effect:
@@ -207,7 +205,11 @@ class Lookup(Stage[Any], Generic[T]):
             return
         for start in range(settings.effort.coin_starts):
             yield from coins.approximations(
-                wanted, masses, enough, _SEEDS_APART * settings.seed + start
+                wanted,
+                masses,
+                enough,
+                _SEEDS_APART * settings.seed + start,
+                self._experience.is_hasty,
             )
 
     def _tossed(self, candidate: Tossing[T], assembly: Assembly, role: Role) -> Qubits:

@@ -30,6 +30,7 @@ _POLE = 1.05
 # Between two refits, a chain grows by one CZ for each so many that it has. So it takes only a few
 # refits at nearly its full length, where they are slow. A patient fit has the second pace. Tuned.
 _PACE, _PATIENT_PACE = (Patience(12, stall=0.95), 14), (Patience(20, stall=0.98), 24)
+_HASTY_PACE = Patience(12, stall=0.95), 8
 # What the best CZ to follow a new one would gain counts for this share of that one's own gain.
 _FORESIGHT = 0.8
 
@@ -185,17 +186,21 @@ def signs_of(controls: Sequence[int], branches: Array) -> Array:
 
 
 @replayed
-def grow(signs: Array, wanted: MatchChances, seed: int, patient: float) -> Iterator[CZChain]:
+def grow(
+    signs: Array, wanted: MatchChances, seed: int, patient: float, hasty: bool = False
+) -> Iterator[CZChain]:
     """Fitted chains with more and more CZ, without end: the caller stops at one that will do.
 
     While the chain has fewer than `patient` CZ, it grows more slowly, and each refit has more time.
+    A `hasty` one grows faster.
     """
     random, misfit = np.random.default_rng(seed), 1.0
     # Start near |+>, where the probability is most sensitive to the angles.
     first = xy_rotations(random.normal([0, np.pi / 2], 0.3, (1, 2)))
     chain = CZChain(signs, np.zeros(0, int), first)
     while True:
-        patience, cz_per_new_cz = _PATIENT_PACE if len(chain.controls) < patient else _PACE
+        pace = _HASTY_PACE if hasty else _PACE
+        patience, cz_per_new_cz = _PATIENT_PACE if len(chain.controls) < patient else pace
         chain, misfit = refit(chain, wanted, patience, near=misfit)
         yield chain
         count = max(1, len(chain.controls) // cz_per_new_cz)

@@ -63,12 +63,13 @@ def exactly(chances: Array, occupied: Array, *, elsewhere: bool = True) -> Toss:
 
 
 def approximations(
-    chances: Array, masses: Array, enough: float, seed: int | None
+    chances: Array, masses: Array, enough: float, seed: int | None, hasty: bool = False
 ) -> Iterator[Toss]:
     """The exact coin, and then ever closer approximations until their error is within `enough`.
 
     The Walsh series come first, and then the fits that are cheaper than the cheapest good coin so
-    far. `seed` chooses where the fits start, and None leaves them out.
+    far. `seed` chooses where the fits start, and None leaves them out. `hasty` ones grow in
+    longer strides.
     """
     exact = exactly(chances, masses > 0)
     yield exact
@@ -81,7 +82,9 @@ def approximations(
     heavy = masses > enough / len(masses)  # The other branches together hold at most `enough`.
     feasible = enough >= _FINEST_FIT and 0 < heavy.sum() <= _MOST_FITTED_BRANCHES
     if seed is not None and feasible and fewest_cx > 2:
-        yield from _by_fitting(chances, masses, heavy, enough, min(fewest_cx, _LONGEST_FIT), seed)
+        yield from _by_fitting(
+            chances, masses, heavy, enough, min(fewest_cx, _LONGEST_FIT), seed, hasty
+        )
 
 
 def _by_walsh_series(chances: Array, masses: Array, enough: float) -> Iterator[Toss]:
@@ -101,7 +104,7 @@ def _by_walsh_series(chances: Array, masses: Array, enough: float) -> Iterator[T
 
 
 def _by_fitting(
-    chances: Array, masses: Array, heavy: Array, enough: float, longest: int, seed: int
+    chances: Array, masses: Array, heavy: Array, enough: float, longest: int, seed: int, hasty: bool
 ) -> Iterator[Toss]:
     """Chains of fewer than `longest` CZ, fitted on the `heavy` branches alone."""
     count = bits_for(len(chances))
@@ -110,7 +113,7 @@ def _by_fitting(
     wanted = bloch.MatchChances(chances[heavy], masses[heavy])
     if len(controls) < 2:
         return
-    for fit in bloch.grow(signs[:, heavy].copy(), wanted, seed, 0):
+    for fit in bloch.grow(signs[:, heavy].copy(), wanted, seed, 0, hasty):
         if (cx := len(fit.controls)) >= longest:
             return
         actual = (1 - replace(fit, signs=signs).state()).clip(0, 2) / 2  # On every branch.
