@@ -99,8 +99,9 @@ def track(
     usual = _PLANE_CELLS if axis_count(formula) <= 2 else _SPACE_CELLS
     first, grid = following_prior(formula, usual if cells is None else cells, names)
     entries = entries_of(prior.timestamp, transition_model, listed, measurement_model, grid)
+    window = options.pop("window", 1)
     solver = solvers.ByCircuits.of(tolerance=tolerance, **options)
-    found = filtered(following(grid, tolerance), first, entries, solver)
+    found = filtered(following(grid, tolerance), first, entries, solver, window=window)
     states = [
         GaussianStatePrediction(mean, cov, timestamp=seen.timestamp)
         if seen.state_vector is None

@@ -187,7 +187,7 @@ def signs_of(controls: Sequence[int], branches: Array) -> Array:
 
 @replayed
 def grow(
-    signs: Array, wanted: MatchChances, seed: int, patient: float, hasty: bool = False
+    signs: Array, wanted: MatchChances, seed: int, patient: float, hasty: bool
 ) -> Iterator[CZChain]:
     """Fitted chains with more and more CZ, without end: the caller stops at one that will do.
 

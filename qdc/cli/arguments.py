@@ -207,6 +207,11 @@ def _add_filter(parser: argparse.ArgumentParser) -> None:
     purpose = "the columns that the sensor measured, by name or by number from 1"
     add("--columns", type=_listed, default=(), metavar="A[,B...]", help=purpose)
     add("--controls", type=_listed, default=(), metavar="C[,D...]", help="the controls' columns")
+    purpose = (
+        "the cycles in one circuit, which are smoothed together; default 1. Unless --updates says"
+        " otherwise, a window looks ahead if it would accept under 1 shot in 1,000"
+    )
+    add("--window", type=_whole, default=1, metavar="K", help=purpose)
     purpose = "write the track, which is brought up to date after every cycle"
     add("-o", "--output", type=Path, metavar="TRACK.csv", help=purpose)
     purpose = "draw the track beside the classical filter's, as .png, .pdf or .svg"

@@ -36,7 +36,9 @@ def filter_command(args: Namespace) -> int:
         done.append(row)
 
     try:
-        track = filtered(system.grids(solver.tolerance), system.prior, entries, solver, deliver)
+        track = filtered(
+            system.grids(solver.tolerance), system.prior, entries, solver, deliver, args.window
+        )
     except InputError as error:
         if file and done:
             raise InputError(f"{error}. {args.output} has the {len(done)} before it") from None

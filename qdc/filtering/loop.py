@@ -1,5 +1,7 @@
 """The filter's loop: pose a cycle on cells, solve it, and start the next from what came out.
 
+With a window, several cycles are posed and solved at a time, and each is a record of that model.
+
 Two classical filters run beside the real one, and never feed it. One has as many cells, and shows
 how far the circuits drift. The other has more, and shows what the grid itself costs.
 """
@@ -8,8 +10,10 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import count
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,19 +23,25 @@ from qdc.errors import InputError, LimitError, QdcWarning, warn
 from qdc.filtering.belief import Belief, on_lattice
 from qdc.filtering.cycle import Cycle, Posed, RuledOutError
 from qdc.filtering.following import RULED_OUT, Following
+from qdc.filtering.lattice import Lattice
 from qdc.filtering.solvers import Classically, Solver
 from qdc.filtering.spreads import Spread
 from qdc.filtering.staying import Staying
+from qdc.filtering.windows import Window, window
 from qdc.model.likelihoods import NoOverlapError
+from qdc.model.posing import pose
 from qdc.model.problem import Problem
 from qdc.model.sensors import shorter_way
 from qdc.model.survey import grid_error
-from qdc.results.result import cells_behind
-from qdc.results.track import Moments, Row, Track
+from qdc.results.result import Result, cells_behind
+from qdc.results.track import Moments, Row, Track, rows_of
+from qdc.support.checks import whole
 from qdc.support.progress import announce, divided
 from qdc.support.ticker import with_bar
 
 Grids: TypeAlias = Following | Staying
+# The context that names a window's cycle at some place in errors and warnings, or with None all.
+_Naming: TypeAlias = Callable[[int | None], AbstractContextManager[None]]
 
 # In standard deviations: the grid's error, and the circuits' drift, past which there is a warning.
 _NOTABLE_GRID_ERROR, _NOTABLE_DRIFT = 0.03, 0.1
@@ -49,25 +59,63 @@ class Entry(NamedTuple):
     sensor: Callable[[Array], Array] | None = None  # gives rows like `measured`
 
 
+class _Solved(NamedTuple):
+    """A cycle's row, and how far its measurement was from the prediction."""
+
+    row: Row
+    surprise: float
+
+
 @dataclass
 class _Filter:
-    """A belief that is taken through one cycle after another."""
+    """A belief that is taken through one cycle, or one window, after another."""
 
     grids: Grids
     solver: Solver
     belief: Belief
 
-    def step(self, cycle: Cycle) -> tuple[Row, Posed]:
+    def step(
+        self, cycles: Sequence[Cycle], naming: _Naming = lambda _: nullcontext()
+    ) -> list[_Solved]:
+        """`naming` gives the context in which the cycle at a place is scouted."""
+        if len(cycles) == 1:
+            with naming(0):
+                return [self._cycle(*cycles)]
+        posed, scouted = self.window(cycles, naming)
+        with naming(None):
+            statement = pose(posed.state, posed.steps, posed.grid, boundary=posed.boundary)
+            result, program = self.solver(Problem.of(statement, self.solver.tolerance))
+            self._go_on_from(result, Lattice.of(result.grid))
+        *rows, last = rows_of(result.track)
+        rows.append(replace(last, program=program))
+        return [own._replace(row=row) for own, row in zip(scouted, rows, strict=True)]
+
+    def window(self, cycles: Sequence[Cycle], naming: _Naming) -> tuple[Window, list[_Solved]]:
+        """The model of these cycles, and what a classical filter made of each."""
+        scout, beliefs, scouted = replace(self, solver=Classically()), [self.belief], []
+        for place, cycle in enumerate(cycles):
+            with naming(place):
+                scouted += scout.step([cycle])
+            beliefs.append(scout.belief)
+        with naming(None):
+            return window(self.grids, beliefs, cycles), scouted
+
+    def _cycle(self, cycle: Cycle) -> _Solved:
         posed = self.grids.posed(self.belief, cycle)
         result, program = self.solver(_problem(posed, cycle, self.solver.tolerance))
+        self._go_on_from(result, lattice := posed.lattice)
+        evidence = result.log_evidence + posed.log_kept if cycle.reading else 0.0
+        figures = (program, program.error_bound, program.circuit.cx) if program else ()
+        return _Solved(
+            Row(result, lattice.origin, lattice.basis, evidence, *figures), posed.surprise
+        )
+
+    def _go_on_from(self, result: Result, lattice: Lattice) -> None:
         if not result.masses.sum() > 0:
             raise InputError(
                 "all the mass has left the grid; widen it, or give cells= in its place"
             )
-        self.belief = on_lattice(posed.lattice, result.masses)
-        evidence = result.log_evidence + posed.log_kept if cycle.reading else 0.0
-        figures = (program, program.error_bound, program.circuit.cx) if program else ()
-        return Row(result, posed.lattice.origin, posed.lattice.basis, evidence, *figures), posed
+        self.belief = on_lattice(lattice, result.masses)
 
 
 @dataclass
@@ -78,16 +126,16 @@ class _Shadow:
     prior: Spread | Belief
     _filter: _Filter | None = None
 
-    def step(self, cycle: Cycle) -> Moments | None:
+    def step(self, cycles: Sequence[Cycle]) -> Sequence[Moments | None]:
         grids, self.grids = self.grids, None
         with suppress(InputError), warnings.catch_warnings(action="ignore", category=QdcWarning):
             if grids:
                 self._filter = self._filter or _Filter(
                     grids, Classically(), grids.first(self.prior)
                 )
-                moments, self.grids = self._filter.step(cycle)[0].moments, grids
+                moments, self.grids = [own.row.moments for own in self._filter.step(cycles)], grids
                 return moments
-        return None
+        return [None] * len(cycles)
 
 
 @dataclass
@@ -118,6 +166,21 @@ class _Cautions:
             else:
                 warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
+    def naming(self, entries: Sequence[Entry]) -> _Naming:
+        """For a window of these entries."""
+        first = f"the window from {entries[0].place}" if len(entries) > 1 else entries[0].place
+        return lambda place: self.at(first if place is None else entries[place].place)
+
+    def cycles(self, entries: Sequence[Entry]) -> Iterator[Cycle]:
+        for entry in entries:
+            with self.at(entry.place):
+                cycle = entry.cycle()
+            yield cycle
+
+    def give(self) -> None:
+        for _, message in self.worst.values():
+            warn(message)
+
 
 def filtered(
     grids: Grids,
@@ -125,12 +188,14 @@ def filtered(
     entries: Sequence[Entry],
     solver: Solver,
     after_each: Callable[[Row], None] | None = None,
+    window: int = 1,
 ) -> Track:
     """Run a filter. Whatever stops it early has the cycles that were done as its `track`."""
-    rows, cautions = list[Row](), _Cautions()
+    rows, cautions, size = list[Row](), _Cautions(), whole(window, "window", 1, 2**63)
+    windows = [entries[first : first + size] for first in range(0, len(entries), size)]
     try:
         with with_bar("filtering"):
-            for row in _rows(grids, prior, entries, solver, cautions):
+            for row in _rows(grids, prior, windows, solver, cautions):
                 rows.append(row)
                 if after_each:
                     after_each(row)
@@ -139,41 +204,55 @@ def filtered(
         if rows:
             error.add_note(f"This exception's attribute `track` has the first {len(rows)} cycles.")
         raise
-    for _, message in cautions.worst.values():
-        warn(message)
+    cautions.give()
     return Track(tuple(rows), grids.names)
+
+
+def as_one_window(grids: Grids, prior: Spread | Belief, entries: Sequence[Entry]) -> Window:
+    """All the entries as one model."""
+    cautions, start = _Cautions(), _Filter(grids, Classically(), grids.first(prior))
+    posed, _ = start.window(list(cautions.cycles(entries)), cautions.naming(entries))
+    cautions.give()
+    return posed
 
 
 def _rows(
     grids: Grids,
     prior: Spread | Belief,
-    entries: Sequence[Entry],
+    windows: Sequence[Sequence[Entry]],
     solver: Solver,
     cautions: _Cautions,
 ) -> Iterator[Row]:
-    real = _Filter(grids, solver, grids.first(prior))
+    real, numbers = _Filter(grids, solver, grids.first(prior)), count(1)
     is_classical = isinstance(solver, Classically)
     alike, finer = _Shadow(None if is_classical else grids, prior), _Shadow(grids.compared(), prior)
     shared = np.zeros(len(grids.names))
-    for number, entry in enumerate(divided(entries), 1):
-        announce(f"filtering {entry.place}")
-        with cautions.at(entry.place):
-            row, posed = real.step(cycle := entry.cycle())
-            classical = row.moments if is_classical else alike.step(cycle)
-            if callable(cycle.motion) and finer.grids:
-                error = _distance(classical, finer.step(cycle), grids)
+    for entries in divided(windows):
+        announce(f"filtering {entries[0].place}")
+        cycles, naming = list(cautions.cycles(entries)), cautions.naming(entries)
+        solved = real.step(cycles, naming)
+        with naming(None):
+            classical = [own.row.moments for own in solved] if is_classical else alike.step(cycles)
+            if callable(cycles[0].motion) and finer.grids:
+                errors = list(map(partial(_distance, grids=grids), classical, finer.step(cycles)))
             elif isinstance(
                 grids, Staying
             ):  # Steps hold arrays on its cells, and cannot be refined.
-                error, shared = grid_error(cells_behind(row.result).problem.model, shared)
+                error, shared = grid_error(
+                    cells_behind(solved[-1].row.result).problem.model, shared
+                )
+                errors = [error] * len(cycles)
             else:
-                error = _distance(None, None, grids)
-            twice = np.array([row.moments.mean] * 2)  # A function may squeeze a single row.
-            expected = entry.sensor(twice)[0] if entry.sensor else None
-        time = number if entry.time is None else entry.time
-        row = replace(row, time=time, grid_error=error, classical=classical)
-        _review(row, posed, grids, entry.place, cautions)
-        yield replace(row, measured=entry.measured, expected=expected)
+                errors = [_distance(None, None, grids)] * len(cycles)
+        for place, (entry, (row, surprise)) in enumerate(zip(entries, solved, strict=True)):
+            with naming(place):
+                twice = np.array([row.moments.mean] * 2)  # A function may squeeze a single row.
+                expected = entry.sensor(twice)[0] if entry.sensor else None
+            number = next(numbers)
+            time = number if entry.time is None else entry.time
+            row = replace(row, time=time, grid_error=errors[place], classical=classical[place])
+            _review(row, surprise, grids, entry.place, cautions)
+            yield replace(row, measured=entry.measured, expected=expected)
 
 
 def _problem(posed: Posed, cycle: Cycle, tolerance: float) -> Problem:
@@ -202,7 +281,7 @@ def _distance(found: Moments | None, wanted: Moments | None, grids: Grids) -> Ar
     return np.asarray(gaps.max(axis=0) / np.maximum(np.maximum(found.sd, wanted.sd), rounding))
 
 
-def _review(row: Row, posed: Posed, grids: Grids, place: str, cautions: _Cautions) -> None:
+def _review(row: Row, surprise: float, grids: Grids, place: str, cautions: _Cautions) -> None:
     """Note what may have made this row wrong."""
     if (error := np.max(row.grid_error)) > _NOTABLE_GRID_ERROR:
         cautions.add(
@@ -222,12 +301,12 @@ def _review(row: Row, posed: Posed, grids: Grids, place: str, cautions: _Caution
             " tolerance",
             drift,
         )
-    if posed.surprise > _SURPRISING:
+    if surprise > _SURPRISING:
         cautions.add(
-            f"{place}: the measurement is about {posed.surprise:.1f} standard deviations from the"
+            f"{place}: the measurement is about {surprise:.1f} standard deviations from the"
             " prediction, where the grid has dropped the tails, so the track may lag; check it, or"
             " widen the noises",
-            posed.surprise,
+            surprise,
         )
     if isinstance(grids, Staying) and (lost := row.result.lost_mass) > _NOTABLE_LOSS:
         cautions.add(

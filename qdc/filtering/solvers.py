@@ -1,7 +1,7 @@
 """What carries out a filter's cycle: a circuit, or for comparison the classical reference."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from qdc import exporters
 from qdc.compiler import compile_problem
 from qdc.errors import warn
+from qdc.model import cautions
 from qdc.model.problem import Problem
 from qdc.passes.base import Pass
 from qdc.passes.options import Options
@@ -54,12 +55,15 @@ class ByCircuits:
     simulator: object = None
     shots: int | None = None
     seed: int | None = None
+    may_look_ahead: bool = False  # in a window whose updates would reject nearly every shot
     _random: np.random.Generator = field(init=False)  # gives each circuit its seed
 
     @classmethod
     def of(cls, **keywords: Any) -> "ByCircuits":
         """From keywords of `compile` and of `run`, with a filter's defaults for those left out."""
         own = {key: keywords.pop(key) for key in cls.__match_args__ if key in keywords}
+        if keywords.get("updates") is None:
+            keywords["updates"], own["may_look_ahead"] = "reject", own.get("passes") is None
         keywords = {"tolerance": TOLERANCE, "moment_tolerance": MOMENT_TOLERANCE, **keywords}
         if keywords.get("adder") == "walk" and keywords["moment_tolerance"] == MOMENT_TOLERANCE:
             keywords["moment_tolerance"] = None
@@ -87,5 +91,10 @@ class ByCircuits:
         seed = int(self._random.integers(2**63))
         if self._is_emulated:
             return emulator.emulate(problem, self.shots, seed), None
-        program = compile_problem(problem, self.options, self.device, self.passes)
+        options, model = self.options, problem.model
+        if model.records and self.may_look_ahead and model.acceptance < cautions.FEW_ACCEPTED:
+            options = replace(options, updates="lookahead")
+        if model.records and options.updates == "reject" and self.passes is None:
+            cautions.check_acceptance(problem.accepted, options.amplify)
+        program = compile_problem(problem, options, self.device, self.passes)
         return program.run(self.simulator, shots=self.shots, seed=seed), program

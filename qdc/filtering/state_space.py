@@ -6,7 +6,8 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from qdc.filtering.loop import filtered
+from qdc.compiler import Model
+from qdc.filtering.loop import Entry, as_one_window, filtered
 from qdc.filtering.rows import checked_rows
 from qdc.filtering.solvers import MOMENT_TOLERANCE, TOLERANCE, ByCircuits, Classically, Solver
 from qdc.filtering.system import System
@@ -104,6 +105,7 @@ class StateSpace:
         measurements: object,
         controls: object = None,
         *,
+        window: int = 1,
         tolerance: float = TOLERANCE,
         moment_tolerance: float | None = MOMENT_TOLERANCE,
         level: int = 2,
@@ -112,6 +114,8 @@ class StateSpace:
         dynamic: bool = False,
         max_qubits: int | None = None,
         minimise: str = "cx",
+        updates: str | None = None,
+        amplify: bool = False,
         device: object = None,
         passes: Sequence[Pass] | None = None,
         simulator: object = None,
@@ -127,6 +131,8 @@ class StateSpace:
             measurements: A row for each cycle, which is a prediction and then an update: an array,
                 a list, pandas data, or a file's name. NaN or None marks what was not measured.
             controls: One for each row, which the motion takes before that measurement.
+            window: How many cycles one circuit carries out. Each row is given the measurements up
+                to its window's end, so with 1 it is the filtered density, and otherwise smoothed.
             tolerance: The most total variation that each circuit may add.
             moment_tolerance: How far each circuit may move a mean, in standard deviations, and a
                 variance, as a share. None lets them drift. With the walk, the default is None.
@@ -136,6 +142,10 @@ class StateSpace:
             dynamic: Whether a circuit may measure early, and condition gates on the results.
             max_qubits: The most qubits that a circuit may use.
             minimise: What to save: "cx", "depth" or "t".
+            updates: "reject" or "lookahead", as for `Model.compile`. By default a window looks
+                ahead only if rejection would accept under one shot in a thousand. A classical
+                backward pass then does most of the inference.
+            amplify: Whether to lift each circuit's acceptance to 0.99, by amplitude amplification.
             device: A Qiskit backend, or a fake one's name, to route for and to take the noise of.
             passes: A list of passes to run in place of the level's.
             simulator: A simulator's name (the default is "numpy"), or your own engine, as for
@@ -157,15 +167,16 @@ class StateSpace:
             [[5.0]]
         """
         keywords = dict(locals())
-        del keywords["self"], keywords["measurements"], keywords["controls"]
-        return self._run(measurements, controls, ByCircuits.of(**keywords))
+        del keywords["self"], keywords["measurements"], keywords["controls"], keywords["window"]
+        return self._run(measurements, controls, ByCircuits.of(**keywords), window)
 
-    def exact(self, measurements: object, controls: object = None) -> Track:
+    def exact(self, measurements: object, controls: object = None, *, window: int = 1) -> Track:
         """Run the same filter classically, with no circuit.
 
         Args:
             measurements: A row for each cycle, as for `filter`.
             controls: One for each row.
+            window: How many cycles are smoothed together, as for `filter`.
 
         Returns:
             A `Track`, from the reference that `qdc.verify` judges circuits by. It has no error but
@@ -180,9 +191,40 @@ class StateSpace:
             >>> system.exact([10]).sd.round(1).tolist()
             [[3.5]]
         """
-        return self._run(measurements, controls, Classically())
+        return self._run(measurements, controls, Classically(), window)
 
-    def _run(self, measurements: object, controls: object, solver: Solver) -> Track:
-        system = self._system
-        entries = system.cycles(checked_rows(measurements, controls, system.entries))
-        return filtered(system.grids(solver.tolerance), system.prior, entries, solver)
+    def model(self, measurements: object, controls: object = None) -> Model:
+        """Give the whole run as one `Model`, with a `Record` after each cycle.
+
+        Its result's `track` is smoothed, and a shot is a whole path. For more than a few
+        measurements, compile it with `updates="lookahead"`. With `cells`, a classical filter first
+        finds one spacing that serves the whole run, and the grid has no edges.
+
+        Args:
+            measurements: A row for each cycle, as for `filter`.
+            controls: One for each row.
+
+        Returns:
+            The model, in the state's units.
+
+        Raises:
+            InputError: As for `filter`, or the run has more steps than one model may.
+
+        Example:
+            >>> prior, noise, error = qdc.normal(0, 3), qdc.normal(0, 4), qdc.normal(0, 5)
+            >>> system = qdc.StateSpace(prior, 1, noise, 1, error, cells=16)
+            >>> system.model([10, 16]).exact().track.mean.round(1).tolist()
+            [[7.6], [10.9]]
+        """
+        grids = self._system.grids(Classically().tolerance)
+        state, steps, grid, boundary = as_one_window(
+            grids, self._system.prior, self._entries(measurements, controls)
+        )
+        return Model(state, steps, grid=grid, boundary=boundary)
+
+    def _entries(self, measurements: object, controls: object) -> list[Entry]:
+        return self._system.cycles(checked_rows(measurements, controls, self._system.entries))
+
+    def _run(self, measurements: object, controls: object, solver: Solver, window: int) -> Track:
+        grids, entries = self._system.grids(solver.tolerance), self._entries(measurements, controls)
+        return filtered(grids, self._system.prior, entries, solver, window=window)

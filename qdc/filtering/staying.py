@@ -59,13 +59,17 @@ class Staying:
         )
         return Posed(statement, Lattice.of(self.grid))
 
-    def steps(self, belief: Belief, cycle: Cycle) -> list[Step]:
-        """The cycle's steps. A normal noise gives up the variance that the move adds."""
+    def steps(self, belief: Belief, cycle: Cycle, log_scale: float = 0.0) -> list[Step]:
+        """The cycle's steps, with `log_scale` added to its log-likelihood.
+
+        A normal noise gives up the variance that the move adds to the belief, on this grid's cells.
+        """
         motion, noise, reading = cycle
         added = np.zeros(len(self.grid.cells))
         if callable(motion):
             held = belief.masses.ravel() > 0
-            landing = Lattice.of(self.grid).index(motion(belief.points[held]))
+            lattice = Lattice.of(self.grid)
+            landing = lattice.index(motion(lattice.at(lattice.index(belief.points[held]).round())))
             added = sharing_variance(landing.round(9), belief.masses.ravel()[held])
             steps: list[Step] = [
                 Advect(motion.matrix, motion.offset)
@@ -79,7 +83,9 @@ class Staying:
             steps.append(Diffuse(self._kernel(noise, added)))
         elif not isinstance(formula, Uniform) or formula.low.any() or formula.high.any():
             steps.append(Diffuse(formula))
-        return steps + ([Update(log_likelihood=reading.log_likelihood)] if reading else [])
+        if reading:
+            steps.append(Update(log_likelihood=lambda at: reading.log_likelihood(at) + log_scale))
+        return steps
 
     def compared(self) -> "Staying | None":
         """A finer grid over the same region, if there is room for one."""

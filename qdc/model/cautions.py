@@ -24,7 +24,7 @@ _NOTICEABLE = 0.005  # A smaller share of a variance would print as 0%.
 _LARGE_PART = 0.25  # Warn once sharing mass among cells makes up this share of a variance.
 _WILD = 1.5  # A kernel is far from a Gaussian once its fourth moment is this many times one's.
 _LEAST_CUT = 1e-6  # A grid may cut this share off a formula unremarked, whatever the tolerance.
-_FEW_ACCEPTED = 1e-3  # Warn once the updates accept less than this share of the shots.
+FEW_ACCEPTED = 1e-3  # Warn once the updates accept less than this share of the shots.
 _REACH = 5  # A narrow Gaussian's variance is summed over this many standard deviations each way.
 _MOST_CELLS = 2**20  # If that takes more cells, only its narrowest direction is judged.
 _ACROSS = " across its narrowest direction"
@@ -164,7 +164,7 @@ def check_acceptance(accepted: Sequence[tuple[int, float]], amplified: bool = Fa
                 f" shots, under the limit of {limits.LEAST_SUCCESS:g}; add --updates lookahead,"
                 " or end the model before this step"
             )
-        if success < _FEW_ACCEPTED and not warned:
+        if success < FEW_ACCEPTED and not warned:
             warned = True
             warn(
                 f"by step {number} the updates accept only {success:.2g} of the shots, and each"
@@ -175,7 +175,7 @@ def check_acceptance(accepted: Sequence[tuple[int, float]], amplified: bool = Fa
 
 def few_after_looking_ahead(acceptance: float) -> None:
     """Warn if the one update that is left accepts few shots."""
-    if acceptance < _FEW_ACCEPTED:
+    if acceptance < FEW_ACCEPTED:
         warn(
             f"even with --updates lookahead, only {acceptance:.2g} of the shots are accepted;"
             " expect to need many, or add --amplify"
