@@ -96,10 +96,11 @@ MAKERS = [_linear, _tabled, _noise, _noise, _update] * 2
 MAKERS += [_transition, _transition, _switch, _observation, _logarithmic]
 
 
-def draw(seed: int) -> Drawn:
+def draw(seed: int, most_cells: tuple[int, ...] = (48, 12, 5)) -> Drawn:
+    """`most_cells` are those along each axis of a grid of one, two and three axes."""
     random = np.random.default_rng(seed)
     axes = random.choice([1, 1, 2, 2, 3])
-    shape = random.integers(2, {1: 48, 2: 12, 3: 5}[axes] + 1, axes)
+    shape = random.integers(2, most_cells[axes - 1] + 1, axes)
     shape = tuple((2 ** np.log2(shape).astype(int) if random.random() < 0.4 else shape).tolist())
     steps = [random.choice(MAKERS)(random, shape) for _ in range(random.integers(1, 7 - axes))]
     options = {
@@ -116,13 +117,13 @@ def likelihood_of(update: qdc.Update) -> Array:
     return np.exp(update.log_likelihood) if update.likelihood is None else update.likelihood
 
 
-def _folded(cell: int, cells: int, rule: str) -> int:
+def folded(cell: int, cells: int, rule: str) -> int:
     while rule == "reflect" and not 0 <= cell < cells:
         cell = -1 - cell if cell < 0 else 2 * cells - 1 - cell
     return cell % cells if rule == "wrap" else cell
 
 
-def _sent(step: Any, cell: tuple[int, ...], shape: Shape) -> list[tuple[Any, float]]:
+def sent(step: Any, cell: tuple[int, ...], shape: Shape) -> list[tuple[Any, float]]:
     """Where a step sends a cell's mass, and in what shares."""
     nearest = tuple(np.clip(cell, 0, np.subtract(shape, 1)))
     if isinstance(step, qdc.Update):
@@ -134,7 +135,7 @@ def _sent(step: Any, cell: tuple[int, ...], shape: Shape) -> list[tuple[Any, flo
         return [(cell + axis * (to - left), share) for to, share in enumerate(step.matrix[left])]
     if isinstance(step, qdc.Transition):
         kernel = np.broadcast_to(step.kernels, (*shape, *step.kernels.shape[len(shape) :]))[nearest]
-        return _sent(qdc.Diffuse(kernel), cell, shape)
+        return sent(qdc.Diffuse(kernel), cell, shape)
     if isinstance(step, qdc.Diffuse):
         corner = np.subtract(cell, np.array(step.noise.shape) // 2)
         return [(corner + by, share) for by, share in np.ndenumerate(step.noise / step.noise.sum())]
@@ -152,9 +153,9 @@ def exact(state: Array, steps: list[Any], boundary: list[str]) -> Masses:
     for step in steps:
         before, masses = masses, defaultdict(float)
         for cell, mass in before.items():
-            for to, share in _sent(step, cell, state.shape):
+            for to, share in sent(step, cell, state.shape):
                 if mass * share:
-                    masses[tuple(map(_folded, map(int, to), state.shape, boundary))] += mass * share
+                    masses[tuple(map(folded, map(int, to), state.shape, boundary))] += mass * share
     return masses
 
 
