@@ -34,6 +34,7 @@ from qdc.ir.steps.recording import Recording
 from qdc.passes.ledger import Term, total
 from qdc.passes.model.backward import Outlook
 from qdc.passes.model.base import ModelPass, Simplified
+from qdc.passes.model.factoring import split_factors
 from qdc.passes.model.merging import is_whole
 
 _SHARE = 0.01  # of the budget, for the paths that are too rare to be worth a place in a table
@@ -46,7 +47,7 @@ def look_ahead(model: CellModel, budget: float) -> Simplified:
     if not updates:
         return Simplified(model)
     # The budget is over all the shots that reach the first step, and is spent on the accepted.
-    budget /= model.acceptance
+    model, budget = _with_products_split(model), budget / model.acceptance
     allowance = _SHARE * budget / len(model.steps) if model.has_state else 0.0
     groups = [_Group(model, axes, allowance) for axes in _groups(model)]
     groups = [group for group in groups if group.positions]
@@ -154,6 +155,17 @@ class _Group:
         low, shape = landings[kept].min(axis=0), np.ptp(landings[kept], axis=0) + 1
         lands = Patch(self.axes, tuple(low.tolist()), np.broadcast_to(0.0, shape))
         return transition(number, offsets[is_common], kernels, box, lands)
+
+
+def _with_products_split(model: CellModel) -> CellModel:
+    """Split the densities that are products in every cell, since updates may magnify any one."""
+    split = split_factors.simplify(model, ROUNDING).model
+    return model.with_steps_replaced(
+        (old, new)
+        for old, new in zip(model.convolutions, split.convolutions, strict=True)
+        if len(new.couplings) > len(old.couplings)
+        and np.allclose(new.density.dense(), old.density.dense(), rtol=ROUNDING, atol=0)
+    )
 
 
 def _groups(model: CellModel) -> list[tuple[int, ...]]:

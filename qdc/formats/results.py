@@ -44,6 +44,9 @@ def _variables(result: Result, masses: Array) -> JsonObject:
     if cells_behind(result).problem.statement.has_updates:
         variables |= {"accepted": result.accepted, "evidence": result.evidence}
         variables |= {"log_evidence": result.log_evidence}
+    if cells_behind(result).found.chains:
+        variables |= {"track_mean": result.track.mean, "track_cov": result.track.cov}
+        variables |= {"paths": result.paths} if result.shots else {}
     return variables
 
 

@@ -365,7 +365,8 @@ class Result(Displayed):
             fits_a_float = abs(self.log_evidence) <= _LARGEST_EXPONENT
             evidence = f"{self.evidence:.4g}" if fits_a_float else f"exp({self.log_evidence:.6g})"
             body += f"\naccepted {self.accepted:.4g} of the shots, evidence {evidence}"
-        return f"{self.source}, {shots}\n{body}\nlost mass {self.lost_mass:.2g}"
+        track = f"\n\nsmoothed, at each record\n{self.track}" if self._found.chains else ""
+        return f"{self.source}, {shots}\n{body}\nlost mass {self.lost_mass:.2g}{track}"
 
 
 def cells_behind(result: Result) -> CellResult:
