@@ -7,8 +7,7 @@ so a row that is dropped or added would shift all that follow. Any doubt of that
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
-from itertools import pairwise
+from itertools import pairwise, product
 from os import PathLike
 from typing import NamedTuple
 
@@ -21,12 +20,13 @@ from qdc.io.files import opened_rows
 from qdc.io.located import Located
 from qdc.io.rows import Row, Sheet, numeric
 from qdc.io.spelling import NUMBER, decimal_mark, number
+from qdc.io.times import check_order, in_seconds
 from qdc.support.checks import reals
 
 _MISSING = re.compile(r"|[-+]?nan|n/?a|<na>|null|none|missing|#n/a|[-?.]{1,3}", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*|\d{4}-\d\d|\d{1,2}:\d\d.*")
-_TIME = r"t|time\w*|date\w*|year|month|week|day|hour|sec\w*|epoch|step|cycle|k|frame|scan|sample"
-_JITTER = 0.25  # of the usual step; times that miss it by less count as evenly spaced
+_TIME = r"t|time\w*|date\w*|year|month|week|day|hour|minute|sec\w*|epoch"
+_COUNTER = r"step|cycle|k|frame|scan|sample"  # These could as well name something else.
 _FEWEST_TIMES = 3  # it takes so many evenly spaced numbers to pass for times without a name
 
 
@@ -68,7 +68,7 @@ def read_measurements(
         table = _columns(header, body, sheet)
         steering = [_named(name, table) for name in controls]
         others = [column for column in table if column not in steering]
-        time = _time_column(others, body, sheet, [_named(n, table) for n in columns], entries)
+        time = _time_columns(others, body, sheet, [_named(n, table) for n in columns], entries)
         wanted = [_named(name, table) for name in columns] or _measured(others, time, entries)
         if len(wanted) != entries:
             raise InputError(
@@ -101,16 +101,32 @@ def _header_and_body(sheet: Sheet, picked: Sequence[str]) -> tuple[Row | None, l
     start = next((place for place, row in enumerate(sheet.rows) if is_data(row)), None)
     if start is None:
         raise InputError("no line holds numbers; give a row of measurements for each cycle")
+    while start > 1 and _is_missed(
+        sheet.rows[start - 1], sheet.rows[start - 2], sheet.rows[start:]
+    ):
+        start -= 1
     above, body = sheet.rows[:start], sheet.rows[start:]
     counted = [str(place) for place in range(len(body[0].fields))]
-    if not above and body[0].fields in (counted, ["", *counted[:-1]]) and body[0].fields != [""]:
-        if len(counted) > 1 and len(body) > 1 and (not body[0].fields[0] or _has_decimals(body[1])):
-            return body[0], body[1:]  # pandas numbers the columns that have no names.
-        if len(body) > 1 and _has_decimals(body[1]):
-            raise InputError(
-                f"line {body[0].line}: the 0 could be a measurement, or the header that pandas"
-                " gives a Series; write it as 0.0, or put a name in its place"
-            )
+    is_counted = body[0].fields in (counted, ["", *counted[:-1]]) and body[0].fields != [""]
+    if not above and is_counted and len(body) > 1:  # pandas numbers the columns that have no names.
+        if not body[0].fields[0]:
+            return body[0], body[1:]
+        doubt = (
+            f"line {body[0].line}: {','.join(counted)} could be a measurement, or the header that"
+            " pandas writes; write the 0 as 0.0, or put names in its place"
+        )
+        if _has_decimals(body[1]):
+            raise InputError(doubt)
+        warn(f"{doubt}. It is read as a measurement")
+    if (
+        len(above) > 1
+        and len(counted) == 1
+        and not re.search(r"[ (\[]", above[-2].text + above[-1].text)
+    ):
+        warn(
+            f"{brief(above[-1].text)} is read as part of the header; if it is a missed"
+            " measurement, write NaN"
+        )
     width = max(len(row.fields) for row in body)
     spanning = [row for row in above if len(row.fields) >= min(width, len(body[0].fields))]
     naming = [row for row in above if picked and _key(picked[0]) in map(_key, row.fields)]
@@ -118,6 +134,16 @@ def _header_and_body(sheet: Sheet, picked: Sequence[str]) -> tuple[Row | None, l
     if above and len(above[-1].fields) == width - 1 and re.match(r'"\d+"\s', body[0].text):
         header = above[-1]._replace(fields=["", *above[-1].fields])  # R names no row numbers.
     return header, body
+
+
+def _is_missed(row: Row, header: Row, body: list[Row]) -> bool:
+    """Whether a row of words below a header lacks all that the others have numbers for."""
+    cells = (*row.fields, *[""] * (row.cells - len(row.fields)))
+    numbers = {
+        p for own in body for p, field in enumerate(own.fields[: len(cells)]) if numeric(field)
+    }
+    spans = len(header.fields) == len(cells) >= len(body[0].fields)
+    return spans and bool(numbers) and all(_MISSING.fullmatch(cells[place]) for place in numbers)
 
 
 def _has_decimals(row: Row) -> bool:
@@ -163,28 +189,49 @@ def _named(name: str, table: list[_Column]) -> _Column:
     return found[0]
 
 
-def _time_column(
+def _time_columns(
     table: list[_Column], body: list[Row], sheet: Sheet, picked: list[_Column], entries: int
-) -> _Column | None:
-    """The column of times, by its dates, its name, or its even steps. Row numbers come last."""
+) -> list[_Column]:
+    """The columns of times, by their dates, their names, or even steps. Row numbers come last."""
     unpicked = [column for column in table if column not in picked and column.filled]
     spare = len([c for c in table if any(map(numeric, c.fields)) or not c.filled]) > entries
-    for column in unpicked:
+
+    def is_time(column: _Column) -> bool:
+        word = re.sub(r"[\W_].*", "", column.name).casefold()
         if _DATE.fullmatch(column.filled[0]):
-            return column
-    for column in unpicked:
-        is_named = re.fullmatch(_TIME, re.sub(r"[\W_].*", "", column.name), re.IGNORECASE)
-        if is_named and (spare or (len(table) > 1 and _is_even(column, body, sheet))):
-            return column
+            return True
+        if not re.fullmatch(f"{_TIME}|{_COUNTER}", word):
+            return False
+        may_be_other = not spare or (picked and re.fullmatch(_COUNTER, word))
+        return len(table) > 1 and (not may_be_other or _rises(column, body, sheet))
+
+    if found := list(filter(is_time, unpicked)):
+        return found
     if unpicked and unpicked[0] is table[0] and _is_even(table[0], body, sheet):
         if spare or (table[0].name and names.is_index(table[0].name)):
-            return table[0]
+            return table[:1]
         if len(table) > 1:
             warn(
                 f"the column {table[0]} rises in even steps, as times do, but is read as"
                 " measurements; if that is right, pick it with --columns"
             )
-    return None
+    return []
+
+
+def _instants(column: _Column, body: list[Row], sheet: Sheet) -> Array | None:
+    """A column of times as numbers, if they can be compared."""
+    if NUMBER.fullmatch(column.filled[0]) and not _DATE.fullmatch(column.filled[0]):
+        return _numbers([column], body, sheet)[:, 0]
+    return in_seconds(column.fields)
+
+
+def _rises(column: _Column, body: list[Row], sheet: Sheet) -> bool:
+    with suppress(InputError):
+        times = _instants(column, body, sheet)
+        return (
+            times is not None and len(times) >= _FEWEST_TIMES and bool((np.diff(times) > 0).all())
+        )
+    return False
 
 
 def _is_even(column: _Column, body: list[Row], sheet: Sheet) -> bool:
@@ -194,9 +241,9 @@ def _is_even(column: _Column, body: list[Row], sheet: Sheet) -> bool:
     return False
 
 
-def _measured(table: list[_Column], time: _Column | None, entries: int) -> list[_Column]:
+def _measured(table: list[_Column], time: list[_Column], entries: int) -> list[_Column]:
     """The columns that are not times. If there are too many, notes and row numbers go too."""
-    left = [column for column in table if column is not time]
+    left = [column for column in table if column not in time]
 
     def is_label(column: _Column) -> bool:
         counts = ([str(first + row) for row in range(len(column.fields))] for first in (0, 1))
@@ -224,42 +271,25 @@ def _numbers(columns: list[_Column], body: list[Row], sheet: Sheet) -> Array:
     return np.transpose([[value(*entry) for entry in column] for column in fields])
 
 
-def _times(column: _Column, body: list[Row], sheet: Sheet) -> list[object]:
+def _times(columns: list[_Column], body: list[Row], sheet: Sheet) -> list[object]:
     """The times. Where they can be compared they must rise, and should do so evenly."""
-    labels: list[object] = list(column.fields)
-    is_numbered = NUMBER.fullmatch(column.filled[0]) and not _DATE.fullmatch(column.filled[0])
-    for row, field in zip(body, column.fields, strict=True):
-        if not re.search(r"\d", field) and re.search(r"\d", column.filled[0]):
+    columns = [column for column in columns if _rises(column, body, sheet)][:1] or columns
+    for column, (place, row) in product(columns, enumerate(body)):
+        if not re.search(r"\d", column.fields[place]) and re.search(r"\d", column.filled[0]):
             raise InputError(
-                f"line {row.line}: {brief(field)} is no time; give every row one, and delete any"
-                " totals"
+                f"line {row.line}: {brief(column.fields[place])} is no time; give every row one,"
+                " and delete any totals"
             )
-    if is_numbered:
-        times = _numbers([column], body, sheet)[:, 0]
-        labels = times.tolist() if (times % 1).any() else list(map(int, times))
-    else:
-        try:
-            dates = map(datetime.fromisoformat, column.fields)
-            times = np.array(
-                [date.replace(tzinfo=date.tzinfo or UTC).timestamp() for date in dates]
-            )
-        except ValueError:  # Other ways to write a date differ in the order of their parts.
-            return labels
-    steps = np.diff(times)
-    if (steps <= 0).any():
-        late = int((steps <= 0).argmax()) + 1
-        raise InputError(
-            f"line {body[late].line}: the time {column.fields[late]} is not after"
-            f" {column.fields[late - 1]}; sort the rows by time, with one row for each"
-        )
-    if len(steps) and (odd := np.abs(steps / np.median(steps) - 1) > _JITTER).any():
-        late = int(odd.argmax()) + 1
-        warn(
-            f"the times are unevenly spaced, as from {column.fields[late - 1]} to"
-            f" {column.fields[late]} on line {body[late].line}, but each row is one cycle; for a"
-            " cycle without a measurement, add a row with only its time"
-        )
-    return labels
+    labels = [" ".join(parts) for parts in zip(*(c.fields for c in columns), strict=True)]
+    times = _instants(columns[0], body, sheet) if len(columns) == 1 else in_seconds(labels)
+    parts = [own for c in columns if (own := _instants(c, body, sheet)) is not None]
+    if times is None and len(parts) == len(columns):  # such as a year and a month
+        times = np.unique(np.transpose(parts), axis=0, return_inverse=True)[1].ravel()
+    if times is not None:
+        check_order(times, labels, [f"line {row.line}" for row in body])
+    if times is None or not NUMBER.fullmatch(labels[0]) or _DATE.fullmatch(labels[0]):
+        return list(labels)
+    return list(times.tolist() if (times % 1).any() else map(int, times))
 
 
 def _with_empty_rows(
@@ -269,7 +299,8 @@ def _with_empty_rows(
     lines = [row.line for row in body]
     first = sheet.rows[sheet.rows.index(body[0]) - 1].line if has_header else lines[0]
     empty = {line: cells for line, cells in sheet.empty.items() if first < line < lines[-1]}
-    is_double_spaced = len(lines) > 2 and {b - a for a, b in pairwise(lines)} == {2}
+    spaced = [first, *lines] if has_header else lines
+    is_double_spaced = len(lines) > 2 and {b - a for a, b in pairwise(spaced)} == {2}
     blank = [line for line, cells in empty.items() if cells < 2]
     if blank and not is_double_spaced and (width == 1 or not body[0].text):
         raise InputError(

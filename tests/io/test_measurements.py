@@ -1,8 +1,11 @@
 """Files of measurements, as people save them."""
 
+import warnings
+
 import numpy as np
 import pytest
 
+import qdc
 from qdc.errors import InputError, QdcWarning
 from qdc.io.measurements import read_measurements
 
@@ -52,3 +55,47 @@ def test_doubt_is_refused(tmp_path, text, message):
 def test_a_gap_in_the_times_gets_a_warning(tmp_path):
     with pytest.warns(QdcWarning, match="unevenly spaced, as from 3 to 5"):
         read(tmp_path, "t,z\n1,5\n2,6\n3,4\n5,7\n", 1)
+
+
+def from_text(tmp_path, text, entries=1, columns=()):
+    (tmp_path / "seen.csv").write_text(text)
+    return read_measurements(tmp_path / "seen.csv", entries, columns).values.ravel()
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        ("z,status\n,missed\n1.5,ok\n2.5,ok", [np.nan, 1.5, 2.5]),
+        ("month,z\nJan,NA\nFeb,1.5\nMar,2.5", [np.nan, 1.5, 2.5]),
+        ("date,time,z\n2020-01-01,23:00,1\n2020-01-02,00:00,2\n2020-01-02,01:00,3", [1, 2, 3]),
+        ("year,month,z\n2020,11,1\n2020,12,2\n2021,1,3", [1, 2, 3]),
+        ("k,z\n7,1\n7,2\n3,3", [1, 2, 3]),
+        ("when,z\n01/01/2020,1\n01/02/2020,2\n01/03/2020,3", [1, 2, 3]),
+        ("when,z\n23:59:59,1\n00:00:00,2\n00:00:01,3", [1, 2, 3]),
+    ],
+)
+def test_other_columns_neither_drop_a_row_nor_stop_the_reading(tmp_path, text, wanted):
+    with warnings.catch_warnings(action="error", category=qdc.QdcWarning):
+        np.testing.assert_array_equal(from_text(tmp_path, text, columns=["z"]), wanted)
+
+
+@pytest.mark.parametrize(
+    ("text", "entries", "message"),
+    [
+        ("z\nERR\n1.5\n2.5", 1, "part of the header"),
+        ("0\n1120\n1160", 1, "header that pandas"),
+        ("0,1\n0.5,1.1\n1.0,0.9", 2, "header that pandas"),
+        ("time,x\n0,5\n1.02,4\n1.99,6", 2, "1 columns of measurements"),
+        ("d,z\n2020/03/02,1\n2020/03/01,2", 1, "sort the rows"),
+        ("d,z\n2020-03,1\n2020-02,2", 1, "sort the rows"),
+        ("d,z\n03/01/2020,1\n02/01/2020,2", 1, "sort the rows"),
+        ("d,z\n12:00:01,1\n12:00:02,2\n12:00:03,2\n12:00:09,2", 1, "unevenly"),
+        ("z\n1.5\n\n2.5\n\n3.5", 1, "is blank"),
+    ],
+)
+def test_a_doubt_about_the_rows_is_named(tmp_path, text, entries, message):
+    with (
+        warnings.catch_warnings(action="error", category=qdc.QdcWarning),
+        pytest.raises((qdc.InputError, qdc.QdcWarning), match=message),
+    ):
+        from_text(tmp_path, text, entries)
