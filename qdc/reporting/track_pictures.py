@@ -1,6 +1,8 @@
 """Pictures of a track: its error band over time, and its density at chosen cycles."""
 
 from datetime import datetime
+from functools import partial
+from itertools import pairwise, starmap
 from numbers import Real
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -11,6 +13,7 @@ from qdc.arrays import Array
 from qdc.errors import InputError
 from qdc.io.measurements import read_measurements
 from qdc.reporting.pictures import View, history, new_figure, picked_steps
+from qdc.results.result import cells_behind
 from qdc.results.track import Row, Track, origin_of, rows_of
 from qdc.support.checks import reals
 from qdc.support.display import printable
@@ -51,12 +54,16 @@ def over_time(track: Track, truth: Array | None, axes: tuple[int, ...]) -> "Figu
     for axis, panel in zip(axes, panels, strict=False):
         mean, reach = track.mean[:, axis], _BAND * track.sd[:, axis]
         band = f"\N{PLUS-MINUS SIGN}{_BAND} standard deviations"
-        panel.fill_between(times, mean - reach, mean + reach, alpha=0.25, linewidth=0, label=band)
-        panel.plot(times, mean, "C0", linewidth=2, marker="o" * (len(rows) == 1), label="mean")
+        low, high, period = _extent(rows[0], axis)
+        for laps in _between_wraps(mean, period):
+            edges = np.clip([mean - reach, mean + reach], low, high)[:, laps]
+            panel.fill_between(times[laps], *edges, color="C0", alpha=0.25, linewidth=0, label=band)
+        line = partial(_line, panel, times, period)
+        line(mean, "C0", linewidth=2, marker="o" * (len(rows) == 1), label="mean")
         if classical.size and track.programs:
-            panel.plot(times, classical[:, axis], "C1--", linewidth=1, label="classical filter")
+            line(classical[:, axis], "C1--", linewidth=1, label="classical filter")
         if truth is not None and not np.isnan(truth[:, axis]).all():
-            panel.plot(times, truth[:, axis], "k", linewidth=1, label="truth")
+            line(truth[:, axis], "k", linewidth=1, label="truth")
         for entry in (entry for entry, own in enumerate(read) if own == axis):
             _dots(panel, times, measured[:, entry])
         panel.set_ylabel(printable(track.names[axis]), parse_math=False)
@@ -95,6 +102,28 @@ def _view(track: Track, cycle: int, axes: tuple[int, ...]) -> View:
     )
     low, step = np.transpose([(line[0], line[1] - line[0]) for line in edges])
     return View(title, low + step / 2, step, counts / _DRAWS, is_found)
+
+
+def _extent(row: Row, axis: int) -> tuple[float, float, float]:
+    """The ends of an axis that the state cannot leave, or infinities; and a ring's length, or 0."""
+    problem = cells_behind(row.result).problem
+    cells, rule = problem.grid.coordinates(axis), problem.statement.boundary[axis]
+    period = problem.statement.periods[axis] * problem.grid.spacing[axis]
+    is_closed = rule == "reflect" or (not period and len(cells) <= 2)
+    return (cells[0], cells[-1], 0.0) if is_closed else (-np.inf, np.inf, period)
+
+
+def _between_wraps(values: Array, period: float) -> list[slice]:
+    """The stretches between the places where values pass the end of a ring."""
+    wraps = np.flatnonzero(np.abs(np.diff(values)) > (period / 2 or np.inf)) + 1
+    return list(starmap(slice, pairwise([0, *wraps.tolist(), len(values)])))
+
+
+def _line(
+    panel: "Axes", times: Any, period: float, values: Array, style: str, **looks: Any
+) -> None:
+    for laps in _between_wraps(values, period):
+        panel.plot(times[laps], values[laps], style, **looks)
 
 
 def _times(track: Track) -> tuple[str, Any]:

@@ -49,6 +49,7 @@ def plot(
         'numpy, no sampling'
     """
     subject = findings_of(found).worst if isinstance(found, Verdict) else found
+    subject = getattr(subject, "metadata", {}).get("qdc", subject)  # from `qdc.stonesoup.track`
     is_history = each_step or steps is not None
     if truth is not None and (is_history or not isinstance(subject, Track)):
         raise InputError("the truth is drawn only on a track over time; leave it out")
