@@ -35,6 +35,6 @@ class RuledOutError(InputError):
         values = ", ".join(f"{value:g}" for value in reading.measured)
         super().__init__(
             f"the model rules out the measurement {values}; check it and its units, or leave it"
-            f" empty (NaN) to skip it. If it is right, widen the prior or the noise{more}, or give"
+            f" empty (NaN) or out. If it is right, widen the prior or the noise{more}, or give"
             " the sensor's noise heavy tails, as in 0.99*normal(0, 1) + 0.01*normal(0, 100)"
         )

@@ -25,8 +25,10 @@ from qdc.filtering.regridding import Surface, extent, stretching
 from qdc.filtering.sensing import Likelihoods, Reading
 from qdc.filtering.spreads import Spread
 from qdc.ir.patch import Patch
+from qdc.model.formulas import Normal
 from qdc.model.grid import Grid
 
+CELL_SUFFIX = "_cell"  # of the name of an axis that is counted in sheared cells
 _PRIOR_CELLS = 2**14  # a prior's formula is sampled on about so many cells in all
 _SCOUT_CELLS, _SCOUT_SIDES = 2**12, (12, 256)  # a scout's cells in all, and their range on one axis
 _MOST_PASSES = 24  # each closes in by up to a scout's side, so this covers any ratio of floats
@@ -72,7 +74,7 @@ class Following:
         if len(self.cells) == 1:
             grid = Grid(self.cells, target.origin, target.basis[0], self.names)
         else:  # A `Grid` cannot be sheared.
-            grid = Grid(self.cells, names=[f"{name}_cell" for name in self.names])
+            grid = Grid(self.cells, names=[name + CELL_SUFFIX for name in self.names])
         return Posed(layout.statement(grid, logs), target, layout.log_kept, surprise)
 
     def laid_out(self, belief: Belief, cycle: Cycle) -> tuple[Layout, Array | None, float]:
@@ -165,6 +167,11 @@ class _Step:
         values = np.exp(logs - logs.max())
         overlap = (values * predicted.masses).max() / predicted.masses.max()
         drop = self.reading.sensor.log_peak - logs.max() - math.log(overlap)
+        if not isinstance(self.reading.sensor.noise, Normal):
+            # Heavy tails may explain an outlier. Then it counts only for how far it pulls the
+            # state.
+            likeliest = (values * predicted.masses).argmax()
+            drop = math.log(predicted.masses.max() / predicted.masses.flat[likeliest])
         return replace(predicted, masses=values), math.sqrt(2 * max(drop, 0))
 
     def _cells_for(

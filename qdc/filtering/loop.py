@@ -46,7 +46,11 @@ _Naming: TypeAlias = Callable[[int | None], AbstractContextManager[None]]
 # In standard deviations: the grid's error, and the circuits' drift, past which there is a warning.
 _NOTABLE_GRID_ERROR, _NOTABLE_DRIFT = 0.03, 0.1
 _SURPRISING = 4.5  # standard deviations; a following grid has dropped the tails from about here on
-_NOTABLE_LOSS = 0.02  # of the posterior, past the edges of a grid that stays put
+_NOTABLE_LOSS = 0.02  # of the mass, over all cycles, past the edges of a grid that stays put
+_IF_REFINING_FAILS = (
+    ". If that does not help, the measurements pull the state into tails that the grid has dropped;"
+    " widen the process noise"
+)
 
 
 class Entry(NamedTuple):
@@ -143,6 +147,7 @@ class _Cautions:
     """A run's warnings. Each kind is given once, at the end, for the row where it was worst."""
 
     worst: dict[str, tuple[float, str]] = field(default_factory=dict)
+    kept: float = 1.0  # the share of the mass that has stayed on the grid so far
 
     def add(self, message: str, size: float = 0.0, kind: str = "") -> None:
         kind = kind or re.sub(r"^.*?: |[-+.,\de]+", "", message)
@@ -204,7 +209,8 @@ def filtered(
         if rows:
             error.add_note(f"This exception's attribute `track` has the first {len(rows)} cycles.")
         raise
-    cautions.give()
+    finally:
+        cautions.give()
     return Track(tuple(rows), grids.names)
 
 
@@ -287,7 +293,9 @@ def _review(row: Row, surprise: float, grids: Grids, place: str, cautions: _Caut
         cautions.add(
             f"{place}: the cells are too few or too coarse, and put the track off by"
             f" {error:.2g} standard deviations or more, which no error bound covers; refine the"
-            f" grid along {grids.names[_coarsest(row)]}",
+            f" grid along {grids.names[_coarsest(row)]}"
+            + _IF_REFINING_FAILS
+            * isinstance(grids, Following),
             error,
             "grid",
         )
@@ -308,10 +316,11 @@ def _review(row: Row, surprise: float, grids: Grids, place: str, cautions: _Caut
             " widen the noises",
             surprise,
         )
-    if isinstance(grids, Staying) and (lost := row.result.lost_mass) > _NOTABLE_LOSS:
+    cautions.kept *= 1 - row.result.lost_mass
+    if isinstance(grids, Staying) and (lost := 1 - cautions.kept) > _NOTABLE_LOSS:
         cautions.add(
-            f"{place}: {lost:.2g} of the posterior lies past the grid's edges, and is dropped;"
-            " widen the grid, or give cells= for one that follows the state",
+            f"{place}: by now {lost:.2g} of the posterior has passed the grid's edges, and is"
+            " dropped; widen the grid, or give cells= for one that follows the state",
             lost,
         )
 

@@ -1,6 +1,6 @@
 """Measurements and controls as they are handed over in Python, checked."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from os import PathLike
 from typing import Any
 
@@ -10,6 +10,7 @@ from qdc.arrays import Array
 from qdc.errors import InputError, brief
 from qdc.io.labelled import kind_of
 from qdc.io.measurements import Measurements, read_measurements
+from qdc.io.times import check_order
 from qdc.support.checks import reals
 
 
@@ -25,6 +26,8 @@ def checked_rows(measurements: Any, controls: Any, entries: int) -> Measurements
         found = Measurements(
             np.array(values), places, list(measurements.index) if is_pandas else None
         )
+        if is_pandas:
+            _check_index(measurements.index, places)
     if not len(found.values):
         raise InputError("there are no measurements; give a row for each cycle")
     if controls is None:
@@ -34,7 +37,15 @@ def checked_rows(measurements: Any, controls: Any, entries: int) -> Measurements
             f"there are {len(found.values)} rows of measurements and {len(listed)} controls; give"
             " one for each row"
         )
+    if missing := [place for place, control in enumerate(listed, 1) if control is None]:
+        raise InputError(f"the control of row {missing[0]} is None; give one for each row")
     return found._replace(controls=listed)
+
+
+def _check_index(index: Any, places: Sequence[str]) -> None:
+    """An index of times or of numbers is held to what a file's times are."""
+    if index.dtype.kind in "iufmM" or hasattr(index, "asi8"):
+        check_order(np.asarray(getattr(index, "asi8", index), float), list(index), places)
 
 
 def _listed(given: Any, what: str) -> Sequence[Any]:
@@ -44,7 +55,8 @@ def _listed(given: Any, what: str) -> Sequence[Any]:
         given = given.to_numpy()
     elif np.ma.isMaskedArray(given):
         given = np.ma.filled(given.astype(float), np.nan)
-    if not isinstance(given, Iterable) or isinstance(given, str) or getattr(given, "ndim", 1) == 0:
+    is_unordered = isinstance(given, str | Mapping | Set)
+    if not isinstance(given, Iterable) or is_unordered or getattr(given, "ndim", 1) == 0:
         raise InputError(f"{what} must have a row for each cycle, not {brief(given)}; give a list")
     return list(given)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from qdc import exporters
 from qdc.compiler import compile_problem
-from qdc.errors import warn
+from qdc.errors import InputError, warn
 from qdc.model import cautions
 from qdc.model.problem import Problem
 from qdc.passes.base import Pass
@@ -64,6 +64,8 @@ class ByCircuits:
         own = {key: keywords.pop(key) for key in cls.__match_args__ if key in keywords}
         if keywords.get("updates") is None:
             keywords["updates"], own["may_look_ahead"] = "reject", own.get("passes") is None
+        if unknown := keywords.keys() - set(Options.__match_args__):
+            raise InputError(f"there is no option {min(unknown)}; use those of StateSpace.filter")
         keywords = {"tolerance": TOLERANCE, "moment_tolerance": MOMENT_TOLERANCE, **keywords}
         if keywords.get("adder") == "walk" and keywords["moment_tolerance"] == MOMENT_TOLERANCE:
             keywords["moment_tolerance"] = None

@@ -22,7 +22,7 @@ class StateSpace:
 
     Args:
         prior: The state's density before the first cycle, in any form that `qdc.Model` takes, such
-            as `qdc.normal([0, 1], [3, 1])`.
+            as `qdc.normal([0, 1], [3, 1])`, or a `Track` to go on from.
         motion: A matrix, or a function `f(points)` or `f(points, control)` that maps an array with
             a row for each point to another. A square matrix adds any control to the state, and a
             matrix `[F B]` with more columns gives `F x + B u`. With `grid`, it may also be a list
@@ -226,5 +226,6 @@ class StateSpace:
         return self._system.cycles(checked_rows(measurements, controls, self._system.entries))
 
     def _run(self, measurements: object, controls: object, solver: Solver, window: int) -> Track:
-        grids, entries = self._system.grids(solver.tolerance), self._entries(measurements, controls)
+        entries = self._entries(measurements, controls)
+        grids = self._system.grids(solver.tolerance, isinstance(solver, Classically))
         return filtered(grids, self._system.prior, entries, solver, window=window)

@@ -17,10 +17,10 @@ from qdc.model.grid import Grid
 from qdc.model.posing import pose
 from qdc.model.sampling import sample_on
 from qdc.model.steps import Advect, Diffuse, Step, Update
+from qdc.model.survey import MOST_LABELS
 
 # A finer grid has three cells for each, so that it holds the old cells and has the same walls.
 _REFINEMENT = 3
-_MOST_LABELS = 4  # an axis with no more cells counts modes or the like, and is never refined
 _MOST_REFINED_CELLS = 2**19
 
 
@@ -31,6 +31,7 @@ class Staying:
     grid: Grid
     boundary: tuple[str, ...]
     lost: float
+    noisy: Array | bool = False  # for each axis, whether the process noise acts along it
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -89,7 +90,8 @@ class Staying:
 
     def compared(self) -> "Staying | None":
         """A finer grid over the same region, if there is room for one."""
-        times = np.where(np.greater(self.grid.cells, _MOST_LABELS), _REFINEMENT, 1)
+        is_a_scale = np.greater(self.grid.cells, MOST_LABELS) | self.noisy
+        times = np.where(is_a_scale, _REFINEMENT, 1)
         if (times * self.grid.cells).prod() > _MOST_REFINED_CELLS:
             return None
         fine = Lattice.of(self.grid).spanning(Lattice.of(self.grid).edges, times * self.grid.cells)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.errors import InputError, brief
+from qdc.errors import InputError, brief, warn
 from qdc.filtering.cycle import Cycle
 from qdc.filtering.lattice import Map
 from qdc.filtering.loop import Entry
@@ -100,7 +100,12 @@ def _reading(detection: Any, model: Any, grid: Grid) -> Reading:
     if not np.isfinite(measured).all():
         raise InputError(f"the detection at {detection.timestamp} is not finite; leave it out")
     sample = np.ravel(model.function(State(grid.origin)))
-    periods = np.array([math.tau * isinstance(entry, Bearing) for entry in sample])
+    entries = zip(sample, np.ravel(detection.state_vector), strict=True)
+    periods = math.tau * np.array(
+        [any(isinstance(own, Bearing) for own in pair) for pair in entries]
+    )
+    if getattr(detection, "covar", None) is not None:
+        warn("a detection's own covar is not used; put it in its measurement model's noise")
     noise = checked_sensor_noise(normal(0 * measured, cov=np.asarray(model.covar(), float)))
     function = _on_rows(model, "the measurement model", grid, len(measured))
     return Reading(Sensor(function, noise, periods), measured)

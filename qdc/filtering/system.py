@@ -16,7 +16,7 @@ from qdc.arrays import Array
 from qdc.errors import InputError, brief
 from qdc.filtering.belief import Belief, on_lattice
 from qdc.filtering.cycle import Cycle
-from qdc.filtering.following import Following
+from qdc.filtering.following import CELL_SUFFIX, Following
 from qdc.filtering.frames import root_of
 from qdc.filtering.lattice import Affine, Lattice, Map
 from qdc.filtering.loop import Entry, Grids
@@ -35,11 +35,13 @@ from qdc.model.statement import Masses
 from qdc.model.steps import Diffuse, Step
 from qdc.model.steps.base import check_finite, checked_function
 from qdc.model.steps.observe import checked_periods, checked_sensor_noise, sensor_function
+from qdc.results.track import Row, Track, rows_of
 from qdc.support.checks import integers, vector
 
 _FEWEST_CELLS = 4  # along each axis of a grid that follows the state
-# A following grid loses this share of the tolerance past each face, and no more than the most.
-_LOST_SHARE, _LOST_RANGE = 1e-4, (1e-9, 1e-6)
+# A following grid loses this share of the tolerance past each face, within the range. From so many
+# cells on, a classical one keeps more of the tails, which a model that fits badly may come to need.
+_LOST_SHARE, _LOST_RANGE, _USUAL_CELLS = 1e-4, (1e-14, 1e-6), 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +106,11 @@ class System:
         """How many numbers the sensor gives."""
         return axis_count(self.sensor_noise)
 
-    def grids(self, tolerance: float) -> Grids:
-        """The grids for circuits with this tolerance."""
+    def grids(self, tolerance: float, is_classical: bool = False) -> Grids:
+        """The grids for circuits with this tolerance, or for a classical filter."""
         if self.boundary is None:
-            return following(self.grid, tolerance)
-        return Staying(self.grid, self.boundary, tolerance)
+            return following(self.grid, tolerance, is_classical)
+        return Staying(self.grid, self.boundary, tolerance, np.diag(self.noise.cov) > 0)
 
     def cycles(self, given: Measurements) -> list[Entry]:
         """An entry of the loop for each row."""
@@ -146,6 +148,8 @@ class System:
     def _moved_by(self, control: object) -> Map | Sequence[Step]:
         motion, axes = self.motion, len(self.grid.cells)
         if callable(motion):
+            if isinstance(control, np.ndarray) and control.shape[1:] == (1,):
+                control = control.ravel()
             extra = () if control is None else (control,)
             return checked_function(
                 lambda points: motion(points, *extra), "the motion", self.grid, axes
@@ -173,15 +177,20 @@ class System:
         return Sensor(lambda points: self.sensor(points)[:, seen], noise, periods[seen])
 
 
-def following(grid: Grid, tolerance: float) -> Following:
+def following(grid: Grid, tolerance: float, is_classical: bool = False) -> Following:
     """Following grids with as many cells as this one, for circuits with this tolerance."""
-    return Following(grid.cells, grid.names, float(np.clip(_LOST_SHARE * tolerance, *_LOST_RANGE)))
+    lost = min(_LOST_SHARE * tolerance, _LOST_RANGE[1])
+    if is_classical:
+        lost **= max(1, min(grid.cells) / _USUAL_CELLS)
+    return Following(grid.cells, grid.names, max(lost, _LOST_RANGE[0]))
 
 
 def following_prior(given: object, cells: Any, names: Any) -> tuple[Spread | Belief, Grid]:
     """The prior of a grid that follows the state, and a grid of these cells that covers it."""
-    found = source(given, "prior")
-    counts = integers(cells, "cells", dimensions(found))
+    found = given if isinstance(given, Track) else source(given, "prior")
+    counts = integers(
+        cells, "cells", len(found.names) if isinstance(found, Track) else dimensions(found)
+    )
     limits.check_cells(counts, "the filter's grid", "use fewer cells", limits.TABLE_CELLS)
     if min(counts) < _FEWEST_CELLS:
         raise InputError(
@@ -191,6 +200,12 @@ def following_prior(given: object, cells: Any, names: Any) -> tuple[Spread | Bel
     prior: Spread | Belief
     if isinstance(found, Formula):
         prior = Spread(found)
+    elif isinstance(found, Track):
+        last, first = _last_row(found), found.points(-1).reshape(-1, len(counts))[0]
+        prior, names = (
+            Belief(first, last.basis, last.result.masses / last.result.masses.sum()),
+            names or found.names,
+        )
     else:
         prior, own, _ = _staying_prior(found, Units(names=names), None, "same")
         names = own.names
@@ -198,12 +213,24 @@ def following_prior(given: object, cells: Any, names: Any) -> tuple[Spread | Bel
     return prior, Grid(counts, prior.mean - 3 * sd, 6 * sd / counts, names)
 
 
+def _last_row(track: Track) -> Row:
+    if not len(track):
+        raise InputError("the track has no cycle to go on from; give the first prior again")
+    return rows_of(track)[-1]
+
+
 def _staying_prior(
     given: object, grid: Grid | Units, names: Any, boundary: object
 ) -> tuple[Spread | Belief, Grid, tuple[str, ...]]:
     if names is not None and isinstance(grid, Grid):
         grid = replace(grid, names=names)
-    statement = pose(source(given, "prior"), [], grid, boundary=boundary)
+    found = source(_last_row(given).result if isinstance(given, Track) else given, "prior")
+    if any(name.endswith(CELL_SUFFIX) for name in getattr(found, "names", None) or ()):
+        raise InputError(
+            "the prior is counted in the cells of a grid that followed the state; to go on from a"
+            " track, give the track itself as the prior, with cells="
+        )
+    statement = pose(found, [], grid, boundary=boundary)
     if "full" in statement.boundary:
         raise InputError(
             "a grid that stays put cannot grow; use the boundary same, wrap or reflect, or give"

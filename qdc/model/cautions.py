@@ -18,10 +18,11 @@ from qdc.ir.model import CellModel
 from qdc.ir.steps import Move
 from qdc.model.kernels import NARROW, moments
 from qdc.model.statement import Statement
-from qdc.model.survey import survey
+from qdc.model.survey import survey, unresolved
 
 _NOTICEABLE = 0.005  # A smaller share of a variance would print as 0%.
 _LARGE_PART = 0.25  # Warn once sharing mass among cells makes up this share of a variance.
+_UNRESOLVED = 0.1  # Warn once a sharp likelihood costs so many standard deviations.
 _WILD = 1.5  # A kernel is far from a Gaussian once its fourth moment is this many times one's.
 _LEAST_CUT = 1e-6  # A grid may cut this share off a formula unremarked, whatever the tolerance.
 FEW_ACCEPTED = 1e-3  # Warn once the updates accept less than this share of the shots.
@@ -95,6 +96,12 @@ def review(statement: Statement, model: CellModel, tolerance: float) -> None:
     elif statement.state is not None:
         for axes in independent_axes(model):
             _review_group(statement, model, axes, tolerance)
+    if (errors := unresolved(model)).max() > _UNRESOLVED:
+        warn(
+            f"a likelihood is narrower than the cells, which may put the result off by"
+            f" {errors.max():.2g} standard deviations, and spoil the evidence. The error bound"
+            f" leaves that out; refine the grid along {statement.grid.names[int(errors.argmax())]}"
+        )
 
 
 def _review_group(

@@ -203,7 +203,7 @@ def _weighting(
         return not (table.covers_the_mass or fills_rings) or factor.masses.min() < 1 - _ROUNDING
 
     needed = tuple(filter(is_needed, [*factors, rest]))
-    return Weighting(number, needed, math.log(peak) + log_scale)
+    return Weighting(number, needed, math.log(peak) + log_scale, table.covers_the_mass)
 
 
 def _split_off(patch: Patch, axis: int) -> tuple[Patch, Patch] | None:

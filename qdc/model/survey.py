@@ -19,11 +19,13 @@ from qdc.ir.evolution import followed, supports
 from qdc.ir.graph import independent_axes
 from qdc.ir.model import RARE, CellModel
 from qdc.ir.patch import Patch
-from qdc.ir.steps import CellStep, Convolution, Move
+from qdc.ir.steps import CellStep, Convolution, Move, Weighting
 
 _QUICK_CELLS = 2**18  # Without updates, a larger Gaussian is followed by its moments alone.
 _FAINT = 1e-13  # No warning depends on edges with this little mass, unless an update magnifies it.
 _TYPICAL_SHARING = 1 / 6  # Sharing adds this variance, if points fall evenly between the cells.
+MOST_LABELS = 4  # An axis with no more cells is taken to count modes or the like.
+_WORST_WIDTH = 0.225  # In cells. The error in the mean of a narrower likelihood grows no further.
 _RIDGE = 1e-6  # This many cells squared are added to a covariance, so that it can be inverted.
 
 
@@ -42,9 +44,11 @@ class _Moments(NamedTuple):
 
 
 def grid_error(model: CellModel, before: Array | None = None) -> tuple[Array, Array]:
-    """Along each axis, the share of the result's standard deviation that comes from sharing mass.
+    """Along each axis, what the cells cost, in standard deviations of the result.
 
-    With it comes that part of the variance, in cells. `before` is the same for the model's state.
+    That is the share which comes from sharing mass, or the error of an `unresolved` likelihood.
+    With it comes the part of the variance from sharing, in cells. `before` is the same for the
+    model's state.
     """
     variances, shared = np.ones(len(model.periods)), np.zeros(len(model.periods))
     moves = [step for step in model.steps if isinstance(step, Move)]
@@ -52,7 +56,30 @@ def grid_error(model: CellModel, before: Array | None = None) -> tuple[Array, Ar
         inherited = np.take(shared if before is None else before, axes)
         if inherited.any() or any(move.shares_mass(axis) for move in moves for axis in axes):
             variances[list(axes)], shared[list(axes)], _ = survey(model, axes, {}, inherited)
-    return 1 - np.sqrt(np.clip(1 - shared / (variances + _RIDGE), 0, 1)), shared
+    by_sharing = 1 - np.sqrt(np.clip(1 - shared / (variances + _RIDGE), 0, 1))
+    return np.maximum(by_sharing, unresolved(model)), shared
+
+
+def unresolved(model: CellModel) -> Array:
+    """Along each axis, about how many standard deviations a likelihood is off for lack of cells.
+
+    Its width comes from the curvature of its logarithm at its peak. A Gaussian of width s that is
+    sampled at the cells has its mean off by up to 4 pi s exp(-2 pi^2 s^2) widths.
+    """
+    errors = np.zeros(len(model.periods))
+    updates = (step for step in model.steps if isinstance(step, Weighting) and step.is_sampled)
+    for factor in (factor for step in updates for factor in step.factors if len(factor.axes) == 1):
+        values, peak = factor.masses, int(factor.masses.argmax())
+        if len(values) <= MOST_LABELS or not 0 < peak < len(values) - 1:
+            continue
+        sides = values[[peak - 1, peak + 1]] / values[peak]
+        if sides.min() == 0 and sides.max() > _FAINT:  # an edge, and no peak
+            continue
+        width = 1 / math.sqrt(max(-np.log(sides.clip(np.finfo(float).tiny)).sum(), _RIDGE))
+        worst = max(width, _WORST_WIDTH)
+        error = 4 * math.pi * worst**2 * math.exp(-2 * (math.pi * worst) ** 2) / width
+        errors[factor.axes] = max(errors[factor.axes], error if error > _FAINT else 0)
+    return errors
 
 
 def survey(

@@ -213,7 +213,8 @@ class Track(Displayed):
         """An estimate of what the cells cost in accuracy, with a column for each axis.
 
         It is how far the mean or the standard deviation moves, in standard deviations, when a
-        classical filter gets finer cells. It is NaN where that could not be tried.
+        classical filter gets finer cells, or NaN where that could not be tried. For a motion that
+        is a list of steps, it counts only mass shared among cells, and a sensor sharper than one.
 
         Example:
             >>> unit = qdc.normal(0, 1)

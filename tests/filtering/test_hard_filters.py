@@ -4,6 +4,7 @@ import warnings
 from datetime import datetime, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 from stonesoup.models.control.linear import LinearControlModel
 from stonesoup.models.transition.linear import (
@@ -133,3 +134,71 @@ def test_a_wrap_is_found_between_wide_cells():
     assert belief.mean == pytest.approx(-3.133, abs=0.01) and belief.cov == pytest.approx(
         0.8, abs=0.06
     )
+
+
+def walk(**changes):
+    one = qdc.normal(0, 1)
+    given = {"prior": one, "motion": 1, "noise": one, "sensor": 1, "sensor_noise": one, "cells": 32}
+    return qdc.StateSpace(**given | changes)
+
+
+def test_a_sensor_sharper_than_a_fixed_cell_is_warned_of():
+    sharp = qdc.normal(0, 0.05)
+    with pytest.warns(qdc.QdcWarning, match="narrower than the cells"):
+        program = qdc.Model(qdc.normal(14, 2), [qdc.Observe(12.4, 1, sharp)], cells=32).compile()
+    assert program.report()["grid_error"][0] > 1
+    grid, steps = qdc.Grid(32, -8, 0.5), [qdc.Diffuse(qdc.normal(0, 1))]
+    with pytest.warns(qdc.QdcWarning, match="refine the grid"):
+        walk(motion=steps, noise=None, sensor_noise=sharp, cells=None, grid=grid).exact([0.3])
+
+
+def test_small_losses_at_the_edges_add_up_to_a_warning():
+    system = walk(noise=qdc.normal(0, 0.3), cells=None, grid=qdc.Grid(32, -3.875, 0.25))
+    with pytest.warns(qdc.QdcWarning, match="passed the grid's edges"):
+        system.exact([None] * 30)
+
+
+def test_four_cells_that_a_noise_acts_on_are_no_labels():
+    with pytest.warns(qdc.QdcWarning, match="refine the grid"):
+        walk(cells=None, grid=qdc.Grid(4, -6, 4)).exact([0.3, 0.9])
+
+
+def test_a_filter_goes_on_from_a_track_and_not_from_its_cells():
+    def cart(prior):
+        noise = qdc.normal([0, 0], 0.3)
+        return walk(prior=prior, motion=[[1, 1], [0, 1]], noise=noise, sensor=[[1, 0]])
+
+    system = cart(qdc.normal([100, 5], [3, 1]))
+    track, whole = system.exact([105, 110]), system.exact([105, 110, None])
+    assert np.allclose(cart(track).exact([None]).mean, whole.mean[-1], atol=0.01)
+    with pytest.raises(qdc.InputError, match="give the track itself"):
+        cart(track.results[-1])
+
+
+def test_more_cells_keep_the_tails_that_a_bad_fit_needs():
+    seen, system = [0] * 10 + [2] * 10, walk(noise=qdc.normal(0, 0.01), cells=128)
+    mean, variance = 0.0, 1.0
+    for value in seen:
+        gain = (variance + 1e-4) / (variance + 1e-4 + 1)
+        mean, variance = mean + gain * (value - mean), gain
+    assert system.exact(seen).mean[-1, 0] == pytest.approx(mean, abs=0.01 * variance**0.5)
+
+
+def test_a_run_that_fails_still_warns_and_an_explained_outlier_does_not():
+    with pytest.warns(qdc.QdcWarning, match="from the prediction"), pytest.raises(qdc.InputError):
+        walk().exact([0, 9, 1000])
+    with warnings.catch_warnings(action="error", category=qdc.QdcWarning):
+        walk(sensor_noise="0.99*normal(0, 1) + 0.01*normal(0, 100)").exact([1, 2, 300, 2])
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (({1: 5.0, 2: 6.0},), "give a list"),
+        (([1, 2], [1, None]), "control of row 2"),
+        ((pd.Series([1.0, 2.0], index=[2001, 2000]),), "sort the rows"),
+    ],
+)
+def test_rows_that_could_mean_something_else_are_refused(given, message):
+    with pytest.raises(qdc.InputError, match=message):
+        walk().exact(*given)

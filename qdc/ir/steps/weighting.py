@@ -21,6 +21,7 @@ class Weighting(CellStep):
 
     factors: tuple[Patch, ...]  # over disjoint axes, from 0 to 1, and 0 off their boxes
     log_scale: float  # of the number that the likelihood was divided by
+    is_sampled: bool = False  # from a formula or a function, which also has values between cells
     weighs = True
 
     @property

@@ -104,6 +104,11 @@ class Switch(Step):
     def _stated(self, number: int, grid: Grid) -> Iterator[Kernels]:
         axis, axes = axis_number(grid, self.axis), len(grid.cells)
         matrix, cells = read_matrix(self.matrix, ()), grid.cells[axis]
+        labels = list(map(list, getattr(self.matrix, "axes", [()])))  # those of pandas
+        if labels[0] != labels[-1] and set(labels[0]) == set(labels[-1]):
+            raise InputError(
+                "the matrix's rows and columns are in different orders; sort both alike"
+            )
         if matrix.shape != (cells, cells):
             raise InputError(
                 f"the matrix has the shape {matrix.shape}, and {grid.names[axis]} has {cells}"
