@@ -203,7 +203,7 @@ def _time_columns(
         if not re.fullmatch(f"{_TIME}|{_COUNTER}", word):
             return False
         may_be_other = not spare or (picked and re.fullmatch(_COUNTER, word))
-        return len(table) > 1 and (not may_be_other or _rises(column, body, sheet))
+        return not may_be_other or _rises(column, body, sheet)
 
     if found := list(filter(is_time, unpicked)):
         return found

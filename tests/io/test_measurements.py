@@ -82,6 +82,7 @@ def test_other_columns_neither_drop_a_row_nor_stop_the_reading(tmp_path, text, w
 @pytest.mark.parametrize(
     ("text", "entries", "message"),
     [
+        ("year\n1871\n1872\n1873", 1, "0 columns of measurements"),
         ("z\nERR\n1.5\n2.5", 1, "part of the header"),
         ("0\n1120\n1160", 1, "header that pandas"),
         ("0,1\n0.5,1.1\n1.0,0.9", 2, "header that pandas"),
