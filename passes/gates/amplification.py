@@ -27,7 +27,8 @@ from qdc.passes.base import Context, Rewrite, keeps
 
 # The promise is 0.99. This leaves room for the error in the acceptance that the phases are matched
 # to.
-_ENOUGH = 0.993
+_ENOUGH = 0.997
+_CURE = "leave out --amplify, or with several updates, make sure of --updates lookahead"
 
 
 class Rounds(NamedTuple):
@@ -49,7 +50,7 @@ class Rounds(NamedTuple):
                     return rounds
         raise LimitError(
             f"amplifying an acceptance of {acceptance:.2g} would take over {limits.ROUNDS} rounds,"
-            " the limit; add --updates lookahead, or use fewer updates"
+            f" the limit; {_CURE}"
         )
 
     def lifted(self, acceptance: float) -> float:
@@ -87,7 +88,7 @@ def amplify_acceptance(circuit: Circuit, context: Context, *, clifford_t: bool =
     ) > limits.GROVER_GATES:
         raise LimitError(
             f"{rounds.number} rounds of amplification would take about {gates:,} gates, over the"
-            f" limit of {limits.GROVER_GATES:,}; add --updates lookahead, or raise the tolerance"
+            f" limit of {limits.GROVER_GATES:,}; {_CURE}"
         )
     step, pieces = (
         max(op.part.step for op in cone),

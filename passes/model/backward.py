@@ -11,7 +11,7 @@ import numpy as np
 
 from qdc import limits
 from qdc.errors import LimitError
-from qdc.ir.evolution import FAINT_BEFORE_UPDATES, evolved
+from qdc.ir.evolution import SHORT_AXIS, evolved, faint_for
 from qdc.ir.model import CellModel
 from qdc.ir.patch import Patch
 
@@ -24,18 +24,21 @@ class Outlook:
         chances: For each cell before the step at a position, h, scaled to a peak of 1.
         masses: The filter's density there. For a block, it starts from a uniform one.
         log_peak: The logarithm of the first h's peak, before it was scaled.
+        faint: The mass that each density may have lost at each face of its box.
     """
 
     chances: dict[int, Patch]
     masses: dict[int, Patch]
     log_peak: float
+    faint: float
 
     @classmethod
     def of(cls, model: CellModel, axes: tuple[int, ...], positions: range) -> "Outlook":
         """For the steps at these positions, which start after any state, and end with an update."""
-        masses, landings, held = {positions.start: _first_mass(model, axes)}, {}, 0
+        faint = faint_for(model.acceptance if model.has_state else 0)
+        masses, landings, held = {positions.start: _first_mass(model, axes, faint)}, {}, 0
         for position in positions:
-            landed = evolved(masses[position], model.steps[position], model, FAINT_BEFORE_UPDATES)
+            landed = evolved(masses[position], model.steps[position], model, faint)
             landings[position] = replace(landed, masses=np.broadcast_to(0.0, landed.masses.shape))
             landed = landed.on_rings(model.periods)
             if not (kept := landed.masses.sum()) > 0:
@@ -43,7 +46,7 @@ class Outlook:
                     f"step {model.steps[position].number}: the updates so far accept no shot from"
                     " any cell; check the measurement"
                 )
-            masses[position + 1] = landed.scaled(1 / kept).trimmed(FAINT_BEFORE_UPDATES)
+            masses[position + 1] = landed.scaled(1 / kept).trimmed(faint, SHORT_AXIS)
             held += masses[position + 1].masses.size
             cure = "use a coarser grid, or fewer steps"
             limits.check_cells([held], "looking ahead", cure, limits.FOLLOWED_CELLS)
@@ -54,10 +57,10 @@ class Outlook:
             box, landed = masses[position], landings[position]
             later = replace(landed, masses=chances[position + 1].at(landed.cells, model.periods, 0))
             operator = model.steps[position].operator(box, model.periods)
-            earlier = operator.backward(later, FAINT_BEFORE_UPDATES).clip(0)
+            earlier = operator.backward(later, faint).clip(0)
             chances[position] = replace(box, masses=earlier / earlier.max())
             log_peak += math.log(earlier.max())
-        return cls(chances, masses, log_peak)
+        return cls(chances, masses, log_peak, faint)
 
     def acceptance(self, position: int) -> float:
         """The mean of the scaled h before a step. Mass lost there weighs more by its inverse."""
@@ -69,10 +72,10 @@ class Outlook:
         return self.masses[position].scaled(weights)
 
 
-def _first_mass(model: CellModel, axes: tuple[int, ...]) -> Patch:
+def _first_mass(model: CellModel, axes: tuple[int, ...], faint: float) -> Patch:
     if model.has_state:
-        state = evolved(Patch.point(axes), model.steps[0], model, FAINT_BEFORE_UPDATES)
-        return state.on_rings(model.periods).trimmed(FAINT_BEFORE_UPDATES)
+        state = evolved(Patch.point(axes), model.steps[0], model, faint)
+        return state.on_rings(model.periods).trimmed(faint, SHORT_AXIS)
     shape = [model.periods[axis] >> (axis in model.doubled) for axis in axes]
     limits.check_cells(shape, "looking ahead", most=limits.TABLE_CELLS)
     return Patch(axes, (0,) * len(axes), np.full(shape, 1 / math.prod(shape)))

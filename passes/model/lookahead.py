@@ -21,10 +21,9 @@ from dataclasses import replace
 import numpy as np
 
 from qdc import limits
-from qdc.arrays import Array
+from qdc.arrays import Array, marginal
 from qdc.errors import LimitError
 from qdc.ir import Dense, Density
-from qdc.ir.evolution import FAINT_BEFORE_UPDATES
 from qdc.ir.graph import joined
 from qdc.ir.model import LEAST_SHARE, ROUNDING, CellModel
 from qdc.ir.patch import Patch
@@ -118,15 +117,17 @@ class _Group:
     def _unseen(self, position: int) -> Term:
         """For the mass that was too faint to follow through a step, or was cut off its noise."""
         step = self._model.steps[position]
-        lost = getattr(step, "cut", 0.0) + 2 * len(self.axes) * FAINT_BEFORE_UPDATES
-        weight = 1 / self._outlook.acceptance(position + 1) if self._model.has_state else 1.0
-        return Term("the noise's tails, cut off", lost * weight, step.number)
+        lost = getattr(step, "cut", 0.0) + 2 * len(self.axes) * self._outlook.faint
+        weight = 1 / self._outlook.acceptance(position + 1)
+        if not self._model.has_state:  # One cell may hold all that the uniform start spreads out.
+            weight *= self._outlook.masses[self.positions.start].masses.size
+        return Term("tails cut off", lost * weight, step.number)
 
     def _steered(self, leg: list[int]) -> CellStep:
         """One step for a leg, less the cells and offsets that hardly any accepted path takes."""
         model, number = self._model, self._model.steps[leg[-1]].number
         box = self._outlook.smoothed(leg[0]).trimmed(self._allowance / (4 * len(self.axes)))
-        sources, landings, chances = _routes(model, leg, box)
+        sources, landings, chances = _routes(model, self._outlook, leg, box)
         cells = dict(zip(self.axes, landings.T, strict=True))
         chances = chances * self._outlook.chances[leg[-1] + 1].at(cells, model.periods, 0)
         sources, landings, chances = (part[chances > 0] for part in (sources, landings, chances))
@@ -196,13 +197,19 @@ def _apart_from(step: CellStep, axes: set[int]) -> Iterator[CellStep]:
         yield replace(step, matrix=matrix, offset=np.where(stays, 0, step.offset), tables=tables)
 
 
-def _routes(model: CellModel, leg: list[int], box: Patch) -> tuple[Array, Array, Array]:
+def _routes(
+    model: CellModel, outlook: Outlook, leg: list[int], box: Patch
+) -> tuple[Array, Array, Array]:
     """For each way through some steps: its place in the box, its last cell, and its chance."""
     from scipy.sparse import csr_array, identity
 
     product = csr_array(identity(box.masses.size))
     for position in leg:
-        matrix, landed = model.steps[position].operator(box, model.periods).matrix()
+        ahead = outlook.smoothed(position + 1).trimmed(0)
+        lines = [place for place, axis in enumerate(ahead.axes) if not model.periods[axis]]
+        axes, start = (tuple(own[place] for place in lines) for own in (ahead.axes, ahead.start))
+        wanted = Patch(axes, start, marginal(ahead.masses, lines))
+        matrix, landed = model.steps[position].operator(box, model.periods).matrix(wanted)
         box = replace(landed, masses=np.zeros(landed.masses.shape)).on_rings(model.periods)
         places = replace(box, masses=np.arange(box.masses.size).reshape(box.masses.shape))
         pairs = (product @ matrix).tocoo()
@@ -244,7 +251,7 @@ def _check(acceptance: float, error: float, budget: float) -> None:
         )
     if error > budget:
         raise LimitError(
-            "the measurements favour paths so far out in the noise's tails, where those had to be"
-            f" cut, that the error may reach {min(error, 1):.2g}; check the measurements, widen the"
+            "the measurements favour paths so far out in the tails, where those had to be cut,"
+            f" that the error may reach {min(error, 1):.2g}; check the measurements, widen the"
             " noises, or raise the tolerance"
         )

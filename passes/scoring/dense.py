@@ -128,6 +128,7 @@ class DenseForecast(Forecast):
             if effect and not (isinstance(effect, Loaded) and effect.masses is None):
                 by_position.setdefault(effect.position, []).append((place, effect))
         terms, blame, after = [0.0] * len(effects), [0.0] * len(effects), self._masses[-1]
+        acceptance = 1.0
         for position in range(len(self._model.steps)):
             parts, is_seen = by_position.get(position, ()), self._is_seen_in_full(position)
             if is_seen and not self._influences:  # Nothing is left for the masses as built to tell.
@@ -147,7 +148,8 @@ class DenseForecast(Forecast):
                 else:
                     swaps.append(effect)
                     after = self._advanced(position, before, swaps)
-        acceptance = float(after[:-1].sum()) if self._updates else 1.0
+            if position in self._updates[-1:]:  # What strayed earlier may or may not be accepted.
+                acceptance = float(after[:-1].sum() + (after[-1] - before[-1]))
         for place, effect in enumerate(effects):
             if isinstance(effect, Loaded) and effect.masses is None:
                 terms[place] = effect.bound / max(acceptance, 1e-300)

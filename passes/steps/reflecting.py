@@ -31,6 +31,7 @@ class Reflect(Stage[Walls]):
         super().__init__(scoring, settings, position)
         self._step = step
         self._inexact = [replace(step, images=images) for images in _FEWER_IMAGES]
+        self._candidate = cache(Walls)  # The search knows one again by its identity.
         self._error = cache(lambda built: self.forecast.error(self._effect(built)))
 
     def offers(self, layout: Layout) -> Iterator[Offer]:
@@ -39,7 +40,7 @@ class Reflect(Stage[Walls]):
         for built in {own.images_of(held): own for own in (*self._inexact, self._step)}.values():
             if (error := self._error(built)) <= self.scoring.budget:
                 cost, after = own_gates(built, layout, self.model, self.settings)
-                yield Offer(Walls(cost=cost, built_as=built), error, after)
+                yield Offer(self._candidate(cost=cost, built_as=built), error, after)
 
     def effect(self, candidate: Walls) -> Effect:
         return self._effect(candidate.built_as)

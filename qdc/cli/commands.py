@@ -78,7 +78,8 @@ def run_command(args: Namespace) -> int:
     shots, seed = checked(args.shots, args.seed)
     if args.on == emulator.NAME:
         warn("the emulator is classical: this result did not come from a circuit")
-        _deliver(emulator.emulate(inputs.problem(args), shots, seed), args)
+        problem, options = inputs.problem(args)
+        _deliver(emulator.emulate(problem, shots, seed, options), args)
         return 0
     program = inputs.program(args)
     result = program.run(args.on, shots=shots, seed=seed)
@@ -92,7 +93,7 @@ def run_command(args: Namespace) -> int:
 
 def shots_command(args: Namespace) -> int:
     """Print the number of shots that the wanted error takes."""
-    problem = inputs.problem(args)
+    problem, _ = inputs.problem(args)
     if problem.statement.has_updates:  # The share that is accepted depends on the circuit.
         print(inputs.program(args).shots_needed(args.error))
     else:

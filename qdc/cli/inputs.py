@@ -56,14 +56,16 @@ def program(args: Namespace) -> Program:
     return _with_state(compiled(args))
 
 
-def problem(args: Namespace) -> Problem:
-    """The command's problem, for work that needs no circuit."""
+def problem(args: Namespace) -> tuple[Problem, Options]:
+    """The command's problem and its options, for work that needs no circuit."""
     if _is_saved(args):
-        return compilation_of(_with_state(_saved(args))).problem
-    statement, tolerance = _statement(args), Options(**options_of(args)).tolerance
-    posed = Problem.of(statement, tolerance)
-    cautions.review(statement, posed.model, tolerance)
-    return posed
+        saved = compilation_of(_with_state(_saved(args)))
+        given = _given(args, ("updates", "amplify"))
+        return saved.problem, replace(saved.options, **given)
+    statement, options = _statement(args), Options(**options_of(args))
+    posed = Problem.of(statement, options.tolerance)
+    cautions.review(statement, posed.model, options.tolerance)
+    return posed, options
 
 
 def options_of(args: Namespace) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from qdc.model.posing import pose
 from qdc.model.problem import Problem
 from qdc.model.steps import Diffuse
 from qdc.passes.base import Pass
-from qdc.passes.options import TOLERANCE
+from qdc.passes.options import TOLERANCE, Options
 from qdc.results.result import scaled_masses
 from qdc.results.shots import checked
 from qdc.simulating import emulator
@@ -102,6 +102,6 @@ def diffused(
         step = Diffuse(noise, **{key: keywords[key] for key in ("noise_origin", "keep_variance")})
         placing = {key: keywords[key] for key in ("grid", "qubits", "cells", "boundary")}
         problem = Problem.of(pose(state, [step], **placing), keywords["tolerance"])
-        return scaled_masses(emulator.emulate(problem, shots, seed)), 0.0
+        return scaled_masses(emulator.emulate(problem, shots, seed, Options())), 0.0
     program = compile(state, noise, **keywords)
     return scaled_masses(program.run(simulator, shots=shots, seed=seed)), program.error_bound

@@ -91,11 +91,11 @@ class ByCircuits:
     def __call__(self, problem: Problem) -> tuple[Result, Program | None]:
         """Compile the problem and run it. The emulator needs no circuit."""
         seed = int(self._random.integers(2**63))
-        if self._is_emulated:
-            return emulator.emulate(problem, self.shots, seed), None
         options, model = self.options, problem.model
         if model.records and self.may_look_ahead and model.acceptance < cautions.FEW_ACCEPTED:
             options = replace(options, updates="lookahead")
+        if self._is_emulated:
+            return emulator.emulate(problem, self.shots, seed, options), None
         if model.records and options.updates == "reject" and self.passes is None:
             cautions.check_acceptance(problem.accepted, options.amplify)
         program = compile_problem(problem, options, self.device, self.passes)

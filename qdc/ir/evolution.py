@@ -5,13 +5,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qdc.ir.model import CellModel
+from qdc.ir.model import RARE, CellModel
 from qdc.ir.patch import Patch
 from qdc.ir.steps import Bounds, CellStep
 from qdc.ir.steps.operators import FURTHEST
 
-# Mass is followed out to edges this faint: a rounding error, or one that updates cannot magnify.
-FAINT, FAINT_BEFORE_UPDATES = 1e-18, 1e-33
+# Mass is followed out to edges this faint, among the accepted shots: a rounding error. Updates
+# magnify by up to the inverse of their acceptance, so before those it must be far fainter.
+FAINT, FAINT_BEFORE_UPDATES, FAINTEST = 1e-18, 1e-33, 1e-300
+# An axis this short may count hypotheses, and an update can revive one that is far fainter still.
+SHORT_AXIS = 8
+
+
+def faint_for(acceptance: float) -> float:
+    """A mass that updates with this acceptance cannot magnify into sight, as far as floats go."""
+    return min(FAINT_BEFORE_UPDATES, max(FAINT * acceptance, FAINTEST))
 
 
 def evolved(mass: Patch, step: CellStep, model: CellModel, within: float) -> Patch:
@@ -19,17 +27,18 @@ def evolved(mass: Patch, step: CellStep, model: CellModel, within: float) -> Pat
     return step.operator(mass, model.periods).forward(mass.masses, within)
 
 
-def followed(mass: Patch, step: CellStep, model: CellModel, magnified: bool, rare: bool) -> Patch:
+def followed(mass: Patch, step: CellStep, model: CellModel, magnified: bool) -> Patch:
     """The normalised masses after a step, on their rings, and without their faintest edges.
 
-    `magnified` says that the model has updates, and `rare` that those may keep nothing but a tail
-    that an FFT's rounding would hide.
+    `magnified` says that the model has updates. If those accept little, they may keep nothing but a
+    tail that an FFT's rounding would hide.
     """
-    mass = evolved(mass, step, model, FAINT_BEFORE_UPDATES if rare else math.inf)
+    faint = faint_for(model.acceptance) if magnified else FAINT
+    mass = evolved(mass, step, model, faint if model.acceptance < RARE else math.inf)
     mass = mass.on_rings(model.periods)
     if step.weighs:
         mass = mass.scaled(1 / mass.masses.sum())
-    return mass.trimmed(FAINT_BEFORE_UPDATES if magnified else FAINT)
+    return mass.trimmed(faint, SHORT_AXIS if magnified else 0)
 
 
 def first_support(model: CellModel) -> Bounds:

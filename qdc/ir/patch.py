@@ -131,12 +131,16 @@ class Patch:
                 patch = patch.wrapped(axis, periods[axis])
         return patch
 
-    def trimmed(self, allowance: float) -> "Patch":
-        """The patch on a smaller box, having lost at most `allowance` of mass at each face."""
+    def trimmed(self, allowance: float, short: int = 0) -> "Patch":
+        """The patch on a smaller box, having lost at most `allowance` of mass at each face.
+
+        Along an axis of no more than `short` cells, it loses none.
+        """
         box = []
         for profile in self.profiles:
             from_each_end = np.cumsum(profile), np.cumsum(profile[::-1])
-            ends = (np.searchsorted(sums, allowance, "right") for sums in from_each_end)
+            most = allowance if len(profile) > short else 0
+            ends = (np.searchsorted(sums, most, "right") for sums in from_each_end)
             before, after = (min(int(end), len(profile) - 1) for end in ends)
             box.append(slice(before, max(before + 1, len(profile) - after)))
         start = (first + side.start for first, side in zip(self.start, box, strict=True))

@@ -183,7 +183,8 @@ def check_acceptance(accepted: Sequence[tuple[int, float]], amplified: bool = Fa
 def few_after_looking_ahead(acceptance: float) -> None:
     """Warn if the one update that is left accepts few shots."""
     if acceptance < FEW_ACCEPTED:
+        cure = ", or add --amplify" if acceptance * limits.ROUNDS**2 > 1 else ""
         warn(
             f"even with --updates lookahead, only {acceptance:.2g} of the shots are accepted;"
-            " expect to need many, or add --amplify"
+            f" expect to need many{cure}"
         )

@@ -15,6 +15,7 @@ import numpy as np
 
 from qdc.arrays import Array
 from qdc.errors import InputError, LimitError, warn
+from qdc.ir.evolution import FAINTEST
 from qdc.ir.patch import Patch
 from qdc.ir.steps import Weighting
 from qdc.model.formulas import Formula, Frozen, Mixture, Normal, Product, axis_count
@@ -27,7 +28,7 @@ from qdc.support.values import JsonObject
 from qdc.support.values import number as json_number
 
 _ROUNDING = 1e-13  # A product of factors may miss the likelihood by this share of each value.
-_NEGLIGIBLE = 1e-40  # Or by this share of the peak, which no allowed update can magnify into sight.
+_TINY, _TINY_ROUNDING = 1e-40, 1e-11  # Below the first, an exponential rounds by up to the second.
 _NOTICEABLE = 0.01  # Warn if wrapping a formula round a ring would add this share of its peak.
 
 
@@ -213,7 +214,8 @@ def _split_off(patch: Patch, axis: int) -> tuple[Patch, Patch] | None:
     line = np.moveaxis(values, place, -1)[tuple(peak[:place] + peak[place + 1 :])]
     rest = values.take(peak[place], place)
     product = np.moveaxis(np.multiply.outer(line, rest), 0, place)
-    if not np.allclose(product, values, rtol=_ROUNDING, atol=_NEGLIGIBLE):
+    slack = np.where(values < _TINY, _TINY_ROUNDING, _ROUNDING) * values + FAINTEST
+    if not (np.abs(product - values) <= slack).all():
         return None
     others, start = (
         entries[:place] + entries[place + 1 :] for entries in (patch.axes, patch.start)

@@ -21,6 +21,8 @@ from qdc.model.sampling import sample_on
 from qdc.model.statement import Masses, Sampled, Setting, Stated, Statement, naming_step
 from qdc.support.progress import announce
 
+# The mass is followed as if the updates accepted each of these in turn, until that proves enough.
+_LEAST_ACCEPTANCES = (1e-15, 1e-50, 1e-130)
 _ROOMY_RESULT = 2**20  # cells; a result's grid past this size is cut to where the mass goes
 
 
@@ -38,8 +40,11 @@ class Problem:
     def of(cls, statement: Statement, tolerance: float) -> "Problem":
         """Sample every formula. The tolerance sets where tails are cut, and what is warned of."""
         with suppress(_RareError, NoOverlapError):
-            return _Sampler(statement, tolerance, rare=False).problem()
-        return _Sampler(statement, tolerance, rare=True).problem()
+            return _Sampler(statement, tolerance, RARE).problem()
+        for least in _LEAST_ACCEPTANCES:
+            with suppress(_RareError):
+                return _Sampler(statement, tolerance, least).problem()
+        return _Sampler(statement, tolerance, 0.0).problem()
 
     @property
     def grid(self) -> Grid:
@@ -93,9 +98,9 @@ class Problem:
         return self.model.steps[: None if self.record is None else self.model.records[self.record]]
 
     def _final_mass(self, axes: tuple[int, ...]) -> Patch:
-        mass, is_rare = Patch.point(axes), self.model.acceptance < RARE
+        mass = Patch.point(axes)
         for step in self._steps_before:
-            mass = followed(mass, step, self.model, self.statement.has_updates, is_rare)
+            mass = followed(mass, step, self.model, self.statement.has_updates)
         return mass.trimmed(FAINT)
 
 
@@ -104,12 +109,15 @@ class _RareError(Exception):
 
 
 class _Sampler:
-    """Turns steps into cells one by one. It follows the mass only once a step needs that."""
+    """Turns steps into cells one by one. It follows the mass only once a step needs that.
 
-    def __init__(self, statement: Statement, tolerance: float, rare: bool) -> None:
-        self._statement, self._rare = statement, rare
+    It keeps the tails that matter if the updates accept at least the share `least`.
+    """
+
+    def __init__(self, statement: Statement, tolerance: float, least: float) -> None:
+        self._statement = statement
         self._allowance = tolerance / max(1, len(statement.steps))
-        self._rings = CellModel((), statement.periods)
+        self._rings = CellModel((), statement.periods, least)
         self._steps: list[CellStep] = []
         self._accepted: list[tuple[int, float]] = []
         self._known: dict[object, Sampled] = {}  # by identity, so that a repeat is sampled once
@@ -155,7 +163,8 @@ class _Sampler:
 
     def _accept(self, update: CellStep) -> None:
         share = float(evolved(self._mass, update, self._rings, 0).masses.sum())
-        if not self._rare and share * math.prod(earlier for _, earlier in self._accepted) < RARE:
+        so_far, least = math.prod(earlier for _, earlier in self._accepted), self._rings.acceptance
+        if share * so_far < least and (share or so_far < RARE):
             raise _RareError
         if not share > 0:
             raise NoOverlapError(
@@ -170,5 +179,5 @@ class _Sampler:
         for step in self._steps[self._followed :]:
             announce(f"following the mass through step {step.number}")
             with naming_step(step.number, step.number > 0):
-                self._mass = followed(self._mass, step, self._rings, magnified, self._rare)
+                self._mass = followed(self._mass, step, self._rings, magnified)
         self._followed = len(self._steps)

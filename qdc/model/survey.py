@@ -17,7 +17,7 @@ from qdc.arrays import Array
 from qdc.ir import Gaussian
 from qdc.ir.evolution import followed, supports
 from qdc.ir.graph import independent_axes
-from qdc.ir.model import RARE, CellModel
+from qdc.ir.model import CellModel
 from qdc.ir.patch import Patch
 from qdc.ir.steps import CellStep, Convolution, Move, Weighting
 
@@ -132,7 +132,7 @@ def _on_cells(
     mass: Patch, moments: _Moments, step: CellStep, model: CellModel, updated: bool
 ) -> tuple[Patch, _Moments]:
     """Take the mass through a step, and `by_sharing` through the step's best linear fit."""
-    after = followed(mass, step, model, updated, model.acceptance < RARE)
+    after = followed(mass, step, model, updated)
     after = after if updated else after.trimmed(_FAINT)
     mean, cov = _unwrapped(after, model).moments
     slopes, added = np.eye(len(mean)), np.zeros(len(mean))

@@ -78,7 +78,8 @@ class Block(Compiled):
     def scale(self) -> float:
         """The accepted probabilities over the model's, in which each likelihood has a peak of 1.
 
-        It is 1, unless `updates="lookahead"` has saved shots that the updates would reject.
+        It is 1, unless `updates="lookahead"` has saved shots that the updates would reject. The
+        report has its logarithm as `log_scale`, which never overflows.
 
         Example:
             >>> steps = [qdc.Update([1, 0.5]), qdc.Update([0.5, 1])]
@@ -86,7 +87,7 @@ class Block(Compiled):
             2.0
         """
         with np.errstate(over="ignore"):
-            return float(np.exp(self._problem.model.log_scale - self.circuit.contract.log_scale))
+            return float(np.exp(report.block_figures(self.circuit, self._problem)["log_scale"]))
 
     def to(self, target: str, *, structured: bool = False) -> Any:
         """Export the gates, to be placed in a circuit of your own.

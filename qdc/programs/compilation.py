@@ -70,7 +70,7 @@ class Compilation:
             self.circuit, self.error_bound, self.options, self.ledger, statement
         )
         if self.is_block:
-            return report.Report(shared | report.block_figures(self.circuit))
+            return report.Report(shared | report.block_figures(self.circuit, self.problem))
         readout = report.program_figures(self.circuit, self.problem, self.device_figures)
         return report.Report(shared | readout)
 

@@ -161,7 +161,7 @@ class Program(Compiled):
             return compilation.result(compilation.routed.sample(shots, seed), source, shots)
         name = "numpy" if simulator is None else simulator
         if name == emulator.NAME:
-            return emulator.emulate(self._problem, shots, seed)
+            return emulator.emulate(self._problem, shots, seed, self._options)
         if name == "numpy" and shots is None:
             return compilation.simulated
         exporters.simulator(name, bool(shots), [emulator.NAME])  # This refuses an unknown name.

@@ -10,6 +10,8 @@ from qdc.arrays import Array
 from qdc.model.statement import Statement
 from qdc.reference.densities import Term, box_lines
 
+_SHORT_AXIS = 8  # cells
+
 
 @dataclass(frozen=True, eq=False)
 class Field:
@@ -81,9 +83,15 @@ def reflected(field: Field, walls: Mapping[int, int]) -> Field:
 
 
 def cropped(field: Field, faintest: float) -> Field:
-    """The field, cut down to the box round the cells that hold more than `faintest`."""
-    cells = np.argwhere(field.masses > min(faintest, field.masses.max() / 2))
-    low, high = cells.min(axis=0), cells.max(axis=0) + 1
+    """The field, cut down to the box round the cells that hold more than `faintest`.
+
+    Along a short axis, which may count hypotheses, only empty cells are cut.
+    """
+    heavy = np.argwhere(field.masses > min(faintest, field.masses.max() / 2))
+    low, high = heavy.min(axis=0), heavy.max(axis=0) + 1
+    if (is_short := np.less_equal(field.masses.shape, _SHORT_AXIS)).any():
+        held = np.argwhere(field.masses)
+        low, high = np.where(is_short, [held.min(axis=0), held.max(axis=0) + 1], [low, high])
     return Field(field.axes, field.start + low, field.masses[tuple(map(slice, low, high))])
 
 

@@ -28,10 +28,12 @@ from qdc.reference.steps import exact_step
 from qdc.reference.steps.base import ExactStep
 from qdc.reference.steps.diffuse import with_covariances, with_draws
 
-# Between steps, cells this faint are dropped from the edges. Updates can magnify them.
-_FAINT, _FAINT_BEFORE_UPDATES = 1e-21, 1e-36
-# Once updates accept less than this, an FFT's rounding may show, and the filter starts again.
-_RARE = 0.01
+# Between steps, cells this faint are dropped from the edges. Updates magnify them by up to the
+# inverse of their acceptance, so with those the limit is lower by that much.
+_FAINT, _SMALLEST_FLOAT = 1e-21, 1e-305
+# The filter first assumes that the updates accept the first of these, and uses a plain FFT. Each
+# time that they turn out to accept less, it starts again with the next.
+_ACCEPTANCES = (1e-2, 1e-15, 1e-60, 1e-150, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,7 @@ class Reference:
         self._statement, grid = statement, statement.grid
         self._state = terms(statement.state, grid, [0] * len(grid.cells), grid.cells)
         self._steps: dict[object, ExactStep[Any]] = {}  # by identity, so that repeats share work
-        self._keeps_tails = False
+        self._restarts = 0
         self._known: dict[tuple[int, ...], Exact] = {}
 
     def independent_axes(self, joined: Iterable[Iterable[int]] = ()) -> list[tuple[int, ...]]:
@@ -92,8 +94,8 @@ class Reference:
     ) -> Iterator[tuple[Field, float]]:
         """The state, and the masses after each step, not yet wrapped, with the evidence so far."""
         statement, log_evidence = self._statement, 0.0
-        faint = _FAINT_BEFORE_UPDATES if statement.has_updates else _FAINT
-        tails, acceptance = faint if self._keeps_tails else None, 1.0
+        faint, acceptance = self._faint, 1.0
+        tails, least = faint if self._restarts else None, _ACCEPTANCES[self._restarts]
         self._check_sizes(axes, most)
         yield (field := product_of(self._state, axes)), log_evidence
         for place, step in enumerate(statement.steps):
@@ -101,8 +103,8 @@ class Reference:
                 field = cropped(wrapped(field, statement.periods), faint)
             field, accepted, peak, log_scale = self._exact(step).after(field, most, tails)
             field = reflected(field, statement.walls)
-            if (acceptance := acceptance * accepted) < _RARE and not self._keeps_tails:
-                self._keeps_tails = True
+            if (acceptance := acceptance * accepted) < least:
+                self._restarts += 1
                 yield from islice(self.history(axes, most), place + 1, None)
                 return
             if not accepted > 0:
@@ -125,7 +127,7 @@ class Reference:
         statement = self._statement
         self.exact(axes)  # This settles whether the tails must be kept, from the first step on.
         history = (wrapped(field, statement.periods) for field, _ in self.history(axes))
-        fields = [cropped(field, _FAINT_BEFORE_UPDATES) for field in history]
+        fields = [cropped(field, self._faint) for field in history]
         return smoothed(statement, list(map(self._exact, statement.steps)), fields)
 
     def covariance(self) -> Array:
@@ -134,6 +136,11 @@ class Reference:
         for step in self._statement.steps:
             cov = self._exact(step).covariance(cov)
         return cov
+
+    @property
+    def _faint(self) -> float:
+        acceptance = _ACCEPTANCES[max(1, self._restarts)] if self._statement.has_updates else 1
+        return max(_FAINT * acceptance, _SMALLEST_FLOAT)
 
     def _exact(self, step: Stated) -> ExactStep[Any]:
         if step.identity not in self._steps:

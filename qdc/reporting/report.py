@@ -82,13 +82,14 @@ def program_figures(circuit: Circuit, problem: Problem, device: Figures | None) 
     return {**readout, "device": dict(device)} if device else readout
 
 
-def block_figures(circuit: Circuit) -> Figures:
-    """The part that only a block has: what each of its qubits is for."""
+def block_figures(circuit: Circuit, problem: Problem) -> Figures:
+    """The part that only a block has: what each of its qubits is for, and its scale."""
     return {
         "state_qubits": [list(register) for register in circuit.contract.inputs],
         "noise_qubits": fresh_qubits(circuit),
         "output_qubits": [list(register) for register in circuit.contract.outputs],
         "accept_qubits": list(circuit.contract.flags),
+        "log_scale": problem.model.log_scale - circuit.contract.log_scale,
     }
 
 
@@ -106,6 +107,8 @@ def block_summary(report: Figures, statement: Statement) -> list[str]:
         lines.append(f"the state leaves on the qubits {report['output_qubits']}")
     if report["accept_qubits"]:
         lines.append(f"a shot counts if the qubits {report['accept_qubits']} all read 1")
+    if report["updates"] == "lookahead":
+        lines.append(f"it accepts exp({report['log_scale']!r}) times what the model's updates do")
     return lines
 
 

@@ -223,7 +223,7 @@ def _planned(piece: Piece, simulator: str, sampled: bool) -> Piece:
             piece, width = replace(piece, stages=stepwise), stepwise.width
         elif sampled and stepwise.sampled_width < width:
             piece, width = replace(piece, stages=stepwise, by_shots=True), stepwise.sampled_width
-    check_width(width, "raise the tolerance, use a coarser grid, or export the circuit")
+    check_width(width, "raise the tolerance, or use a coarser grid or fewer steps")
     return piece
 
 

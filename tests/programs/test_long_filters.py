@@ -32,7 +32,7 @@ def walk():
     return hallway(8, cells=16).compile(**AHEAD)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", [*range(30), 58])
 def test_the_bound_holds_on_the_paths_of_random_models(seed):
     drawn = random_paths.draw(seed)
     wanted = random_paths.exact(drawn)
@@ -263,3 +263,39 @@ def test_the_command_line_saves_it_all_and_compiles_it_again(cli):
     assert "3 cycles" in cli("run", "p.json", "--shots", 100, "-o", "r.npz")[1]
     with np.load("r.npz") as saved:
         assert saved["track_mean"].shape == saved["paths"].shape[1:] == (3, 1)
+
+
+def test_a_mass_too_faint_to_follow_at_first_is_revived_by_later_updates():
+    steps = [qdc.Update([1, 1e-3])] * 25 + [qdc.Update([1e-3, 1])] * 26
+    model, wanted = qdc.Model([1, 1], steps), pytest.approx(np.divide([1, 1000], 1001))
+    assert model.exact().masses == wanted
+    assert model.compile(updates="lookahead").run().masses == wanted
+    assert qdc.block(steps, 1, updates="lookahead").scale == pytest.approx(1e75)
+
+
+def test_a_hypothesis_that_a_function_all_but_rules_out_is_revived():
+    favouring = [qdc.Update(log_likelihood=lambda x, k=k: -9 * (x[:, 0] != k)) for k in (0, 2)]
+    model = qdc.Model([1, 1, 1], [favouring[0]] * 12 + [favouring[1]] * 14)
+    for result in (model.exact(), model.compile(**AHEAD).run()):
+        assert result.mean[0] == pytest.approx(2, abs=0.02)
+
+
+def test_a_loose_circuit_is_amplified_by_what_it_really_accepts():
+    drawn = random_paths.draw(9257)
+    program = drawn.model().compile(tolerance=0.3, updates="lookahead", amplify=True, adder="auto")
+    assert program.run().accepted >= 0.99
+
+
+def test_a_constant_is_found_from_measurements_that_disagree():
+    seen = [qdc.Observe(z, 1, qdc.normal(0, 2)) for z in [8] * 20 + [22] * 20]
+    model = qdc.Model(np.ones(32), seen)
+    for result in (model.exact(), model.compile(**AHEAD).run()):
+        assert result.mean[0] == pytest.approx(15, abs=0.05)
+
+
+@pytest.mark.parametrize("options", [AHEAD, AHEAD | {"amplify": True}], ids=["ahead", "amplified"])
+def test_the_emulator_accepts_what_the_circuit_does(options):
+    program = hallway(8, cells=16).compile(**options)
+    emulated, real = program.run("emulator", shots=20_000, seed=1), program.run()
+    assert emulated.accepted == pytest.approx(real.accepted, rel=0.05)
+    assert emulated.log_evidence == pytest.approx(real.log_evidence, abs=0.05)

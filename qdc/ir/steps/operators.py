@@ -73,8 +73,11 @@ class Operator(ABC, Generic[Part]):
         """For each cell, the share of its mass that is not rejected."""
         return 1.0
 
-    def matrix(self) -> tuple["csr_array", Patch]:
-        """The map with a row for each cell, and the box of the cells that its columns stand for."""
+    def matrix(self, wanted: Patch) -> tuple["csr_array", Patch]:
+        """The map with a row for each cell, and the box of the cells that its columns stand for.
+
+        Along the axes of the box `wanted`, mass that lands off that box may be left out.
+        """
         raise InputError("looking ahead cannot steer a step of this kind; use --updates reject")
 
     @abstractmethod
@@ -103,13 +106,17 @@ class Convolving(Operator[Patch]):
             values = convolved(values, kernel.mirrored(), within=within).on_rings(self.moduli)
         return values.on_box(self.box.start, self.box.masses.shape)
 
-    def matrix(self) -> tuple["csr_array", Patch]:
+    def matrix(self, wanted: Patch) -> tuple["csr_array", Patch]:
         cells, parts = self.box.cells, dict[Axes, Ways]()
         for kernel in self._kernels:
             offsets, chances = (
                 np.argwhere(kernel.masses) + kernel.start,
                 kernel.masses[kernel.masses != 0],
             )
+            for axis in set(kernel.axes) & set(wanted.axes):
+                by, to = offsets[:, kernel.axes.index(axis)], wanted.cells[axis]
+                lands = (cells[axis].min() + by <= to.max()) & (cells[axis].max() + by >= to.min())
+                offsets, chances = offsets[lands], chances[lands]
             parts[kernel.axes] = [
                 (
                     tuple(cells[axis] + by for axis, by in zip(kernel.axes, offset, strict=True)),
@@ -117,7 +124,7 @@ class Convolving(Operator[Patch]):
                 )
                 for offset, chance in zip(offsets, chances, strict=True)
             ]
-        return Transfer(self.box, self.moduli, parts).matrix()
+        return Transfer(self.box, self.moduli, parts).matrix(wanted)
 
     @cached_property
     def _kernels(self) -> list[Patch]:
@@ -164,7 +171,7 @@ class Transfer(Operator[Ways]):
         landed, before = values.on_box(start, shape).ravel(), self.box.masses.shape
         return np.asarray(sum(landed[to].reshape(before) * chance for to, chance in ways))
 
-    def matrix(self) -> tuple["csr_array", Patch]:
+    def matrix(self, wanted: Patch) -> tuple["csr_array", Patch]:
         from scipy.sparse import csr_array
 
         (start, shape, ways), cells = self._routes, self.box.masses

@@ -23,7 +23,7 @@ class ExactLikelihood(ExactStep[Likelihood]):
     kind = Likelihood.kind
 
     def after(self, field: Field, most: int, faintest: float | None) -> After:
-        """Multiply by the likelihood, scaled to a peak of 1 where there is mass, and normalise."""
+        """Multiply by the likelihood, scaled to a peak of 1 where it is known, and normalise."""
         given, grid, occupied = self.stated.values, self.grid, field.masses > 0
         cells, values = np.argwhere(occupied) + field.start, np.zeros(field.masses.shape)
         log_scale = self.stated.log_scale
@@ -45,7 +45,7 @@ class ExactLikelihood(ExactStep[Likelihood]):
             points = grid.origin + cells * grid.spacing
             values[occupied] = np.nan_to_num(given(points), posinf=0).clip(0)
         # Divide by the peak first, since a product with a tiny likelihood could underflow.
-        peak = float(values[occupied].max())
+        peak = float(given.values.max() if isinstance(given, Tabulated) else values[occupied].max())
         masses = field.masses * (np.where(occupied, values, 0) / (peak or 1))
         accepted = float(masses.sum())
         posterior = Field(field.axes, field.start, masses / (accepted or 1))
