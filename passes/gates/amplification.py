@@ -21,13 +21,16 @@ import numpy as np
 from qdc import limits
 from qdc.errors import InputError, LimitError
 from qdc.ir import Circuit, Equivalence, Measure, Operation, boxes
+from qdc.ir.graph import restricted
 from qdc.ir.operations import Part, inverse
 from qdc.ir.reflections import EXACT_PHASES, phase_on_ones, phase_on_zeros
+from qdc.ir.simulate import amplitudes, probabilities
 from qdc.passes.base import Context, Rewrite, keeps
 
 # The promise is 0.99. This leaves room for the error in the acceptance that the phases are matched
 # to.
 _ENOUGH = 0.997
+_MOST_SIMULATED = 16  # qubits
 _CURE = "leave out --amplify, or with several updates, make sure of --updates lookahead"
 
 
@@ -78,10 +81,12 @@ def amplify_acceptance(circuit: Circuit, context: Context, *, clifford_t: bool =
     contract = circuit.contract
     if circuit.dynamic:
         raise InputError("a measurement cannot be undone; amplify before any dynamic pass")
-    rounds = Rounds.fewest(contract.acceptance if contract.accept else 1.0, clifford_t)
-    if not rounds.number:
+    if not contract.accept:
         return Rewrite(circuit)
     cone, flags = cone_of_flags(circuit), [circuit.measured[bit] for bit in contract.accept]
+    acceptance = _simulated_acceptance(cone, flags) or contract.acceptance
+    if not (rounds := Rounds.fewest(acceptance, clifford_t)).number:
+        return Rewrite(circuit)
     sections = rounds.sections(cone, flags, range(circuit.width, circuit.width + 2))
     if (
         gates := rounds.number * sum(1 + 2 * op.cx for ops in sections for op in ops)
@@ -99,18 +104,25 @@ def amplify_acceptance(circuit: Circuit, context: Context, *, clifford_t: bool =
         for section, piece in zip(sections * rounds.number, pieces, strict=False)
         for op in section
     ]
-    lifted = rounds.lifted(contract.acceptance)
-    log_scale = contract.log_scale + math.log(contract.acceptance / lifted)
+    lifted = rounds.lifted(acceptance)
+    log_scale = contract.log_scale + math.log(acceptance / lifted)
     amplified = replace(
         circuit,
         width=max(circuit.width, 1 + max(max(op.qubits) for op in (*sections[1], *sections[3]))),
         ops=(*ops, *circuit.ops),
         contract=replace(contract, acceptance=lifted, log_scale=log_scale),
     )
-    note = (
-        f"{rounds.number} round{'s' * (rounds.number > 1)}, from {contract.acceptance:.3g} accepted"
-    )
+    note = f"{rounds.number} round{'s' * (rounds.number > 1)}, from {acceptance:.3g} accepted"
     return Rewrite(amplified, note=note)
+
+
+def _simulated_acceptance(cone: Sequence[Operation], flags: Sequence[int]) -> float | None:
+    """What the gates accept, if they are narrow. The contract has it only to within the bound."""
+    qubits = list(dict.fromkeys([*flags, *(qubit for op in cone for qubit in op.qubits)]))
+    if len(qubits) > _MOST_SIMULATED:
+        return None
+    masses = probabilities(amplitudes(restricted(cone, qubits)), range(len(flags)))
+    return min(1.0, float(masses[-1]))
 
 
 def cone_of_flags(circuit: Circuit) -> list[Operation]:

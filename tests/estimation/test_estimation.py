@@ -12,10 +12,11 @@ import qdc
 from benchmarks import filters
 from benchmarks.cases import case
 from qdc import exporters
-from qdc.estimation import grover, marks
+from qdc.estimation import marks
 from qdc.estimation.iteration import Amplitude
 from qdc.exporters.instructions import export_difference
 from qdc.ir import Circuit, Gate
+from qdc.ir.reflections import phase_on_zeros
 from qdc.ir.simulate import amplitudes, probabilities
 from tests.helpers import EXPORTED, P1, SCRIPTS, names
 
@@ -121,7 +122,9 @@ def test_the_marks_have_no_bias(boundary, chained, monkeypatch):
 @pytest.mark.parametrize("width", range(1, 9))
 def test_the_reflection_turns_the_sign_of_zeros_alone(width):
     spread = [Gate("h", (qubit,)) for qubit in range(width)]
-    vector = amplitudes(Circuit(width + 1, (*spread, *grover._reflection(range(width), width))))
+    vector = amplitudes(
+        Circuit(width + 1, (*spread, *phase_on_zeros(range(width), np.pi, iter([width]))))
+    )
     assert np.allclose(vector[: 2**width] * 2 ** (width / 2), [-1] + [1] * (2**width - 1))
 
 
