@@ -25,12 +25,13 @@ NEEDS = ("braket",)
 SEEDED = False  # its simulator takes no seed
 BITS_ARE_QUBITS = True  # its `Circuit` has no classical bits; results name the measured qubits
 SLOW_FEED_FORWARD = True  # a few shots a second on ten qubits
-DECLARES = ("rzz", "ccx")
+DECLARES = ("rzz", "rx", "r", "rxx", "ecr", "iswap", "ccx")
 
 _MAX_SIMULATED_QUBITS = 26  # as its simulator states
 # Braket's names for the gates, where they differ from the IR's: on one qubit, and on several.
 _METHODS = {"p": "phaseshift", "u3": "u", "sdg": "si", "tdg": "ti", "sx": "v", "sxdg": "vi"}
 _METHODS |= {"cx": "cnot", "cp": "cphaseshift", "rzz": "zz", "ccx": "ccnot"}
+_METHODS |= {"r": "prx", "rxx": "xx"}
 _IMPORTS = """\
 from braket.circuits import Circuit
 from braket.devices import LocalSimulator

@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 
 NEEDS = ("cirq",)
 
-DECLARES = ("rzz", "ccx", "reuse", "structured")
+DECLARES = ("rzz", "rx", "r", "rxx", "iswap", "ccx", "reuse", "structured")
 # Three families of gates: Cirq's constants, fixed powers of a Pauli, and powers set by an angle.
-_FIXED = {name: name.upper() for name in ("x", "y", "z", "h", "s", "t", "cx", "cz", "ccx")}
+_FIXED = {name: name.upper() for name in ("x", "y", "z", "h", "s", "t", "cx", "cz", "ccx", "iswap")}
 _ROOTS = {"sdg": ("Z", -0.5), "tdg": ("Z", -0.25), "sx": ("X", 0.5), "sxdg": ("X", -0.5)}
 _POWERS = {"p": "ZPowGate", "cp": "CZPowGate"}
 _RUN = """\
@@ -50,9 +50,15 @@ def _spelling(gate: Gate | Reset) -> tuple[str, dict[str, float]]:
     if gate.name in _ROOTS:
         pauli, exponent = _ROOTS[gate.name]
         return f"{pauli}PowGate", {"exponent": exponent}
-    if gate.name == "rzz":
-        return "ZZPowGate", {"exponent": half_turns[0], "global_shift": -0.5}
-    if gate.name in ("ry", "rz"):
+    if gate.name in ("rzz", "rxx"):
+        return f"{gate.name[1:].upper()}PowGate", {"exponent": half_turns[0], "global_shift": -0.5}
+    if gate.name == "r":
+        return "PhasedXPowGate", {
+            "exponent": half_turns[0],
+            "phase_exponent": half_turns[1],
+            "global_shift": -0.5,
+        }
+    if gate.name in ("rx", "ry", "rz"):
         return gate.name, {"rads": gate.angles[0]}
     theta, phi, lam = half_turns  # u3, up to a global phase
     exponents = {"x_exponent": theta, "z_exponent": phi + lam, "axis_phase_exponent": 0.5 - lam}
@@ -102,10 +108,20 @@ def native(circuit: Circuit, structured: bool = False) -> "cirq.Circuit":
     line = [q for name, size in registers for q in cirq.NamedQubit.range(size, prefix=f"{name}.")]
     if not line or circuit.contract.inputs:  # a block's qubits are known by their numbers
         line = cirq.LineQubit.range(circuit.width)
+    line = [getattr(cirq, kind)(*values) for kind, values in _sites(circuit)] or line
     ops = list(operations(_statements(listing), line))
     if not circuit.measured and (phase := _missing_phase(circuit)):
         ops.append(cirq.global_phase_operation(cmath.exp(1j * phase)))
     return cirq.Circuit(ops)
+
+
+def _sites(circuit: Circuit) -> Iterator[tuple[str, tuple[object, ...]]]:
+    """For a circuit on a Cirq device, the class and the arguments of each of that one's qubits."""
+    for label in circuit.names.qubits:
+        if isinstance(label, tuple):
+            yield "GridQubit", label
+        else:
+            yield "NamedQubit" if isinstance(label, str) else "LineQubit", (label,)
 
 
 def _condition_of(op: Gate | Reset) -> int | None:
@@ -148,7 +164,12 @@ def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> I
         return f'    cirq.measure({wires(statement)}, key="c"),'
 
     def body() -> Iterator[str]:
-        yield f"q = cirq.LineQubit.range({circuit.width})"
+        sites = [
+            f"cirq.{kind}({arguments(*map(ascii, values))})" for kind, values in _sites(circuit)
+        ]
+        yield (
+            f"q = [{arguments(*sites)}]" if sites else f"q = cirq.LineQubit.range({circuit.width})"
+        )
         for name, _, statements in listing.definitions:
             yield f"{name} = cirq.CircuitOperation(cirq.FrozenCircuit(["
             yield from (*map(line, statements), "]))")

@@ -22,7 +22,6 @@ _ROUNDING = 1e-13  # a singular value below this is 0, but for rounding
 # Common gates that the IR lacks, as its own gates on their qubits 0 and 1.
 _DEFINITIONS: dict[str, list[tuple[str, tuple[int, ...]]]] = {
     "swap": [("cx", (0, 1)), ("cx", (1, 0)), ("cx", (0, 1))],
-    "ecr": [("s", (0,)), ("sx", (1,)), ("cx", (0, 1)), ("x", (0,))],
 }
 
 

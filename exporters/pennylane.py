@@ -17,10 +17,11 @@ if TYPE_CHECKING:
 
 NEEDS = ("pennylane",)
 
-DECLARES = ("rzz", "ccx", "reuse", "structured")
+DECLARES = ("rzz", "rx", "rxx", "ecr", "iswap", "ccx", "reuse", "structured")
 # PennyLane's classes, on one qubit and on several. Any other is the IR's name in capitals.
 _CLASSES = {"x": "PauliX", "y": "PauliY", "z": "PauliZ", "h": "Hadamard", "p": "PhaseShift"}
-_CLASSES |= {"cx": "CNOT", "cp": "ControlledPhaseShift", "rzz": "IsingZZ", "ccx": "Toffoli"}
+_CLASSES |= {"cx": "CNOT", "cp": "ControlledPhaseShift", "ccx": "Toffoli"}
+_CLASSES |= {"rzz": "IsingZZ", "rxx": "IsingXX"}
 _BOX = """
 class {name}(qml.operation.Operation):
     num_wires = {width}

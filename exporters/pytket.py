@@ -20,10 +20,11 @@ if TYPE_CHECKING:
 
 NEEDS = ("pytket", "qiskit", "qiskit_aer", "pytket.extensions.qiskit")
 ROUNDING = 1e-10  # it takes an angle within 1e-11 half-turns of a quarter turn for exactly that
-DECLARES = ("rzz", "ccx", "reuse", "structured")
+DECLARES = ("rzz", "rx", "r", "rxx", "ecr", "iswap", "ccx", "reuse", "structured")
 # The methods of a `Circuit`, with angles and without. Any other is the IR's name in capitals.
 _METHODS = {"p": "U1", "cp": "CU1", "ry": "Ry", "rz": "Rz", "rzz": "ZZPhase"}
 _METHODS |= {"sdg": "Sdg", "tdg": "Tdg", "sxdg": "SXdg"}
+_METHODS |= {"rx": "Rx", "r": "PhasedX", "rxx": "XXPhase", "iswap": "ISWAPMax"}
 _RUN = """\
     from pytket.extensions.qiskit import AerBackend
     from pytket.passes import DecomposeBoxes

@@ -11,6 +11,15 @@ from qdc.ir.operations import IDLE_ANGLE
 
 _CHUNK = 2**14  # a multiplexor's rotations in one piece of text, which bounds the memory
 _FINEST_FRACTION = 2**12  # the largest denominator with which an angle is written as a part of pi
+# Machines' gates that neither standard library has, up to a global phase, in gates that both have.
+# Qiskit's reader takes a gate's parameters in alphabetical order, so they are named in that order.
+_DEFINITIONS = {
+    "r": "gate r(angle, axis) a { rz(-axis) a; rx(angle) a; rz(axis) a; }",
+    "rzz": "gate rzz(theta) a, b { cx a, b; rz(theta) b; cx a, b; }",
+    "rxx": "gate rxx(theta) a, b { cx a, b; rx(theta) a; cx a, b; }",
+    "ecr": "gate ecr a, b { s a; rx(pi/2) b; cx a, b; x a; }",
+    "iswap": "gate iswap a, b { s a; s b; h a; cx a, b; cx b, a; h b; }",
+}
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,8 @@ def write(
     """The whole text in pieces, with the header's lines as comments. Boxes become `gate`s."""
     yield dialect.preamble
     yield from (f"// {line}\n" for line in header)
+    used = {op.name for op in circuit.ops if isinstance(op, Gate)}
+    yield from (f"{text}\n" for name, text in _DEFINITIONS.items() if name in used)
     # PennyLane reads only whole-register measurements, and conditions need a register to a bit.
     count = len(circuit.measured)
     one_register = count > 0 and circuit.measured == tuple(range(count)) and not circuit.dynamic

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 NEEDS, EXTRA = aer.NEEDS, "qiskit"
 
-DECLARES = ("ccx", "reuse", "structured")
+DECLARES = ("rzz", "rx", "r", "rxx", "ecr", "iswap", "ccx", "reuse", "structured")
 _DIALECT = Dialect(
     preamble='OPENQASM 2.0;\ninclude "qelib1.inc";\n',
     qubits="qreg {name}[{size}];\n",

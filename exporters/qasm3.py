@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 NEEDS, EXTRA = (*aer.NEEDS, "qiskit_qasm3_import"), "qiskit"
 
 _SHORT_TEXT = 200  # lines that the full reader takes in under a second
-DECLARES = ("ccx", "reuse", "structured")
+DECLARES = ("rzz", "rx", "r", "rxx", "ecr", "iswap", "ccx", "reuse", "structured")
 _DIALECT = Dialect(
     preamble='OPENQASM 3.0;\ninclude "stdgates.inc";\n',
     qubits="qubit[{size}] {name};\n",

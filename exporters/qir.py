@@ -18,7 +18,7 @@ from qdc.ir import Circuit, Gate, Measure, Reset
 from qdc.ir.circuit import with_measurements_last
 
 NEEDS = ("qdk",)
-DECLARES = ("rzz", "reuse")
+DECLARES = ("rzz", "rx", "rxx", "reuse")
 # QIR's intrinsics, where they are not NAME__body. RZ is P, up to a global phase.
 _NAMES = {"p": "rz__body", "sdg": "s__adj", "tdg": "t__adj"}
 _IRREVERSIBLE = ("qis__mz__body", "qis__reset__body")  # QIR requires these to be marked so

@@ -11,7 +11,7 @@ from qdc.errors import InputError, LimitError, brief, require
 from qdc.exporters.common import Counts, arguments, script
 from qdc.exporters.instructions import WIDEST_MATRIX, Instruction, bit_numbers, conditioned, unknown
 from qdc.exporters.listing import Call, Comment, Listing, Statement
-from qdc.ir import Circuit, Gate, Measure, Reset
+from qdc.ir import GATES, Circuit, Gate, Measure, Reset
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 NEEDS = ("qiskit", "qiskit_aer")
 
-DECLARES = ("rzz", "ccx", "reuse", "structured")
+DECLARES = ("rzz", "rx", "r", "rxx", "ecr", "iswap", "ccx", "reuse", "structured")
 _METHODS = {"u3": "u"}  # where QuantumCircuit's differ from the IR's names
 # The classes that `read` knows beside control flow, with those of IBM's runtime.
 _MEASUREMENTS = {"Measure", "MidCircuitMeasure", "MeasureReset"}
@@ -130,10 +130,11 @@ def _read(built: Any, qubits: Sequence[int], bits: Sequence[int]) -> Iterator[In
         operation, kinds = item.operation, _qiskit_classes(type(item.operation))
         on, into = tuple(qubit_of[q] for q in item.qubits), [bit_of[b] for b in item.clbits]
         widest = 3 if "Gate" in kinds else WIDEST_MATRIX  # a wider gate is read by its definition
-        if kinds & _UNITARIES and len(on) <= widest and hasattr(operation, "__array__"):
+        is_known = hasattr(operation, "__array__") or item.name in GATES
+        if kinds & _UNITARIES and len(on) <= widest and is_known:
             if on:  # Qiskit's matrices have the first qubit as the lowest bit
                 order = np.arange(1 << len(on)).reshape((2,) * len(on)).T.ravel()
-                yield Instruction(item.name, on, operation.to_matrix()[np.ix_(order, order)])
+                yield Instruction(item.name, on, _matrix(operation)[np.ix_(order, order)])
         elif kinds & (_MEASUREMENTS | _RESETS):
             if kinds & _MEASUREMENTS:
                 yield Instruction("measure", on, bit=into[0])
@@ -152,6 +153,13 @@ def _read(built: Any, qubits: Sequence[int], bits: Sequence[int]) -> Iterator[In
             if (definition := getattr(operation, "definition", None)) is None:
                 raise unknown(f"the instruction {brief(item.name)}")
             yield from _read(definition, on, into)
+
+
+def _matrix(gate: Any) -> Array:
+    """Its own matrix, or that of its definition, as for a gate that OpenQASM text defines."""
+    from qiskit.quantum_info import Operator
+
+    return np.asarray(gate.to_matrix() if hasattr(gate, "__array__") else Operator(gate).data)
 
 
 def _qiskit_classes(kind: type) -> set[str]:
@@ -208,17 +216,10 @@ def _run_on_aer(built: "QuantumCircuit", **options: object) -> "Result":
     return result
 
 
-def run_on(engine: Any, circuit: Circuit, shots: int, seed: int) -> Counts:
-    """Run on a backend or a version 2 sampler, transpiled for it if it names a backend."""
-    from qiskit import transpile
+def run_on(engine: Any, built: "QuantumCircuit", shots: int, seed: int) -> Counts:
+    """Run a circuit as it is, on a backend or a version 2 sampler."""
     from qiskit.providers import Backend
 
-    backend = engine if isinstance(engine, Backend) else getattr(engine, "backend", None)
-    backend = backend or getattr(engine, "_backend", None)  # Aer's sampler does not show its own
-    backend = backend() if callable(backend) else backend
-    built = native(circuit)
-    if backend is not None:  # level 1, since higher ones drop small angles
-        built = transpile(built, backend, optimization_level=1, seed_transpiler=seed)
     if not isinstance(engine, Backend):
         return _from_counts(counts_of(engine.run([built], shots=shots).result()))
     seeded = {"seed_simulator": seed} if hasattr(engine.options, "seed_simulator") else {}

@@ -31,17 +31,19 @@ class Resources(NamedTuple):
     t: float = 0.0  # once its rotations are synthesised
     depth: float = 0.0  # once its multiplexors are spread out
     detours: float = 0.0  # CX between qubits that would not be neighbours on a line
+    phases: float = 0.0  # controlled phases, which take two of the CX each
 
     @classmethod
     def of(cls, ops: Iterable[Operation], qubits: int = 0) -> "Resources":
         """Of some operations, which take so many fresh qubits."""
-        cx, t, detours, clock = 0, 0, 0, defaultdict[int, float](float)
+        cx, t, detours, phases, clock = 0, 0, 0, 0, defaultdict[int, float](float)
         for op in ops:
             t += _t_gates(op)
             if not (op_cx := op.cx):
                 continue
             on = op.qubits
             cx += op_cx
+            phases += isinstance(op, Gate) and op.name == "cp"
             if max(on) - min(on) > 1:
                 detours += op_cx
             # A one-qubit gate fuses with its neighbours, so each CX counts for two layers.
@@ -49,7 +51,7 @@ class Resources(NamedTuple):
             end = max([clock[qubit] for qubit in on]) + layers
             for qubit in on:
                 clock[qubit] = end
-        return cls(cx, qubits, t, max(clock.values(), default=0), detours)
+        return cls(cx, qubits, t, max(clock.values(), default=0), detours, phases)
 
     @classmethod
     def of_rotations(cls, cx: float, qubits: float) -> "Resources":
@@ -92,6 +94,7 @@ class Objective:
     _: KW_ONLY
     minimises: str = "cx"  # tells a technique what to build towards
     on_line: bool = False  # whether numerically fitted state preparation may couple only neighbours
+    free_angle: bool = False  # whether a controlled phase of any angle is one gate
     starts: int = 1  # how many seeds are worth a plan each
 
     @classmethod
@@ -105,7 +108,7 @@ class Objective:
     @property
     def counts_cx_alone(self) -> bool:
         """Whether, of two loaders that are equally close, the one with fewer CX is the better."""
-        return self.minimises == "cx" and not self.on_line
+        return self.minimises == "cx" and not (self.on_line or self.free_angle)
 
     def __call__(self, circuit: Circuit) -> float:
         return self.cost(circuit)
@@ -130,10 +133,12 @@ def searches(name: str) -> list[Objective]:
     return [objective, Objective(objective.cost, CX.rates)] if name == "depth" else [objective]
 
 
-def on_couplings(cost: Cost) -> list[Objective]:
-    """For a device's own `cost`: with state preparation fitted to a line, and with any, routed."""
-    routed = Objective(cost, CX.rates, starts=_DEVICE_STARTS)
-    return [replace(routed, rates=Resources(cx=1, detours=_DETOUR), on_line=True), routed]
+def on_machine(cost: Cost, free_angle: bool, all_to_all: bool) -> list[Objective]:
+    """For a machine's own `cost`. On sparse couplings, loaders are also fitted to a line."""
+    rates = Resources(cx=1, phases=-free_angle)
+    anywhere = Objective(cost, rates, free_angle=free_angle, starts=_DEVICE_STARTS)
+    on_line = replace(anywhere, rates=rates._replace(detours=_DETOUR), on_line=True)
+    return [anywhere] if all_to_all else [on_line, anywhere]
 
 
 OBJECTIVES = {

@@ -13,6 +13,8 @@ ADDERS = ("qft", "ripple", "walk", "auto")
 UPDATES = ("reject", "lookahead")
 LEVELS = (0, 1, 2, 3)
 TOLERANCE = 1e-9
+AUTO = "auto"  # in place of a tolerance: the one that gives the least error on a device
+_SAMPLING_TOLERANCE = 1e-3  # until one is chosen, this says where tails are cut
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,11 @@ class Options:
     minimise: str = "cx"
     updates: str = "reject"
     amplify: bool = False
+    chooses_tolerance: bool = False  # It is set by the tolerance `AUTO`.
 
     def __post_init__(self) -> None:
+        if isinstance(self.tolerance, str) and self.tolerance == AUTO:
+            vars(self).update(tolerance=_SAMPLING_TOLERANCE, chooses_tolerance=True)
         one_of(self.adder, ADDERS, "adder")
         one_of(self.minimise, OBJECTIVES, "minimise")
         if self.steps is not None and self.adder != "walk":

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import cast
 
 from numpy.typing import ArrayLike
 
@@ -17,6 +17,7 @@ from qdc import limits
 from qdc.errors import InputError, warn
 from qdc.ir import Equivalence
 from qdc.machines.devices import Device
+from qdc.machines.tolerances import least_error
 from qdc.model import cautions
 from qdc.model.grid import Grid
 from qdc.model.model_file import read_model
@@ -29,7 +30,7 @@ from qdc.passes import Pass
 from qdc.passes.ledger import Term, total
 from qdc.passes.manager import Budget
 from qdc.passes.model.walk import substitute_walk
-from qdc.passes.objective import on_couplings, searches
+from qdc.passes.objective import on_machine, searches
 from qdc.passes.options import TOLERANCE, Options
 from qdc.passes.pipelines import Pipeline, options_of, pipeline
 from qdc.passes.portfolio import best_circuit
@@ -37,9 +38,6 @@ from qdc.programs import Block, Program, compilation_of
 from qdc.results.moments import leverage
 from qdc.results.result import Result, exact_result
 from qdc.support.ticker import with_bar
-
-if TYPE_CHECKING:
-    from qiskit.providers import BackendV2
 
 # The shares of both tolerances that are tried in turn, until a circuit keeps the moments. Tuned.
 _MOMENT_SHARES = (1, 0.5, 0.15, 0.03)
@@ -119,7 +117,7 @@ class Model:
     def compile(
         self,
         *,
-        tolerance: float = TOLERANCE,
+        tolerance: float | str = TOLERANCE,
         level: int = 2,
         adder: str = "qft",
         steps: int | None = None,
@@ -129,7 +127,7 @@ class Model:
         minimise: str = "cx",
         updates: str = "reject",
         amplify: bool = False,
-        device: "BackendV2 | str | None" = None,
+        device: object = None,
         passes: Sequence[Pass] | None = None,
     ) -> Program:
         """Compile all the steps into one circuit, whose samples follow the final density.
@@ -171,7 +169,14 @@ class Model:
             [0.25, 0.75]
         """
         options = Options(
-            tolerance, level, adder, steps, dynamic, moment_tolerance, max_qubits, minimise
+            cast(float, tolerance),
+            level,
+            adder,
+            steps,
+            dynamic,
+            moment_tolerance,
+            max_qubits,
+            minimise,
         )
         options = replace(options, updates=updates, amplify=amplify)
         return compile_program(self._statement, options, device, passes)
@@ -206,7 +211,7 @@ def compile(
     noise_origin: ArrayLike | None = None,
     boundary: str | Sequence[str] = "full",
     keep_variance: bool = False,
-    tolerance: float = TOLERANCE,
+    tolerance: float | str = TOLERANCE,
     level: int = 2,
     adder: str = "qft",
     steps: int | None = None,
@@ -214,7 +219,7 @@ def compile(
     moment_tolerance: float | None = None,
     max_qubits: int | None = None,
     minimise: str = "cx",
-    device: "BackendV2 | str | None" = None,
+    device: object = None,
     passes: Sequence[Pass] | None = None,
 ) -> Program:
     """Compile one diffusion step: a circuit whose samples follow `state` convolved with `noise`.
@@ -282,7 +287,7 @@ def compile(
         ([7.0], True)
     """
     options = Options(
-        tolerance, level, adder, steps, dynamic, moment_tolerance, max_qubits, minimise
+        cast(float, tolerance), level, adder, steps, dynamic, moment_tolerance, max_qubits, minimise
     )
     diffuse = Diffuse(noise, noise_origin=noise_origin, keep_variance=keep_variance)
     statement = pose(state, [diffuse], grid, qubits, cells, boundary)
@@ -406,7 +411,7 @@ def diffusion_block(
 def compile_program(
     statement: Statement,
     options: Options,
-    device: "BackendV2 | str | None" = None,
+    device: object = None,
     passes: Sequence[Pass] | None = None,
 ) -> Program:
     """Compile a statement that has a state, and warn of what looks like a mistake in it."""
@@ -420,29 +425,44 @@ def compile_program(
 def compile_problem(
     problem: Problem,
     options: Options,
-    device: "BackendV2 | str | None" = None,
+    device: object = None,
     passes: Sequence[Pass] | None = None,
 ) -> Program:
     """Compile a statement that is sampled on its grid. Every way to a `Program` ends here."""
     listed, ran = _pipeline(problem, options, passes)
-    machine = None if device is None else Device(device)
+    target = device if device is None or isinstance(device, Device) else Device(device)
     options, objectives = replace(options, dynamic=ran.dynamic), searches(ran.minimise)
-    if machine and ran.minimise == "t":
+    if target and ran.minimise == "t":
         raise InputError("a device has rotations of its own; leave out --minimise t, or --device")
-    if machine and ran.minimise == "cx":
-        objectives = on_couplings(machine.cost)
+    if target and ran.minimise == "cx":
+        objectives = on_machine(
+            target.cost, target.machine.has_free_angle, not target.machine.working
+        )
 
-    def attempt(budget: Budget) -> Program:
-        keeps = Equivalence.DISTRIBUTION_FROM_ZEROS
-        circuit, ledger = best_circuit(problem.model, keeps, listed, options, budget, objectives)
-        return Program(circuit, ledger.bound, problem, ran, ledger, machine)
+    def at(tolerance: float) -> Program:
+        chosen = replace(ran, tolerance=tolerance, chooses_tolerance=False)
 
-    budget = _budget(problem, ran)
-    if options.moment_tolerance is None:
-        program = attempt(budget)
+        def attempt(budget: Budget) -> Program:
+            keeps = Equivalence.DISTRIBUTION_FROM_ZEROS
+            circuit, ledger = best_circuit(
+                problem.model, keeps, listed, options, budget, objectives
+            )
+            return Program(circuit, ledger.bound, problem, chosen, ledger, target)
+
+        if options.moment_tolerance is None:
+            return attempt(_budget(problem, chosen))
+        wanted = options.moment_tolerance
+        return _keeping_moments(attempt, _budget(problem, chosen), wanted, leverage(problem))
+
+    if not options.chooses_tolerance:
+        program = at(options.tolerance)
+    elif target:
+        program = least_error(at, target, problem)
     else:
-        program = _keeping_moments(attempt, budget, options.moment_tolerance, leverage(problem))
-    if machine:
+        raise InputError(
+            "--tolerance auto goes by a machine's errors; add --device, or give a number"
+        )
+    if target:
         _ = compilation_of(program).routed  # a circuit that the device cannot take is refused now
     return program
 
@@ -452,6 +472,8 @@ def compile_block(
     statement: Statement, options: Options, keeps: Equivalence, passes: Sequence[Pass] | None = None
 ) -> Block:
     """Compile a statement whose state is an input. Every way to a `Block` ends here."""
+    if options.chooses_tolerance:
+        raise InputError("a block has no device to choose a tolerance for; give a number")
     if options.amplify:
         raise InputError(
             "amplification reflects about the circuit's input, which a block does not know; leave"

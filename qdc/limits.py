@@ -26,6 +26,8 @@ LEAST_SUCCESS = 1e-15  # The same for all updates together. Below it, rounding s
 
 # Circuits, and running them.
 QUBITS = 2**16  # The most qubits of a circuit.
+MACHINE_QUBITS = 2**12  # The most qubits in a machine's file.
+MITIGATED_BITS = 22  # The most measured bits whose readout errors are undone.
 SHOTS = 10**9  # The most shots of one run.
 PATH_CELLS = 2**26  # The most numbers in a run's paths: accepted shots x records x axes.
 ROUNDS = 256  # The most rounds of amplification, which lift an acceptance of 1e-5 to 1.

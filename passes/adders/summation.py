@@ -19,7 +19,7 @@ from enum import Enum, auto
 from functools import cached_property, lru_cache
 from itertools import count, islice
 
-from qdc.ir import IQFT, Add, Operation, PhaseAdd
+from qdc.ir import IQFT, QFT, Add, Operation, PhaseAdd
 from qdc.ir.register import Register
 from qdc.passes.adders import fourier
 from qdc.passes.adders.additions import Pieces
@@ -56,6 +56,7 @@ class Summation:
         ending: The form in which the result is left.
         dynamic: Whether qubits will be measured early. A phase that such a qubit controls then
             becomes a one-qubit gate under a condition, and takes no CX.
+        whole_phases: Whether a controlled phase is one gate, so that parity networks save nothing.
     """
 
     operands: Sequence[Register]
@@ -63,6 +64,7 @@ class Summation:
     adder: str
     ending: Ending
     dynamic: bool
+    whole_phases: bool = False
 
     @property
     def start(self) -> int:
@@ -85,6 +87,8 @@ class Summation:
         """What `gates` would take: counted where they are quick to build, and else estimated."""
         wired, addend = self._wired_and_addend
         fresh, constant = self.width - len(wired), self._constant(offset)
+        if self.whole_phases and self.adder == "qft":
+            return Resources(self._controlled_phases(constant), fresh)
         if self.ending is Ending.SPECTRUM:
             qubits = (qubit for operand in self.operands for qubit in operand.qubits)
             (ops,), _ = self.gates(offset, count(1 + max(qubits, default=0)))
@@ -133,7 +137,8 @@ class Summation:
             return [self._in_fourier_space(add, idle=len(fresh))], result
         if self.ending is Ending.CLEAN or self._is_left_to_gate_passes:
             return [[add]], result
-        return [fourier.transform(add.target, fresh) + self._in_fourier_space(add, idle=0)], result
+        forward = [QFT(add.target)] if self.whole_phases else fourier.transform(add.target, fresh)
+        return [[*forward, *self._in_fourier_space(add, idle=0)]], result
 
     def _constant(self, offset: int) -> int:
         """What the adder must add, for the result to have this offset."""
@@ -179,6 +184,19 @@ class Summation:
                     addend[qubit] = addend.get(qubit, 0) + weight
         return wired, addend
 
+    def _controlled_phases(self, constant: int) -> int:
+        """Those of a QFT adder in textbook form that take a gate, on qubits that are not known."""
+        (wired, addend), stays = self._wired_and_addend, self.ending is Ending.SPECTRUM
+        low = 0 if self._spectrum or stays else self.untouched(constant)
+        idle = self.width - len(wired) if self._spectrum else 0
+        wires = range(idle, self.width - low)
+        forward = 0 if self._spectrum else sum(self.width - 1 - bit for bit in wired if bit >= low)
+        if self.dynamic and self._is_left_to_gate_passes:
+            return forward
+        paid = (w for qubit, w in addend.items() if qubit in self._borrowed or not self.dynamic)
+        added = sum((weight >> low) % (2 << wire) != 0 for weight in paid for wire in wires)
+        return forward + added + (0 if stays else sum(wires))
+
     def _return_cx(self, idle: int, low: int) -> float:
         """Estimate the CX of `_in_fourier_space`, on the bits from `low` up."""
         if self.dynamic and self._is_left_to_gate_passes:
@@ -195,13 +213,15 @@ class Summation:
         The first `idle` qubits of the target are frequency bits that are still 0.
         """
         phases = PhaseAdd(add.source, add.weights, add.target, add.constant)
-        if self._is_left_to_gate_passes:
+        stays = self.ending is Ending.SPECTRUM
+        if self._is_left_to_gate_passes or (self.whole_phases and not stays):
             return [phases, IQFT(add.target)]
         ops: list[Operation] = []
-        if self.dynamic:  # the phases that can be conditioned stay out of the parity network
-            ops.append(replace(_from_sources(phases, set(add.source) - self._borrowed), constant=0))
-            phases = _from_sources(phases, self._borrowed)
-        if self.ending is Ending.SPECTRUM:
+        if self.dynamic or self.whole_phases:  # conditioned or whole phases stay out of the network
+            networked = set() if self.whole_phases else self._borrowed
+            ops.append(replace(_from_sources(phases, set(add.source) - networked), constant=0))
+            phases = _from_sources(phases, networked)
+        if stays:
             return ops + fourier.add_and_stay(phases, idle, self._borrowed)
         return ops + fourier.add_and_return(phases, idle, self._borrowed)
 

@@ -17,8 +17,10 @@ from qdc.ir import Circuit, Equivalence, Gate, Operation
 from qdc.ir.graph import commuting_runs
 from qdc.passes.base import Context, Rewrite, keeps, static_only
 
-# The angle at which each rotation is the identity again. At 2 pi, RY, RZ and RZZ are minus that.
-_PERIODS = {"p": 2 * math.pi, "cp": 2 * math.pi} | dict.fromkeys(("ry", "rz", "rzz"), 4 * math.pi)
+# The angle at which each rotation is the identity again. At 2 pi, most are minus that.
+_PERIODS = {"p": 2 * math.pi, "cp": 2 * math.pi} | dict.fromkeys(
+    ("rx", "ry", "rz", "rxx", "rzz"), 4 * math.pi
+)
 # A sum of angles is only a rounding error if it is below this share of their sizes.
 _RELATIVE_ROUNDING = 4e-16
 
@@ -44,8 +46,8 @@ def _merge_once(ops: list[Operation]) -> list[Operation]:
     # The index of each gate that could take a partner, by that partner's kind and runs.
     waiting: dict[Hashable, int] = {}
     for index, (op, runs) in enumerate(zip(ops, commuting_runs(ops), strict=True)):
-        # The angles of u3 do not add, and a gate with a named inverse, such as S, does not cancel.
-        if not isinstance(op, Gate) or op.name == "u3" or op.kind.inverse:
+        # Several angles do not add, and a gate with a named inverse, such as S, does not cancel.
+        if not isinstance(op, Gate) or op.kind.angles > 1 or op.kind.inverse:
             kept[index] = op
             continue
         # A phase is symmetric in its qubits. Parts stay apart, to be verified one by one.

@@ -185,7 +185,8 @@ class Goal(NamedTuple):
     @property
     def growth(self) -> Growth:
         """Where a fitted circuit may put its two-qubit gates, to suit the objective."""
-        return Growth(self.objective.on_line, self.objective.minimises == "depth")
+        objective = self.objective
+        return Growth(objective.on_line, objective.minimises == "depth", objective.free_angle)
 
 
 class Builder(NamedTuple):

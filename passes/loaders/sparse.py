@@ -177,9 +177,8 @@ def _fitted_level(
         return
     signs = bloch.signs_of(range(depth), np.arange(len(masses)))
     wanted = bloch.MatchChances(np.sin(angles[heavy] / 2) ** 2, masses[heavy])
-    for fit in bloch.grow(
-        bloch.signs_of(range(depth), heavy), wanted, seed, effort.patient_length, False
-    ):
+    manner = bloch.Manner(effort.patient_length, free_angle=tree.goal.objective.free_angle)
+    for fit in bloch.grow(bloch.signs_of(range(depth), heavy), wanted, seed, manner):
         # The misfit is measured on all the branches, with the weights that the Walsh series have.
         whole = replace(fit, signs=signs)
         misfit = float(tree.weights[depth] @ (whole.angles() - angles) ** 2)

@@ -106,7 +106,9 @@ class Planner:
                 is_limited = adder != self.adder and self.widest_rival < math.inf
                 if not is_limited or widest_component(plan.circuit) <= self.widest_rival:
                     yield plan
-            if adder == "qft" and accuracy.budget > _LOOSE and _is_mostly_adder(plan.circuit):
+            # A phase that is dropped from a parity network saves less than a whole one.
+            may_drop = accuracy.budget > _LOOSE or objective.free_angle
+            if adder == "qft" and may_drop and _is_mostly_adder(plan.circuit):
                 for share in self.truncation_shares:
                     yield _plan(model, accuracy, settings, share)
 

@@ -188,7 +188,8 @@ class Sum(Stage[Addition]):
         self, operands: Operands, width: int, adder: str, stays: bool = False
     ) -> Summation:
         ending = Ending.SPECTRUM if stays else self._ending
-        return _shared_summation(operands, width, adder, ending, self.settings.dynamic)
+        manner = self.settings.dynamic, self.settings.objective.free_angle
+        return _shared_summation(operands, width, adder, ending, *manner)
 
     def _addition(self, summation: Summation, start: int, offset: int, overflows: bool) -> Addition:
         width, stays = summation.width, summation.ending is Ending.SPECTRUM

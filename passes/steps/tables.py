@@ -30,6 +30,7 @@ from qdc.passes.scoring.base import Effect
 from qdc.passes.steps.base import Candidate, Layout, Offer, Scoring, Settings, Stage
 from qdc.passes.steps.experience import Experience
 from qdc.passes.synthesis import coins
+from qdc.passes.synthesis.bloch import Manner
 from qdc.passes.synthesis.coins import Toss
 
 _BUILDS = 4  # tables that one stage may fit
@@ -203,14 +204,10 @@ class Lookup(Stage[Any], Generic[T]):
         if settings.objective.minimises != "cx":
             yield from coins.approximations(wanted, masses, enough, None)
             return
+        manner = Manner(hasty=self._experience.is_hasty, free_angle=settings.objective.free_angle)
         for start in range(settings.effort.coin_starts):
-            yield from coins.approximations(
-                wanted,
-                masses,
-                enough,
-                _SEEDS_APART * settings.seed + start,
-                self._experience.is_hasty,
-            )
+            seed = _SEEDS_APART * settings.seed + start
+            yield from coins.approximations(wanted, masses, enough, seed, manner)
 
     def _tossed(self, candidate: Tossing[T], assembly: Assembly, role: Role) -> Qubits:
         """Emit the coins, and give their qubits."""

@@ -5,7 +5,8 @@ CZ. A last layer has a free gate on every qubit. `fitting.py` chooses the pairs 
 
 A gate is stored as its matrix, and is varied by small X and Y rotations after it. A Z rotation
 would add nothing: it commutes through the CZ into the next gate, or in the last layer only changes
-phases. So each CZ brings four parameters.
+phases. So each CZ brings four parameters. Where a machine's two-qubit gate takes any angle, each is
+a controlled phase of pi plus a *slack*, which is a fifth.
 """
 
 import math
@@ -55,11 +56,12 @@ class Ansatz:
     width: int
     qubits: Array  # The qubit of each gate: the two before each CZ, and then every qubit in turn.
     matrices: Array  # The 2 x 2 gates.
+    slacks: Array  # For each CZ if they are free, and otherwise empty.
 
     @classmethod
     def product(cls, angles: Array) -> "Ansatz":
         """The circuit with no CZ, which turns each qubit by its row of X and Y angles."""
-        return cls(len(angles), np.arange(len(angles)), xy_rotations(angles))
+        return cls(len(angles), np.arange(len(angles)), xy_rotations(angles), np.zeros(0))
 
     @property
     def cz(self) -> int:
@@ -71,23 +73,33 @@ class Ansatz:
         """The qubits of each CZ."""
         return list(map(tuple, self.qubits[: -self.width].reshape(-1, 2).tolist()))
 
-    def varied(self, step: Array) -> "Ansatz":
-        """The circuit with each gate followed by a rotation, whose X and Y angles are in `step`."""
-        return Ansatz(self.width, self.qubits, rotated(self.matrices, step))
+    @property
+    def size(self) -> int:
+        """The number of angles that `varied` takes."""
+        return 2 * len(self.matrices) + len(self.slacks)
 
-    def with_first(self, pair: Pair, perturbation: Array) -> "Ansatz":
+    def varied(self, step: Array) -> "Ansatz":
+        """The circuit with its angles moved: X and Y for each gate, and after a block its slack."""
+        slacks, end = self.slacks, 5 * len(self.slacks)
+        if end:
+            slacks, step = slacks + step[4:end:5], np.delete(step, slice(4, end, 5))
+        return Ansatz(self.width, self.qubits, rotated(self.matrices, step), slacks)
+
+    def with_first(self, pair: Pair, perturbation: Array, free: bool = False) -> "Ansatz":
         """The circuit with one more block in front, and nearly the same state.
 
         The block prepares |0>|+>, on which a CZ does nothing, and the second qubit's next gate
-        undoes the H. `perturbation` has small X and Y angles for each of the two new gates.
+        undoes the H. `perturbation` has small X and Y angles for each of the two new gates. If
+        the CZ are `free`, the new one gets a slack of 0.
         """
         matrices = np.concatenate([rotated(np.array([_I, _H]), perturbation), self.matrices])
         matrices[2 + self.qubits.tolist().index(pair[1])] @= _H
-        return Ansatz(self.width, np.concatenate([pair, self.qubits]), matrices)
+        slacks = np.concatenate([[0.0] * free, self.slacks])
+        return Ansatz(self.width, np.concatenate([pair, self.qubits]), matrices, slacks)
 
     def state(self) -> Array:
         """The state vector that the circuit prepares from all zeros."""
-        return _state(self.width, self.qubits, self.matrices)
+        return _state(self.width, self.qubits, self.matrices, self.slacks)
 
     def derivatives(self) -> Array:
         """The Jacobian of the state, with a column for each of the angles that `varied` takes."""
@@ -98,16 +110,24 @@ class Ansatz:
         # Derivatives only steer a fit, so single precision will do on the wider circuits, where
         # they take most of its time.
         matrices = self.matrices.astype(np.complex64) if self.width > 5 else self.matrices
-        return _propagated(self.width, self.qubits, matrices, np.array([0, *inputs]))
+        return _propagated(self.width, self.qubits, matrices, self.slacks, np.array([0, *inputs]))
 
     def gates(self, on: Sequence[int]) -> list[Gate]:
-        """The circuit as gates on these qubits, with each CZ written as a CX between two H."""
+        """The circuit as gates on these qubits, with each plain CZ as a CX between two H."""
         placed = zip(self.qubits.tolist(), self.matrices, strict=True)
         free = [Gate("u3", (on[qubit],), u3_angles(matrix)) for qubit, matrix in placed]
         hadamards, gates = [Gate("h", (qubit,)) for qubit in on], []
         for number, (control, target) in enumerate(self.pairs):
-            cx = Gate("cx", (on[control], on[target]))
-            gates += [*free[2 * number : 2 * number + 2], hadamards[target], cx, hadamards[target]]
+            gates += free[2 * number : 2 * number + 2]
+            if len(self.slacks):
+                angle = math.remainder(math.pi + self.slacks[number], math.tau)
+                gates.append(Gate("cp", (on[control], on[target]), (angle,)))
+            else:
+                gates += [
+                    hadamards[target],
+                    Gate("cx", (on[control], on[target])),
+                    hadamards[target],
+                ]
         return gates + free[-self.width :]
 
 
@@ -129,7 +149,7 @@ def _with_zero_at(bit: int, number: int) -> int:
 
 
 @native
-def _state(width: int, qubits: Array, matrices: Array) -> Array:
+def _state(width: int, qubits: Array, matrices: Array, slacks: Array) -> Array:
     state = np.zeros(1 << width, np.complex128)
     state[0] = 1
     for gate in range(len(qubits)):
@@ -140,18 +160,23 @@ def _state(width: int, qubits: Array, matrices: Array) -> Array:
             zero, one = state[low], state[low + bit]
             state[low] = a * zero + b * one
             state[low + bit] = -(c * zero + d * one) if low & control else c * zero + d * one
+        if control and len(slacks):
+            turn = complex(math.cos(slacks[gate // 2]), math.sin(slacks[gate // 2]))
+            for row in range(len(state)):
+                if row & bit and row & control:
+                    state[row] *= turn
     return state
 
 
 @native
-def _propagated(width: int, qubits: Array, matrices: Array, inputs: Array) -> Array:
+def _propagated(width: int, qubits: Array, matrices: Array, slacks: Array, inputs: Array) -> Array:
     """Forward-mode differentiation, from basis states of which the first is all zeros.
 
     Column 0 is the state so far, and is left out of the result. Each gate acts on all the columns,
     and appends the state's derivatives by its own two angles.
     """
     size, used = 1 << width, len(inputs)
-    total = used + 2 * len(qubits)
+    total = used + 2 * len(qubits) + len(slacks)
     # Real and imaginary parts lie apart, so that the loop over the columns needs no shuffles.
     parts = np.zeros((size, 2, total + _LANES), matrices.real.dtype)
     for column in range(used):
@@ -179,6 +204,19 @@ def _propagated(width: int, qubits: Array, matrices: Array, inputs: Array) -> Ar
             parts[low, 0, used + 1], parts[low, 1, used + 1] = -y, -z
             parts[high, 0, used + 1], parts[high, 1, used + 1] = w, x
         used += 2
+        if control and len(slacks):
+            cos, sin = math.cos(slacks[gate // 2]), math.sin(slacks[gate // 2])
+            for row in range(size):
+                if row & bit and row & control:
+                    for column in range(used):
+                        w, x = parts[row, 0, column], parts[row, 1, column]
+                        parts[row, 0, column], parts[row, 1, column] = (
+                            cos * w - sin * x,
+                            sin * w + cos * x,
+                        )
+                    # The slack's column is i times the state, where both qubits are 1.
+                    parts[row, 0, used], parts[row, 1, used] = -parts[row, 1, 0], parts[row, 0, 0]
+            used += 1
     result = np.empty((size, total - 1), matrices.dtype)
     for row in range(size):
         for column in range(1, total):

@@ -8,11 +8,15 @@ On one branch the controls are fixed, so each CZ is either nothing or a half tur
 qubit is then just a Bloch vector under rotations, and only its final z coordinate matters. That is
 quick to simulate for all branches at once. Each CZ brings two free angles, where a CX of the usual
 Ry multiplexor brings one, and branches that hold no mass can be left out of the fit.
+
+Where a machine's two-qubit gate takes any angle, each CZ is a controlled phase of pi plus a
+*slack*, which is a third free angle.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,14 +46,21 @@ class CZChain:
     signs: Array  # For each control and each branch: -1 if the control is 1 there, or else 1.
     controls: Array  # For each CZ in order, its control's row in `signs`.
     matrices: Array  # The 2 x 2 gates, of which there is one more than there are CZ.
+    slacks: Array  # For each CZ if they are free, and otherwise empty.
 
     def varied(self, step: Array) -> "CZChain":
-        """The chain with each gate followed by a rotation, whose X and Y angles are in `step`."""
-        return CZChain(self.signs, self.controls, rotated(self.matrices, step))
+        """The chain with each gate turned by X and Y angles from `step`, and then each slack."""
+        slacks = self.slacks + step[2 * len(self.matrices) :]
+        return CZChain(self.signs, self.controls, rotated(self.matrices, step), slacks)
+
+    @property
+    def size(self) -> int:
+        """The number of angles that `varied` takes."""
+        return 2 * len(self.matrices) + len(self.slacks)
 
     def state(self) -> Array:
         """The final z coordinate on each branch: 1 less twice the probability of reading 1."""
-        return np.asarray(_final_vectors(self.signs, self.controls, self.matrices)[2])
+        return np.asarray(_final_vectors(self.signs, self.controls, self.matrices, self.slacks)[2])
 
     def angles(self) -> Array:
         """The Ry angle that would give each branch the same probability."""
@@ -57,34 +68,41 @@ class CZChain:
 
     def derivatives(self) -> Array:
         """The Jacobian of `state`, with a column for each of the angles that `varied` takes."""
-        return self.gradients()[1:].reshape(-1, self.signs.shape[1]).T
+        return self.gradients()[2:].T
 
     def gradients(self) -> Array:
-        """The derivatives of `state` by a turn about X and about Y, first and after each gate."""
-        final = _final_vectors(self.signs, self.controls, self.matrices)
-        return _gradients(self.signs, self.controls, self.matrices, final)
+        """Rows of derivatives of `state`: by X and Y, first and after each gate, and by slacks."""
+        chain = self.signs, self.controls, self.matrices, self.slacks
+        return _gradients(*chain, _final_vectors(*chain))
 
-    def extended(self, starts: list[int], ends: list[int], perturbations: Array) -> "CZChain":
+    def extended(
+        self, starts: list[int], ends: list[int], perturbations: Array, free: bool
+    ) -> "CZChain":
         """The chain with more CZ and gates at each end. Their controls are listed outwards.
 
         Each new gate turns by a row of small X and Y angles in `perturbations`. A CZ does nothing
-        to |0> or just before a measurement, so the probabilities stay nearly the same.
+        to |0> or just before a measurement, so the probabilities stay nearly the same. If they are
+        `free`, each gets a slack of 0.
         """
         new, controls = xy_rotations(perturbations), [*starts[::-1], *self.controls.tolist(), *ends]
         matrices = np.concatenate([new[: len(starts)], self.matrices, new[len(starts) :]])
-        return CZChain(self.signs, np.array(controls), matrices)
+        slacks = np.pad(self.slacks, (len(starts), len(ends))) if free else self.slacks
+        return CZChain(self.signs, np.array(controls), matrices, slacks)
 
     def gates(self, controls: Sequence[int], target: int) -> list[Gate]:
         """The chain as gates on `target`, where `controls` has the qubit of each row of `signs`."""
-        # A CZ is a CX between two H, which the gates on either side absorb.
-        matrices = self.matrices.copy()
-        matrices[:-1] = _H @ matrices[:-1]
-        matrices[1:] = matrices[1:] @ _H
+        matrices, sources = self.matrices.copy(), [controls[row] for row in self.controls.tolist()]
+        if len(self.slacks):
+            angles = (math.remainder(math.pi + slack, math.tau) for slack in self.slacks)
+            links = [
+                Gate("cp", (q, target), (angle,)) for q, angle in zip(sources, angles, strict=True)
+            ]
+        else:  # A CZ is a CX between two H, which the gates on either side absorb.
+            matrices[:-1] = _H @ matrices[:-1]
+            matrices[1:] = matrices[1:] @ _H
+            links = [Gate("cx", (source, target)) for source in sources]
         first, *later = (Gate("u3", (target,), u3_angles(matrix)) for matrix in matrices)
-        gates, links = [first], [Gate("cx", (control, target)) for control in controls]
-        for control, gate in zip(self.controls.tolist(), later, strict=True):
-            gates += [links[control], gate]
-        return gates
+        return [first, *(gate for pair in zip(links, later, strict=True) for gate in pair)]
 
 
 @inlined
@@ -98,8 +116,18 @@ def _rotation(matrix: Array) -> tuple[tuple[float, float, float], ...]:
     )
 
 
+@inlined
+def _turn(xs: Array, ys: Array, flips: Array, angle: float) -> None:
+    """Turn the vectors about Z, on the branches where a control is 1."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    for branch in range(len(xs)):
+        x, y, is_on = xs[branch], ys[branch], flips[branch] < 0
+        xs[branch] = cos * x - sin * y if is_on else x
+        ys[branch] = sin * x + cos * y if is_on else y
+
+
 @native
-def _final_vectors(signs: Array, controls: Array, matrices: Array) -> Array:
+def _final_vectors(signs: Array, controls: Array, matrices: Array, slacks: Array) -> Array:
     """The Bloch vector that a chain leaves, by coordinate and branch."""
     vectors, unflipped = np.zeros((3, signs.shape[1])), np.ones(signs.shape[1], signs.dtype)
     xs, ys, zs = vectors[0], vectors[1], vectors[2]
@@ -112,18 +140,24 @@ def _final_vectors(signs: Array, controls: Array, matrices: Array) -> Array:
             xs[branch] = flips[branch] * (a * x + b * y + c * z)
             ys[branch] = flips[branch] * (d * x + e * y + f * z)
             zs[branch] = g * x + h * y + i * z
+        if gate < len(slacks):
+            _turn(xs, ys, flips, slacks[gate])
     return vectors
 
 
 @native
-def _gradients(signs: Array, controls: Array, matrices: Array, final: Array) -> Array:
+def _gradients(
+    signs: Array, controls: Array, matrices: Array, slacks: Array, final: Array
+) -> Array:
     """Reverse-mode differentiation, in single precision, since derivatives only steer a fit.
 
     At each place they are the cross product of the Bloch vector with the measured axis, carried
     back to there. Rotations keep cross products, so only that product need be carried back.
     """
     branches, single = signs.shape[1], np.float32
-    gradients = np.empty((len(matrices) + 1, 2, branches), single)
+    turns = 2 * len(matrices) + 2
+    rows = np.empty((turns + len(slacks), branches), single)
+    gradients = rows[:turns].reshape(-1, 2, branches)
     zs, unflipped = np.zeros(branches, single), np.ones(branches, signs.dtype)
     for branch in range(branches):
         gradients[-1, 0, branch], gradients[-1, 1, branch] = final[1, branch], -final[0, branch]
@@ -136,7 +170,24 @@ def _gradients(signs: Array, controls: Array, matrices: Array, final: Array) -> 
             before[0, branch] = flips[branch] * (single(a) * x + single(d) * y + single(g) * z)
             before[1, branch] = flips[branch] * (single(b) * x + single(e) * y + single(h) * z)
             zs[branch] = single(c) * x + single(f) * y + single(i) * z
-    return gradients
+        if 0 < gate <= len(slacks):
+            _turn(before[0], before[1], flips, -slacks[gate - 1])
+            rows[turns + gate - 1] = zs * (flips < 0)
+    return rows
+
+
+class Manner(NamedTuple):
+    """How a chain is grown.
+
+    Attributes:
+        patient: While it has fewer CZ, it grows more slowly, and each refit has more time.
+        hasty: Whether it grows faster after that.
+        free_angle: Whether each CZ has a slack.
+    """
+
+    patient: float = 0
+    hasty: bool = False
+    free_angle: bool = False
 
 
 class MatchChances:
@@ -186,27 +237,23 @@ def signs_of(controls: Sequence[int], branches: Array) -> Array:
 
 
 @replayed
-def grow(
-    signs: Array, wanted: MatchChances, seed: int, patient: float, hasty: bool
-) -> Iterator[CZChain]:
-    """Fitted chains with more and more CZ, without end: the caller stops at one that will do.
-
-    While the chain has fewer than `patient` CZ, it grows more slowly, and each refit has more time.
-    A `hasty` one grows faster.
-    """
+def grow(signs: Array, wanted: MatchChances, seed: int, manner: Manner) -> Iterator[CZChain]:
+    """Fitted chains with more and more CZ, without end: the caller stops at one that will do."""
     random, misfit = np.random.default_rng(seed), 1.0
     # Start near |+>, where the probability is most sensitive to the angles.
     first = xy_rotations(random.normal([0, np.pi / 2], 0.3, (1, 2)))
-    chain = CZChain(signs, np.zeros(0, int), first)
+    chain = CZChain(signs, np.zeros(0, int), first, np.zeros(0))
     while True:
-        pace = _HASTY_PACE if hasty else _PACE
-        patience, cz_per_new_cz = _PATIENT_PACE if len(chain.controls) < patient else pace
+        pace = _HASTY_PACE if manner.hasty else _PACE
+        patience, cz_per_new_cz = _PATIENT_PACE if len(chain.controls) < manner.patient else pace
         chain, misfit = refit(chain, wanted, patience, near=misfit)
         yield chain
         count = max(1, len(chain.controls) // cz_per_new_cz)
         # A random perturbation moves the fit off the stationary point that it has reached.
         perturbations = random.normal(0, min(0.1, 10 * misfit), (count, 2))
-        chain = chain.extended(*_best_controls(chain, wanted, count), perturbations)
+        chain = chain.extended(
+            *_best_controls(chain, wanted, count), perturbations, manner.free_angle
+        )
 
 
 def _best_controls(chain: CZChain, wanted: MatchChances, count: int) -> tuple[list[int], list[int]]:
@@ -216,9 +263,10 @@ def _best_controls(chain: CZChain, wanted: MatchChances, count: int) -> tuple[li
     The first CZ goes to the better end, and then the ends take turns.
     """
     state, signs = chain.state(), chain.signs
-    rows = wanted.jacobian(state, chain.gradients().reshape(-1, len(state)).T).T
+    rows = wanted.jacobian(state, chain.gradients().T).T
     residual = wanted.residual(state).astype(rows.dtype)
-    outlook, tips = Outlook(rows[2:], residual), np.array([rows[:2], rows[-2:]])
+    last = 2 * len(chain.matrices)
+    outlook, tips = Outlook(rows[2:], residual), np.array([rows[:2], rows[last : last + 2]])
     controls = chain.controls.tolist()
     neighbours, ends = controls[:1] + controls[-1:], [0, 1]
     chosen = list[int](), list[int]()

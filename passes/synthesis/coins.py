@@ -20,6 +20,7 @@ from qdc.arrays import Array, bits_for
 from qdc.ir import Circuit, Gate, Operation
 from qdc.ir.simulate import amplitudes
 from qdc.passes.synthesis import bloch
+from qdc.passes.synthesis.bloch import Manner
 from qdc.passes.synthesis.rotations import Level, chain, multiplexed, needed_controls
 from qdc.passes.synthesis.walsh_terms import angles_of, branch_weights, walsh_series
 
@@ -34,6 +35,7 @@ _FINEST_FIT = 1e-7
 # Each Walsh series that is offered has at least this many times the CX of the one before, so that
 # the search has few to score.
 _LEAST_CX_RATIO = 1.04
+_USUAL = Manner()
 
 
 class Toss(NamedTuple):
@@ -63,13 +65,12 @@ def exactly(chances: Array, occupied: Array, *, elsewhere: bool = True) -> Toss:
 
 
 def approximations(
-    chances: Array, masses: Array, enough: float, seed: int | None, hasty: bool = False
+    chances: Array, masses: Array, enough: float, seed: int | None, manner: Manner = _USUAL
 ) -> Iterator[Toss]:
     """The exact coin, and then ever closer approximations until their error is within `enough`.
 
     The Walsh series come first, and then the fits that are cheaper than the cheapest good coin so
-    far. `seed` chooses where the fits start, and None leaves them out. `hasty` ones grow in
-    longer strides.
+    far. `seed` chooses where the fits start, and None leaves them out. `manner` says how they grow.
     """
     exact = exactly(chances, masses > 0)
     yield exact
@@ -83,7 +84,7 @@ def approximations(
     feasible = enough >= _FINEST_FIT and 0 < heavy.sum() <= _MOST_FITTED_BRANCHES
     if seed is not None and feasible and fewest_cx > 2:
         yield from _by_fitting(
-            chances, masses, heavy, enough, min(fewest_cx, _LONGEST_FIT), seed, hasty
+            chances, masses, heavy, enough, min(fewest_cx, _LONGEST_FIT), seed, manner
         )
 
 
@@ -104,7 +105,13 @@ def _by_walsh_series(chances: Array, masses: Array, enough: float) -> Iterator[T
 
 
 def _by_fitting(
-    chances: Array, masses: Array, heavy: Array, enough: float, longest: int, seed: int, hasty: bool
+    chances: Array,
+    masses: Array,
+    heavy: Array,
+    enough: float,
+    longest: int,
+    seed: int,
+    manner: Manner,
 ) -> Iterator[Toss]:
     """Chains of fewer than `longest` CZ, fitted on the `heavy` branches alone."""
     count = bits_for(len(chances))
@@ -113,7 +120,7 @@ def _by_fitting(
     wanted = bloch.MatchChances(chances[heavy], masses[heavy])
     if len(controls) < 2:
         return
-    for fit in bloch.grow(signs[:, heavy].copy(), wanted, seed, 0, hasty):
+    for fit in bloch.grow(signs[:, heavy].copy(), wanted, seed, manner):
         if (cx := len(fit.controls)) >= longest:
             return
         actual = (1 - replace(fit, signs=signs).state()).clip(0, 2) / 2  # On every branch.

@@ -24,6 +24,7 @@ class Growth(NamedTuple):
 
     on_line: bool = False  # Whether only neighbouring qubits may be coupled.
     in_layers: bool = False  # Whether each step couples as many qubits as it can, to save depth.
+    free_angle: bool = False  # Whether each CZ may become a controlled phase of any angle.
 
     def pairs(self, width: int) -> list[Pair]:
         """The pairs that may be coupled, among `width` qubits."""
@@ -52,7 +53,8 @@ def grow(
         count = width // 2 if growth.in_layers else (2 if width > 6 or hurried else 1)
         for pair in _best_pairs(ansatz, wanted, growth.pairs(width), count):
             # A random perturbation moves the fit off the stationary point that it has reached.
-            ansatz = ansatz.with_first(pair, random.normal(0, min(0.1, 3 * misfit), 4))
+            perturbation = random.normal(0, min(0.1, 3 * misfit), 4)
+            ansatz = ansatz.with_first(pair, perturbation, growth.free_angle)
 
 
 def _best_pairs(ansatz: Ansatz, wanted: Misfit, pairs: Sequence[Pair], count: int) -> list[Pair]:

@@ -43,7 +43,7 @@ class TreeAnsatz:
 
     def varied(self, step: Array) -> "TreeAnsatz":
         """The model with its angles moved by `step`: the top's first, and then each chain's."""
-        ends = accumulate((2 * len(part.matrices) for part in self._free), initial=0)
+        ends = accumulate((part.size for part in self._free), initial=0)
         steps = (step[start:end] for start, end in pairwise(ends))
         top = self.top.varied(next(steps)) if self.top else None
         levels = (x.varied(next(steps)) if isinstance(x, CZChain) else x for x in self.levels)
@@ -55,7 +55,7 @@ class TreeAnsatz:
 
     def derivatives(self) -> Array:
         """The Jacobian of `state`, with a column for each of the angles that `varied` takes."""
-        end = 2 * sum(len(part.matrices) for part in self._free)
+        end = sum(part.size for part in self._free)
         jacobian = np.empty((self.state().size, end), np.float32)
 
         def fill(factors: Array, slopes: Array) -> None:

@@ -19,7 +19,7 @@ from qdc.filtering import solvers
 from qdc.io.layouts import LAYOUTS
 from qdc.model.statement import BOUNDARIES
 from qdc.passes.objective import OBJECTIVES
-from qdc.passes.options import ADDERS, LEVELS, UPDATES
+from qdc.passes.options import ADDERS, AUTO, LEVELS, UPDATES
 from qdc.programs.compilation import SAVED
 from qdc.simulating import emulator
 from qdc.version import __version__
@@ -46,6 +46,7 @@ a system's file, for x' = motion x + noise, which is seen as sensor x' + sensor_
   cells = 32
   names = ["x", "v"]
 """
+_MITIGATE = "undo the device's readout errors; some masses may then be negative"
 _RESULT_FILE = "save the density, in the inputs' scale, as .npy, .npz, .mat or .csv"
 _PLOT = "draw the result against the exact density, as .png, .pdf or .svg"
 
@@ -101,6 +102,12 @@ def _ranges(text: str) -> list[tuple[float, float]]:
         ends = (part.split(":") for part in text.split(","))
         return [(float(low.strip() or "-inf"), float(high.strip() or "inf")) for low, high in ends]
     raise argparse.ArgumentTypeError(f"expected LO:HI for each axis, not {brief(text)}")
+
+
+def _tolerance(text: str) -> float | str:
+    with suppress(ValueError):
+        return text if text == AUTO else float(text)
+    raise argparse.ArgumentTypeError(f"expected a number or auto, not {brief(text)}")
 
 
 def _whole(text: str) -> int:
@@ -161,6 +168,7 @@ def parser() -> argparse.ArgumentParser:
     add = command("run", "simulate the circuit, and give the final density")
     _add_simulator(add)
     _add_shots(add)
+    add("--mitigate", action="store_true", help=_MITIGATE)
     _add_plot(add)
     add("-o", "--output", type=Path, metavar="FILE", help=_RESULT_FILE)
 
@@ -187,6 +195,7 @@ def parser() -> argparse.ArgumentParser:
     add("program", type=Path, metavar="PROGRAM.json", help="from qdc compile --to ir")
     add("counts", type=Path, metavar="COUNTS", help="JSON of outcome: count, or a line for each")
     _add_source(add, required=True)
+    add("--mitigate", action="store_true", help=_MITIGATE)
     add("-o", "--output", type=Path, metavar="FILE", help=_RESULT_FILE)
     _add_plot(add)
 
@@ -257,7 +266,12 @@ def _add_problem(add: _AddArgument) -> None:
 def _add_compiler(add: _AddArgument, for_a_filter: bool = False) -> None:
     default = f"{solvers.TOLERANCE:g}" if for_a_filter else "1e-9. 1e-3 gives far smaller circuits"
     purpose = f"the most total variation that a circuit may add; default {default}"
-    add("--tolerance", type=float, metavar="T", help=purpose)
+    add(
+        "--tolerance",
+        type=_tolerance,
+        metavar="T",
+        help=f"{purpose}; auto is the best for --device",
+    )
     purpose = "keep the mean within R standard deviations, and each variance within the share R"
     purpose += f"; default {solvers.MOMENT_TOLERANCE:g}" * for_a_filter
     add("--moment-tolerance", type=float, metavar="R", help=purpose)
@@ -284,7 +298,10 @@ def _add_compiler(add: _AddArgument, for_a_filter: bool = False) -> None:
     purpose = "measure early, condition gates, and reuse spent qubits"
     add("--dynamic", action="store_true", default=None, help=purpose)
     add("--max-qubits", type=_whole, metavar="N", help="the widest circuit allowed")
-    add("--device", metavar="NAME", help="route for a Qiskit fake backend, such as fake_fez")
+    purpose = (
+        "compile for a machine: its .toml file, a fake backend such as fake_fez, or willow_pink"
+    )
+    add("--device", metavar="MACHINE", help=purpose)
 
 
 def _add_simulator(add: _AddArgument) -> None:

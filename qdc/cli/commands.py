@@ -76,13 +76,13 @@ def verify_command(args: Namespace) -> int:
 def run_command(args: Namespace) -> int:
     """Print the result, and save or plot it. The emulator needs no circuit, so none is compiled."""
     shots, seed = checked(args.shots, args.seed)
-    if args.on == emulator.NAME:
+    if args.on == emulator.NAME and not args.mitigate:
         warn("the emulator is classical: this result did not come from a circuit")
         problem, options = inputs.problem(args)
         _deliver(emulator.emulate(problem, shots, seed, options), args)
         return 0
     program = inputs.program(args)
-    result = program.run(args.on, shots=shots, seed=seed)
+    result = program.run(args.on, shots=shots, seed=seed, mitigate=args.mitigate)
     _deliver(result, args)
     if compilation_of(program).device:
         with suppress(LimitError):  # The exact result may be too large to hold.
@@ -128,7 +128,8 @@ def draw_command(args: Namespace) -> int:
 
 def decode_command(args: Namespace) -> int:
     """Print the density of some counts, and save or plot it."""
-    _deliver(inputs.program(args).decode(read_count_file(args.counts), args.source), args)
+    program, counts = inputs.program(args), read_count_file(args.counts)
+    _deliver(program.decode(counts, args.source, mitigate=args.mitigate), args)
     return 0
 
 

@@ -42,7 +42,7 @@ def compiled(args: Namespace) -> Program | Block:
     # The saved number of steps is that of the walk, so it does not carry over to another adder.
     stored = replace(saved.options, steps=None) if "adder" in options else saved.options
     if not saved.is_block:
-        device = device or (saved.device.name if saved.device else None)
+        device = device or (saved.device.machine if saved.device else None)
         return compile_program(statement, replace(stored, **options), device)
     if device or options.keys() & {"dynamic", "moment_tolerance"}:
         raise InputError(

@@ -41,7 +41,7 @@ def check_paths(args: Namespace) -> None:
 def _input_paths(args: Namespace) -> set[str]:
     """The real path of each file that the command may read."""
     given = vars(args)
-    flags = ("state", "noise", "counts", "circuit", "measurements", "truth")
+    flags = ("state", "noise", "counts", "circuit", "measurements", "truth", "device")
     names = [given.get(flag) for flag in flags]
     if args.command == "filter":
         names += [args.system, *named_files(args.system)]

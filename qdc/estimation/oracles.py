@@ -71,10 +71,10 @@ def oracle(marked: Marked, simulator: object, random: np.random.Generator) -> Or
         check_effort(marked, simulator, power)
         circuit = grover.amplified(marked.circuit, marked.qubit, power)
         seed = int(random.integers(2**31))
-        if not isinstance(simulator, str):
-            mean, _ = engines.run_on(simulator, circuit, shots, seed).moments()
-            return round(shots * float(mean[0]))
-        counts = exporters.simulator(simulator, sampled=True).sample(circuit, shots, seed)
+        if isinstance(simulator, str):
+            counts = exporters.simulator(simulator, sampled=True).sample(circuit, shots, seed)
+        else:
+            counts, _ = engines.run_on(simulator, circuit, None, shots, seed)
         return round(counts.get("1", 0))
 
     return hits

@@ -9,10 +9,11 @@ import numpy as np
 from qdc import exporters
 from qdc.compiler import compile_problem
 from qdc.errors import InputError, warn
+from qdc.machines.devices import Device
 from qdc.model import cautions
 from qdc.model.problem import Problem
 from qdc.passes.base import Pass
-from qdc.passes.options import Options
+from qdc.passes.options import AUTO, Options
 from qdc.programs import Program
 from qdc.results.result import Result, exact_result
 from qdc.results.shots import checked
@@ -67,13 +68,15 @@ class ByCircuits:
         if unknown := keywords.keys() - set(Options.__match_args__):
             raise InputError(f"there is no option {min(unknown)}; use those of StateSpace.filter")
         keywords = {"tolerance": TOLERANCE, "moment_tolerance": MOMENT_TOLERANCE, **keywords}
-        if keywords.get("adder") == "walk" and keywords["moment_tolerance"] == MOMENT_TOLERANCE:
+        is_loose = keywords.get("adder") == "walk" or keywords["tolerance"] == AUTO
+        if is_loose and keywords["moment_tolerance"] == MOMENT_TOLERANCE:
             keywords["moment_tolerance"] = None
         return cls(Options(**keywords), **own)
 
     def __post_init__(self) -> None:
         self.shots, seed = checked(self.shots, self.seed)
         self._random = np.random.default_rng(seed)
+        self.device = None if self.device is None else Device(self.device)  # once for all cycles
         if self._is_emulated:
             warn("the emulator is classical: this track does not come from circuits")
         elif isinstance(self.simulator, str):  # An unknown one is refused before any work is done.

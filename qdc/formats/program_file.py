@@ -18,10 +18,12 @@ from qdc.formats.weights import needs_format_3
 from qdc.io.opening import parse_json, read_text, reading
 from qdc.ir import Circuit, Gate, Reset
 from qdc.ir.circuit import with_measured_copies
+from qdc.machines import machine_file
+from qdc.machines.machine import Machine
 from qdc.model.problem import Problem
 from qdc.passes.ledger import Entry, Ledger, Term
 from qdc.passes.options import Options
-from qdc.support.values import Json, JsonObject, each, integer, number, typed
+from qdc.support.values import Json, JsonObject, each, integer, number, share, typed
 from qdc.version import __version__
 
 FORMAT = 4  # This is the newest format.
@@ -38,6 +40,7 @@ class Contents(NamedTuple):
     options: Options
     ledger: Ledger
     device: JsonObject | None  # The device's name and figures, as the report has them.
+    machine: Machine | None  # The device's description, unless its name is enough.
 
 
 def write(contents: Contents) -> Iterator[str]:
@@ -50,6 +53,7 @@ def write(contents: Contents) -> Iterator[str]:
         "error_bound": contents.error_bound,
         "options": _write_options(contents.options) | _write_newer_options(contents.options),
         "device": contents.device,
+        **({"machine": machine_file.saved(contents.machine)} if contents.machine else {}),
         "passes": list(map(_write_entry, contents.ledger.entries)),
         "problem": write_problem(contents.problem, version),
         "circuit": write_circuit(contents.circuit, version),
@@ -66,7 +70,8 @@ def write(contents: Contents) -> Iterator[str]:
 
 def _oldest_format(contents: Contents) -> int:
     circuit, problem = contents.circuit, contents.problem
-    if needs_format_4(problem) or contents.options.amplify or contents.options.updates != "reject":
+    is_long = contents.options.amplify or contents.options.updates != "reject"
+    if needs_format_4(problem) or is_long or contents.machine:
         return 4
     if needs_format_3(problem.statement):
         return 3
@@ -107,7 +112,9 @@ def _read_contents(values: JsonObject) -> Contents:
     largest_bound = 1 if options.adder == "walk" else options.tolerance  # A walk may exceed it.
     if not ledger.entries or not 0 <= bound <= largest_bound:
         raise ValueError("its error bound or its list of passes is impossible")
-    return Contents(circuit, bound, problem, options, ledger, _read_device(values["device"]))
+    machine = machine_file.loaded(values["machine"]) if "machine" in values else None
+    device = _read_device(values["device"], len(circuit.measured))
+    return Contents(circuit, bound, problem, options, ledger, device, machine)
 
 
 def _check_fit(circuit: Circuit, problem: Problem) -> None:
@@ -187,11 +194,20 @@ def _read_entry(values: Json) -> Entry:
     return Entry(name, typed(int, values["cx"]), integer(values["qubits"]), terms, note)
 
 
-def _read_device(values: Json) -> JsonObject | None:
+def _read_device(values: Json, bits: int) -> JsonObject | None:
     if values is None:
         return None
     simulated = values["noisy_tv"] is not None
-    return {
+    newer: JsonObject = {
+        key: None if values[key] is None else number(values[key])
+        for key in ("predicted_tv", "tv_of_doing_nothing")
+        if key in values
+    }
+    if "readout_errors" in values:
+        newer["readout_errors"] = [[share(a), share(b)] for a, b in values["readout_errors"]]
+        if len(newer["readout_errors"]) != bits:
+            raise ValueError("its readout errors do not fit its circuit")
+    return newer | {
         "name": typed(str, values["name"]),
         "qubits": list(each(integer, values["qubits"])),
         "two_qubit": integer(values["two_qubit"]),

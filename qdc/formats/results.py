@@ -44,9 +44,10 @@ def _variables(result: Result, masses: Array) -> JsonObject:
     if cells_behind(result).problem.statement.has_updates:
         variables |= {"accepted": result.accepted, "evidence": result.evidence}
         variables |= {"log_evidence": result.log_evidence}
-    if cells_behind(result).found.chains:
+    if chains := cells_behind(result).found.chains:
+        are_shots = chains[0].links[0].weights.min() >= 0  # and no quasi-probabilities
         variables |= {"track_mean": result.track.mean, "track_cov": result.track.cov}
-        variables |= {"paths": result.paths} if result.shots else {}
+        variables |= {"paths": result.paths} if result.shots and are_shots else {}
     return variables
 
 

@@ -85,6 +85,7 @@ class Names(NamedTuple):
 
     axes: tuple[str, ...] = ()
     steps: Mapping[int, str] = MappingProxyType({})  # The kind of each step, by its number.
+    qubits: tuple[int | str | tuple[int, ...], ...] = ()  # A machine's own, if Cirq described it.
 
 
 @dataclass(frozen=True)
@@ -418,5 +419,5 @@ def _broken_gate_rule(gate: Gate, bits: set[int]) -> str | None:
     if gate.condition is not None and gate.condition not in bits:
         return f"its condition reads bit {gate.condition} before that is measured"
     if gate.condition is not None and gate.name not in CONTROLLED:
-        return f"only {' and '.join(CONTROLLED)} can be conditioned"
+        return f"only {', '.join(CONTROLLED)} can be conditioned"
     return None

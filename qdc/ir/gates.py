@@ -116,6 +116,40 @@ def _rzz(angle: float) -> Array:
     return np.diag(np.exp(-0.5j * angle * np.array([1, -1, -1, 1])))
 
 
+def _r(theta: float, phi: float) -> Array:
+    """A turn by theta, about the axis at the angle phi from X towards Y."""
+    return _u3(theta, phi - np.pi / 2, np.pi / 2 - phi)
+
+
+def _rxx(angle: float) -> Array:
+    return np.asarray(math.cos(angle / 2) * np.eye(4) - 1j * math.sin(angle / 2) * np.eye(4)[::-1])
+
+
+def _ecr() -> Array:
+    return np.asarray((np.kron(_x(), np.eye(2)) - np.kron(_y(), _x())) / 2**0.5)
+
+
+def _iswap(sign: int) -> Array:
+    return np.array([[1, 0, 0, 0], [0, 0, sign * 1j, 0], [0, sign * 1j, 0, 0], [0, 0, 0, 1]])
+
+
+def _spelled(gates: str) -> list[Use]:
+    """Each word is a gate's name, followed by a digit for each of its qubits."""
+    return [(name, tuple(map(int, on)), ()) for name, on in re.findall(r"([a-z]+)(\d+)", gates)]
+
+
+def _r_definition(theta: float, phi: float = 0.0) -> list[Use]:
+    return [("u3", (0,), (theta, phi - np.pi / 2, np.pi / 2 - phi))]
+
+
+def _rxx_definition(angle: float) -> list[Use]:
+    return [("cx", (0, 1), ()), ("u3", (0,), (angle, -np.pi / 2, np.pi / 2)), ("cx", (0, 1), ())]
+
+
+def _ecr_definition() -> list[Use]:
+    return [("rz", (0,), (np.pi / 2,)), *_spelled("sx1 cx01 x0")]
+
+
 def _cz_definition() -> list[Use]:
     return [("h", (1,), ()), ("cx", (0, 1), ()), ("h", (1,), ())]
 
@@ -131,9 +165,7 @@ def _rzz_definition(angle: float) -> list[Use]:
 
 def _ccx_definition() -> list[Use]:
     """The textbook's, with six CX and seven T gates."""
-    # Each word is a gate's name, followed by a digit for each of its qubits.
-    gates = "h2 cx12 tdg2 cx02 t2 cx12 tdg2 cx02 t1 t2 h2 cx01 t0 tdg1 cx01"
-    return [(name, tuple(map(int, on)), ()) for name, on in re.findall(r"([a-z]+)(\d+)", gates)]
+    return _spelled("h2 cx12 tdg2 cx02 t2 cx12 tdg2 cx02 t1 t2 h2 cx01 t0 tdg1 cx01")
 
 
 GATES = {
@@ -159,11 +191,28 @@ GATES = {
     # A target gets the definition of each of these, unless it declares the gate.
     "rzz": GateKind(_rzz, "zz", angles=1, definition=_rzz_definition),
     "ccx": GateKind(_x, "zzx", controls=2, definition=_ccx_definition),
+    "rx": GateKind(partial(_r, phi=0), "x", angles=1, definition=_r_definition),
+    "r": GateKind(_r, "-", angles=2, definition=_r_definition),
+    "rxx": GateKind(_rxx, "xx", angles=1, definition=_rxx_definition),
+    "ecr": GateKind(_ecr, "-x", definition=_ecr_definition),
+    "iswap": GateKind(
+        partial(_iswap, 1),
+        "--",
+        inverse="iswapdg",
+        definition=partial(_spelled, "s0 s1 h0 cx01 cx10 h1"),
+    ),
+    "iswapdg": GateKind(
+        partial(_iswap, -1),
+        "--",
+        inverse="iswap",
+        definition=partial(_spelled, "h1 cx10 cx01 h0 sdg0 sdg1"),
+    ),
 }
 # The gates with a definition that every target must take as they are.
 CONTROLLED_PHASES = ("cz", "cp")
 # The gates that may be conditioned on a measured bit, and their forms with a control in its place.
-CONTROLLED = {"p": "cp", "x": "cx"}
+# That of rz differs from it by a phase on the control, which has been measured.
+CONTROLLED = {"p": "cp", "x": "cx", "rz": "cp"}
 
 
 def u3_angles(matrix: Array) -> tuple[float, float, float]:

@@ -514,6 +514,8 @@ def inverse(op: Operation) -> Operation:
     if isinstance(op, Multiplexor):
         return replace(op, controls=op.controls[::-1], angles=-op.angles[::-1])
     assert isinstance(op, Gate)
+    if op.name == "r":  # Its second angle only names the axis.
+        return altered(op, angles=(-op.angles[0], op.angles[1]))
     # The inverse of u3(theta, phi, lam) is u3(-theta, -lam, -phi): its two phases change places.
     first, rest = op.angles[:1], op.angles[:0:-1]
     return altered(op, name=op.kind.inverse or op.name, angles=tuple(-a for a in first + rest))

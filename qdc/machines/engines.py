@@ -1,42 +1,122 @@
 """Other people's engines: Qiskit samplers and backends, Cirq samplers, PennyLane devices."""
 
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
 import numpy as np
 
 from qdc.errors import InputError, brief
 from qdc.exporters import cirq, names, pennylane, qiskit
+from qdc.exporters.common import Counts
 from qdc.ir import Circuit
-from qdc.results.counts import cells_of, pooled
-from qdc.results.distribution import Distribution
+from qdc.machines.devices import Device
+from qdc.machines.routed import Routed
+from qdc.results.shots import batches
 
 DEFAULT_SHOTS = 4096  # An engine gives no exact result, so it takes this many unless told.
-
+_IBM_JOB = 10**7  # The most shots in a job of IBM's runtime.
 # An engine is known by the package and name of a base class, so that no SDK is imported to ask.
-_RUNNERS = {
-    ("qiskit", "Backend"): qiskit.run_on,
-    ("qiskit", "BaseSamplerV2"): qiskit.run_on,
-    ("cirq", "Sampler"): cirq.run_on,
-    ("pennylane", "Device"): pennylane.run_on,
+_SDKS = {
+    ("qiskit", "Backend"): "qiskit",
+    ("qiskit", "BaseSamplerV2"): "qiskit",
+    ("cirq", "Sampler"): "cirq",
+    ("pennylane", "Device"): "pennylane",
 }
+_Job: TypeAlias = Callable[[int, int], Counts]  # from a number of shots and a seed
 
 
-def run_on(engine: object, circuit: Circuit, shots: int, seed: int | None) -> Distribution:
-    """Take shots of a circuit on the user's engine. Its failures are reported as InputError."""
-    for base in type(engine).__mro__:
-        if runner := _RUNNERS.get((base.__module__.partition(".")[0], base.__name__)):
-            # Hashing the seed keeps it within 31 bits, and sets neighbouring seeds far apart.
-            engine_seed = int(np.random.default_rng(seed).integers(2**31))
-            try:
-                counts = runner(engine, circuit, shots, engine_seed)
-            except (InputError, MemoryError):
-                raise
-            except Exception as error:  # An engine may raise anything.
-                conditions = " and conditions" if circuit.dynamic else ""
-                raise InputError(
-                    f"{type(engine).__name__} failed with {brief(error, 300)}; check that it takes"
-                    f" {circuit.width} qubits{conditions}"
-                ) from error
-            return pooled([cells_of(counts, circuit)])
-    raise InputError(
-        f"cannot run on {brief(engine)}; give one of {', '.join(names('amplitudes'))}, a Qiskit"
-        " backend or version 2 sampler, a Cirq sampler or a PennyLane device"
-    )
+class Shots(NamedTuple):
+    """An engine's counts, and whether the program's own routed circuit gave them."""
+
+    counts: Counts
+    was_routed: bool
+
+
+def run_on(
+    engine: Any, circuit: Circuit, routed: Routed | None, shots: int, seed: int | None
+) -> Shots:
+    """Take shots on the user's engine, in as many jobs as it needs. A failure is an `InputError`.
+
+    It is sent the `routed` circuit as it is, if there is one and the engine can take that.
+    """
+    bases = ((base.__module__.partition(".")[0], base.__name__) for base in type(engine).__mro__)
+    if (sdk := next(filter(None, map(_SDKS.get, bases)), None)) is None:
+        raise InputError(
+            f"cannot run on {brief(engine)}; give one of {', '.join(names('amplitudes'))}, a Qiskit"
+            " backend or version 2 sampler, a Cirq sampler or a PennyLane device"
+        )
+    # Hashing the seed keeps it within 31 bits, and sets neighbouring seeds far apart.
+    random, counts = np.random.default_rng(seed), Counter[str]()
+    try:
+        job, was_routed = {"qiskit": _qiskit, "cirq": _cirq, "pennylane": _pennylane}[sdk](
+            engine, circuit, routed
+        )
+        for size in batches(shots, _most_shots(engine) or shots):
+            counts.update(job(size, int(random.integers(2**31))))
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # An engine may raise anything.
+        conditions = " and conditions" if circuit.dynamic else ""
+        raise InputError(
+            f"{type(engine).__name__} failed with {brief(error, 300)}; check that it takes"
+            f" {circuit.width} qubits{conditions}"
+        ) from error
+    return Shots(dict(counts), was_routed)
+
+
+def _qiskit(engine: Any, circuit: Circuit, routed: Routed | None) -> tuple[_Job, bool]:
+    from qiskit import transpile
+
+    backend = _backend(engine)
+    if routed and backend is not None and _takes(backend.target, routed.native):
+        return partial(qiskit.run_on, engine, routed.native), True
+    built = qiskit.native(circuit)
+    if backend is not None:  # level 1, since higher ones drop small angles
+        built = transpile(built, backend, optimization_level=1, seed_transpiler=0)
+    return partial(qiskit.run_on, engine, built), False
+
+
+def _backend(engine: Any) -> Any:
+    """A Qiskit engine's, if it is one or names one. Aer's sampler does not show its own."""
+    if hasattr(engine, "target"):
+        return engine
+    backend = getattr(engine, "backend", None) or getattr(engine, "_backend", None)
+    return backend() if callable(backend) else backend
+
+
+def _takes(target: Any, built: Any) -> bool:
+    def places(item: Any) -> tuple[int, ...]:
+        return tuple(built.find_bit(qubit).index for qubit in item.qubits)
+
+    fits = target.num_qubits is None or built.num_qubits <= target.num_qubits
+    return fits and all(target.instruction_supported(i.name, places(i)) for i in built.data)
+
+
+def _cirq(engine: Any, circuit: Circuit, routed: Routed | None) -> tuple[_Job, bool]:
+    """A sampler with a device of its own gets that one's qubits and gates, in any case."""
+    owner = getattr(engine, "processor", engine)
+    device = owner.get_device() if hasattr(owner, "get_device") else getattr(owner, "device", None)
+    if getattr(device, "metadata", None) is not None:
+        theirs = Device(device)
+        if not (routed and routed.machine.labels == theirs.machine.labels):
+            return partial(cirq.run_on, engine, theirs.route(circuit).named), False
+    return partial(cirq.run_on, engine, routed.named if routed else circuit), bool(routed)
+
+
+def _pennylane(engine: Any, circuit: Circuit, routed: Routed | None) -> tuple[_Job, bool]:
+    if routed and engine.wires is not None and len(engine.wires) >= routed.placed.width:
+        return partial(pennylane.run_on, engine, routed.placed), True
+    return partial(pennylane.run_on, engine, circuit), False
+
+
+def _most_shots(engine: Any) -> int | None:
+    """The most that one job may take, wherever the engine or its backend says so."""
+    backend = _backend(engine)
+    configuration = backend.configuration() if hasattr(backend, "configuration") else None
+    stated = [getattr(own, "max_shots", None) for own in (engine, backend, configuration)]
+    bounds = getattr(getattr(backend, "options", None), "validator", {}).get("shots")
+    stated += [bounds[1]] if isinstance(bounds, tuple) else []
+    stated += [_IBM_JOB] if type(engine).__module__.startswith("qiskit_ibm_runtime") else []
+    return min((int(most) for most in stated if most), default=None)

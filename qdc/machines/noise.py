@@ -1,45 +1,49 @@
-"""A device's noise, cut down to the qubits that a circuit uses.
+"""A machine's noise, for Aer: each gate depolarises by its error, and each bit may be misread.
 
-The errors are those of Aer's `NoiseModel.from_backend`, which takes seconds for a whole device.
+Turns about Z are done in software and have no error. Idle qubits get none either.
 """
 
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from qdc.errors import require
+from qdc.exporters import qiskit
+from qdc.ir import Circuit, Gate
+from qdc.machines.machine import Machine
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
-    from qiskit.transpiler import Target
+
+
+def error_of(gate: Gate, machine: Machine) -> float:
+    """The infidelity of one of the machine's own gates."""
+    if len(gate.qubits) == 2:
+        return machine.link(*gate.qubits)[0].error
+    return 0.0 if gate.kind.diagonal else machine.sites[gate.qubits[0]].error
 
 
 def on_used_qubits(
-    routed: "QuantumCircuit", target: "Target", qubits: Sequence[int]
+    native: Circuit, machine: Machine, qubits: Sequence[int]
 ) -> tuple["QuantumCircuit", object]:
-    """The routed circuit on `qubits` alone, renumbered from 0, and Aer's noise model for it."""
+    """A circuit of the machine's gates on `qubits` alone, from 0, and Aer's noise model for it."""
     aer = require("qiskit_aer.noise", "qiskit")
-    from qiskit import circuit, transpiler
+    from qiskit.circuit.library import UnitaryGate
 
-    place = {qubit: index for index, qubit in enumerate(qubits)}
-    built = circuit.QuantumCircuit([circuit.Qubit() for _ in qubits], routed.clbits, *routed.cregs)
-    for item in routed.data:
-        renumbered = [place[routed.find_bit(qubit).index] for qubit in item.qubits]
-        built.append(item.operation, renumbered, item.clbits)
-
-    # Describe the part of the device that those qubits make up, as if it were a whole device.
-    properties = target.qubit_properties and [target.qubit_properties[qubit] for qubit in qubits]
-    part = transpiler.Target(num_qubits=len(qubits), dt=target.dt, qubit_properties=properties)
-    for name, sites in target.items():
-        inside = (site for site in sites if site and place.keys() >= set(site))
-        if calibrations := {tuple(place[qubit] for qubit in site): sites[site] for site in inside}:
-            part.add_instruction(target.operation_from_name(name), calibrations, name)
-
-    noise = aer.NoiseModel(basis_gates=list(part.operation_names))
-    if part.operation_names:  # An ideal backend lists no qubits for its gates.
-        with warnings.catch_warnings(action="ignore"):
-            for site, error in aer.device.basic_device_readout_errors(target=part):
-                noise.add_readout_error(error, site)
-            for name, site, error in aer.device.basic_device_gate_errors(target=part):
-                noise.add_quantum_error(error, name, site)
+    built, noise = qiskit.native(native.renumbered(qubits)), aer.NoiseModel()
+    for place, item in enumerate(built.data):
+        if item.name == "iswap":  # Aer lacks it, and knows a matrix by its label.
+            built.data[place] = item.replace(operation=UnitaryGate(item.operation, label="iswap"))
+    gates = {(op.name, op.qubits): op for op in native.ops if isinstance(op, Gate)}
+    for gate in gates.values():
+        if error := error_of(gate, machine):
+            size = 1 << len(gate.qubits)
+            channel = aer.depolarizing_error(min(1, error * size / (size - 1)), len(gate.qubits))
+            name = "u" if gate.name == "u3" else gate.name
+            noise.add_quantum_error(
+                channel, name, list(map(qubits.index, gate.qubits)), warnings=False
+            )
+    for place, qubit in enumerate(qubits):
+        if any(misreads := machine.sites[qubit].readout):
+            zero, one = misreads
+            noise.add_readout_error([[1 - zero, zero], [one, 1 - one]], [place])
     return built, noise

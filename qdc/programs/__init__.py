@@ -35,8 +35,10 @@ def load(file: str | PathLike[str]) -> Program | Block:
         ...     qdc.load(f"{folder}/b.json").state_qubits
         ((0, 1),)
     """
-    circuit, bound, problem, options, ledger, device_figures = program_file.read(Path(file))
+    circuit, bound, problem, options, ledger, device_figures, machine = program_file.read(
+        Path(file)
+    )
     if problem.statement.state is None:
         return Block(circuit, bound, problem, options, ledger)
-    device = Device(device_figures["name"], device_figures) if device_figures else None
+    device = Device.of_saved(machine, device_figures) if device_figures else None
     return Program(circuit, bound, problem, options, ledger, device)

@@ -13,9 +13,12 @@ from typing import Any
 
 from qdc import exporters
 from qdc.errors import InputError, LimitError
+from qdc.exporters.common import Counts
 from qdc.formats import program_file
 from qdc.ir.circuit import Circuit, Names
-from qdc.machines.devices import Device, Routed
+from qdc.machines.devices import Device
+from qdc.machines.mitigation import Misreads, check_can_undo, mitigated
+from qdc.machines.routed import Routed
 from qdc.model.problem import Problem
 from qdc.passes.ledger import Ledger
 from qdc.passes.options import Options
@@ -61,7 +64,7 @@ class Compilation:
         """The device's part of the report. A saved program keeps the one that it was saved with."""
         if self.device is None:
             return None
-        return self.device.stored or self.routed.figures(self.problem)
+        return self.device.stored or self.routed.figures(self.problem, self.error_bound)
 
     def figures(self) -> report.Report:
         """The report, without the errors of the moments, which take a simulation."""
@@ -90,7 +93,9 @@ class Compilation:
         circuit = self._named(routed, structured)
         if isinstance(target, str) and target == SAVED:
             # The saved circuit is always the one before routing, and it keeps its boxes.
-            rest = self.problem, self.options, self.ledger, self.device_figures
+            is_kept = self.device and not self.device.is_found_by_name
+            machine = self.device.machine if self.device and is_kept else None
+            rest = self.problem, self.options, self.ledger, self.device_figures, machine
             return program_file.write(program_file.Contents(self.circuit, self.error_bound, *rest))
         return exporters.exporter(target, [SAVED]).text(circuit, self._header(), structured)
 
@@ -107,19 +112,48 @@ class Compilation:
             raise InputError("only a program for a device is routed; add --device NAME")
         statement = self.problem.statement
         names = Names(statement.grid.names, {step.number: step.kind for step in statement.steps})
-        return replace(self.routed.placed if routed else self.circuit, names=names)
+        if routed:
+            return replace(
+                self.routed.placed, names=names._replace(qubits=self.routed.machine.labels)
+            )
+        return replace(self.circuit, names=names)
 
     def result(self, found: Distribution, source: str, shots: int | None = None) -> Result:
         """A distribution that came from this circuit, as a user's `Result`."""
         figures = self.circuit.contract.log_scale, self.circuit.cx, self.error_bound
         return Result(self.problem, found, source, shots, False, *figures)
 
-    def decode(self, counts: object, source: str, shots: int | None) -> Result:
+    def decode(
+        self, counts: object, source: str, shots: int | None, mitigate: bool = False
+    ) -> Result:
         """Counts from the SDK `source` as a result. `Program.decode` describes the arguments."""
+        misreads = self.misreads() if mitigate else None
         outcomes = read_counts(counts, source, self.layouts(source))
-        found = pooled([cells_of(outcomes, self.circuit)])
         shots = shots_behind(outcomes, checked(shots, None)[0])
-        return self.result(found, f"counts from {source}", shots)
+        return self.of_counts(outcomes, f"counts from {source}", shots, misreads)
+
+    def of_counts(
+        self, counts: Counts, source: str, shots: int | None, misreads: list[Misreads] | None
+    ) -> Result:
+        """Counts of this circuit as a result, with these readout errors undone, if any."""
+        if misreads is None:
+            return self.result(pooled([cells_of(counts, self.circuit)]), source, shots)
+        found = pooled([mitigated(counts, self.circuit, misreads)])
+        return self.result(found, f"{source}, mitigated", shots)
+
+    def misreads(self) -> list[Misreads]:
+        """Each bit's readout errors. Raises `InputError` if there are none that can be undone."""
+        found: list[Misreads] = []
+        if self.device:
+            stored = (self.device.stored or {}).get("readout_errors")
+            found = [(zero, one) for zero, one in stored] if stored else self.routed.misreads
+        check_can_undo(self.circuit, found)
+        return found
+
+    @property
+    def is_for_cirq(self) -> bool:
+        """Whether its device came from Cirq."""
+        return bool(self.device and not self.device.is_found_by_name and self.device.machine.labels)
 
     def layouts(self, sdk: str) -> list[Circuit]:
         """The circuit, and its routed form too if the SDK knows a bit only by its qubit."""

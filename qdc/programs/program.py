@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from qdc import exporters, limits
-from qdc.errors import warn
+from qdc.errors import InputError, warn
 from qdc.estimation.estimate import Answer, Estimator
 from qdc.estimation.marked import Marked, Subject
 from qdc.estimation.quantities import Quantity
@@ -68,6 +68,8 @@ class Program(Compiled):
         for_qiskit = isinstance(target, str) and target == "qiskit"
         if self._device and for_qiskit and routed in (None, True) and not structured:
             return self._compilation.routed.native.copy()
+        if routed is None and self._device and not structured and target == "cirq":
+            routed = self._compilation.is_for_cirq
         return self._compilation.exported(target, bool(routed), structured)
 
     def text(self, target: str, *, routed: bool = False, structured: bool = False) -> str:
@@ -118,12 +120,17 @@ class Program(Compiled):
         return figures
 
     def run(
-        self, simulator: object = None, *, shots: int | None = None, seed: int | None = None
+        self,
+        simulator: object = None,
+        *,
+        shots: int | None = None,
+        seed: int | None = None,
+        mitigate: bool = False,
     ) -> Result:
         """Run the circuit, and give the density that it measures.
 
         A program for a device runs under that device's noise, unless you name a simulator other
-        than qiskit, or give an engine.
+        than qiskit, or give an engine. An engine is sent the routed circuit, if it can take that.
 
         Args:
             simulator: A name from `qdc targets`, by default numpy; or emulator, which draws from
@@ -132,6 +139,7 @@ class Program(Compiled):
             shots: How many shots to take. By default a simulator gives exact probabilities, an
                 engine takes 4,096 shots, and a noisy run takes as many as a minute or two allow.
             seed: A whole number that makes the shots repeatable.
+            mitigate: Whether to undo the device's readout errors. Some masses may then be negative.
 
         Returns:
             The density of the accepted shots. A `QdcWarning` says if the shots are too few for it.
@@ -151,14 +159,22 @@ class Program(Compiled):
         compilation, acceptance = self._compilation, self.circuit.contract.acceptance
         if shots:
             caution_if_few(self._problem, shots, self._options.tolerance, acceptance)
+        misreads = compilation.misreads() if mitigate else None
         if simulator is not None and not isinstance(simulator, str):
             shots = shots or engines.DEFAULT_SHOTS
-            found = engines.run_on(simulator, self.circuit, shots, seed)
-            return compilation.result(found, type(simulator).__name__, shots)
+            routed = compilation.routed if self._device else None
+            counts, was_routed = engines.run_on(simulator, self.circuit, routed, shots, seed)
+            if mitigate and not was_routed:
+                warn("the engine is not this program's device, so the readout errors are left in")
+            source = type(simulator).__name__
+            return compilation.of_counts(counts, source, shots, misreads if was_routed else None)
         if self._device and simulator in (None, "qiskit"):
             shots = shots or max(compilation.routed.affordable_shots, _FEWEST_NOISY_SHOTS)
+            counts = compilation.routed.sample(shots, seed)
             source = f"qiskit, under the noise of {self._device.name}"
-            return compilation.result(compilation.routed.sample(shots, seed), source, shots)
+            return compilation.of_counts(counts, source, shots, misreads)
+        if mitigate:
+            raise InputError(f"{simulator} makes no readout errors; leave out --mitigate, or --on")
         name = "numpy" if simulator is None else simulator
         if name == emulator.NAME:
             return emulator.emulate(self._problem, shots, seed, self._options)
@@ -168,7 +184,9 @@ class Program(Compiled):
         _, pieces = simulation.plan(self.circuit, name, bool(shots))
         return compilation.result(simulation.run(pieces, name, shots, seed), name, shots)
 
-    def decode(self, counts: object, source: str, *, shots: int | None = None) -> Result:
+    def decode(
+        self, counts: object, source: str, *, shots: int | None = None, mitigate: bool = False
+    ) -> Result:
         """Turn the counts from a run of the exported circuit into a density.
 
         Args:
@@ -178,6 +196,9 @@ class Program(Compiled):
                 It settles the order of the bits.
             shots: For frequencies, the number of shots behind them. Without it, numbers that sum
                 to 1 are taken for exact probabilities.
+            mitigate: Whether to undo the device's readout errors. The counts must then come from
+                the routed circuit. Quasi-probabilities, from this or from elsewhere, are not
+                clipped.
 
         Returns:
             The density of the accepted shots.
@@ -191,7 +212,7 @@ class Program(Compiled):
             >>> program.decode({"00": 20, "01": 50, "10": 30}, "qiskit").masses.tolist()
             [0.2, 0.5, 0.3, 0.0]
         """
-        return self._compilation.decode(counts, source, shots)
+        return self._compilation.decode(counts, source, shots, mitigate)
 
     def estimate(
         self,

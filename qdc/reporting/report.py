@@ -113,7 +113,7 @@ def block_summary(report: Figures, statement: Statement) -> list[str]:
 
 
 def headline(report: Figures) -> str:
-    """A line with the circuit's size and its error bound, and a second one for any device."""
+    """A line with the circuit's size and its error bound, and more for any device."""
     split = ", ".join(f"{role} {cx:,}" for role, cx in report["cx_split"].items())
     text = (
         f"{report['total_qubits']} qubits, {report['cx']:,} CX ({split}),"
@@ -132,6 +132,12 @@ def headline(report: Figures) -> str:
             f"\non {printable(device['name'])}: {len(device['qubits'])} qubits,"
             f" {device['two_qubit']:,} native two-qubit gates, depth {device['depth']:,}, {noisy}"
         )
+        if device.get("predicted_tv") is not None:
+            text += (
+                f"\npredicted TV {device['predicted_tv']:.2g} at the tolerance"
+                f" {report['tolerance']:.2g}, where doing nothing would be off by"
+                f" {device['tv_of_doing_nothing']:.2g}"
+            )
     return text
 
 

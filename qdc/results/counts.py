@@ -7,7 +7,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from qdc.support.checks import normalised, reals
 
 # Counts that sum to less than this are frequencies: it lies halfway between 1 shot and 2.
 _MAX_FREQUENCY_SUM = 1.5
+# Quasi-probabilities sum to at least this share of their sizes, or are more noise than result.
+_LEAST_NET = 0.1
 # An outcome as a number. Python reads no more than 4,300 decimal digits.
 _HEXADECIMAL, _DECIMAL = r"0x[0-9a-f]{1,16384}", r"0|[1-9][0-9]{0,4000}"
 
@@ -55,7 +57,7 @@ def read_counts(given: object, source: str, layouts: Sequence[Circuit]) -> Count
             raise InputError(
                 f"counts must map outcomes of {bits} bits to numbers, not {brief(counts)}"
             )
-    weights, total = normalised(list(counts.values()), "the list of counts")
+    weights, total = _normalised(list(counts.values()))
     if weights.ndim > 1:
         raise InputError("counts must give one number for each outcome, not a list")
     # JSON turns integer keys into text. Qiskit's could also be bits that lost their leading zeros.
@@ -66,6 +68,20 @@ def read_counts(given: object, source: str, layouts: Sequence[Circuit]) -> Count
         written = _bit_string(key, bits, decimal)
         found[written[::-1] if source == "qiskit" else written] += weight
     return dict(found)
+
+
+def _normalised(counts: list[Any]) -> tuple[Array, float]:
+    """Quasi-probabilities keep their signs. Whole counts have none."""
+    values = reals(counts, "the list of counts")
+    if not np.isfinite(values).all() or (values == np.round(values)).all():
+        return normalised(counts, "the list of counts")
+    weights, total = normalised(np.abs(values), "the list of counts")
+    weights = weights * np.sign(values)
+    if weights.sum() < _LEAST_NET:
+        raise InputError(
+            "the negative counts are too large for quasi-probabilities; give counts, or frequencies"
+        )
+    return weights, total
 
 
 def shots_behind(counts: Counts, given: int | None) -> int | None:
@@ -186,7 +202,7 @@ def pooled(batches: Iterable[Batch]) -> Distribution:
             paths, place = np.unique(paths, axis=0, return_inverse=True)
             counts = np.bincount(place.ravel(), counts)
         check_size(*paths.shape)
-    if paths is None or not counts.any():
+    if paths is None or not counts.sum() > 0:
         raise NoShotError(f"the updates accepted none of the {rejected:,.0f} shots; take more")
     acceptance = float(counts.sum() / (counts.sum() + rejected))
     chains = [Chain.of_paths(range(paths.shape[1]), paths, counts)] if paths.shape[2] > 1 else []

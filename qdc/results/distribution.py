@@ -60,7 +60,7 @@ class Marginal:
 
     def listed(self) -> "Marginal":
         """The same as a list, of the cells that have weight."""
-        held = self.weights > 0
+        held = self.weights != 0
         cells = tuple(np.broadcast_to(own, held.shape)[held] for own in self.cells)
         return Marginal(self.axes, cells, self.weights[held])
 

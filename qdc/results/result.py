@@ -273,6 +273,8 @@ class Result(Displayed):
         if self.shots is None:
             raise InputError("paths are shots, and this result is exact; run it with shots=")
         (chain,), grid = self._found.chains, self._problem.grid
+        if chain.links[0].weights.min() < 0:
+            raise InputError("quasi-probabilities are no shots; leave out mitigate= to get paths")
         counts = np.round(chain.links[0].weights * self.accepted * self.shots).astype(int)
         check_size(int(counts.sum()), len(chain.axes), len(chain.links))
         order = np.random.default_rng(0).permutation(np.repeat(np.arange(len(counts)), counts))

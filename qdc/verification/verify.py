@@ -131,7 +131,7 @@ def _judge_ours(ours: Compilation, on: _Names, shots: int | None, seed: int | No
             warn(f"the target {check.simulator} could not run, and is left out: {check.note}")
         else:
             results.append(check)
-    routed = _check_routed(ours, shots, seed) if ours.device else None
+    routed = _check_routed(ours, names, shots, seed) if ours.device else None
     return replace(findings, results=tuple(results), skipped=skipped, routed=routed)
 
 
@@ -148,9 +148,14 @@ def _judge_theirs(
     return best
 
 
-def _check_routed(ours: Compilation, shots: int | None, seed: int | None) -> Check:
-    """Check the gates that the device gets, without its noise."""
+def _check_routed(
+    ours: Compilation, names: list[str], shots: int | None, seed: int | None
+) -> Check:
+    """Check the gates that the device gets, without its noise, and their exports to `names`."""
     try:
+        for name in names:
+            if fault := _export_fault(name, ours, routed=True):
+                return Check("routed", False, "FAILED", note=f"for {name}, {fault}")
         (routed,) = readings(ours.circuit, ours.routed.native)
         if max(piece.circuit.width for piece in simulation.split(routed)) > _MAX_ROUTED_QUBITS:
             raise LimitError(f"they entangle over {_MAX_ROUTED_QUBITS} qubits")
@@ -171,18 +176,23 @@ def _worst(probed: list[Findings]) -> Findings:
 
 def _with_export(check: Check, ours: Compilation) -> Check:
     """Fail a check whose SDK's whole export, with its measurements, reads back as other gates."""
-    name = check.simulator
-    if not check.passed or not exporters.can(name, "read"):
-        return check
+    if check.passed and (fault := _export_fault(check.simulator, ours)):
+        return replace(check, passed=False, status="FAILED", note=fault)
+    return check
+
+
+def _export_fault(name: str, ours: Compilation, routed: bool = False) -> str | None:
+    if not exporters.can(name, "read"):
+        return None
     announce(f"reading back the export to {name}")
+    circuit = ours.routed.placed if routed else ours.circuit
     try:
         target = exporters.simulator(name, sampled=True)
-        difference = export_difference(ours.circuit, target, ours.exported(name))
+        export = target.export(circuit, ()) if routed else ours.exported(name)
+        difference = export_difference(circuit, target, export)
     except Exception as error:  # An SDK's reader may raise anything.
         difference = f"it cannot be read: {brief(error, 200)}"
-    if difference is None:
-        return check
-    return replace(check, passed=False, status="FAILED", note=f"the export is wrong: {difference}")
+    return difference and f"the export is wrong: {difference}"
 
 
 def _quickest() -> str:

@@ -22,6 +22,7 @@ from qdc.ir import (
     counts,
     walsh,
 )
+from qdc.ir.circuit import with_only
 from qdc.ir.graph import commuting_runs, components
 from qdc.ir.simulate import amplitudes
 from qdc.passes import Context
@@ -48,7 +49,10 @@ def test_lowering_keeps_the_meaning_and_the_count_of_each_high_operation(op):
 @pytest.mark.parametrize("seed", range(20))
 def test_counts_and_depth_agree_with_qiskit(seed):
     circuit = random_circuit(seed)
-    built = qiskit.native(circuit).remove_final_measurements(inplace=False)
+    # Qiskit has other definitions of the machines' gates than ours, so those are written out.
+    built = qiskit.native(with_only(circuit, ("rzz", "ccx"))).remove_final_measurements(
+        inplace=False
+    )
     flat = transpile(built, basis_gates=["u", "cx"], optimization_level=0)
     ours = circuit.cx, counts.one_qubit_gates(circuit), counts.depth(circuit)
     assert ours == (flat.count_ops()["cx"], flat.count_ops()["u"], flat.depth())

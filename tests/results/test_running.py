@@ -166,5 +166,3 @@ def test_an_engine_that_fails_names_its_cause(program):
     assert program.run(SamplerV2.from_backend(GenericBackendV2(6, seed=1)), shots=50).shots == 50
     with pytest.raises(qdc.InputError, match=r"GenericBackendV2 failed with .*qubits"):
         program.run(GenericBackendV2(2))
-    with pytest.raises(qdc.InputError, match="mix cx and ecr"):
-        case("P1").compile(level=0, device="fake_cairo")
