@@ -14,7 +14,7 @@ _FINEST_FRACTION = 2**12  # the largest denominator with which an angle is writt
 # Machines' gates that neither standard library has, up to a global phase, in gates that both have.
 # Qiskit's reader takes a gate's parameters in alphabetical order, so they are named in that order.
 _DEFINITIONS = {
-    "r": "gate r(angle, axis) a { rz(-axis) a; rx(angle) a; rz(axis) a; }",
+    "r": "gate r(amount, axis) a { rz(-axis) a; rx(amount) a; rz(axis) a; }",
     "rzz": "gate rzz(theta) a, b { cx a, b; rz(theta) b; cx a, b; }",
     "rxx": "gate rxx(theta) a, b { cx a, b; rx(theta) a; cx a, b; }",
     "ecr": "gate ecr a, b { s a; rx(pi/2) b; cx a, b; x a; }",

@@ -138,7 +138,7 @@ def on_machine(cost: Cost, free_angle: bool, all_to_all: bool) -> list[Objective
     rates = Resources(cx=1, phases=-free_angle)
     anywhere = Objective(cost, rates, free_angle=free_angle, starts=_DEVICE_STARTS)
     on_line = replace(anywhere, rates=rates._replace(detours=_DETOUR), on_line=True)
-    return [anywhere] if all_to_all else [on_line, anywhere]
+    return [replace(anywhere, starts=2 * _DEVICE_STARTS)] if all_to_all else [on_line, anywhere]
 
 
 OBJECTIVES = {

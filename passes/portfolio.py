@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from operator import itemgetter
+from typing import TypeAlias
 
 from qdc.errors import InputError, LimitError, TooWideError
 from qdc.ir import Circuit, Equivalence
@@ -25,6 +26,8 @@ _FIRST_TRY = 0.9  # of the progress bar; the rest is for further tries, and for 
 _BEFORE_WORDS = 0.3  # of a try's progress, if it ends in Clifford and T gates
 _CLOSE_RIVAL = 1.01  # times the least expected T gates; a prediction is good to about this
 
+Judge: TypeAlias = Callable[[Circuit, float], float]  # from a circuit and its error bound
+
 
 def best_circuit(
     model: CellModel,
@@ -33,10 +36,12 @@ def best_circuit(
     options: Options,
     budget: Budget,
     objectives: Sequence[Objective],
+    judge: Judge | None = None,
 ) -> tuple[Circuit, Ledger]:
     """The cheapest outcome of `passes` within `options.max_qubits`, and its ledger.
 
-    The objectives all have the same `cost`, and guide the planner to it in different ways.
+    The objectives all have the same `cost`, and guide the planner to it in different ways. A
+    `judge` ranks the outcomes in place of that cost.
     """
     model = with_noise_on_rings(model, as_drawn=is_textbook(passes))
     start = Run.start(Draft(model, keeps), min(1.0, model.acceptance), budget)
@@ -58,7 +63,10 @@ def best_circuit(
             raise InputError(
                 "the passes left high operations in the circuit; keep the pass 'lower'"
             )
-        return objectives[0](run.draft.circuit), run.draft.circuit.width
+        circuit = run.draft.circuit
+        return judge(circuit, run.ledger().bound) if judge else objectives[0](
+            circuit
+        ), circuit.width
 
     for price in _QUBIT_PRICES if options.level >= 2 else _QUBIT_PRICES[:1]:
         with portion(_FIRST_TRY * left()):

@@ -33,7 +33,7 @@ from qdc.passes.model.walk import substitute_walk
 from qdc.passes.objective import on_machine, searches
 from qdc.passes.options import TOLERANCE, Options
 from qdc.passes.pipelines import Pipeline, options_of, pipeline
-from qdc.passes.portfolio import best_circuit
+from qdc.passes.portfolio import Judge, best_circuit
 from qdc.programs import Block, Program, compilation_of
 from qdc.results.moments import leverage
 from qdc.results.result import Result, exact_result
@@ -152,7 +152,7 @@ class Model:
                 only once. That takes a classical backward pass, which costs as much as a classical
                 filter and does most of the inference.
             amplify: Whether to lift the acceptance to 0.99 or more, by amplitude amplification.
-            device: A Qiskit backend to route for, or a fake one's name, such as "fake_fez".
+            device: A machine to compile for. With one, the tolerance may be "auto".
             passes: The passes to run in place of the level's. Start from `qdc.passes.pipeline`.
 
         Returns:
@@ -247,7 +247,8 @@ def compile(
         keep_variance: Whether to give a noise that is one `normal` its true covariance. Sampling it
             at the cells changes that, if it is under 0.6 cells wide.
         tolerance: The most total variation allowed between the circuit's distribution and the exact
-            result, before any crop. 1e-3 gives far smaller circuits than the default.
+            result, before any crop. 1e-3 gives far smaller circuits than the default. "auto"
+            takes the one with the least predicted error under the noise of `device`.
         level: How hard to optimise. 0 gives the textbook circuit: load both densities, and add
             them. 1 gives the same state vector with fewer gates. 2 keeps only the measured
             distribution, within the tolerance. 3 is as 2, with a search that may take minutes.
@@ -265,8 +266,8 @@ def compile(
         max_qubits: The widest circuit allowed. A narrower circuit may take more CX.
         minimise: What to make small: "cx" for the number of CX gates, "depth", or "t" for the T
             gates of a Clifford+T circuit.
-        device: A Qiskit backend to route the circuit for, or a fake one's name, such as "fake_fez".
-            It does not go with `minimise="t"`.
+        device: The machine to compile for: a Qiskit backend or `Target`, a Cirq device, a machine's
+            file, or a name such as "fake_fez" or "willow_pink". It does not go with `minimise="t"`.
         passes: The passes to run in place of the level's. Start from `qdc.passes.pipeline`, and
             give `level`, `adder`, `dynamic` and `minimise` to that instead.
 
@@ -439,13 +440,13 @@ def compile_problem(
             target.cost, target.machine.has_free_angle, not target.machine.working
         )
 
-    def at(tolerance: float) -> Program:
+    def at(tolerance: float, judge: Judge | None = None) -> Program:
         chosen = replace(ran, tolerance=tolerance, chooses_tolerance=False)
 
         def attempt(budget: Budget) -> Program:
             keeps = Equivalence.DISTRIBUTION_FROM_ZEROS
             circuit, ledger = best_circuit(
-                problem.model, keeps, listed, options, budget, objectives
+                problem.model, keeps, listed, options, budget, objectives, judge
             )
             return Program(circuit, ledger.bound, problem, chosen, ledger, target)
 

@@ -73,7 +73,7 @@ def diffuse(
             exact one, and each variance within that share of it.
         max_qubits: The most qubits that the circuit may use.
         minimise: What to save: "cx", "depth" or "t".
-        device: A Qiskit backend, or a fake one's name, to route for and to take the noise of.
+        device: A machine to compile for, and to take the noise of, as for `qdc.compile`.
         passes: A list of passes to run in place of the level's.
 
     Returns:

@@ -93,7 +93,7 @@ def circuit_diffusion(
             variance, as a share. None lets them drift. With the walk, the default counts as None.
         max_qubits: The most qubits that the circuit may use.
         minimise: What to save: "cx", "depth" or "t".
-        device: A Qiskit backend, or a fake one's name, to route for and to take the noise of.
+        device: A machine to compile for, and to take the noise of, as for `qdc.compile`.
         passes: A list of passes to run in place of the level's.
 
     Returns:

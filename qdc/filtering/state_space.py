@@ -146,7 +146,7 @@ class StateSpace:
                 ahead only if rejection would accept under one shot in a thousand. A classical
                 backward pass then does most of the inference.
             amplify: Whether to lift each circuit's acceptance to 0.99, by amplitude amplification.
-            device: A Qiskit backend, or a fake one's name, to route for and to take the noise of.
+            device: A machine to compile for, and to take the noise of, as for `qdc.compile`.
             passes: A list of passes to run in place of the level's.
             simulator: A simulator's name (the default is "numpy"), or your own engine, as for
                 `Program.run`. "emulator" compiles nothing, and draws from the classical result.

@@ -18,6 +18,7 @@ import qdc
 import qdc.filtering
 from qdc.cli.arguments import parser
 from qdc.formats import program_file
+from qdc.machines.devices import Device
 from qdc.reporting import report
 
 PROMISES = Path(__file__).parent
@@ -167,6 +168,12 @@ def test_a_system_file_keeps_its_meaning_and_a_track_its_columns(cli):
     stored, found = (pd.read_csv(file) for file in (PROMISES / "track-1.csv", "track.csv"))
     moments = stored.columns[: stored.columns.get_loc("accepted")]
     assert set(stored) <= set(found) and np.allclose(found[moments], stored[moments], atol=0.03)
+
+
+def test_a_machines_file_keeps_its_meaning():
+    machine = Device(PROMISES / "machine-1.toml").machine
+    assert (machine.name, machine.sites) == ("three", [(1e-3, (2e-2, 2e-2))] * 3)
+    assert machine.links == dict.fromkeys([(0, 1), (1, 0), (1, 2), (2, 1)], ("rxx", 1e-2))
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
