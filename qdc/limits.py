@@ -34,6 +34,8 @@ ROUNDS = 256  # The most rounds of amplification, which lift an acceptance of 1e
 GROVER_GATES = 2 * 10**6  # The most gates in one Grover circuit that an SDK must build.
 SIMULATED_QUBITS = 28  # The most qubits in one state vector, which is 4 GiB of complex numbers.
 SIMULATED_VALUES = 2**25  # The most values of the qubits in use, in a simulation step by step.
+SPARSE_ROWS = 2**22  # The most basis states of a nearly classical circuit, followed one by one.
+SPARSE_BITS = 2**29  # The most bits that those hold together, at a byte each.
 
 # What users hand in.
 FILE_BYTES = 2**29  # The largest file, unless one of the next two limits applies.
