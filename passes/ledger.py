@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+# The name of a last entry, whose note says what more qubits would save.
+KEEP_NARROW = "keep_narrow"
+
 
 class Term(NamedTuple):
     """A bound on the total variation that one choice causes in the final distribution."""

@@ -20,7 +20,8 @@ _ANCILLAS = 8  # about how many can share one multiplexor
 _FANOUT_LAYERS = 12  # that it takes to copy the target onto them, and to undo that
 _DETOUR = 1.7  # extra CX for a CX between distant qubits, as measured on a heavy-hex lattice
 _DEVICE_STARTS = 2  # fits from other seeds couple other pairs of qubits, and route differently
-_TIE = 0.02  # what a CX counts for beside a layer or a T gate
+_TIE = 0.02  # what a CX counts for beside a layer
+_T_TIE = 0.001  # and beside a T gate; a sampler has some twenty CX for each of those
 
 
 class Resources(NamedTuple):
@@ -82,7 +83,7 @@ def _depth(circuit: Circuit) -> float:
 
 
 def _t_count(circuit: Circuit) -> float:
-    return sum(map(_t_gates, circuit.ops)) + _TIE * circuit.cx
+    return sum(map(_t_gates, circuit.ops)) + _T_TIE * circuit.cx
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,7 @@ class Objective:
     minimises: str = "cx"  # tells a technique what to build towards
     on_line: bool = False  # whether numerically fitted state preparation may couple only neighbours
     free_angle: bool = False  # whether a controlled phase of any angle is one gate
+    spends_qubits: bool = False  # whether samplers may take work qubits, to save T gates
     starts: int = 1  # how many seeds are worth a plan each
 
     @classmethod
@@ -144,5 +146,5 @@ def on_machine(cost: Cost, free_angle: bool, all_to_all: bool) -> list[Objective
 OBJECTIVES = {
     "cx": CX,
     "depth": Objective(_depth, Resources(cx=_TIE, depth=1), minimises="depth"),
-    "t": Objective(_t_count, Resources(cx=_TIE, t=1), minimises="t"),
+    "t": Objective(_t_count, Resources(cx=_T_TIE, t=1), minimises="t"),
 }

@@ -3,15 +3,20 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from operator import itemgetter
 from typing import TypeAlias
 
+from qdc import limits
 from qdc.errors import InputError, LimitError, TooWideError
 from qdc.ir import Circuit, Equivalence
+from qdc.ir.boxes import has_ands
+from qdc.ir.counts import t_gates
 from qdc.ir.model import CellModel
 from qdc.passes.base import Context, check_keeps, is_pass
+from qdc.passes.cache import Cache
 from qdc.passes.gates.clifford_t import expected_t_gates, synthesise_rotations
-from qdc.passes.ledger import Ledger
+from qdc.passes.ledger import KEEP_NARROW, Entry, Ledger
 from qdc.passes.manager import Budget, Run
 from qdc.passes.objective import Objective
 from qdc.passes.options import Options
@@ -20,11 +25,13 @@ from qdc.passes.planning.draft import Draft
 from qdc.passes.planning.folds import with_noise_on_rings
 from qdc.support.progress import divided, left, portion
 
-# What the planner is told that a qubit costs, in CX. Each is tried in turn, until a circuit fits.
-_QUBIT_PRICES = (0, 2, 6, 20, 1e4)
+# What the planner is told that a qubit costs, in CX or T. Each is tried until a circuit fits.
+_QUBIT_PRICES = (0, 2, 6, 20, 60, 200, 1e4)
 _FIRST_TRY = 0.9  # of the progress bar; the rest is for further tries, and for routing
+_WIDE_TRY = 0.4  # of the progress bar, if a narrow circuit may have to follow
 _BEFORE_WORDS = 0.3  # of a try's progress, if it ends in Clifford and T gates
 _CLOSE_RIVAL = 1.01  # times the least expected T gates; a prediction is good to about this
+_NARROW = 20  # qubits, whose state vector any machine holds, so that none need be saved
 
 Judge: TypeAlias = Callable[[Circuit, float], float]  # from a circuit and its error bound
 
@@ -42,11 +49,41 @@ def best_circuit(
 
     The objectives all have the same `cost`, and guide the planner to it in different ways. A
     `judge` ranks the outcomes in place of that cost.
+
+    Work qubits save T gates. Without a limit they are spent only if the circuit then still fits a
+    state vector, or would not have done so anyway. The ledger says what they would have saved.
     """
     model = with_noise_on_rings(model, as_drawn=is_textbook(passes))
+    cheapest = partial(_cheapest, model, keeps, passes, options, budget, judge, Cache())
+    if objectives[0].minimises != "t" or not model.has_state:
+        return cheapest(objectives)
+    with portion(left() * (1 if options.max_qubits else _WIDE_TRY)):
+        wide = circuit, _ = cheapest([replace(own, spends_qubits=True) for own in objectives])
+    if options.max_qubits or circuit.width <= _NARROW or not has_ands(circuit.ops):
+        return wide
+    narrow, ledger = cheapest(objectives)
+    if (t := t_gates(circuit)) >= t_gates(narrow):
+        return narrow, ledger
+    if narrow.width > limits.SIMULATED_QUBITS or narrow.width >= circuit.width:
+        return wide
+    note = f"--max-qubits {circuit.width} would bring the T gates down to {t:,}"
+    entry = Entry(KEEP_NARROW, narrow.cx, narrow.width, note=note)
+    return narrow, Ledger((*ledger.entries, entry))
+
+
+def _cheapest(
+    model: CellModel,
+    keeps: Equivalence,
+    passes: Pipeline,
+    options: Options,
+    budget: Budget,
+    judge: Judge | None,
+    cache: Cache,
+    objectives: Sequence[Objective],
+) -> tuple[Circuit, Ledger]:
     start = Run.start(Draft(model, keeps), min(1.0, model.acceptance), budget)
     most = options.max_qubits
-    context = Context(max_qubits=most, one_sum=model.is_one_sum)
+    context = Context(max_qubits=most, one_sum=model.is_one_sum, cache=cache)
     widths: list[int] = []
 
     def fitting(qubit_price: float) -> Iterator[Run]:
@@ -64,9 +101,8 @@ def best_circuit(
                 "the passes left high operations in the circuit; keep the pass 'lower'"
             )
         circuit = run.draft.circuit
-        return judge(circuit, run.ledger().bound) if judge else objectives[0](
-            circuit
-        ), circuit.width
+        cost = judge(circuit, run.ledger().bound) if judge else objectives[0](circuit)
+        return cost, circuit.width
 
     for price in _QUBIT_PRICES if options.level >= 2 else _QUBIT_PRICES[:1]:
         with portion(_FIRST_TRY * left()):

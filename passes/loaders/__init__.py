@@ -8,7 +8,7 @@ CX, and the search picks among all that they offer. `base.py` has their interfac
 
 - A *sketcher* decides what to load: which cells or frequencies, on how many qubits. These are
   `windows`, `coarse`, `moments`, `squeezed`, `smeared` and `spectrum`.
-- A *builder* finds gates for a sketch. These are `exact`, `sparse` and `fitted`.
+- A *builder* finds gates for a sketch. These are `exact`, `sparse`, `fitted` and `sampled`.
 - A *recipe* does both at once. These are `coins` and `shears`.
 
 None of them is ever given another density, only `Hints` with a few sizes, and a `Goal` that gives
@@ -21,6 +21,7 @@ from qdc.passes.loaders import (  # noqa: F401 (each registers itself)
     exact,
     fitted,
     moments,
+    sampled,
     shears,
     smeared,
     sparse,

@@ -44,11 +44,12 @@ class Loader:
     registers: tuple[Register, ...]
     loaded: Patch | None  # The density that it loads, or None for the factor to within `bound`.
     bound: float = 0.0
+    work: int = 0  # The qubits after the registers', which it leaves as garbage.
 
     @property
     def width(self) -> int:
         """The number of qubits."""
-        return sum(len(register.qubits) for register in self.registers)
+        return sum(len(register.qubits) for register in self.registers) + self.work
 
 
 @dataclass(frozen=True)
@@ -200,6 +201,13 @@ class Builder(NamedTuple):
     exact: bool = False
     # The most qubits that it has time for, given the objective, the effort and its estimate.
     widest: Callable[[Objective, Effort, int], int] | None = None
+    # Whether its builds take so little time that the effort's limits need not count them.
+    quick: bool = False
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether the effort limits its builds."""
+        return not (self.exact or self.quick)
 
 
 Sketcher: TypeAlias = Callable[[Patch, Hints], Iterable[Sketch]]

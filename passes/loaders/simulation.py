@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from qdc.arrays import Array
-from qdc.ir import Circuit
+from qdc.ir import Circuit, sparse
 from qdc.ir.convolution import convolved
 from qdc.ir.graph import joined, restricted
 from qdc.ir.operations import Qubits
@@ -45,19 +45,26 @@ def _part(loader: Loader, qubits: Qubits) -> Loader:
         pairs = zip(register.qubits, register.weights, strict=True)
         weights = {qubits.index(qubit): weight for qubit, weight in pairs if qubit in qubits}
         registers.append(Register(0, tuple(weights.values()), tuple(weights)))
-    return replace(loader, ops=restricted(loader.ops, qubits).ops, registers=tuple(registers))
+    ops, work = (
+        restricted(loader.ops, qubits).ops,
+        len(qubits) - sum(len(r.qubits) for r in registers),
+    )
+    return replace(loader, ops=ops, registers=tuple(registers), work=work)
 
 
 def _simulated(loader: Loader, axes: tuple[int, ...]) -> Patch:
-    """What a loader loads, from one state vector of all its qubits."""
-    registers = loader.registers
-    vector = amplitudes(Circuit(loader.width, loader.ops)) if loader.width else np.ones(1)
+    """What a loader loads, from one simulation of all its qubits."""
+    registers, circuit = loader.registers, Circuit(loader.width, loader.ops)
     order = [qubit for register in reversed(registers) for qubit in register.qubits]
-    state = gather(vector, order).reshape([1 << len(register.qubits) for register in registers])
-    for position, register in enumerate(registers):
-        if register.spectrum:
-            state = np.fft.fft(state, 1 << register.spectrum, position, norm="ortho")
-    masses = state.real**2 + state.imag**2
+    shape = [1 << len(register.qubits) for register in registers]
+    if loader.work:
+        masses = sparse.outcomes(circuit).masses(order).reshape(shape)
+    else:
+        state = gather(amplitudes(circuit) if loader.width else np.ones(1), order).reshape(shape)
+        for position, register in enumerate(registers):
+            if register.spectrum:
+                state = np.fft.fft(state, 1 << register.spectrum, position, norm="ortho")
+        masses = state.real**2 + state.imag**2
     for position, register in enumerate(registers):
         if not register.spectrum and register != Register.binary(register.offset, register.qubits):
             masses = _on_cells(masses, position, register.weights)

@@ -17,7 +17,7 @@ from qdc.errors import LimitError
 from qdc.ir import Circuit, Dense, Equivalence
 from qdc.ir.assembly import Assembly
 from qdc.ir.boxes import is_one_sum
-from qdc.ir.counts import cx_by_role
+from qdc.ir.counts import cx_by_role, has_rotations
 from qdc.ir.graph import independent_axes, widest_component
 from qdc.ir.model import CellModel
 from qdc.passes.base import Accuracy, Context, Rewrite
@@ -106,6 +106,8 @@ class Planner:
                 is_limited = adder != self.adder and self.widest_rival < math.inf
                 if not is_limited or widest_component(plan.circuit) <= self.widest_rival:
                     yield plan
+                if not has_rotations(plan.circuit):  # so no later pass needs any of the budget
+                    break
             # A phase that is dropped from a parity network saves less than a whole one.
             may_drop = accuracy.budget > _LOOSE or objective.free_angle
             if adder == "qft" and may_drop and _is_mostly_adder(plan.circuit):

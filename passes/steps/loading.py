@@ -85,7 +85,7 @@ class Load(Stage[Loading]):
         built = self._placing.build(candidate.unbuilt, self._rough_of(layout), self.settings)
         self._keep(self._finished(loader, candidate.rough) for loader in built)
         sketch, builder, _ = candidate.unbuilt
-        if not builder.exact:
+        if builder.is_limited:
             self._builds += 1
             if sketch.width > (_VAST_FIT if builder.widest else _VAST_TREE):
                 self._wide_builds += _VAST_WEIGHT
@@ -205,7 +205,7 @@ class Load(Stage[Loading]):
             return True
         (sketch, builder, _), effort = candidate.unbuilt, self.settings.effort
         is_too_wide = sketch.width >= _WIDE and self._wide_builds >= effort.wide_builds
-        return builder.exact or (self._builds < effort.builds and not is_too_wide)
+        return not builder.is_limited or (self._builds < effort.builds and not is_too_wide)
 
     def _is_rounding(self, real: Patch, original: Patch) -> bool:
         """Whether the two differ by a rounding error, even once the updates have magnified it."""

@@ -4,7 +4,7 @@ A *coin* is a fresh qubit, rotated so that its chance of 1 depends on some contr
 the qubits that hold the cells, which a `Reading` lists, and each of their values is a *branch*. An
 exact coin takes a CX for each branch. A fitted one takes fewer, by missing on the branches that
 hold little mass. Fits are slow, so a table is first offered unbuilt, at an optimistic estimate of
-their cost, and is fitted only when the search asks.
+their cost, and is fitted only when the search asks. For few T gates, a `Sampler` tosses them all.
 
 A candidate must be within the whole `budget`. Fits aim at the `allowance`, one stage's share of it.
 """
@@ -29,9 +29,11 @@ from qdc.passes.objective import Resources
 from qdc.passes.scoring.base import Effect
 from qdc.passes.steps.base import Candidate, Layout, Offer, Scoring, Settings, Stage
 from qdc.passes.steps.experience import Experience
-from qdc.passes.synthesis import coins
+from qdc.passes.synthesis import coins, sampling
 from qdc.passes.synthesis.bloch import Manner
 from qdc.passes.synthesis.coins import Toss
+from qdc.passes.synthesis.samplers import Sampler
+from qdc.passes.synthesis.sampling import Sampling, Wanted
 
 _BUILDS = 4  # tables that one stage may fit
 _WIDE = 8  # controls, from which a fit takes seconds, so that estimates are trusted only once
@@ -85,6 +87,7 @@ class Tossing(Candidate, Generic[T]):
     table: T
     error: float
     tosses: Sequence[Toss] = ()
+    sampler: Sampler | None = None  # in place of the tosses
 
 
 class _Coins(NamedTuple):
@@ -175,6 +178,7 @@ class Lookup(Stage[Any], Generic[T]):
             self._known[table.reading].append(found)
             if found.error <= allowance / _TYPICAL:
                 self._observed = found.cost, found.error
+        self._known[table.reading] += self._sampled(table)
         if not (known := [own for own in self._known[table.reading] if own.table is table]):
             self._known[table.reading].append(self._exact(table))
         costs = (own.cost for own in known if own.error <= self._experience.error)
@@ -193,8 +197,8 @@ class Lookup(Stage[Any], Generic[T]):
 
     def effect(self, candidate: Tossing[T]) -> Effect:
         if candidate not in self._effects:  # A search may certify many plans that share it.
-            tosses = candidate.tosses
-            real = [coins.chances_of(own.ops(), bits_for(len(own.chances))) for own in tosses]
+            real = [coins.chances_of(t.ops(), bits_for(len(t.chances))) for t in candidate.tosses]
+            real = candidate.sampler.simulated() if candidate.sampler else real
             self._effects[candidate] = self._rounded_effect(candidate.table, real)
         return self._effects[candidate]
 
@@ -209,11 +213,37 @@ class Lookup(Stage[Any], Generic[T]):
             seed = _SEEDS_APART * settings.seed + start
             yield from coins.approximations(wanted, masses, enough, seed, manner)
 
+    def _may_sample(self, table: T) -> bool:
+        variables = len(table.controls) + len(table.chances)
+        is_within_reach = (
+            self.scoring.allowance >= sampling.FINEST and variables <= sampling.MOST_VARIABLES
+        )
+        return self.settings.objective.minimises == "t" and is_within_reach and bool(table.chances)
+
+    def _sampled(self, table: T) -> Iterator[Tossing[T]]:
+        """The table's samplers, if T gates are what counts."""
+        if not self._may_sample(table):
+            return
+
+        def error(chances: Sequence[Array]) -> float:
+            return self.forecast.error(self._rounded_effect(table, chances))
+
+        objective, allowance = self.settings.objective, self.scoring.allowance
+        wanted = [Wanted(own, table.masses_at(coin)) for coin, own in enumerate(table.chances)]
+        search = Sampling(len(table.controls), wanted, allowance, error, objective.spends_qubits)
+        for sampler, own_error in search.samplers():
+            cost = objective.price(Resources(qubits=len(wanted) + sampler.work, t=sampler.t))
+            yield Tossing(cost=cost, table=table, error=own_error, sampler=sampler)
+
     def _tossed(self, candidate: Tossing[T], assembly: Assembly, role: Role) -> Qubits:
         """Emit the coins, and give their qubits."""
         read = Reading.of(self._reads, assembly.held).qubits
         controls = [read[place] for place in candidate.table.controls]
-        targets = assembly.fresh(len(candidate.tosses))
+        targets = assembly.fresh(len(candidate.table.chances))
+        if sampler := candidate.sampler:
+            qubits = [*controls, *targets, *assembly.fresh(sampler.work)]
+            assembly.append(sampler.gates(qubits), role, self.number)
+            return targets
         for target, toss in zip(targets, candidate.tosses, strict=True):
             assembly.append((op.on([*controls, target]) for op in toss.ops()), role, self.number)
             if candidate.table.reached:
@@ -251,13 +281,18 @@ class Lookup(Stage[Any], Generic[T]):
             yield Tossing(cost=cost, built=False, table=table, error=exact.error)
 
     def _estimate(self, table: T, exact_cx: Iterable[int]) -> float:
+        # Each coin's branches, once the lightest, up to half the allowance, are given up.
+        masses = map(table.masses_at, range(len(table.chances)))
+        heavy = [(np.cumsum(np.sort(own)) > self.scoring.allowance / 2).sum() for own in masses]
         estimate = 0.0
-        for coin, cx in enumerate(exact_cx):
-            # The branches that remain once the lightest, up to half the allowance, are given up.
-            heavy = (np.cumsum(np.sort(table.masses_at(coin))) > self.scoring.allowance / 2).sum()
-            fitted = max(len(table.controls), _CX_PER_BRANCH * heavy)
+        for branches, cx in zip(heavy, exact_cx, strict=True):
+            fitted = max(len(table.controls), _CX_PER_BRANCH * branches)
             estimate += min(cx, fitted, max(1, _LARGEST_ESTIMATE * cx))
-        return self.settings.objective.price(Resources.of_rotations(estimate, len(table.chances)))
+        resources = Resources.of_rotations(estimate, len(table.chances))
+        if self._may_sample(table):
+            t = sampling.estimate(heavy, self.scoring.allowance)
+            resources = resources._replace(t=min(resources.t, t))
+        return self.settings.objective.price(resources)
 
     def _exact(self, table: T) -> Tossing[T]:
         tosses = [
@@ -268,6 +303,8 @@ class Lookup(Stage[Any], Generic[T]):
 
     def _built(self, table: T, tosses: Sequence[Toss]) -> Tossing[T]:
         resources = Resources.of_rotations(sum(toss.cx for toss in tosses), len(tosses))
+        if self._may_sample(table):  # Samplers compete, so the count must be as good as theirs.
+            resources = resources._replace(t=sum(Resources.of(toss.ops()).t for toss in tosses))
         effect = self._rounded_effect(table, [toss.chances for toss in tosses])
         error = self.forecast.error(effect)
         cost = self.settings.objective.price(resources)

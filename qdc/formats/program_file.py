@@ -17,6 +17,7 @@ from qdc.formats.problems import fits_format_1, needs_format_4, read_problem, wr
 from qdc.formats.weights import needs_format_3
 from qdc.io.opening import parse_json, read_text, reading
 from qdc.ir import Circuit, Gate, Reset
+from qdc.ir.boxes import has_samplers
 from qdc.ir.circuit import with_measured_copies
 from qdc.machines import machine_file
 from qdc.machines.machine import Machine
@@ -71,7 +72,7 @@ def write(contents: Contents) -> Iterator[str]:
 def _oldest_format(contents: Contents) -> int:
     circuit, problem = contents.circuit, contents.problem
     is_long = contents.options.amplify or contents.options.updates != "reject"
-    if needs_format_4(problem) or is_long or contents.machine:
+    if needs_format_4(problem) or is_long or contents.machine or has_samplers(circuit.ops):
         return 4
     if needs_format_3(problem.statement):
         return 3

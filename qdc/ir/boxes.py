@@ -13,7 +13,16 @@ from itertools import groupby
 
 from qdc.ir.circuit import Circuit
 from qdc.ir.graph import joined
-from qdc.ir.operations import Gate, Measure, Operation, Qubits, Reset, Role, inverse
+from qdc.ir.operations import (
+    SAMPLER_SECTIONS,
+    Gate,
+    Measure,
+    Operation,
+    Qubits,
+    Reset,
+    Role,
+    inverse,
+)
 
 _NAMES: dict[Role, str] = {
     "state": "prepare_state",
@@ -68,11 +77,21 @@ def is_one_sum(ops: Sequence[Operation]) -> bool:
     return not has_steps(ops) and any(op.role == "noise" for op in ops)
 
 
+def has_samplers(ops: Iterable[Operation]) -> bool:
+    """Whether they hold a sampler, which is nearly classical."""
+    return any(op.part.section in SAMPLER_SECTIONS for op in ops)
+
+
+def has_ands(ops: Iterable[Operation]) -> bool:
+    """Whether they hold a sampler with work qubits."""
+    return any(op.part.section == "logical_and" for op in ops)
+
+
 def tree(circuit: Circuit) -> list[Box | Operation]:
     """The circuit's boxes, and between them its measurements, resets and conditioned gates.
 
-    Each loader, coin and section of an adder is a box. If there are several steps, each step is a
-    box of those.
+    Each loader, coin and section of an adder is a box, and a sampler holds boxes for its ANDs and
+    look-ups. If there are several steps, each step is a box of those.
     """
     ops = [
         (n, op) for n, op in with_steps(circuit.ops) if not (isinstance(op, Gate) and op.is_idle)
@@ -113,11 +132,19 @@ def _is_unitary(op: Operation) -> bool:
 def _boxes_of_a_step(ops: Iterable[Operation]) -> Iterator[Box]:
     def box_of(op: Operation) -> tuple[str, int]:
         """Ripple carries and comparisons are many small pieces, which make one box."""
-        is_small = op.role in ("adder", "move") and not op.part.section
-        name = (op.part.section or _NAMES[op.role]).replace("phases", "controlled_phases")
+        section = "" if op.part.section in SAMPLER_SECTIONS else op.part.section
+        is_small = op.role in ("adder", "move") and not section
+        name = (section or _NAMES[op.role]).replace("phases", "controlled_phases")
         return name, 0 if is_small else op.part.piece
 
-    return (Box(name, tuple(run)) for (name, _), run in groupby(ops, key=box_of))
+    return (Box(name, tuple(_inner_boxes(run))) for (name, _), run in groupby(ops, key=box_of))
+
+
+def _inner_boxes(ops: Iterable[Operation]) -> Iterator[Box | Operation]:
+    """The operations, with a box for each of a sampler's ANDs, and for each coin's look-up."""
+    for (section, _), run in groupby(ops, key=lambda op: (op.part.section, op.qubits[-1:])):
+        members = tuple(run)
+        yield from [Box(section, members)] if section in SAMPLER_SECTIONS else members
 
 
 def pieces(ops: Sequence[Operation]) -> Iterator[Box]:

@@ -61,7 +61,7 @@ def eighth_turns(op: Gate | Multiplexor) -> tuple[int, int]:
     The inexact ones are not multiples of pi / 4, so Clifford+T gates can only approximate them.
     """
     if isinstance(op, Multiplexor):
-        exact, angles = 0, op.angles.tolist()
+        exact, angles = 0, op.angles[op.angles != 0].tolist()
     else:
         exact, angles = _T_GATES[op.name], op.angles
         if angles and (definition := op.kind.definition):
@@ -73,6 +73,14 @@ def eighth_turns(op: Gate | Multiplexor) -> tuple[int, int]:
         else:  # An odd multiple of pi / 4 takes one T gate, and an even one is a Clifford gate.
             exact += round(angle / (math.pi / 4)) % 2
     return exact, approximated
+
+
+def has_rotations(circuit: Circuit) -> bool:
+    """Whether it may have rotations that Clifford and T gates can only approximate."""
+    return any(
+        eighth_turns(op)[1] if isinstance(op, Gate | Multiplexor) else not isinstance(op, Measure)
+        for op in circuit.ops
+    )
 
 
 def depth(circuit: Circuit, *, two_qubit: bool = False) -> int:

@@ -24,8 +24,11 @@ from qdc.ir.gates import GATES, GateKind
 # What an operation is for: loading the state or a noise, adding, a move's or an update's coins,
 # copying a record, or a round of amplitude amplification.
 Role: TypeAlias = Literal["state", "noise", "adder", "move", "update", "record", "amplify"]
-# The stretch of a Fourier adder that an operation lies in, or "" outside one.
-Section: TypeAlias = Literal["", "qft", "phases", "inverse_qft", "phases_and_inverse_qft"]
+# The stretch of a Fourier adder or of a sampler that an operation lies in, or "" outside those.
+Section: TypeAlias = Literal[
+    "", "qft", "phases", "inverse_qft", "phases_and_inverse_qft", "logical_and", "lookup"
+]
+SAMPLER_SECTIONS: tuple[Section, ...] = ("logical_and", "lookup")
 Qubits: TypeAlias = tuple[int, ...]
 Placement: TypeAlias = Mapping[int, int] | Sequence[int]  # The new place of each qubit.
 
@@ -48,7 +51,7 @@ class Part:
             by one.
         wire: If the piece leaves this gate's qubit in Fourier space, the qubit's place in its
             register there. Otherwise -1.
-        section: The stretch of a Fourier adder that it lies in. Comparisons ignore it.
+        section: The stretch of a Fourier adder or a sampler that it lies in. Comparisons ignore it.
     """
 
     step: int = 0

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 from qdc.ir import Circuit, Readout, counts
 from qdc.model.problem import Problem
 from qdc.model.statement import Statement
-from qdc.passes.ledger import Ledger
+from qdc.passes.ledger import KEEP_NARROW, Ledger
 from qdc.passes.options import Options
 from qdc.reporting.parts import parts
 from qdc.support.display import as_html, printable
@@ -124,6 +124,9 @@ def headline(report: Figures) -> str:
         text += f", {report['t']:,} T gates"
     if report.get("accept"):
         text += f", accepts {report['success_probability']:.3g} of the shots"
+    text += "".join(
+        f"\n{printable(own['note'])}" for own in report["passes"] if own["name"] == KEEP_NARROW
+    )
     if device := report.get("device"):
         noisy = "not simulated under its noise"
         if device["noisy_tv"] is not None:

@@ -15,8 +15,8 @@ import numpy as np
 
 from qdc import exporters, limits
 from qdc.errors import LimitError, warn
-from qdc.ir import Circuit, Gate, Measure, Operation, Reset
-from qdc.ir.boxes import has_steps
+from qdc.ir import Circuit, Gate, Measure, Operation, Reset, sparse
+from qdc.ir.boxes import has_ands, has_samplers, has_steps
 from qdc.ir.circuit import reading_only
 from qdc.ir.graph import components, restricted
 from qdc.ir.simulate import probabilities
@@ -49,6 +49,11 @@ METHODS = {
     "steps and rounds": "The rounds of amplification were matched gate for gate with the gates that"
     " they amplify, and a formula gave their effect. Each loader, coin and adder ran apart on the"
     " simulator, and any shots were drawn by qdc.",
+    "steps and samplers": "qdc followed the basis states of the wide samplers through their gates."
+    " The other pieces ran apart on the simulator, and qdc chained their probabilities; any shots"
+    " were drawn by qdc.",
+    "basis states": "The circuit is too wide for the simulator, so qdc followed its basis states"
+    " through the gates; any shots were drawn by qdc.",
     "early measurement": "qdc sampled the exported gates of the wide loaders, measuring each"
     " qubit as soon as it only controlled others. The rest ran apart on the simulator.",
 }
@@ -61,26 +66,31 @@ class Piece:
     Attributes:
         axes: The grid's axes that it reads out.
         circuit: Its operations, on qubits from 0.
-        stages: How it is cut further, or None if it runs as one state vector.
+        stages: How it is cut further, or None if it runs whole.
         by_shots: Whether it is too wide even then for an exact result, and can only be sampled.
+        by_rows: Whether it runs whole by its basis states, and not as a state vector.
     """
 
     axes: tuple[int, ...]
     circuit: Circuit
     stages: Stages | Stepwise | None = None
     by_shots: bool = False
+    by_rows: bool = False
 
     @property
     def method(self) -> str:
         """The key in `METHODS` of the way that it is cut, or "" if it is not."""
         if isinstance(self.stages, Stepwise):
-            exact = "steps and rounds" if self.stages.skips_rounds else "steps"
+            exact = "steps and samplers" if self.stages.has_samplers else "steps"
+            exact = "steps and rounds" if self.stages.skips_rounds else exact
             return "early measurement" if self.by_shots else exact
-        return "stages" if self.stages else ""
+        return "stages" if self.stages else "basis states" if self.by_rows else ""
 
     @property
     def width(self) -> float:
         """The qubits of the widest state vector that it needs."""
+        if self.by_rows:
+            return len(self.circuit.measured)
         return self.stages.width if self.stages else self.circuit.width
 
 
@@ -113,7 +123,7 @@ def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None
     # Where a piece's exact distribution is found here, its shots are drawn from that.
     known: dict[int, Distribution] = {}
     for place, piece in enumerate(pieces):
-        if (piece.stages or (simulator == "numpy" and len(pieces) == 1)) and not piece.by_shots:
+        if (piece.method or (simulator == "numpy" and len(pieces) == 1)) and not piece.by_shots:
             # Steps whose values are too many to hold can still be followed shot by shot.
             with suppress(LimitError) if isinstance(piece.stages, Stepwise) else nullcontext():
                 known[place] = _exact(piece, simulator)
@@ -150,7 +160,7 @@ def run(pieces: list[Piece], simulator: str, shots: int | None, seed: int | None
     shot_by_shot = [
         piece.circuit
         for piece in pieces
-        if not piece.stages and (piece.circuit.dynamic or not engine.can("amplitudes"))
+        if not piece.method and (piece.circuit.dynamic or not engine.can("amplitudes"))
     ]
     size = min((lot_size(c.width, sum(1 for _ in c.flat())) for c in shot_by_shot), default=None)
     lots = batches(shots, size, f"on {simulator}")
@@ -181,7 +191,11 @@ def _exact(piece: Piece, simulator: str) -> Distribution:
             try:
                 masses = piece.stages.probabilities(engine)
             except NotAnAdderError:  # This happens when both loaders leave garbage.
-                return _exact(replace(piece, stages=Stepwise.of(circuit.deferred())), simulator)
+                is_narrow = circuit.width <= _MOST_COMFORTABLE
+                stepwise = None if is_narrow else Stepwise.of(circuit.deferred())
+                return _exact(replace(piece, stages=stepwise), simulator)
+        elif piece.by_rows:
+            masses = sparse.outcomes(circuit.deferred()).masses(circuit.measured)
         else:
             gates = restricted(circuit.deferred().ops, range(circuit.width))
             masses = probabilities(engine.amplitudes(gates), circuit.measured)
@@ -201,11 +215,11 @@ def _planned(piece: Piece, simulator: str, sampled: bool) -> Piece:
     """The piece, with a cut if it is wide and that makes it narrower. Refuses what cannot fit."""
     width: float = piece.circuit.width
     can_cut = exporters.can(simulator, "amplitudes")  # Both kinds of cut need state vectors.
-    if (
-        can_cut
-        and (has_steps(piece.circuit.ops) or piece.circuit.records)
-        and width > _MOST_UNSPLIT
-    ):
+    ops = piece.circuit.ops
+    # A Fourier adder in Clifford+T gates lets its inputs interfere, so it must be run whole.
+    has_wide_samplers = has_ands(ops) and width > _MOST_COMFORTABLE
+    has_pieces = has_steps(ops) or piece.circuit.records or has_wide_samplers
+    if can_cut and has_pieces and width > _MOST_UNSPLIT:
         stepwise = Stepwise.of(piece.circuit.deferred())
         if stepwise.width < width:
             piece, width = replace(piece, stages=stepwise), stepwise.width
@@ -213,8 +227,8 @@ def _planned(piece: Piece, simulator: str, sampled: bool) -> Piece:
         # Bits that only fed conditions are not part of the result.
         static = piece.circuit.deferred()
         read = {bit for rule in static.readout for bit in rule.bits}
-        ops = (op for op in static.ops if not isinstance(op, Measure) or op.bit in read)
-        stages = Stages.of(static.with_ops(ops))
+        kept = (op for op in static.ops if not isinstance(op, Measure) or op.bit in read)
+        stages = Stages.of(static.with_ops(kept))
         if stages.width < width and read == set(range(len(read))):
             piece, width = replace(piece, stages=stages), stages.width
     if can_cut and width > _MOST_COMFORTABLE:
@@ -223,6 +237,9 @@ def _planned(piece: Piece, simulator: str, sampled: bool) -> Piece:
             piece, width = replace(piece, stages=stepwise), stepwise.width
         elif sampled and stepwise.sampled_width < width:
             piece, width = replace(piece, stages=stepwise, by_shots=True), stepwise.sampled_width
+    if width > _MOST_COMFORTABLE and has_samplers(ops) and not piece.by_shots:
+        piece = replace(piece, stages=None, by_rows=True)
+        width = piece.width
     check_width(width, "raise the tolerance, or use a coarser grid or fewer steps")
     return piece
 

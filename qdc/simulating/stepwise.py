@@ -6,10 +6,11 @@ can be applied one after another to the qubits that are still needed.
 
 The simulator runs each piece twice, with random phases: on a uniform input, and on one whose values
 all have different probabilities. Each outcome's ratio must be one of those, which proves the
-premise, and names the input that the outcome came from.
+premise, and names the input that the outcome came from. A sampler with work qubits is too wide for
+that. Its table comes from `ir/sparse.py`, which follows each input through the gates.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -21,7 +22,7 @@ import numpy as np
 from qdc.arrays import Array, bits_for
 from qdc.errors import LimitError
 from qdc.exporters import Target
-from qdc.ir import IQFT, QFT, Circuit, Gate, Measure, Operation, boxes
+from qdc.ir import IQFT, QFT, Circuit, Gate, Measure, Operation, boxes, sparse
 from qdc.ir.graph import restricted
 from qdc.ir.operations import Qubits, moved
 from qdc.passes.gates.lowering import lowered
@@ -42,6 +43,8 @@ _MOST_LEAK = 1e-11
 _ROUNDING_CHANCE = 1e-27
 # With shots, a loader on more qubits than this gets no table, and is sampled by trajectories.
 _MOST_TABLE_QUBITS = 22
+# Up to this many qubits, a sampler runs on the simulator like any other piece.
+_WIDEST_SAMPLER_ON_SDK = 16
 # A loader that would leave more keys than this is run together with the adders that follow it,
 # for as long as those read so many times fewer values than there are keys.
 _SWOLLEN, _LEAST_SAVING = 2**19, 8
@@ -54,13 +57,19 @@ class _Piece(NamedTuple):
         step: The number of the model's step that it belongs to.
         qubits: Its qubits in the whole circuit: those that it takes over, and then the fresh ones.
         inputs: How many it takes over from earlier pieces.
-        gates: Its gates, in which qubit j stands for `qubits[j]`.
+        gates: Its gates, in which qubit j stands for `qubits[j]`. A sampler's work qubits, which
+            nothing else reads, come after those.
     """
 
     step: int
     qubits: tuple[int, ...]
     inputs: int
     gates: Circuit
+
+    @property
+    def is_sampler(self) -> bool:
+        """Whether it has work qubits, and so is simulated by its basis states."""
+        return self.gates.width > len(self.qubits)
 
     def given(self, certain: dict[int, int]) -> "_Piece":
         """The piece with the inputs whose values are `certain` as fresh qubits, set to those.
@@ -69,7 +78,9 @@ class _Piece(NamedTuple):
         """
         order = sorted(range(len(self.qubits)), key=lambda j: self.qubits[j] in certain)
         flips = [Gate("x", (j,)) for j in order if certain.get(self.qubits[j])]
-        gates = restricted([*flips, *self.gates.ops], order)
+        gates = restricted(
+            [*flips, *self.gates.ops], [*order, *range(len(order), self.gates.width)]
+        )
         qubits = tuple(self.qubits[j] for j in order)
         return _Piece(self.step, qubits, self.inputs - len(certain), gates)
 
@@ -91,11 +102,16 @@ class Stepwise:
             for op in (whole or rounds.without_rounds(circuit)).ops
             if not isinstance(op, Measure)
         ]
+        found = list(boxes.pieces(list(_outside_fourier_space(gates))))
+        readers = Counter(chain(circuit.measured, *(box.qubits for box in found)))
         pieces, used = [], set[int]()
-        for box in boxes.pieces(list(_outside_fourier_space(gates))):
-            qubits = tuple(sorted(box.qubits, key=lambda qubit: qubit not in used))
+        for box in found:
+            ands = {op.qubits[-1] for op in box.ops if op.part.section == "logical_and"}
+            is_wide = len(box.qubits) > _WIDEST_SAMPLER_ON_SDK
+            work = {qubit for qubit in ands if is_wide and readers[qubit] == 1}
+            qubits = tuple(sorted(set(box.qubits) - work, key=lambda q: (q not in used, q)))
             step, inputs = box.ops[-1].part.step, len(used.intersection(qubits))
-            pieces.append(_Piece(step, qubits, inputs, restricted(box.ops, qubits)))
+            pieces.append(_Piece(step, qubits, inputs, restricted(box.ops, [*qubits, *work])))
             used.update(qubits)
         measured, rules = circuit.measured, chain(*circuit.readouts[:-1])
         recorded = {measured[bit] for rule in rules for bit in rule.bits}
@@ -109,14 +125,23 @@ class Stepwise:
     @property
     def sampled_width(self) -> int:
         """The qubits of the widest state vector that `outcomes` needs with shots."""
-        return max((way.width for way in self.sampled.values()), default=0)
+        ways = zip(self.pieces, self.sampled.values(), strict=True)
+        return max(
+            (len(own.qubits) if own.is_sampler else way.width for own, way in ways), default=0
+        )
+
+    @property
+    def has_samplers(self) -> bool:
+        """Whether any piece is simulated by its basis states, and not by the simulator."""
+        return any(piece.is_sampler for piece in self.pieces)
 
     @cached_property
     def sampled(self) -> dict[int, Circuit | Trajectories]:
         """By place, each piece's gates, or the way to sample a loader too wide for a table."""
         return {
             place: Trajectories.of(piece.gates)
-            if not piece.inputs and _MOST_TABLE_QUBITS < len(piece.qubits) <= KEY_BITS
+            if not (piece.inputs or piece.is_sampler)
+            and _MOST_TABLE_QUBITS < len(piece.qubits) <= KEY_BITS
             else piece.gates
             for place, piece in enumerate(self.pieces)
         }
@@ -262,9 +287,12 @@ class _Runner:
 
     def _table(self, piece: _Piece) -> Transitions:
         gates = (op for op in piece.gates.flat() if isinstance(op, Gate))
-        key = (piece.inputs, *((gate.name, gate.qubits, gate.angles) for gate in gates))
+        key = (piece.inputs, len(piece.qubits), *((g.name, g.qubits, g.angles) for g in gates))
         if key not in self._tables:
-            self._tables[key] = _table(piece, self._simulator)
+            find = (
+                _sampler_table if piece.is_sampler else partial(_table, simulator=self._simulator)
+            )
+            self._tables[key] = find(piece)
         return self._tables[key]
 
 
@@ -336,7 +364,19 @@ def _table(piece: _Piece, simulator: Target) -> Transitions:
     # Each outcome must have exactly its input's ratio, and each input's chances must sum to 1.
     leaks = np.bincount(before, np.abs(tilted / np.exp(_TILT * before / size) - chances), size)
     if not (leaks + np.abs(np.bincount(before, chances, size) - 1)).max() <= _MOST_LEAK:
-        raise NotAnAdderError(
-            f"the gates of step {piece.step} mix their inputs as no step does; compile again"
-        )
+        raise _mixing(piece)
     return Transitions(before, after, chances)
+
+
+def _sampler_table(piece: _Piece) -> Transitions:
+    """Find a piece's table by its basis states. Raises `NotAnAdderError` as `_table` does."""
+    found = sparse.outcomes(piece.gates, piece.inputs)
+    if found.interfere:
+        raise _mixing(piece)
+    return Transitions(found.inputs, found.values(range(len(piece.qubits))), found.chances)
+
+
+def _mixing(piece: _Piece) -> NotAnAdderError:
+    return NotAnAdderError(
+        f"the gates of step {piece.step} mix their inputs as no step does; compile again"
+    )

@@ -10,6 +10,8 @@ from qdc.exporters import qasm2, qasm3
 from qdc.exporters.importing import static_circuit
 from qdc.exporters.instructions import Instruction
 from qdc.ir import Circuit, Measure
+from qdc.ir.boxes import has_ands
+from qdc.ir.operations import in_section
 
 _CURE = "give the problem and the flags that it was compiled with, and keep its measurements"
 _COMMENTS = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
@@ -43,6 +45,8 @@ def _with_readout(theirs: Circuit, ours: Circuit) -> Circuit:
             f"the circuit measures {len(bits)} classical bits, {brief(bits)}, and this program has"
             f" bits 0 to {len(ours.measured) - 1}; {_CURE}"
         )
+    if has_ands(ours.ops):  # Theirs has lost the labels, but may be just as nearly classical.
+        theirs = theirs.with_ops(in_section(theirs.ops, "lookup"))
     return replace(theirs, readout=ours.readout, records=ours.records, contract=ours.contract)
 
 

@@ -1,0 +1,275 @@
+"""Choose the samplers with the fewest T gates for their error and their width.
+
+`samplers.py` says what a sampler is. There are three choices:
+
+- How many variables are expanded. One more doubles the ANDs and the work qubits, and halves the
+  groups. The variables that matter most go first, and every number that is worthwhile is offered.
+- For each coin, how many further variables it reads. Its chance is averaged over the others.
+- For each group, the length of its word. A T gate more halves the miss, on that group's mass.
+
+The last two are made at a *price*, in T gates for each unit of error. That makes each independent
+of all the others, and a ladder of prices gives samplers from coarse to fine.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from qdc.arrays import Array, bits_for
+from qdc.passes.synthesis import products, steering
+from qdc.passes.synthesis.samplers import Sampler, Word
+
+MOST_VARIABLES = 16  # that a coin may read; the choices then take about a second
+# Below this budget, even the longest words miss by too much.
+FINEST = 2.0**-steering.LONGEST
+_MOST_EXPANDED = 10  # variables, which take a thousand work qubits
+_SPARE_DIGITS = 7  # A word may be so many T gates longer than one that misses by the budget.
+_PROBE_DIGITS = 5  # One that is so many shorter tells how much of a coin's miss shows as error.
+_LEAST_SHOWN = 0.01  # of a coin's miss, as the error, however much smoothing seems to hide
+_NEGLECTED = 0.15  # of the budget: the mass of the lightest branches, whose ANDs are saved
+_RUNGS = 2.0 ** np.arange(0, 12, 0.5)  # the prices, in T gates for the whole budget
+_HOPELESS = 4  # budgets; a sampler that is predicted to err by more is not scored
+_CLOSE = 0.08  # of the budget; a sampler within this leaves little to gain by a dearer one
+
+# The error that coins with some chances would cause.
+Error: TypeAlias = Callable[[Sequence[Array]], float]
+
+
+class Wanted(NamedTuple):
+    """What one coin should do. Bit j of a branch's number is variable j."""
+
+    chances: Array  # of a 1, on each branch
+    masses: Array  # what a miss on each branch counts for
+
+    def pooled(self, variables: Sequence[int]) -> tuple["Wanted", Array]:
+        """The coin if it reads only these variables, and for each branch its new number."""
+        old = np.arange(len(self.masses))
+        new = sum(((old >> v & 1) << place for place, v in enumerate(variables)), 0 * old)
+        masses, heads = np.bincount(new, self.masses), np.bincount(new, self.masses * self.chances)
+        return Wanted(np.divide(heads, masses, out=heads, where=masses > 0), masses), new
+
+    def miss(self, chances: Array) -> float:
+        """The mean by which these chances miss."""
+        return float(self.masses @ np.abs(chances - self.chances))
+
+
+class _Choice(NamedTuple):
+    """How one coin is tossed."""
+
+    t: float
+    error: float  # as predicted
+    reads: int  # how many variables
+    shapes: tuple[int, ...]  # for each group, the place of its shape in the list
+
+
+class _Coin:
+    """The ways to toss one coin. It reads the first few of its `variables`."""
+
+    def __init__(self, wanted: Wanted, variables: list[int], shown: float, budget: float) -> None:
+        self._wanted, self.variables, self._shown, self._budget = wanted, variables, shown, budget
+        self._shapes = steering.shapes(min(_digits(budget) + _SPARE_DIGITS, steering.LONGEST))
+        self._t = np.array([shape.t for shape in self._shapes])
+        self._pooled = cache(lambda reads: wanted.pooled(variables[:reads]))
+        self._ways = cache(self._ways_for)
+        self._misses = cache(self._misses_of)
+
+    def cheapest(self, expanded: int, price: float, most_groups: float) -> _Choice:
+        """The way of least T gates plus priced error, if so many of its variables are expanded."""
+        choices: list[_Choice] = []
+        for reads, averaging, misses in self._ways(expanded):
+            if (groups := misses.shape[1]) <= most_groups or not choices:
+                t = self._t * (1 if groups == 1 else 2)
+                best = np.argmin(t[:, None] + price * misses, axis=0)
+                error = math.hypot(averaging, misses[best, np.arange(groups)].sum())
+                choices.append(_Choice(t[best].sum(), error, reads, tuple(best.tolist())))
+        return min(choices, key=lambda own: own.t + _flag_t(own) + price * own.error)
+
+    def cares(self, expanded: int) -> Array:
+        """The values of the expanded variables that are not neglected."""
+        masses = self._pooled(expanded)[0].masses
+        order, cares = np.argsort(masses), np.ones(len(masses), bool)
+        cares[order[self._shown * np.cumsum(masses[order]) <= _NEGLECTED * self._budget]] = False
+        return cares
+
+    def built(self, expanded: int, choice: _Choice) -> tuple[list[Word], Array]:
+        """The words of a choice, and the chance that they give on each branch."""
+        pooled, numbers = self._pooled(choice.reads)
+        wanted = pooled.chances.reshape(len(choice.shapes), -1)
+        to_terms, to_values = products.interpolation(self.cares(expanded))
+        occupied = pooled.masses.reshape(wanted.shape).sum(axis=1) > 0
+        to_flags, to_groups = products.interpolation(occupied)
+        inner, outer = self.variables[:expanded], self.variables[expanded : choice.reads]
+        inner_masks, outer_masks, mirrored = _masks(inner), _masks(outer), bool(outer)
+        words, chances = [], np.zeros(wanted.shape)
+        for group, shape in enumerate(map(self._shapes.__getitem__, choice.shapes)):
+            if mirrored and shape == steering.COPY:
+                continue
+            places = np.arange(len(shape.segments))[:, None]
+            flips = steering.nearest(shape, mirrored, wanted[group])[1] >> places & 1
+            functions = [inner_masks[terms > 0] for terms in flips @ to_terms % 2]
+            words.append(
+                Word(shape, functions, outer_masks[to_flags[group] > 0] if outer else None)
+            )
+            steerings = ((flips @ to_values % 2).astype(int) << places).sum(axis=0)
+            chances[to_groups[group] > 0] = steering.chances(shape, mirrored)[steerings]
+        return words, chances.ravel()[numbers]
+
+    def _ways_for(self, expanded: int) -> list[tuple[int, float, Array]]:
+        """For each number of variables read: the error of averaging, and each shape's by group."""
+        ways = []
+        for reads in range(expanded, len(self.variables) + 1):
+            pooled, numbers = self._pooled(reads)
+            averaging = self._shown * self._wanted.miss(pooled.chances[numbers])
+            if averaging <= _HOPELESS * self._budget:
+                misses = self._misses(reads, reads > expanded)
+                by_group = misses.reshape(len(misses), -1, 1 << expanded).sum(axis=2)
+                ways.append((reads, averaging, by_group))
+        return ways
+
+    def _misses_of(self, reads: int, mirrored: bool) -> Array:
+        """For each shape and branch, the error of the nearest chance."""
+        (chances, masses), _ = self._pooled(reads)
+        nearest = np.array([steering.nearest(s, mirrored, chances)[0] for s in self._shapes])
+        return np.asarray(self._shown * masses * np.abs(nearest - chances))
+
+
+class _Design(NamedTuple):
+    """A sampler before its words are written, with what it is predicted to take."""
+
+    t: float
+    work: int
+    error: float
+    choices: tuple[_Choice, ...]
+
+
+class Sampling:
+    """The search for samplers of a row of coins, within a budget.
+
+    Args:
+        controls: How many variables come before the coins.
+        wanted: What each coin should do. It may read the controls alone, or the earlier coins too.
+        budget: The most that `error` may be.
+        error: What coins with some chances would cause. It may be far less than their misses.
+        may_work: Whether work qubits are allowed.
+    """
+
+    def __init__(
+        self, controls: int, wanted: Sequence[Wanted], budget: float, error: Error, may_work: bool
+    ) -> None:
+        self._controls, self._wanted, self._budget, self._error = controls, wanted, budget, error
+        self._may_work = may_work
+        self._floor = error([own.chances for own in wanted])
+        self._spare = max(budget - self._floor, _CLOSE * budget)
+
+    @property
+    def fewest_t(self) -> float:
+        """About the fewest T gates that will do, found without building any sampler."""
+        return min((own.t for own in self._typical.values()), default=math.inf)
+
+    def samplers(self) -> Iterator[tuple[Sampler, float]]:
+        """Those within the budget, and their errors: for each useful width, from coarse to fine."""
+        fewest = math.inf
+        for expanded, typical in sorted(self._typical.items(), key=lambda pair: pair[1][1::-1]):
+            if typical.t >= fewest:  # A narrower one takes no more T gates.
+                continue
+            fewest, least = typical.t, math.inf
+            for design in self._ladder(expanded):
+                sampler = self._built(expanded, design)
+                if (error := self._error(sampler.chances)) < least and error <= self._budget:
+                    least = error
+                    if self._may_work or not sampler.work:
+                        yield sampler, error
+                if error - self._floor <= _CLOSE * self._spare:
+                    break
+
+    @cached_property
+    def _typical(self) -> dict[int, _Design]:
+        """For each number of expanded variables, the first design that should fit the budget."""
+        most = min(len(self._order), _MOST_EXPANDED if self._may_work else 1)
+        found = {}
+        for expanded in range(min(1, most), most + 1):
+            fitting = (own for own in self._ladder(expanded) if own.error <= self._spare)
+            if design := next(fitting, None):
+                found[expanded] = design
+        return found
+
+    def _ladder(self, expanded: int) -> Iterator[_Design]:
+        """The distinct designs at rising prices, but for the hopeless."""
+        # The flags of two groups are a variable and its negation, and take no work qubit.
+        most_groups, last = 2**_MOST_EXPANDED if self._may_work else 2, None
+        coins = [(coin, self._expanded_in(coin, expanded)) for coin in self._coins]
+        ands = max(int(coin.cares(own).sum()) - own - 1 for coin, own in coins)
+        for price in _RUNGS / self._spare:
+            choices = tuple(coin.cheapest(own, price, most_groups) for coin, own in coins)
+            error = math.hypot(*(choice.error for choice in choices))
+            if choices != last and error <= _HOPELESS * self._spare:
+                work = max(0, ands) + max(map(_flag_t, choices)) // products.T_PER_AND
+                t = sum(choice.t for choice in choices) + products.T_PER_AND * work
+                yield _Design(t, work, error, last := choices)
+
+    def _built(self, expanded: int, design: _Design) -> Sampler:
+        pairs = zip(self._coins, design.choices, strict=True)
+        built = [coin.built(self._expanded_in(coin, expanded), choice) for coin, choice in pairs]
+        return Sampler(self._controls, [words for words, _ in built], [own for _, own in built])
+
+    def _expanded_in(self, coin: _Coin, expanded: int) -> int:
+        """How many of the expanded variables come before a coin."""
+        return len(set(self._order[:expanded]).intersection(coin.variables))
+
+    @cached_property
+    def _coins(self) -> list[_Coin]:
+        return [
+            _Coin(own, [v for v in self._order if 1 << v < len(own.masses)], shown, self._spare)
+            for own, shown in zip(self._wanted, self._shown, strict=True)
+        ]
+
+    @cached_property
+    def _order(self) -> list[int]:
+        """The variables that coins read, by the error that ignoring each alone would cause."""
+        harms = np.zeros(bits_for(len(self._wanted[-1].masses)))
+        for own, shown in zip(self._wanted, self._shown, strict=True):
+            for variable in range(bits_for(len(own.masses))):
+                chances, masses = (values.reshape(-1, 2, 1 << variable) for values in own)
+                gaps = np.abs(chances[:, 0] - chances[:, 1])
+                harms[variable] += shown * (gaps * masses.min(axis=1)).sum()
+        return list(np.argsort(-harms, kind="stable").tolist())
+
+    @cached_property
+    def _shown(self) -> list[float]:
+        """For each coin, the share of its miss that shows as error. Smoothing hides the rest."""
+        probe = steering.shapes(max(1, _digits(self._budget) - _PROBE_DIGITS))[-1]
+        shares = []
+        for place, own in enumerate(self._wanted):
+            chances = [other.chances for other in self._wanted]
+            chances[place] = steering.nearest(probe, False, own.chances)[0]
+            shown = math.sqrt(max(0, self._error(chances) ** 2 - self._floor**2))
+            shares.append(max(_LEAST_SHOWN, shown / (own.miss(chances[place]) or 1)))
+        return shares
+
+
+def estimate(branches: Sequence[int], budget: float) -> float:
+    """An optimistic count of the T gates of coins with so many branches that hold mass."""
+    digits = max(1, _digits(budget) - _PROBE_DIGITS)
+    return digits * len(branches) / 2 + math.sqrt(products.T_PER_AND * digits * sum(branches))
+
+
+def _digits(budget: float) -> int:
+    """The T gates of a word that misses by about so much."""
+    return max(1, math.ceil(-math.log2(budget)))
+
+
+def _flag_t(choice: _Choice) -> int:
+    """The T gates of the ANDs that tell a coin's groups apart."""
+    groups = len(choice.shapes)
+    return products.T_PER_AND * (groups - bits_for(groups) - 1)
+
+
+def _masks(variables: Sequence[int]) -> Array:
+    """For each subset of these variables, the mask of its product."""
+    masks = np.zeros(1, int)
+    for variable in variables:
+        masks = np.concatenate([masks, masks | 1 << variable])
+    return masks
