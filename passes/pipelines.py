@@ -39,8 +39,7 @@ from qdc.passes.planning.planner import Planner
 
 # Shares of the budget for the planner to aim at, so that it leaves some to a later pass.
 _BEFORE_TRUNCATION = (0.6, 0.25)
-# Samplers leave nothing to synthesise. Otherwise, halving that error costs only 3 T a rotation.
-_BEFORE_SYNTHESIS = (0.98, 0.85, 0.5)
+_BEFORE_SYNTHESIS = (0.85, 0.5)  # halving the error of synthesis costs only 3 T a rotation
 _WIDEST_WHOLE = 22  # qubits; a Fourier adder in Clifford+T can be verified only in one piece
 _REUSED_QUBIT_PRICE = 2  # CX that a long dynamic circuit pays, to be one qubit narrower
 

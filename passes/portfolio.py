@@ -25,8 +25,10 @@ from qdc.passes.planning.draft import Draft
 from qdc.passes.planning.folds import with_noise_on_rings
 from qdc.support.progress import divided, left, portion
 
-# What the planner is told that a qubit costs, in CX or T. Each is tried until a circuit fits.
-_QUBIT_PRICES = (0, 2, 6, 20, 60, 200, 1e4)
+# What the planner is told that a qubit costs, in CX. Each is tried in turn, until a circuit fits.
+_QUBIT_PRICES = (0, 2, 6, 20, 1e4)
+# The same in T gates. Samplers come in many widths, and each is the best at some price.
+_WORK_QUBIT_PRICES = (0, *(2**power for power in range(1, 12)), 1e4)
 _FIRST_TRY = 0.9  # of the progress bar; the rest is for further tries, and for routing
 _WIDE_TRY = 0.4  # of the progress bar, if a narrow circuit may have to follow
 _BEFORE_WORDS = 0.3  # of a try's progress, if it ends in Clifford and T gates
@@ -104,7 +106,8 @@ def _cheapest(
         cost = judge(circuit, run.ledger().bound) if judge else objectives[0](circuit)
         return cost, circuit.width
 
-    for price in _QUBIT_PRICES if options.level >= 2 else _QUBIT_PRICES[:1]:
+    prices = _WORK_QUBIT_PRICES if objectives[0].spends_qubits else _QUBIT_PRICES
+    for price in prices if options.level >= 2 else prices[:1]:
         with portion(_FIRST_TRY * left()):
             best = min(fitting(price), key=rank, default=None)
         if best:
@@ -137,6 +140,8 @@ def _outcomes(
         return
     with portion(_BEFORE_WORDS * left()):
         runs = start.through(passes[:cut], context)
+        if cut == len(passes) - 1:  # No later pass can make a circuit narrower.
+            runs = filter(fits, runs)
         rivals = [(expected_t_gates(run.draft.circuit, run.budget), run) for run in runs]
     ceiling = math.inf
     for expected, rival in sorted(rivals, key=itemgetter(0)):

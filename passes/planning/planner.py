@@ -101,13 +101,17 @@ class Planner:
             settings = Settings(
                 objective, keeps, allowed, self.dynamic, seed, effort, context.cache
             )
+            # Samplers may leave no rotation, and then no later pass needs any of the budget.
+            if objective.spends_qubits and adder == self.adder:
+                plan = _plan(model, accuracy, settings, 1.0)
+                if not has_rotations(plan.circuit):
+                    yield plan
+                    continue
             for share in self.shares:
                 plan = _plan(model, accuracy, settings, share)
                 is_limited = adder != self.adder and self.widest_rival < math.inf
                 if not is_limited or widest_component(plan.circuit) <= self.widest_rival:
                     yield plan
-                if not has_rotations(plan.circuit):  # so no later pass needs any of the budget
-                    break
             # A phase that is dropped from a parity network saves less than a whole one.
             may_drop = accuracy.budget > _LOOSE or objective.free_angle
             if adder == "qft" and may_drop and _is_mostly_adder(plan.circuit):

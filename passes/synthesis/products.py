@@ -19,7 +19,10 @@ _AND = Part(section="logical_and")
 
 
 def logical_and(first: int, second: int, fresh: int) -> list[Gate]:
-    """Set a fresh qubit to the AND of two others, up to a phase, by 4 T gates and 3 CX."""
+    """Set a fresh qubit to the AND of two others, up to a phase, by 4 T gates and 3 CX.
+
+    The same gates once more clear it again.
+    """
     h, t, tdg = (Gate(name, (fresh,), part=_AND) for name in ("h", "t", "tdg"))
     by_first, by_second = (Gate("cx", (own, fresh), part=_AND) for own in (first, second))
     return [h, t, by_second, tdg, by_first, t, by_second, tdg, h]

@@ -3,7 +3,8 @@
 `samplers.py` says what a sampler is. There are three choices:
 
 - How many variables are expanded. One more doubles the ANDs and the work qubits, and halves the
-  groups. The variables that matter most go first, and every number that is worthwhile is offered.
+  groups. The variables that matter most go first. With whether the groups are iterated, this is
+  the *style*, and every style that is best at some width is offered.
 - For each coin, how many further variables it reads. Its chance is averaged over the others.
 - For each group, the length of its word. A T gate more halves the miss, on that group's mass.
 
@@ -14,13 +15,14 @@ of all the others, and a ladder of prices gives samplers from coarse to fine.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property
+from itertools import product, starmap
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from qdc.arrays import Array, bits_for
 from qdc.passes.synthesis import products, steering
-from qdc.passes.synthesis.samplers import Sampler, Word
+from qdc.passes.synthesis.samplers import Sampler, Tossed, Word
 
 MOST_VARIABLES = 16  # that a coin may read; the choices then take about a second
 # Below this budget, even the longest words miss by too much.
@@ -32,6 +34,7 @@ _LEAST_SHOWN = 0.01  # of a coin's miss, as the error, however much smoothing se
 _NEGLECTED = 0.15  # of the budget: the mass of the lightest branches, whose ANDs are saved
 _RUNGS = 2.0 ** np.arange(0, 12, 0.5)  # the prices, in T gates for the whole budget
 _HOPELESS = 4  # budgets; a sampler that is predicted to err by more is not scored
+_WORTH_WIDTH = 0.97  # A wider style must take less than this share of a narrower one's T gates.
 _CLOSE = 0.08  # of the budget; a sampler within this leaves little to gain by a dearer one
 
 # The error that coins with some chances would cause.
@@ -56,10 +59,18 @@ class Wanted(NamedTuple):
         return float(self.masses @ np.abs(chances - self.chances))
 
 
+class _Style(NamedTuple):
+    """How many variables are expanded, and whether the groups are iterated."""
+
+    expanded: int
+    iterates: bool
+
+
 class _Choice(NamedTuple):
     """How one coin is tossed."""
 
-    t: float
+    t: float  # with any iterating
+    work: int  # for its flags
     error: float  # as predicted
     reads: int  # how many variables
     shapes: tuple[int, ...]  # for each group, the place of its shape in the list
@@ -76,16 +87,23 @@ class _Coin:
         self._ways = cache(self._ways_for)
         self._misses = cache(self._misses_of)
 
-    def cheapest(self, expanded: int, price: float, most_groups: float) -> _Choice:
-        """The way of least T gates plus priced error, if so many of its variables are expanded."""
-        choices: list[_Choice] = []
-        for reads, averaging, misses in self._ways(expanded):
-            if (groups := misses.shape[1]) <= most_groups or not choices:
-                t = self._t * (1 if groups == 1 else 2)
-                best = np.argmin(t[:, None] + price * misses, axis=0)
-                error = math.hypot(averaging, misses[best, np.arange(groups)].sum())
-                choices.append(_Choice(t[best].sum(), error, reads, tuple(best.tolist())))
-        return min(choices, key=lambda own: own.t + _flag_t(own) + price * own.error)
+    def cheapest(self, style: _Style, price: float, may_work: bool) -> _Choice:
+        """The way of least T gates plus priced error. The style counts its own variables."""
+        choices: list[tuple[float, _Choice]] = []
+        for reads, averaging, misses in self._ways(style.expanded):
+            groups, outer = misses.shape[1], reads - style.expanded
+            work = max(0, outer - 1) if style.iterates else groups - outer - 1
+            if choices and work > (2**_MOST_EXPANDED if may_work else 0):
+                break
+            t = self._t * (2 if outer else 1)
+            if style.iterates and work:
+                t[1:] += 2 * products.T_PER_AND  # The first shape does nothing, and is skipped.
+            best = np.argmin(t[:, None] + price * misses, axis=0)
+            error = math.hypot(averaging, misses[best, np.arange(groups)].sum())
+            choice = _Choice(t[best].sum(), work, error, reads, tuple(best.tolist()))
+            flags = 0 if style.iterates else products.T_PER_AND * work
+            choices.append((choice.t + flags + price * error, choice))
+        return min(choices)[1]
 
     def cares(self, expanded: int) -> Array:
         """The values of the expanded variables that are not neglected."""
@@ -94,28 +112,31 @@ class _Coin:
         cares[order[self._shown * np.cumsum(masses[order]) <= _NEGLECTED * self._budget]] = False
         return cares
 
-    def built(self, expanded: int, choice: _Choice) -> tuple[list[Word], Array]:
+    def built(self, style: _Style, choice: _Choice) -> tuple[Tossed, Array]:
         """The words of a choice, and the chance that they give on each branch."""
         pooled, numbers = self._pooled(choice.reads)
         wanted = pooled.chances.reshape(len(choice.shapes), -1)
-        to_terms, to_values = products.interpolation(self.cares(expanded))
-        occupied = pooled.masses.reshape(wanted.shape).sum(axis=1) > 0
-        to_flags, to_groups = products.interpolation(occupied)
-        inner, outer = self.variables[:expanded], self.variables[expanded : choice.reads]
-        inner_masks, outer_masks, mirrored = _masks(inner), _masks(outer), bool(outer)
+        inner, outer = np.split(np.array(self.variables[: choice.reads], int), [style.expanded])
+        inner_masks, outer_masks, mirrored = _masks(inner), _masks(outer), len(outer) > 0
+        to_terms, to_values = products.interpolation(self.cares(style.expanded))
+        has_flags = mirrored and not style.iterates
+        if has_flags:
+            occupied = pooled.masses.reshape(wanted.shape).sum(axis=1) > 0
+            to_flags, to_groups = products.interpolation(occupied)
         words, chances = [], np.zeros(wanted.shape)
         for group, shape in enumerate(map(self._shapes.__getitem__, choice.shapes)):
             if mirrored and shape == steering.COPY:
                 continue
             places = np.arange(len(shape.segments))[:, None]
             flips = steering.nearest(shape, mirrored, wanted[group])[1] >> places & 1
-            functions = [inner_masks[terms > 0] for terms in flips @ to_terms % 2]
+            word = Word(shape, [inner_masks[terms > 0] for terms in flips @ to_terms % 2], group)
             words.append(
-                Word(shape, functions, outer_masks[to_flags[group] > 0] if outer else None)
+                word._replace(flag=outer_masks[to_flags[group] > 0]) if has_flags else word
             )
             steerings = ((flips @ to_values % 2).astype(int) << places).sum(axis=0)
-            chances[to_groups[group] > 0] = steering.chances(shape, mirrored)[steerings]
-        return words, chances.ravel()[numbers]
+            served = to_groups[group] > 0 if has_flags else group
+            chances[served] = steering.chances(shape, mirrored)[steerings]
+        return Tossed(words, outer.tolist()), chances.ravel()[numbers]
 
     def _ways_for(self, expanded: int) -> list[tuple[int, float, Array]]:
         """For each number of variables read: the error of averaging, and each shape's by group."""
@@ -139,8 +160,8 @@ class _Coin:
 class _Design(NamedTuple):
     """A sampler before its words are written, with what it is predicted to take."""
 
-    t: float
     work: int
+    t: float
     error: float
     choices: tuple[_Choice, ...]
 
@@ -170,14 +191,14 @@ class Sampling:
         return min((own.t for own in self._typical.values()), default=math.inf)
 
     def samplers(self) -> Iterator[tuple[Sampler, float]]:
-        """Those within the budget, and their errors: for each useful width, from coarse to fine."""
+        """Those within the budget, and their errors: for each useful style, from coarse to fine."""
         fewest = math.inf
-        for expanded, typical in sorted(self._typical.items(), key=lambda pair: pair[1][1::-1]):
-            if typical.t >= fewest:  # A narrower one takes no more T gates.
+        for style, typical in sorted(self._typical.items(), key=lambda pair: pair[1][:2]):
+            if typical.t >= _WORTH_WIDTH * fewest:
                 continue
             fewest, least = typical.t, math.inf
-            for design in self._ladder(expanded):
-                sampler = self._built(expanded, design)
+            for design in self._ladder(style):
+                sampler = self._built(style, design)
                 if (error := self._error(sampler.chances)) < least and error <= self._budget:
                     least = error
                     if self._may_work or not sampler.work:
@@ -186,38 +207,40 @@ class Sampling:
                     break
 
     @cached_property
-    def _typical(self) -> dict[int, _Design]:
-        """For each number of expanded variables, the first design that should fit the budget."""
+    def _typical(self) -> dict[_Style, _Design]:
+        """For each style, the first design that should fit the budget."""
         most = min(len(self._order), _MOST_EXPANDED if self._may_work else 1)
         found = {}
-        for expanded in range(min(1, most), most + 1):
-            fitting = (own for own in self._ladder(expanded) if own.error <= self._spare)
-            if design := next(fitting, None):
-                found[expanded] = design
+        for style in starmap(_Style, product(range(min(1, most), most + 1), (False, True))):
+            fitting = (own for own in self._ladder(style) if own.error <= self._spare)
+            if (design := next(fitting, None)) and design.work <= 2 << _MOST_EXPANDED:
+                found[style] = design
         return found
 
-    def _ladder(self, expanded: int) -> Iterator[_Design]:
+    def _ladder(self, style: _Style) -> Iterator[_Design]:
         """The distinct designs at rising prices, but for the hopeless."""
-        # The flags of two groups are a variable and its negation, and take no work qubit.
-        most_groups, last = 2**_MOST_EXPANDED if self._may_work else 2, None
-        coins = [(coin, self._expanded_in(coin, expanded)) for coin in self._coins]
-        ands = max(int(coin.cares(own).sum()) - own - 1 for coin, own in coins)
+        coins, last = self._styled(style), None
+        ands = max(0, *(int(coin.cares(m).sum()) - m - 1 for coin, (m, _) in coins))
         for price in _RUNGS / self._spare:
-            choices = tuple(coin.cheapest(own, price, most_groups) for coin, own in coins)
+            choices = tuple(coin.cheapest(own, price, self._may_work) for coin, own in coins)
             error = math.hypot(*(choice.error for choice in choices))
             if choices != last and error <= _HOPELESS * self._spare:
-                work = max(0, ands) + max(map(_flag_t, choices)) // products.T_PER_AND
-                t = sum(choice.t for choice in choices) + products.T_PER_AND * work
-                yield _Design(t, work, error, last := choices)
+                work = ands + max(choice.work for choice in choices)
+                t = products.T_PER_AND * (ands if style.iterates else work)
+                yield _Design(work, t + sum(own.t for own in choices), error, last := choices)
 
-    def _built(self, expanded: int, design: _Design) -> Sampler:
-        pairs = zip(self._coins, design.choices, strict=True)
-        built = [coin.built(self._expanded_in(coin, expanded), choice) for coin, choice in pairs]
-        return Sampler(self._controls, [words for words, _ in built], [own for _, own in built])
+    def _built(self, style: _Style, design: _Design) -> Sampler:
+        pairs = zip(self._styled(style), design.choices, strict=True)
+        coins, chances = zip(
+            *(coin.built(own, choice) for (coin, own), choice in pairs), strict=True
+        )
+        return Sampler(self._controls, coins, style.iterates, chances)
 
-    def _expanded_in(self, coin: _Coin, expanded: int) -> int:
-        """How many of the expanded variables come before a coin."""
-        return len(set(self._order[:expanded]).intersection(coin.variables))
+    def _styled(self, style: _Style) -> list[tuple[_Coin, _Style]]:
+        """Each coin, and the style with only those expanded variables that come before it."""
+        expanded = set(self._order[: style.expanded])
+        counts = (len(expanded.intersection(coin.variables)) for coin in self._coins)
+        return list(zip(self._coins, (_Style(m, style.iterates) for m in counts), strict=True))
 
     @cached_property
     def _coins(self) -> list[_Coin]:
@@ -261,13 +284,7 @@ def _digits(budget: float) -> int:
     return max(1, math.ceil(-math.log2(budget)))
 
 
-def _flag_t(choice: _Choice) -> int:
-    """The T gates of the ANDs that tell a coin's groups apart."""
-    groups = len(choice.shapes)
-    return products.T_PER_AND * (groups - bits_for(groups) - 1)
-
-
-def _masks(variables: Sequence[int]) -> Array:
+def _masks(variables: Array) -> Array:
     """For each subset of these variables, the mask of its product."""
     masks = np.zeros(1, int)
     for variable in variables:
