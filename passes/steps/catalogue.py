@@ -117,9 +117,13 @@ class Placing:
         self.catalogue = catalogues.at(site, factor, hints)
 
     def build(self, estimate: Estimate, rough: Rough, settings: Settings) -> list[Loader]:
-        """The loaders that an estimate stands for. The first step to ask sets their goal."""
+        """The loaders that an estimate stands for.
+
+        The first step to ask sets their goal, unless they are so quick that each can have its own.
+        """
         style = replace(settings.objective, rates=Resources())  # so that all prices share a build
-        catalogue, key = self.catalogue, (estimate, rough, settings.seed, style, settings.effort)
+        catalogue, owner = self.catalogue, self if estimate.builder.quick else None
+        key = estimate, owner, rough, settings.seed, style, settings.effort
         if key not in catalogue.builds:
             budget, blur = catalogue.hints.budget, catalogue.hints.blur
             goal = Goal(budget, self._scorer(rough), settings.seed, blur, style, settings.effort)

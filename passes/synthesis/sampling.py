@@ -31,7 +31,9 @@ _MOST_EXPANDED = 10  # variables, which take a thousand work qubits
 _SPARE_DIGITS = 7  # A word may be so many T gates longer than one that misses by the budget.
 _PROBE_DIGITS = 5  # One that is so many shorter tells how much of a coin's miss shows as error.
 _LEAST_SHOWN = 0.01  # of a coin's miss, as the error, however much smoothing seems to hide
-_NEGLECTED = 0.15  # of the budget: the mass of the lightest branches, whose ANDs are saved
+# The lightest branches are neglected, which saves their ANDs. Their error may be worth so many T
+# gates at the price, and at most this share of the budget. Tuned.
+_NEGLECTED_T, _MOST_NEGLECTED = 8, 0.4
 _RUNGS = 2.0 ** np.arange(0, 12, 0.5)  # the prices, in T gates for the whole budget
 _HOPELESS = 4  # budgets; a sampler that is predicted to err by more is not scored
 _WORTH_WIDTH = 0.97  # A wider style must take less than this share of a narrower one's T gates.
@@ -69,7 +71,7 @@ class _Style(NamedTuple):
 class _Choice(NamedTuple):
     """How one coin is tossed."""
 
-    t: float  # with any iterating
+    t: int  # with any iterating
     work: int  # for its flags
     error: float  # as predicted
     reads: int  # how many variables
@@ -105,20 +107,20 @@ class _Coin:
             choices.append((choice.t + flags + price * error, choice))
         return min(choices)[1]
 
-    def cares(self, expanded: int) -> Array:
-        """The values of the expanded variables that are not neglected."""
+    def cares(self, expanded: int, neglected: float) -> Array:
+        """The values of the expanded variables, but for the lightest, up to so much error."""
         masses = self._pooled(expanded)[0].masses
         order, cares = np.argsort(masses), np.ones(len(masses), bool)
-        cares[order[self._shown * np.cumsum(masses[order]) <= _NEGLECTED * self._budget]] = False
+        cares[order[self._shown * np.cumsum(masses[order]) <= neglected]] = False
         return cares
 
-    def built(self, style: _Style, choice: _Choice) -> tuple[Tossed, Array]:
+    def built(self, style: _Style, choice: _Choice, neglected: float) -> tuple[Tossed, Array]:
         """The words of a choice, and the chance that they give on each branch."""
         pooled, numbers = self._pooled(choice.reads)
         wanted = pooled.chances.reshape(len(choice.shapes), -1)
         inner, outer = np.split(np.array(self.variables[: choice.reads], int), [style.expanded])
         inner_masks, outer_masks, mirrored = _masks(inner), _masks(outer), len(outer) > 0
-        to_terms, to_values = products.interpolation(self.cares(style.expanded))
+        to_terms, to_values = products.interpolation(self.cares(style.expanded, neglected))
         has_flags = mirrored and not style.iterates
         if has_flags:
             occupied = pooled.masses.reshape(wanted.shape).sum(axis=1) > 0
@@ -161,8 +163,9 @@ class _Design(NamedTuple):
     """A sampler before its words are written, with what it is predicted to take."""
 
     work: int
-    t: float
+    t: int
     error: float
+    neglected: float
     choices: tuple[_Choice, ...]
 
 
@@ -220,20 +223,21 @@ class Sampling:
     def _ladder(self, style: _Style) -> Iterator[_Design]:
         """The distinct designs at rising prices, but for the hopeless."""
         coins, last = self._styled(style), None
-        ands = max(0, *(int(coin.cares(m).sum()) - m - 1 for coin, (m, _) in coins))
         for price in _RUNGS / self._spare:
             choices = tuple(coin.cheapest(own, price, self._may_work) for coin, own in coins)
             error = math.hypot(*(choice.error for choice in choices))
             if choices != last and error <= _HOPELESS * self._spare:
+                neglected = min(_NEGLECTED_T / price, _MOST_NEGLECTED * self._spare)
+                ands = max(0, *(int(c.cares(m, neglected).sum()) - m - 1 for c, (m, _) in coins))
                 work = ands + max(choice.work for choice in choices)
                 t = products.T_PER_AND * (ands if style.iterates else work)
-                yield _Design(work, t + sum(own.t for own in choices), error, last := choices)
+                t += sum(choice.t for choice in choices)
+                yield _Design(work, t, error, neglected, last := choices)
 
     def _built(self, style: _Style, design: _Design) -> Sampler:
         pairs = zip(self._styled(style), design.choices, strict=True)
-        coins, chances = zip(
-            *(coin.built(own, choice) for (coin, own), choice in pairs), strict=True
-        )
+        built = (coin.built(own, choice, design.neglected) for (coin, own), choice in pairs)
+        coins, chances = zip(*built, strict=True)
         return Sampler(self._controls, coins, style.iterates, chances)
 
     def _styled(self, style: _Style) -> list[tuple[_Coin, _Style]]:

@@ -8,8 +8,7 @@ that qubit's 0 and 1, until another qubit is opened. So the many gates of one co
 Nothing is assumed about the gates. A circuit that is not nearly classical only has too many rows.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from qdc.arrays import Array
 from qdc.errors import LimitError
 from qdc.ir.circuit import Circuit
 from qdc.ir.operations import Gate, Qubits
+from qdc.ir.runs import by_target, is_phase
 from qdc.ir.simulate import apply_to_target
 
 # Half of a row with no more than this share of its probability comes only from rounding errors.
@@ -59,7 +59,7 @@ def outcomes(circuit: Circuit, inputs: int = 0) -> Outcomes:
     Measurements are left out. Raises `LimitError` if the rows are too many to hold.
     """
     rows = _Rows(circuit.width, inputs)
-    for gate in _by_target(_with_one_target(circuit)):
+    for gate in by_target(list(_with_one_target(circuit))):
         rows.apply(gate)
     return rows.finished()
 
@@ -68,25 +68,6 @@ def _with_one_target(circuit: Circuit) -> Iterator[Gate]:
     for op in circuit.flat():
         if isinstance(op, Gate):
             yield from [op] if op.kind.arity == op.kind.controls + 1 else op.expanded()
-
-
-def _by_target(gates: Iterable[Gate]) -> Iterator[Gate]:
-    """The gates in an equivalent order that keeps those on one target together.
-
-    Other tools interleave the ANDs, and each that is half done would double the rows. So a run of
-    gates waits until its target is read, or one of its controls is about to change.
-    """
-    runs: dict[int, list[Gate]] = defaultdict(list)  # by target
-    readers: dict[int, set[int]] = defaultdict(set)  # for each qubit, the runs that may read it
-    for gate in gates:
-        *controls, target = gate.qubits
-        for due in (*controls, *sorted(readers.pop(target, ()))):
-            yield from runs.pop(due, ())
-        runs[target].append(gate)
-        for control in controls:
-            readers[control].add(target)
-    for run in runs.values():
-        yield from run
 
 
 def _keys(bits: Array) -> Array:
@@ -115,7 +96,7 @@ class _Rows:
             self._close()
         if gate.name in _FLIPS:
             self._bits[target] ^= self._all_set(controls)
-        elif gate.kind.diagonal and target != self._open:
+        elif target != self._open and is_phase(gate):
             phases = np.diag(gate.kind.matrix(*gate.angles))[self._bits[target].astype(int)]
             self._amplitudes *= np.where(self._all_set(controls), phases, 1)
         else:
