@@ -170,15 +170,17 @@ class Lookup(Stage[Any], Generic[T]):
                 ways += self._fits(wanted, masses)
             rated = (_Coins(w.cx, float(masses @ np.abs(w.chances - wanted)), (w,)) for w in ways)
             front = _front(starmap(_Coins.followed_by, product(front, _front(rated, 1))))
+        built = []
         for _, miss, tosses in reversed(front):
             if miss > _MOST_HIDDEN * allowance:
                 break
             if (found := self._built(table, tosses)).error > allowance:
                 break
-            self._known[table.reading].append(found)
-            if found.error <= allowance / _TYPICAL:
-                self._observed = found.cost, found.error
-        self._known[table.reading] += self._sampled(table)
+            built.append(found)
+        built += self._sampled(table)
+        self._known[table.reading] += built
+        if typical := [(own.cost, own.error) for own in built if own.error <= allowance / _TYPICAL]:
+            self._observed = min(typical)
         if not (known := [own for own in self._known[table.reading] if own.table is table]):
             self._known[table.reading].append(self._exact(table))
         costs = (own.cost for own in known if own.error <= self._experience.error)
