@@ -71,19 +71,14 @@ def machines() -> None:
         routings = (
             transpile(plain, backend, optimization_level=3, seed_transpiler=n) for n in range(12)
         )
-        (device, seconds), (clifford, _) = (
-            measured(case(name).compile, **own) for own in ({"device": backend}, {"minimise": "t"})
-        )
+        device, seconds = measured(case(name).compile, device=backend)
         afterwards = min(own.count_ops()["cz"] for own in routings)
-        rows.append(
-            [name, afterwards, device["device"]["two_qubit"], seconds, f"{clifford['t']:,}"]
-        )
+        rows.append([name, afterwards, device["device"]["two_qubit"], seconds])
     header = [
         "case",
         "CZ, routed afterwards",
         "`--device fake_fez`",
         "s",
-        "T gates, `--minimise t`",
     ]
     publish("machines", header, rows)
 

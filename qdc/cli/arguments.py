@@ -177,15 +177,15 @@ def parser() -> argparse.ArgumentParser:
 
     purpose = "give a mean, a variance or a region's chance, by amplitude estimation"
     add = command("estimate", purpose)
-    add("--mean", metavar="AXIS", help="by its name, or its number from 0")
-    add("--variance", metavar="AXIS")
-    add("--inside", type=_ranges, metavar="LO:HI[,LO:HI...]", help="both ends included; : for all")
-    add("--error", type=float, required=True, metavar="E", help="the interval's half-width")
-    add("--confidence", type=float, default=0.95, metavar="C", help="default 0.95")
+    _add_quantity(add, required=True)
     simulators = _Targets("--on", "amplitudes", "sample")
     add("--on", choices=simulators, metavar="SIMULATOR", help="default: numpy")
     add("--seed", type=_whole, metavar="K", help="makes the shots repeatable")
     add("--json", action="store_true", help="print the answer as JSON")
+
+    add = command("resources", "say what a shot, or an estimate, would take with error correction")
+    _add_quantity(add, required=False)
+    add("--json", action="store_true", help="print the figures as JSON")
 
     add = command("draw", "show the circuit's blocks, with their costs and errors")
     add("-o", "--output", type=Path, metavar="FILE", help="also as .png, .pdf, .svg or .txt")
@@ -302,6 +302,14 @@ def _add_compiler(add: _AddArgument, for_a_filter: bool = False) -> None:
         "compile for a machine: its .toml file, a fake backend such as fake_fez, or willow_pink"
     )
     add("--device", metavar="MACHINE", help=purpose)
+
+
+def _add_quantity(add: _AddArgument, required: bool) -> None:
+    add("--mean", metavar="AXIS", help="by its name, or its number from 0")
+    add("--variance", metavar="AXIS")
+    add("--inside", type=_ranges, metavar="LO:HI[,LO:HI...]", help="both ends included; : for all")
+    add("--error", type=float, required=required, metavar="E", help="the interval's half-width")
+    add("--confidence", type=float, default=0.95, metavar="C", help="default 0.95")
 
 
 def _add_simulator(add: _AddArgument) -> None:

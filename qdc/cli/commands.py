@@ -17,9 +17,10 @@ from qdc.formats.results import save_result
 from qdc.io.count_files import read_count_file
 from qdc.io.opening import read_text, reading
 from qdc.paper.write import write_paper
-from qdc.programs import compilation_of
+from qdc.programs import Program, compilation_of
 from qdc.programs.compilation import SAVED
 from qdc.reporting import density_pictures, pictures
+from qdc.reporting.report import resources_summary
 from qdc.reporting.targets import listing
 from qdc.results.comparison import Comparison
 from qdc.results.result import Result, cells_behind
@@ -103,20 +104,22 @@ def shots_command(args: Namespace) -> int:
 
 def estimate_command(args: Namespace) -> int:
     """Print an estimate of the one quantity that the flags name."""
-    if len([flag for flag in (args.mean, args.variance, args.inside) if flag is not None]) != 1:
-        raise InputError("give one of --mean, --variance and --inside")
-    try:
-        program = inputs.program(args)
-    except TooWideError as error:  # A dynamic circuit has no inverse, so --dynamic is no cure.
-        raise LimitError(error.static) from None
-    quantity: Quantity = Inside(args.inside)
-    if args.inside is None:
-        kind, name = (Variance, args.variance) if args.mean is None else (Mean, args.mean)
-        quantity = kind(inputs.axis(name, compilation_of(program).problem.grid.names))
+    program, quantity = _with_quantity(args)
     answer = program.estimate(
         quantity, args.error, confidence=args.confidence, on=args.on, seed=args.seed
     )
     print(json.dumps(answer.report(), indent=2) if args.json else answer)
+    return 0
+
+
+def resources_command(args: Namespace) -> int:
+    """Print what a shot would take with error correction, and any estimate that the flags name."""
+    if all(flag is None for flag in (args.mean, args.variance, args.inside, args.error)):
+        figures = inputs.program(args).resources()
+    else:
+        program, quantity = _with_quantity(args)
+        figures = program.resources(quantity, args.error, confidence=args.confidence)
+    print(json.dumps(figures, indent=2) if args.json else resources_summary(figures))
     return 0
 
 
@@ -159,11 +162,26 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "run": run_command,
     "shots": shots_command,
     "estimate": estimate_command,
+    "resources": resources_command,
     "draw": draw_command,
     "decode": decode_command,
     "targets": targets_command,
     "paper": paper_command,
 }
+
+
+def _with_quantity(args: Namespace) -> tuple[Program, Quantity]:
+    """The program, and the one quantity that the flags name."""
+    if len([flag for flag in (args.mean, args.variance, args.inside) if flag is not None]) != 1:
+        raise InputError("give one of --mean, --variance and --inside")
+    try:
+        program = inputs.program(args)
+    except TooWideError as error:  # A dynamic circuit has no inverse, so --dynamic is no cure.
+        raise LimitError(error.static) from None
+    if args.inside is not None:
+        return program, Inside(args.inside)
+    kind, name = (Variance, args.variance) if args.mean is None else (Mean, args.mean)
+    return program, kind(inputs.axis(name, compilation_of(program).problem.grid.names))
 
 
 def _figure(result: Result, args: Namespace) -> "pictures.Figure":

@@ -20,7 +20,7 @@ import numpy as np
 from qdc.errors import InputError, LimitError, brief
 from qdc.estimation.iteration import Amplitude, Interval
 from qdc.estimation.marked import Marked, Marking, Subject, mark
-from qdc.estimation.oracles import check_effort, oracle
+from qdc.estimation.oracles import Rehearsal, check_effort, oracle
 from qdc.estimation.quantities import Inside, Mean, Quantity, Variance, caution_if_round, ranges_of
 from qdc.ir.model import ROUNDING
 from qdc.model.grid import axis_number
@@ -51,6 +51,7 @@ _CENTRE_ERROR, _CENTRE_RISK = 0.1, 0.15
 _CENTRE_STEP = 0.25
 # The greatest squared distance from the middle of an axis is this share of that from an end.
 _CENTRED_RANGE = 0.25
+_REHEARSALS = 8  # The calls vary with the counts, so they are averaged over so many seeds.
 
 
 @dataclass(frozen=True, repr=False)
@@ -145,6 +146,12 @@ class Estimator:
         variance = _variance_of_a_sample(self._subject.problem, quantity, value)
         sampling_calls = z_score**2 * variance / ((error - bias) ** 2 * self._acceptance)
         return Answer(value, (low, high), confidence, calls, max(1, math.ceil(sampling_calls)))
+
+    def rehearsed(self, quantity: Quantity, error: float, confidence: float) -> tuple[int, int]:
+        """About how many calls an estimate takes in all, and in its deepest run."""
+        rehearsal = Rehearsal(self.marked(quantity), self._acceptance)
+        calls = [self(quantity, error, confidence, rehearsal, n).calls for n in range(_REHEARSALS)]
+        return round(sum(calls) / _REHEARSALS), rehearsal.deepest
 
     def _marking(self, quantity: Quantity, about: float | None = None) -> Marking:
         """Check the quantity and spell it in one way, so that equal ones share a circuit."""

@@ -4,7 +4,8 @@ The built-in simulator takes a short cut. A Grover operator only rotates the sta
 so its gates are simulated once on each axis of that plane. Any power is then that of a 2x2 matrix.
 """
 
-from functools import lru_cache
+import math
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -26,14 +27,36 @@ _GATE_SECONDS, _AMPLITUDE_SECONDS = 5e-5, 4e-9
 _MOST_SECONDS = 1800  # A simulation that is expected to take longer is refused.
 _ALL_ROUNDS = 3  # All rounds together take about this many times as long as the last.
 _PLANE_RUNS = 3  # The short cut simulates the state once, and the operator twice.
+# A chance near a half takes the most calls. Exactly a half would give the same counts at any power.
+_HARDEST_CHANCE = 0.48
 _NARROWER = (
     "make it narrower, with a looser --tolerance, a coarser grid or fewer steps, and with the"
     " defaults --adder qft and --minimise cx"
 )
 
 
+class Rehearsal:
+    """Stands in for a simulator, to count an estimate's runs. No circuit is simulated.
+
+    Attributes:
+        deepest: The most calls of the marked circuit in one run.
+    """
+
+    def __init__(self, marked: Marked, acceptance: float) -> None:
+        self._counted = acceptance if marked.complement else 1.0
+        self.deepest = 1
+
+    def hits(self, random: np.random.Generator, power: int, shots: int) -> int:
+        """A count, as if about half of the shots that count were marked."""
+        self.deepest = max(self.deepest, 2 * power + 1)
+        angle = math.asin(math.sqrt(_HARDEST_CHANCE * self._counted))
+        return int(random.binomial(shots, math.sin((2 * power + 1) * angle) ** 2))
+
+
 def check_effort(marked: Marked, simulator: object, power: float) -> None:
     """Refuse an estimate that would take hours, given the highest Grover power that it needs."""
+    if isinstance(simulator, Rehearsal):
+        return
     operator = grover.operator(marked.circuit, marked.qubit)
     gates, width = sum(1 for _ in operator.flat()), operator.width
     cure = "ask for a larger error, or compile with a looser tolerance"
@@ -61,6 +84,8 @@ def check_effort(marked: Marked, simulator: object, power: float) -> None:
 
 def oracle(marked: Marked, simulator: object, random: np.random.Generator) -> Oracle:
     """Give the function that runs Grover circuits, on a named simulator or the user's engine."""
+    if isinstance(simulator, Rehearsal):
+        return partial(simulator.hits, random)
 
     def hits(power: int, shots: int) -> int:
         announce(f"running {shots} shots of the Grover operator to the power {power:,}")

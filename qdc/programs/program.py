@@ -7,10 +7,11 @@ from typing import Any
 
 from qdc import exporters, limits
 from qdc.errors import InputError, warn
+from qdc.estimation import grover
 from qdc.estimation.estimate import Answer, Estimator
 from qdc.estimation.marked import Marked, Subject
 from qdc.estimation.quantities import Quantity
-from qdc.machines import engines
+from qdc.machines import engines, fault_tolerance
 from qdc.model.survey import grid_error
 from qdc.programs.compiled import Compiled
 from qdc.reporting import report
@@ -275,6 +276,50 @@ class Program(Compiled):
             True
         """
         return self._estimator.marked(quantity)
+
+    def resources(
+        self,
+        quantity: Quantity | None = None,
+        error: float | None = None,
+        *,
+        confidence: float = 0.95,
+    ) -> dict[str, Any]:
+        """Say what the circuit would take on an error-corrected machine, by the QDK's estimator.
+
+        The machine is a hypothetical one, with a surface code. Nothing is simulated, so the circuit
+        may have any width. Compile with `minimise="t"` and `max_qubits` for the least time.
+
+        Args:
+            quantity: As for `estimate`, to be told what estimating it would take too.
+            error: The half-width of that estimate's interval, in the quantity's own units.
+            confidence: The probability that the interval holds the exact value.
+
+        Returns:
+            A dictionary with `logical_qubits`, `t`, `physical_qubits` and `seconds`, for one shot.
+            With a quantity, `estimate` holds the same for all the runs of an estimate, and `calls`.
+
+        Raises:
+            InputError: If the extra `resources` is not installed, if only one of `quantity` and
+                `error` is given, or if `estimate` would refuse those.
+
+        Example:
+            >>> program = qdc.compile([1, 2, 1], [1, 1, 1], tolerance=1e-3, minimise="t")
+            >>> needs = program.resources()
+            >>> needs["t"] == program.report()["t"], needs["seconds"] < 1
+            (True, True)
+        """
+        if (quantity is None) != (error is None):
+            raise InputError("an estimate needs both a quantity and --error; give both, or neither")
+        figures = {"kind": "resources", "format": fault_tolerance.FORMAT}
+        figures |= fault_tolerance.needs(self.circuit)._asdict()
+        if quantity is None or error is None:
+            return figures
+        calls, deepest = self._estimator.rehearsed(quantity, error, confidence)
+        marked = self.marked(quantity)
+        # The operator holds two calls. Every run is made on the machine that the deepest needs.
+        run = fault_tolerance.needs(grover.operator(marked.circuit, marked.qubit), deepest / 2)
+        whole = run._replace(t=run.t * calls // deepest, seconds=run.seconds * calls / deepest)
+        return figures | {"estimate": whole._asdict() | {"calls": calls}}
 
     def shots_needed(self, error: float) -> int:
         """Say how many shots it takes to sample the final density to a given accuracy.

@@ -144,6 +144,23 @@ def headline(report: Figures) -> str:
     return text
 
 
+def resources_summary(figures: Figures) -> str:
+    """Lines on what a shot would take with error correction, and any estimate."""
+
+    def line(what: str, own: Figures) -> str:
+        return (
+            f"{what}: {own['logical_qubits']:,} logical qubits, {own['t']:,} T gates,"
+            f" {own['physical_qubits']:,} physical qubits, {own['seconds']:.2g} s"
+        )
+
+    lines = [line("one shot", figures)]
+    if estimate := figures.get("estimate"):
+        lines.append(line(f"the estimate, in about {estimate['calls']:,} calls", estimate))
+    return "\n".join(
+        [*lines, "on a hypothetical machine with a surface code, by the QDK's estimator"]
+    )
+
+
 def title(problem: Problem) -> str:
     """A line on what a program computes, such as "3 steps on 16x16 cells, boundary wrap"."""
     steps = max((step.number for step in problem.statement.steps), default=0)
