@@ -11,6 +11,7 @@ from typing import Any
 
 from qdc.compiler import compile_block, compile_program
 from qdc.errors import InputError
+from qdc.machines.devices import Device
 from qdc.model import cautions
 from qdc.model.model_file import is_model_file, read_model
 from qdc.model.posing import Units, pose
@@ -30,6 +31,9 @@ _OTHERS = ("state", "noise", "state_layout", "noise_layout", "origin", "spacing"
 def compiled(args: Namespace) -> Program | Block:
     """The command's circuit. A saved one is used as it is, unless a compiler's flag is given."""
     options, device = options_of(args), getattr(args, "device", None)
+    if device and getattr(args, "mitigate", False):
+        device = Device(device)
+        device.is_mitigated = True
     if not _is_saved(args):
         return compile_program(_statement(args), Options(**options), device)
     loaded = _saved(args)

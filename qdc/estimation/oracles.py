@@ -99,7 +99,7 @@ def oracle(marked: Marked, simulator: object, random: np.random.Generator) -> Or
         if isinstance(simulator, str):
             counts = exporters.simulator(simulator, sampled=True).sample(circuit, shots, seed)
         else:
-            counts, _ = engines.run_on(simulator, circuit, None, shots, seed)
+            counts = engines.run_on(simulator, circuit, None, shots, seed).counts
         return round(counts.get("1", 0))
 
     return hits

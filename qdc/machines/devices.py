@@ -45,11 +45,13 @@ class Device:
     Attributes:
         name: The machine's name.
         stored: A saved program's figures for this device, which stand even without Qiskit.
+        is_mitigated: Whether its readout errors will be undone, and so need not be avoided.
     """
 
     def __init__(self, device: object) -> None:
         self._costs: dict[Hashable, float] = {}
         self.stored: dict[str, Any] | None = None
+        self.is_mitigated = False
         if isinstance(device, str) and not _is_file(device):
             self.name = device
         else:
@@ -68,10 +70,15 @@ class Device:
         """The description that was given, or else that of the machine with this name."""
         return sdks.named(self.name)
 
-    @property
+    @cached_property
     def is_found_by_name(self) -> bool:
         """Whether a saved program need not keep the description."""
-        return "machine" not in vars(self) or self.machine.is_a_fake
+        if "machine" not in vars(self):
+            return True
+        if not self.machine.is_a_fake:
+            return False
+        found = sdks.named(self.name)  # The user may have edited the backend's target.
+        return (found.sites, found.links) == (self.machine.sites, self.machine.links)
 
     def cost(self, circuit: Circuit) -> float:
         """Native two-qubit gates after a quick routing; infinite if the device is too small."""
@@ -126,7 +133,7 @@ class Device:
         require("qiskit", "qiskit")
         sites = self.machine.sites
         if not self.machine.working:  # Any qubits will do, so the quietest are taken.
-            quiet = sorted(range(len(sites)), key=lambda q: sites[q].error + sum(sites[q].readout))
+            quiet = self.machine.quietest(circuit.width)
             laid = circuit.with_ops(op.on(quiet) for op in with_only(circuit, ()).flat())
             yield routing.shortened(laid, instructions(laid), len(sites))
             return

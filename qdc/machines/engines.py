@@ -1,17 +1,19 @@
 """Other people's engines: Qiskit samplers and backends, Cirq samplers, PennyLane devices."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from qdc.errors import InputError, brief
-from qdc.exporters import cirq, names, pennylane, qiskit
+from qdc.exporters import cirq, exporter, names, pennylane, qiskit
 from qdc.exporters.common import Counts
 from qdc.ir import Circuit
+from qdc.machines import sdks
 from qdc.machines.devices import Device
+from qdc.machines.mitigation import Misreads
 from qdc.machines.routed import Routed
 from qdc.results.shots import batches
 
@@ -28,10 +30,25 @@ _Job: TypeAlias = Callable[[int, int], Counts]  # from a number of shots and a s
 
 
 class Shots(NamedTuple):
-    """An engine's counts, and whether the program's own routed circuit gave them."""
+    """An engine's counts.
+
+    Attributes:
+        counts: Of all the jobs.
+        was_routed: Whether the program's own routed circuit gave them.
+        misreads: If so, each bit's readout errors, where the engine shows what those are.
+    """
 
     counts: Counts
     was_routed: bool
+    misreads: Sequence[Misreads] | None
+
+
+class _Sent(NamedTuple):
+    """How to run a job. The rest is as in `Shots`."""
+
+    job: _Job
+    was_routed: bool = False
+    misreads: Sequence[Misreads] | None = None
 
 
 def run_on(
@@ -50,9 +67,8 @@ def run_on(
     # Hashing the seed keeps it within 31 bits, and sets neighbouring seeds far apart.
     random, counts = np.random.default_rng(seed), Counter[str]()
     try:
-        job, was_routed = {"qiskit": _qiskit, "cirq": _cirq, "pennylane": _pennylane}[sdk](
-            engine, circuit, routed
-        )
+        send = {"qiskit": _qiskit, "cirq": _cirq, "pennylane": _pennylane}[sdk]
+        job, was_routed, misreads = send(engine, circuit, routed)
         for size in batches(shots, _most_shots(engine) or shots):
             counts.update(job(size, int(random.integers(2**31))))
     except (InputError, MemoryError):
@@ -63,19 +79,21 @@ def run_on(
             f"{type(engine).__name__} failed with {brief(error, 300)}; check that it takes"
             f" {circuit.width} qubits{conditions}"
         ) from error
-    return Shots(dict(counts), was_routed)
+    return Shots(dict(counts), was_routed, misreads)
 
 
-def _qiskit(engine: Any, circuit: Circuit, routed: Routed | None) -> tuple[_Job, bool]:
+def _qiskit(engine: Any, circuit: Circuit, routed: Routed | None) -> _Sent:
     from qiskit import transpile
 
     backend = _backend(engine)
     if routed and backend is not None and _takes(backend.target, routed.native):
-        return partial(qiskit.run_on, engine, routed.native), True
+        misreads = [sdks.readout_of(backend.target, qubit) for qubit in routed.placed.measured]
+        job = partial(qiskit.run_on, engine, routed.native)
+        return _Sent(job, True, misreads if np.any(misreads) else None)
     built = qiskit.native(circuit)
     if backend is not None:  # level 1, since higher ones drop small angles
         built = transpile(built, backend, optimization_level=1, seed_transpiler=0)
-    return partial(qiskit.run_on, engine, built), False
+    return _Sent(partial(qiskit.run_on, engine, built))
 
 
 def _backend(engine: Any) -> Any:
@@ -94,21 +112,24 @@ def _takes(target: Any, built: Any) -> bool:
     return fits and all(target.instruction_supported(i.name, places(i)) for i in built.data)
 
 
-def _cirq(engine: Any, circuit: Circuit, routed: Routed | None) -> tuple[_Job, bool]:
+def _cirq(engine: Any, circuit: Circuit, routed: Routed | None) -> _Sent:
     """A sampler with a device of its own gets that one's qubits and gates, in any case."""
     owner = getattr(engine, "processor", engine)
     device = owner.get_device() if hasattr(owner, "get_device") else getattr(owner, "device", None)
     if getattr(device, "metadata", None) is not None:
         theirs = Device(device)
-        if not (routed and routed.machine.labels == theirs.machine.labels):
-            return partial(cirq.run_on, engine, theirs.route(circuit).named), False
-    return partial(cirq.run_on, engine, routed.named if routed else circuit), bool(routed)
+        if routed and routed.machine.labels == theirs.machine.labels:
+            return _Sent(partial(cirq.run_on, engine, routed.named), True, routed.misreads)
+        return _Sent(partial(cirq.run_on, engine, theirs.route(circuit).named))
+    sent = exporter("cirq").prepared(routed.named) if routed else circuit
+    return _Sent(partial(cirq.run_on, engine, sent), bool(routed))
 
 
-def _pennylane(engine: Any, circuit: Circuit, routed: Routed | None) -> tuple[_Job, bool]:
+def _pennylane(engine: Any, circuit: Circuit, routed: Routed | None) -> _Sent:
     if routed and engine.wires is not None and len(engine.wires) >= routed.placed.width:
-        return partial(pennylane.run_on, engine, routed.placed), True
-    return partial(pennylane.run_on, engine, circuit), False
+        sent = exporter("pennylane").prepared(routed.placed)
+        return _Sent(partial(pennylane.run_on, engine, sent), True)
+    return _Sent(partial(pennylane.run_on, engine, circuit))
 
 
 def _most_shots(engine: Any) -> int | None:

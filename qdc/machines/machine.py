@@ -6,6 +6,7 @@ An error is a gate's average infidelity, as calibrations report it. It is 0 wher
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import combinations
 from typing import Any, NamedTuple, TypeAlias
 
 from qdc.ir.graph import joined
@@ -92,6 +93,23 @@ class Machine:
         if self.working is None:
             return len(self.sites)
         return max(1, len({qubit for pair in self.working for qubit in pair}))
+
+    def quietest(self, count: int) -> list[int]:
+        """So many qubits of a machine that couples all pairs, each chosen for the least error."""
+        costs = {q: site.error + sum(site.readout) / 2 for q, site in enumerate(self.sites)}
+        if isinstance(self.links, Link):
+            return sorted(costs, key=costs.__getitem__)[:count]
+
+        def error(group: Sequence[int]) -> float:
+            """Of a gate on each of its qubits and couplings."""
+            pairs = combinations(group, 2)
+            return sum(costs[q] for q in group) + sum(self.link(*pair)[0].error for pair in pairs)
+
+        chosen = list(min(self.links, key=error, default=[0]))
+        while len(chosen) < count:
+            others = (q for q in costs if q not in chosen)
+            chosen.append(min(others, key=lambda q: sum(error((q, own)) for own in chosen)))
+        return chosen[:count]
 
     @property
     def _links(self) -> list[Link]:

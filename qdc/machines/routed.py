@@ -98,9 +98,10 @@ class Routed:
         gates = (op for op in self.placed.ops if isinstance(op, Gate))
         return sum(error_of(g, self.machine) * (1 + 0.5 ** len(g.qubits)) for g in gates)
 
-    def predicted(self, bound: float, exact: Comparison) -> float:
+    def predicted(self, bound: float, exact: Comparison, *, mitigated: bool = False) -> float:
         """The total variation to expect under the machine's noise, given the circuit's `bound`."""
-        return predicted_error(self.circuit, bound, self.faults, self.misreads, exact)
+        misreads = [(0.0, 0.0)] * len(self.misreads) if mitigated else self.misreads
+        return predicted_error(self.circuit, bound, self.faults, misreads, exact)
 
     @property
     def _fits_density_matrix(self) -> bool:

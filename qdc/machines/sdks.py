@@ -18,9 +18,9 @@ from qdc.machines.machine import ENTANGLERS, FREE_ANGLE, ROTATIONS, Link, Machin
 WILLOW = "willow_pink"  # the processor whose calibration comes with cirq-google
 # Qiskit's gates that are one of the IR's rotations, up to a global phase.
 _QISKIT_NAMES = {"u3": ("u", "u3"), "rz": ("rz", "p", "u1")}
-_Spelling: TypeAlias = tuple[
-    str, Callable[..., Any]
-]  # a gate's name, and what makes it from angles
+# A gate's name, and what makes it from angles.
+_Spelling: TypeAlias = tuple[str, Callable[..., Any]]
+_UNREAD = 0.5, 0.5  # the readout of a qubit that cannot be measured, which tells nothing
 _ROUNDING = 1e-12
 _ANY_ANGLE = 0.123  # A device that takes this takes every angle.
 
@@ -50,14 +50,13 @@ def from_backend(backend: Any) -> Machine:
 
 def from_qiskit(target: Any, name: str) -> Machine:
     """From a `Target`. Where a coupling has several gates, the most useful is taken."""
+    if not target.num_qubits:
+        raise InputError(f"{name} has no number of qubits; give a machine that has, or no device")
     spellings = dict(_qiskit_rotations(target))
     rotations = _rotations(spellings, name, target.operation_names)
     spellings |= _qiskit_entanglers(target)
 
-    def error(gate: str, qubits: tuple[int, ...] | None) -> float:
-        calibration = target[gate].get(qubits) if gate in target else None
-        return float(getattr(calibration, "error", None) or 0)
-
+    error = partial(_error, target)
     links: dict[Pair, Link] | Link = {}
     for gate in (gate for gate in reversed(ENTANGLERS) if gate in spellings):
         pairs = target[own := spellings[gate][0]]
@@ -68,13 +67,28 @@ def from_qiskit(target: Any, name: str) -> Machine:
             links |= {pair: Link(gate, error(own, pair)) for pair in pairs}
     _check_coupled(links, target.num_qubits, name, target.operation_names)
     pulse = spellings[rotations[0]][0]
-    sites = [
-        Site(error(pulse, (q,)), (error("measure", (q,)),) * 2) for q in range(target.num_qubits)
-    ]
+    sites = [Site(error(pulse, (q,)), readout_of(target, q)) for q in range(target.num_qubits)]
+    if isinstance(links, dict):
+        unread = {q for q, site in enumerate(sites) if site.readout == _UNREAD}
+        links = {pair: link for pair, link in links.items() if unread.isdisjoint(pair)}
     needs = {"conditioned gates": "if_else", "resets": "reset"}
     lacks = frozenset(what for what, instruction in needs.items() if instruction not in target)
     unusual = {ir: make for ir, (own, make) in spellings.items() if own != {"u3": "u"}.get(ir, ir)}
     return Machine(name, sites, links, rotations, lacks, spellings=unusual)
+
+
+def readout_of(target: Any, qubit: int) -> tuple[float, float]:
+    """A qubit's chances to misread a 0 and a 1, in a `Target`."""
+    if "measure" in target and not target.instruction_supported("measure", (qubit,)):
+        return _UNREAD
+    error = _error(target, "measure", (qubit,))
+    return error, error
+
+
+def _error(target: Any, gate: str, qubits: tuple[int, ...] | None) -> float:
+    calibration = target[gate].get(qubits) if gate in target else None
+    error = float(getattr(calibration, "error", None) or 0)
+    return 0.0 if math.isnan(error) else error
 
 
 def _qiskit_entanglers(target: Any) -> Iterator[tuple[str, _Spelling]]:

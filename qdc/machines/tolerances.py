@@ -49,7 +49,8 @@ def least_error(compiled: Callable[[float, Judge], C], device: Device, problem: 
         if circuit.width > device.machine.usable:
             return math.inf
         if (key := (*circuit.flat(), circuit.readout)) not in known:
-            known[key] = device.route(circuit, quickly=True).predicted(bound, exact)
+            routed = device.route(circuit, quickly=True)
+            known[key] = routed.predicted(bound, exact, mitigated=device.is_mitigated)
         return known[key]
 
     for tolerance in (*_TOLERANCES, *_TOLERANCES_IF_QUIET):

@@ -5,7 +5,7 @@ command line and the verifier need beyond those names is here instead, and
 `qdc.programs.compilation_of` hands it out.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -133,7 +133,7 @@ class Compilation:
         return self.of_counts(outcomes, f"counts from {source}", shots, misreads)
 
     def of_counts(
-        self, counts: Counts, source: str, shots: int | None, misreads: list[Misreads] | None
+        self, counts: Counts, source: str, shots: int | None, misreads: Sequence[Misreads] | None
     ) -> Result:
         """Counts of this circuit as a result, with these readout errors undone, if any."""
         if misreads is None:

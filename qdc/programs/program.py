@@ -1,6 +1,8 @@
 """A compiled program: a circuit that ends in measurements, its problem and its error bound."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +14,7 @@ from qdc.estimation.estimate import Answer, Estimator
 from qdc.estimation.marked import Marked, Subject
 from qdc.estimation.quantities import Quantity
 from qdc.machines import engines, fault_tolerance
+from qdc.machines.mitigation import Misreads
 from qdc.model.survey import grid_error
 from qdc.programs.compiled import Compiled
 from qdc.reporting import report
@@ -162,13 +165,7 @@ class Program(Compiled):
             caution_if_few(self._problem, shots, self._options.tolerance, acceptance)
         misreads = compilation.misreads() if mitigate else None
         if simulator is not None and not isinstance(simulator, str):
-            shots = shots or engines.DEFAULT_SHOTS
-            routed = compilation.routed if self._device else None
-            counts, was_routed = engines.run_on(simulator, self.circuit, routed, shots, seed)
-            if mitigate and not was_routed:
-                warn("the engine is not this program's device, so the readout errors are left in")
-            source = type(simulator).__name__
-            return compilation.of_counts(counts, source, shots, misreads if was_routed else None)
+            return self._run_on(simulator, shots or engines.DEFAULT_SHOTS, seed, misreads)
         if self._device and simulator in (None, "qiskit"):
             shots = shots or max(compilation.routed.affordable_shots, _FEWEST_NOISY_SHOTS)
             counts = compilation.routed.sample(shots, seed)
@@ -338,6 +335,25 @@ class Program(Compiled):
             2970
         """
         return shots_needed(self._problem, error, self.circuit.contract.acceptance)
+
+    def _run_on(
+        self, engine: object, shots: int, seed: int | None, misreads: Sequence[Misreads] | None
+    ) -> Result:
+        """On the user's engine. If it shows its readout errors, they replace the `misreads`."""
+        routed = None
+        with suppress(InputError):  # A saved program's device may not be found again.
+            routed = self._compilation.routed if self._device else None
+        taken = engines.run_on(engine, self.circuit, routed, shots, seed)
+        if misreads and not taken.was_routed:
+            warn("the engine is not this program's device, so the readout errors are left in")
+            misreads = None
+        elif misreads and not taken.misreads:
+            warn(
+                "the engine does not show its readout errors, so those of the program's device were"
+                " undone; unless it makes those very errors, leave out mitigate"
+            )
+        misreads = misreads and (taken.misreads or misreads)
+        return self._compilation.of_counts(taken.counts, type(engine).__name__, shots, misreads)
 
     @cached_property
     def _estimator(self) -> Estimator:

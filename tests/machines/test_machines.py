@@ -5,14 +5,17 @@ from pathlib import Path
 
 import cirq
 import numpy as np
+import pennylane as qml
 import pytest
 from cirq_google.engine import virtual_engine_factory
 from mqt.bench.targets import get_device
 from qiskit import qasm3
+from qiskit.circuit import Measure
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, random_unitary
 from qiskit.result import QuasiDistribution
-from qiskit_ibm_runtime.fake_provider import FakeCairoV2, FakeSherbrooke
+from qiskit.transpiler import CouplingMap, InstructionProperties, Target
+from qiskit_ibm_runtime.fake_provider import FakeCairoV2, FakeLimaV2, FakeSherbrooke
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 import qdc
@@ -179,6 +182,46 @@ def test_an_engine_gets_the_routed_circuit_in_jobs_that_it_can_take(monkeypatch)
     assert [given["shots"] for _, given in jobs] == [400, 400, 200]
     assert len({given["seed_simulator"] for _, given in jobs}) == 3
     assert all(sent(built) == sent(program.to("qiskit")) for built, _ in jobs)
+
+
+@pytest.mark.parametrize("gate", ["ecr", "iswap"])
+def test_an_engine_gets_only_gates_that_its_sdk_has(gate, machine):
+    program = small(machine(gate))
+    for engine in (cirq.Simulator(seed=0), qml.device("default.qubit", wires=8, seed=0)):
+        assert tv(program.run(engine).masses, program.run("numpy").masses) < 0.03
+
+
+def test_a_saved_program_runs_on_an_engine_though_its_device_is_unknown(tmp_path):
+    saved = json.loads((Path(__file__).parents[1] / "promises/program-1-device.json").read_text())
+    saved["device"]["name"] = "somewhere"
+    (file := tmp_path / "p.json").write_text(json.dumps(saved))
+    assert qdc.load(file).run(cirq.Simulator(), shots=10).shots == 10
+
+
+def test_mitigation_goes_by_the_engines_own_readout_or_says_that_it_cannot(machine):
+    program = small(machine("cx", more="errors = { readout = 0.2 }"))
+    with pytest.warns(qdc.QdcWarning, match="does not show its readout errors"):
+        program.run(cirq.Simulator(), mitigate=True)
+    backend = GenericBackendV2(8, ["cx", "u"], seed=1)
+    found = program.run(backend, shots=20_000, seed=0, mitigate=True)
+    assert tv(found.masses, program.run("numpy").masses) < 0.03
+
+
+def test_noisy_couplers_and_qubits_that_cannot_be_read_are_avoided():
+    links = {(a, b): Link("cz", 0.2 if b < 4 else 1e-4) for a in range(9) for b in range(a)}
+    assert min(Machine("m", [Site()] * 9, links).quietest(5)) == 4
+    target = Target.from_configuration(["u", "cx"], 9, CouplingMap.from_line(9))
+    target.add_instruction(Measure(), {(qubit,): None for qubit in range(4, 9)})
+    assert min(compilation_of(small(target)).routed.qubits) >= 4
+    with pytest.raises(qdc.InputError, match="no number of qubits"):
+        small(Target.from_configuration(["cx", "u", "measure"]))
+
+
+def test_an_edited_fake_backend_is_saved_with_its_edits(tmp_path):
+    backend = FakeLimaV2()
+    backend.target.update_instruction_properties("measure", (1,), InstructionProperties(error=0.3))
+    small(backend).save(file := tmp_path / "p.json")
+    assert compilation_of(qdc.load(file)).device.machine.sites[1].readout == (0.3, 0.3)
 
 
 def test_auto_is_about_as_good_as_a_sweep(machine):
