@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 import qdc
-from benchmarks.soundness import KINDS, Random, Shape, Trial, summarise
+from benchmarks.soundness import KINDS, Random, Shape, Trial, sometimes_for_t, summarise
 from qdc.arrays import Array
 from qdc.errors import LimitError
 from qdc.results.result import cells_behind
@@ -110,7 +110,8 @@ def draw(seed: int, most_cells: tuple[int, ...] = (48, 12, 5)) -> Drawn:
         "dynamic": random.random() < 0.2,
     }
     boundary = random.choice(["full", "same", "wrap", "reflect"], axes).tolist()
-    return Drawn(KINDS[random.choice(list(KINDS))](random, shape), steps, boundary, options)
+    state = KINDS[random.choice(list(KINDS))](random, shape)
+    return Drawn(state, steps, boundary, options | sometimes_for_t(random, options))
 
 
 def likelihood_of(update: qdc.Update) -> Array:
@@ -169,19 +170,19 @@ def real_error(program: qdc.Program, masses: Masses) -> float:
     return float(np.abs(found - wanted / wanted.sum()).sum() + abs(1 - found.sum())) / 2
 
 
-def trial(seed: int) -> Trial | None:
+def trial(seed: int, **given: Any) -> Trial | None:
     """None if the updates accept so little that the model is refused."""
     drawn = draw(seed)
     try:
         with warnings.catch_warnings(action="ignore", category=qdc.QdcWarning):
-            program = drawn.model().compile(**drawn.options)
+            program = drawn.model().compile(**drawn.options | given)
     except LimitError as error:
         if "accept" not in str(error):
             raise
         return None
     real = real_error(program, exact(*drawn[:3]))
     kind = "with updates" if program.report()["accept"] else "without"
-    return Trial(kind, drawn.options["tolerance"], program.error_bound, real)
+    return Trial(kind, (drawn.options | given)["tolerance"], program.error_bound, real)
 
 
 def main() -> int:

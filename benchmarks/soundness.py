@@ -16,6 +16,7 @@ from qdc.results.result import cells_behind
 
 Random = np.random.Generator
 Shape = tuple[int, ...]
+FOR_T = {"minimise": "t", "max_qubits": 1000}
 
 
 def _smooth(random: Random, shape: Shape, centre: Any = None) -> Array:
@@ -80,7 +81,13 @@ def draw(seed: int) -> tuple[str, Array, Array, dict[str, Any]]:
         "level": random.choice([0, 1, 2, 2, 2, 2, 2, 2, 2, 2]),
         "dynamic": random.random() < 0.15,
     }
-    return kind, state, noise, options
+    return kind, state, noise, options | sometimes_for_t(random, options)
+
+
+def sometimes_for_t(random: Random, options: dict[str, Any]) -> dict[str, Any]:
+    """One planned circuit in five, at a tolerance that samplers can reach."""
+    is_planned = options["level"] == 2 and options["adder"] != "walk"
+    return FOR_T if is_planned and options["tolerance"] >= 1e-5 and random.random() < 0.2 else {}
 
 
 def real_error(
@@ -98,8 +105,9 @@ def real_error(
     return float(np.abs(found - exact).sum() + abs(1 - found.sum())) / 2
 
 
-def trial(seed: int) -> Trial:
+def trial(seed: int, **given: Any) -> Trial:
     kind, state, noise, options = draw(seed)
+    options |= given
     with warnings.catch_warnings(action="ignore", category=qdc.QdcWarning):
         program = qdc.compile(state, noise, **options)
     real = real_error(program, state, noise, options["noise_origin"], options["boundary"] == "wrap")

@@ -56,17 +56,28 @@ def best_circuit(
     state vector, or would not have done so anyway. The ledger says what they would have saved.
     """
     model = with_noise_on_rings(model, as_drawn=is_textbook(passes))
-    cheapest = partial(_cheapest, model, keeps, passes, options, budget, judge, Cache())
+    cheapest = partial(_cheapest, model, keeps, passes, budget, judge, Cache())
     if objectives[0].minimises != "t" or not model.has_state:
-        return cheapest(objectives)
-    with portion(left() * (1 if options.max_qubits else _WIDE_TRY)):
-        wide = circuit, _ = cheapest([replace(own, spends_qubits=True) for own in objectives])
-    if options.max_qubits or circuit.width <= _NARROW or not has_ands(circuit.ops):
+        return cheapest(options, objectives)
+    spending = [replace(objective, spends_qubits=True) for objective in objectives]
+    with portion(_WIDE_TRY * left()):
+        wide = circuit, _ = cheapest(replace(options, max_qubits=None), spending)
+    most = options.max_qubits
+    if circuit.width <= (most or _NARROW) or not (most or has_ands(circuit.ops)):
         return wide
-    narrow, ledger = cheapest(objectives)
+    # The search guesses a rotation's T gates, so the plan with no work qubits competes apart.
+    found, refusals = [], []
+    for way in divided([spending, objectives] if most else [objectives]):
+        try:
+            found.append(cheapest(options, way))
+        except LimitError as refusal:
+            refusals.append(refusal)
+    narrow, ledger = min(found, key=lambda own: t_gates(own[0]), default=wide)
+    if most and not found:
+        raise refusals[-1]
     if (t := t_gates(circuit)) >= t_gates(narrow):
         return narrow, ledger
-    if narrow.width > limits.SIMULATED_QUBITS or narrow.width >= circuit.width:
+    if not most and narrow.width > min(limits.SIMULATED_QUBITS, circuit.width - 1):
         return wide
     note = f"--max-qubits {circuit.width} would bring the T gates down to {t:,}"
     entry = Entry(KEEP_NARROW, narrow.cx, narrow.width, note=note)
@@ -77,10 +88,10 @@ def _cheapest(
     model: CellModel,
     keeps: Equivalence,
     passes: Pipeline,
-    options: Options,
     budget: Budget,
     judge: Judge | None,
     cache: Cache,
+    options: Options,
     objectives: Sequence[Objective],
 ) -> tuple[Circuit, Ledger]:
     start = Run.start(Draft(model, keeps), min(1.0, model.acceptance), budget)
