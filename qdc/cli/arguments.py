@@ -227,6 +227,8 @@ def _add_filter(parser: argparse.ArgumentParser) -> None:
     add("--plot", type=Path, metavar="FILE", help=purpose)
     add("--truth", metavar="FILE", help="the true state at each cycle, for --plot")
     _add_plot_axes(add)
+    purpose = "then check each cycle's circuit on these, such as qiskit,cirq,pennylane"
+    add("--verify", metavar="SIMULATORS", help=purpose)
     _add_simulator(add)
     _add_shots(add)
     _add_compiler(parser.add_argument_group("the compiler").add_argument, for_a_filter=True)

@@ -11,14 +11,20 @@ from qdc.filtering.system_file import read_system
 from qdc.formats.track_file import TrackFile
 from qdc.io.measurements import read_measurements
 from qdc.reporting import pictures, track_pictures
-from qdc.results.track import Row, header_of, line_of, summary_of
+from qdc.results.track import Row, Track, header_of, line_of, summary_of
+from qdc.simulating import emulator
+from qdc.support.progress import divided
+from qdc.verification.verify import simulators_named, verify
 
 _COLUMN = 12  # characters; rows are printed before the widest entry is known
 _WIPE_LINE = "\r\x1b[K"  # a terminal's code, which takes the progress bar out of a row's way
 
 
 def filter_command(args: Namespace) -> int:
-    """Print the track, and save or plot it."""
+    """Print the track, and save, plot or verify it. The status is 1 if that check failed."""
+    simulators = args.verify is not None and simulators_named(args.verify, None)[0]
+    if simulators and args.on == emulator.NAME:
+        raise InputError("the emulator runs no circuit to check; leave out --verify, or --on")
     system = read_system(args.system)
     names, given = system.grid.names, (args.columns, args.controls)
     entries = system.cycles(read_measurements(args.measurements, system.entries, *given))
@@ -46,7 +52,23 @@ def filter_command(args: Namespace) -> int:
     if args.plot:
         pictures.save(track_pictures.over_time(track, truth, axes), args.plot)
     print(track if file else summary_of(track))
-    return 0
+    return 0 if not simulators or _verified(track, simulators) else 1
+
+
+def _verified(track: Track, simulators: list[str]) -> bool:
+    """Verify each circuit, and print the first verdict that fails, or else a line on them all."""
+    programs = {cycle: own for cycle, own in enumerate(track.programs, 1) if own is not None}
+    worst = 0.0
+    for cycle, program in divided(list(programs.items())):
+        if not (verdict := verify(program, simulators)):
+            print(f"the circuit of cycle {cycle}: {verdict}")
+            return False
+        worst = max(worst, *(check.tv or 0.0 for check in verdict.results))
+    print(
+        f"VERIFIED on {', '.join(simulators)}: each of the {len(programs)} circuits is within its"
+        f" bound of the exact classical result, by at most {worst:.2g} in total variation"
+    )
+    return True
 
 
 def _print(*lines: list[str]) -> None:

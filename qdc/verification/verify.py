@@ -113,7 +113,7 @@ def verify(
 
 def _judge_ours(ours: Compilation, on: _Names, shots: int | None, seed: int | None) -> Findings:
     """Check qdc's own circuit, its exports, and any routed form of it."""
-    names, skipped = _simulators(on, shots)
+    names, skipped = simulators_named(on, shots)
     if on is None and shots and ours.circuit.dynamic:
         slow = [n for n in names if exporters.simulator(n).setting("SLOW_FEED_FORWARD", False)]
         for name in slow:
@@ -139,7 +139,7 @@ def _judge_theirs(
     ours: Compilation, circuit: object, on: _Names, shots: int | None, seed: int | None
 ) -> Findings:
     """Check somebody else's circuit. If it has two readings, it is enough that one passes."""
-    names = [_quickest()] if on is None else _simulators(on, shots)[0]
+    names = [_quickest()] if on is None else simulators_named(on, shots)[0]
     theirs = [replace(ours, circuit=reading) for reading in readings(ours.circuit, circuit)]
     judged = [judge_simulations(reading, names, shots, seed) for reading in theirs]
     best = max(judged, key=lambda findings: findings.passed)
@@ -199,7 +199,7 @@ def _quickest() -> str:
     return next(filter(exporters.installed, _QUICKEST))
 
 
-def _simulators(on: _Names, shots: int | None) -> tuple[list[str], tuple[str, ...]]:
+def simulators_named(on: _Names, shots: int | None) -> tuple[list[str], tuple[str, ...]]:
     """The simulators to run, and those left out because they are not installed."""
     if on is None:
         known = exporters.names("amplitudes")
