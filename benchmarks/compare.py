@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import qdc
 from benchmarks import peers
 from benchmarks.cases import REAL, SYNTHETIC, case
-from benchmarks.pages import DOCS, apart, publish, timed
+from benchmarks.pages import DOCS, PICTURES, apart, publish, timed
 
 PATIENCE = 150  # seconds for one tool on one case, imports and simulation included
 OURS = {
@@ -162,7 +162,7 @@ def plot() -> None:
     panel.set_yscale("log")
     panel.grid(alpha=0.3)
     figure.legend(loc="outside right center", frameon=False)
-    figure.savefig(DOCS / "cx-against-tolerance.png", dpi=100)
+    figure.savefig(PICTURES / "cx-against-tolerance.png", dpi=100)
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ from qiskit_algorithms import EstimationProblem, IterativeAmplitudeEstimation
 
 import qdc
 from benchmarks.cases import case
-from benchmarks.pages import DOCS, publish
+from benchmarks.pages import PICTURES, publish
 
 ERRORS = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4)
 SEEDS, PEER_SEEDS = 200, 30
@@ -87,7 +87,7 @@ def main() -> None:
     panel.set(xlabel="half-width of the 95% interval", ylabel="calls of the circuit")
     panel.grid(alpha=0.3)
     panel.legend(frameon=False)
-    figure.savefig(DOCS / "calls-against-error.png", dpi=100)
+    figure.savefig(PICTURES / "calls-against-error.png", dpi=100)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from typing import Any
 from qdc.support.display import markdown
 
 DOCS = Path(__file__).parents[1] / "docs"
-PAGE = DOCS / "benchmarks.md"
+PAGE, PICTURES = DOCS / "measurements.md", DOCS / "pictures"
 
 
 def publish(
@@ -30,6 +30,15 @@ def publish(
         text, found = marks.subn(lambda m: m[1] + table + m[2], page.read_text())
         assert found == 1, f"{page} needs one pair of marks named {name}"
         page.write_text(text)
+
+
+def published(name: str) -> list[dict[str, str]]:
+    """The rows of a table that is on the page, each by its header."""
+    (table,) = re.findall(f"<!-- {name} -->\n(.*?)<!-- /{name} -->", PAGE.read_text(), re.DOTALL)
+    header, _, *rows = (
+        [own.strip() for own in line.split("|")[1:-1]] for line in table.splitlines()
+    )
+    return [dict(zip(header, row, strict=True)) for row in rows]
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:

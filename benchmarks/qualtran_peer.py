@@ -148,4 +148,4 @@ if __name__ == "__main__":
             front = qualtran(name)
             best = (next((own for own in front if own[1] <= most), None) for most in WIDTHS)
             rows.append(["", "Qualtran", *map(cell, best), ""])
-    publish("t gates", ["case", "", *(f"≤ {most} qubits" for most in WIDTHS), "s"], rows)
+    publish("t gates", ["case", "tool", *(f"≤ {most} qubits" for most in WIDTHS), "s"], rows)

@@ -1,10 +1,11 @@
-"""Swap one line of a Stone Soup point-mass filter, and compare. Needs the extra `stonesoup`."""
+"""Swap one line of a Stone Soup point-mass filter, and compare. Needs `stonesoup` and `plot`."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy.stats import multivariate_normal
 from stonesoup.functions import grid_creation
 from stonesoup.models.measurement.linear import LinearGaussian
@@ -59,6 +60,14 @@ def main(cycles: int = 10) -> None:
         tv = np.abs(ours.weight - theirs.weight).sum() / (2 * theirs.weight.sum())
         shift = np.abs(ours.state_vector - theirs.state_vector).max()
         print(f"step {step}: weights differ by {tv:.1e} in total variation, grids by {shift:.1e}")
+    figure = Figure((8, 3.2), layout="constrained")
+    panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    for panel, state, title in zip(panels, (theirs, ours), ("Stone Soup", "qdc"), strict=True):
+        dots = panel.scatter(*np.asarray(state.state_vector), c=state.weight, cmap="Blues")
+        panel.set(title=f"prediction {cycles}, by {title}", xlabel="position")
+    panels[0].set(ylabel="speed")
+    figure.colorbar(dots, label="density")
+    figure.savefig("stone_soup.png")
 
 
 if __name__ == "__main__":

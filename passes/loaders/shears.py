@@ -6,7 +6,7 @@ it needs only a few frequencies. There a shift by any multiple of the earlier re
 fraction of a cell, is a block of controlled phases. An inverse QFT then gives the axis's cells.
 
 No array of the grid is needed, for the gates or for the bound on their error. So this loads
-Gaussians far too large to simulate. docs/optimiser.md proves the bound, under "Shears".
+Gaussians far too large to simulate. docs/bound.md proves the bound, under "Shears".
 """
 
 import math
