@@ -26,6 +26,8 @@ plugins:
             show_source: false
             show_bases: false
             inherited_members: true
+            # Some classes get their constructors from a base class, which has no such annotations.
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
             filters: ["!^_"]
 
 validation:

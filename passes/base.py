@@ -41,7 +41,7 @@ class Context:
             its T gates, or a device's gates after routing.
         max_qubits: The most qubits that the final circuit may have, if the user set a limit.
 
-    Example:
+    Examples:
         >>> context = Context(budget=1e-3)
         >>> context.cost(qdc.ir.Circuit(2, (qdc.ir.Gate("cx", (0, 1)),)))
         1
@@ -67,7 +67,7 @@ class Rewrite:
             within the context's budget, and is added to the program's error bound.
         note: A few words for `explain()`.
 
-    Example:
+    Examples:
         >>> def do_nothing(circuit, context):
         ...     return Rewrite(circuit, note="looked, and left it")
         >>> program = qdc.compile([1, 2], [1], passes=[*qdc.passes.pipeline(1), do_nothing])
@@ -102,7 +102,7 @@ def keeps(equivalence: Equivalence) -> Callable[[P], P]:
     Raises:
         InputError: If `equivalence` is no `Equivalence`.
 
-    Example:
+    Examples:
         >>> @keeps(qdc.ir.Equivalence.UNITARY)
         ... def do_nothing(circuit, context):
         ...     return Rewrite(circuit)

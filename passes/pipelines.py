@@ -52,7 +52,7 @@ class Pipeline(list[Pass]):
     Args:
         iterable: The passes, in order.
 
-    Example:
+    Examples:
         >>> passes = qdc.passes.pipeline(2)
         >>> passes == [*passes.model_passes, passes.planner, *passes.gate_passes]
         True
@@ -116,7 +116,7 @@ def pipeline(
     Raises:
         InputError: If there is no such level, adder or objective.
 
-    Example:
+    Examples:
         >>> mine = qdc.compile([1, 2, 3], [1, 2, 1], passes=pipeline(2))
         >>> mine.to("qasm3") == qdc.compile([1, 2, 3], [1, 2, 1]).to("qasm3")
         True

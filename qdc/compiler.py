@@ -66,7 +66,7 @@ class Model:
     Raises:
         InputError: The state or a step is invalid, does not fit the grid, or passes a stated limit.
 
-    Example:
+    Examples:
         >>> steps = [qdc.Advect(offset=1), qdc.Update([0, 1, 3, 0])]
         >>> model = qdc.Model([1, 1, 0, 0], steps, boundary="wrap")
         >>> model.exact().masses.round(3).tolist()
@@ -100,7 +100,7 @@ class Model:
         Raises:
             InputError: A file cannot be read, or does not hold a valid model.
 
-        Example:
+        Examples:
             >>> import pathlib, tempfile
             >>> lines = ['state = "point(1)"', "cells = 4", "[[step]]", "advect = [[2]]"]
             >>> with tempfile.TemporaryDirectory() as folder:
@@ -163,7 +163,7 @@ class Model:
                 fails, the updates accept almost nothing, no circuit fits `max_qubits` or the
                 device, or the model passes a stated limit.
 
-        Example:
+        Examples:
             >>> program = qdc.Model([1, 1], [qdc.Update([1, 3])]).compile(level=1)
             >>> program.run().masses.round(3).tolist()
             [0.25, 0.75]
@@ -191,7 +191,7 @@ class Model:
             InputError: A formula has no mass on the grid, a step's function fails, an update leaves
                 no mass, or the model passes a stated limit.
 
-        Example:
+        Examples:
             >>> result = qdc.Model([1, 1], [qdc.Update([1, 3])]).exact()
             >>> result.masses.round(3).tolist(), round(result.evidence, 3)
             ([0.25, 0.75], 2.0)
@@ -279,7 +279,7 @@ def compile(
         InputError: A density or an option is invalid, the densities do not fit the grid, no circuit
             fits `max_qubits` or the device, or the problem passes a stated limit.
 
-    Example:
+    Examples:
         >>> program = qdc.compile([1, 1], [1, 2, 1], level=1)
         >>> program.run().masses.round(3).tolist()
         [0.125, 0.375, 0.375, 0.125]
@@ -343,7 +343,7 @@ def block(
         InputError: A step or an option is invalid, a step does not fit the registers, no circuit
             fits `max_qubits`, or the steps pass a stated limit.
 
-    Example:
+    Examples:
         >>> gates = qdc.block([qdc.Advect(offset=1), qdc.Update([1, 2, 3, 4])], [2], level=1)
         >>> gates.state_qubits, len(gates.accept_qubits)
         (((0, 1),), 1)
@@ -397,7 +397,7 @@ def diffusion_block(
         InputError: The noise or an option is invalid, no circuit fits `max_qubits`, or the noise
             passes a stated limit.
 
-    Example:
+    Examples:
         >>> qdc.diffusion_block(qdc.table({-1: 0.5, 1: 0.5}), qubits=3, level=1).state_qubits
         ((0, 1, 2),)
     """

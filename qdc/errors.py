@@ -10,7 +10,7 @@ class InputError(ValueError):
 
     It is a `ValueError`. Its message is one line that names the cause and the cure.
 
-    Example:
+    Examples:
         >>> try:
         ...     qdc.compile([0.5, -0.5], [0.25, 0.5, 0.25])
         ... except qdc.InputError as error:
@@ -38,7 +38,7 @@ class MissingExtraError(InputError, ImportError):
 class QdcWarning(UserWarning):
     """A warning that the result is what was asked for, but probably not what was meant.
 
-    Example:
+    Examples:
         >>> import warnings
         >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
         >>> with warnings.catch_warnings(record=True, action="always") as caught:

@@ -83,7 +83,7 @@ def track(
         InputError: The sizes do not agree, an option is invalid, or the model rules a detection
             out. If any cycles were done, the error's attribute `track` has them as a `qdc.Track`.
 
-    Example:
+    Examples:
         >>> from datetime import datetime
         >>> from stonesoup.models.measurement.linear import LinearGaussian
         >>> from stonesoup.models.transition.linear import RandomWalk
@@ -145,7 +145,7 @@ class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
         shots: How many shots each step takes. None gives exact probabilities.
         seed: Makes the shots repeatable.
 
-    Example:
+    Examples:
         >>> from stonesoup.models.transition.linear import RandomWalk
         >>> from qdc.stonesoup import QuantumPointMassPredictor
         >>> QuantumPointMassPredictor(RandomWalk(0.3), tolerance=1e-3).tolerance
@@ -195,7 +195,7 @@ class QuantumPointMassPredictor(PointMassPredictor):  # type: ignore[misc]
             InputError: If an entry of `Npa` is even, the transition model is not linear, there is a
                 control input but no control model, or one of the predictor's properties is invalid.
 
-        Example:
+        Examples:
             >>> from datetime import datetime
             >>> from stonesoup.models.transition.linear import RandomWalk
             >>> from qdc.stonesoup import QuantumPointMassPredictor

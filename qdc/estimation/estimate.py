@@ -66,7 +66,7 @@ class Answer(Displayed):
         calls: The runs of the circuit or of its inverse, over all shots.
         sampling_calls: About how many runs plain sampling needs for the same interval.
 
-    Example:
+    Examples:
         >>> program = qdc.compile([1, 1], [1, 2, 1], level=0)
         >>> answer = program.estimate(qdc.Mean(), error=0.01, seed=0)
         >>> low, high = answer.interval
@@ -86,7 +86,7 @@ class Answer(Displayed):
         Returns:
             A new dictionary with each attribute, the "kind" of report and its "format" number.
 
-        Example:
+        Examples:
             >>> answer = qdc.compile([0, 0, 1], [1], level=0).estimate(qdc.Mean(), 0.1, seed=0)
             >>> list(answer.report())
             ['kind', 'format', 'value', 'interval', 'confidence', 'calls', 'sampling_calls']

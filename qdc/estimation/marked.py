@@ -54,7 +54,7 @@ class Marked:
             crop it, this marks the shots that count but are not marked here. Estimate its chance q
             too, and use p / (p + q) in place of p.
 
-    Example:
+    Examples:
         >>> marked = qdc.compile([1, 2, 1], [1], level=0).marked(qdc.Inside([(1, 1)]))
         >>> marked.offset, marked.scale, marked.complement
         (0.0, 1.0, None)
@@ -79,7 +79,7 @@ class Marked:
             InputError: There is no such target.
             MissingExtraError: The target's SDK is not installed.
 
-        Example:
+        Examples:
             >>> marked = qdc.compile([1, 2, 1], [1], level=0).marked(qdc.Mean())
             >>> f"The marked qubit is {marked.qubit}." in marked.to("qasm3")
             True
@@ -103,7 +103,7 @@ class Marked:
             InputError: There is no such target.
             MissingExtraError: The target's SDK is not installed.
 
-        Example:
+        Examples:
             >>> marked = qdc.compile([1, 2, 1], [1], level=0).marked(qdc.Mean())
             >>> "The Grover operator." in marked.grover("qasm3")
             True

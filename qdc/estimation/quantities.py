@@ -22,7 +22,7 @@ class Mean:
     Args:
         axis: The axis's name, or its number from 0.
 
-    Example:
+    Examples:
         >>> program = qdc.compile([1, 1], [1], level=0)
         >>> round(program.estimate(qdc.Mean(0), error=0.01, seed=0).value, 1)
         0.5
@@ -41,7 +41,7 @@ class Variance:
     Args:
         axis: The axis's name, or its number from 0.
 
-    Example:
+    Examples:
         >>> program = qdc.compile([1, 0, 1], [1], level=0)
         >>> round(program.estimate(qdc.Variance("x0"), error=0.01, seed=0).value, 1)
         1.0
@@ -61,7 +61,7 @@ class Inside:
             an end leaves that side open, and None for a range takes in the whole axis. A range
             does not go on round an axis that wraps.
 
-    Example:
+    Examples:
         >>> program = qdc.compile([1, 1, 1, 1], [1], level=0)
         >>> round(program.estimate(qdc.Inside([(2, None)]), error=0.01, seed=0).value, 1)
         0.5

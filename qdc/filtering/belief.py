@@ -23,7 +23,7 @@ class Belief:
         masses: The probability of each cell, with one axis for each of the state's. They sum to 1.
         error_bound: The total variation that circuits may have added, against exact diffusions.
 
-    Example:
+    Examples:
         >>> from qdc.filtering import Belief
         >>> belief = Belief(np.array([10.0]), np.array([[2.0]]), np.array([0.25, 0.5, 0.25]))
         >>> belief.points.tolist(), belief.mean.tolist(), belief.cov.tolist()

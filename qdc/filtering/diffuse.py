@@ -84,7 +84,7 @@ def diffuse(
         InputError: If a density or a keyword is invalid.
         LimitError: If the circuit is too large to build or to simulate.
 
-    Example:
+    Examples:
         >>> from qdc import diffuse
         >>> diffuse([0, 4, 0], [1, 2, 1], boundary="same").round(6).tolist()
         [4.0, 8.0, 4.0]

@@ -35,7 +35,7 @@ def fft_diffusion(masses: Array, kernel: Array) -> Array:
     Raises:
         ValueError: If the two arrays differ in their number of axes.
 
-    Example:
+    Examples:
         >>> from qdc.filtering import fft_diffusion
         >>> fft_diffusion(np.array([0, 1, 0]), np.array([0.25, 0.5, 0.25])).round(6).tolist()
         [0.25, 0.5, 0.25]
@@ -103,7 +103,7 @@ def circuit_diffusion(
     Raises:
         InputError: From that function, and not from this one, if a keyword's value is invalid.
 
-    Example:
+    Examples:
         >>> from qdc.filtering import circuit_diffusion
         >>> diffusion = circuit_diffusion(level=1)
         >>> diffusion(np.array([0, 1, 0]), np.array([0.25, 0.5, 0.25])).round(6).tolist()

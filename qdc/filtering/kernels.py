@@ -100,7 +100,7 @@ def gaussian_kernel(cov: ArrayLike, basis: ArrayLike) -> Array:
         InputError: If `basis` is not invertible, or `cov` is not a covariance of its size.
         LimitError: If the kernel would have too many cells.
 
-    Example:
+    Examples:
         >>> from qdc.filtering import gaussian_kernel
         >>> kernel = gaussian_kernel(cov=[[4.0]], basis=[[2.0]])  # one cell wide
         >>> kernel.shape, int(kernel.argmax())

@@ -59,7 +59,7 @@ class PointMassFilter:
         InputError: If an axis has fewer than 3 cells, or `sigmas` is not positive.
         LimitError: If the grid has too many cells.
 
-    Example:
+    Examples:
         >>> from qdc.filtering import PointMassFilter, fft_diffusion
         >>> tracker = PointMassFilter([31], fft_diffusion)
         >>> belief = tracker.prior(mean=[0], cov=[[4]])
@@ -91,7 +91,7 @@ class PointMassFilter:
         Raises:
             InputError: If the sizes do not match the filter's, or `cov` is not positive definite.
 
-        Example:
+        Examples:
             >>> from qdc.filtering import PointMassFilter, fft_diffusion
             >>> tracker = PointMassFilter([31], fft_diffusion)
             >>> tracker.prior(mean=[2], cov=[[1]]).points[[0, -1]].round(6).tolist()
@@ -121,7 +121,7 @@ class PointMassFilter:
         Raises:
             InputError: If the likelihood is NaN, or is zero on every cell that has mass.
 
-        Example:
+        Examples:
             >>> from qdc.filtering import PointMassFilter, fft_diffusion
             >>> tracker = PointMassFilter([31], fft_diffusion)
             >>> belief = tracker.prior(mean=[0], cov=[[1]])
@@ -176,7 +176,7 @@ class PointMassFilter:
             InputError: If `f` gives the wrong shape or values that are not finite, if the noise is
                 invalid, or if the prediction has no spread in some direction.
 
-        Example:
+        Examples:
             >>> from qdc.filtering import PointMassFilter, fft_diffusion
             >>> tracker = PointMassFilter([31], fft_diffusion)
             >>> belief = tracker.prior(mean=[1], cov=[[1]])

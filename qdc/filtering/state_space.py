@@ -44,7 +44,7 @@ class StateSpace:
     Raises:
         InputError: An argument is invalid, or the sizes do not agree.
 
-    Example:
+    Examples:
         >>> system = qdc.StateSpace(
         ...     prior=qdc.normal([0, 1], [3, 1]),
         ...     motion=[[1, 0.5], [0, 1]], noise=qdc.normal([0, 0], [0.1, 0.2]),
@@ -85,7 +85,7 @@ class StateSpace:
         Raises:
             InputError: A file cannot be read, or does not hold a valid system.
 
-        Example:
+        Examples:
             >>> import pathlib, tempfile
             >>> lines = ['prior = "normal(0, 3)"', "motion = 1", 'noise = "normal(0, 4)"']
             >>> lines += ["sensor = 1", 'sensor_noise = "normal(0, 5)"', "cells = 32"]
@@ -160,7 +160,7 @@ class StateSpace:
             InputError: An option or a row is invalid, the model rules a measurement out, a function
                 fails, or a cycle passes a stated limit. The message names the row.
 
-        Example:
+        Examples:
             >>> prior, noise, error = qdc.normal(0, 3), qdc.normal(0, 4), qdc.normal(0, 5)
             >>> system = qdc.StateSpace(prior, 1, noise, 1, error, cells=16)
             >>> system.filter([10], level=1).mean.round(1).tolist()
@@ -185,7 +185,7 @@ class StateSpace:
         Raises:
             InputError: As for `filter`.
 
-        Example:
+        Examples:
             >>> prior, noise, error = qdc.normal(0, 3), qdc.normal(0, 4), qdc.normal(0, 5)
             >>> system = qdc.StateSpace(prior, 1, noise, 1, error, cells=16)
             >>> system.exact([10]).sd.round(1).tolist()
@@ -210,7 +210,7 @@ class StateSpace:
         Raises:
             InputError: As for `filter`, or the run has more steps than one model may.
 
-        Example:
+        Examples:
             >>> prior, noise, error = qdc.normal(0, 3), qdc.normal(0, 4), qdc.normal(0, 5)
             >>> system = qdc.StateSpace(prior, 1, noise, 1, error, cells=16)
             >>> system.model([10, 16]).exact().track.mean.round(1).tolist()

@@ -61,7 +61,7 @@ def read(file: str | PathLike[str], *, layout: str | None = None) -> Located:
             unknown.
         LimitError: If the file or its array is too large.
 
-    Example:
+    Examples:
         >>> import pathlib, tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     file = pathlib.Path(folder, "prior.csv")

@@ -51,7 +51,7 @@ class Readout:
         offset: The cell for which all those bits are 0.
         period: If the axis is a ring, its number of cells, modulo which the cell is taken. Else 0.
 
-    Example:
+    Examples:
         >>> print(qdc.ir.Readout((0, 1), offset=3, period=5))
         (3 + 1*c[0] + 2*c[1]) mod 5
     """
@@ -105,7 +105,7 @@ class Circuit:
         source: Set by the compiler: the model that it came from, so that a pass can plan it anew.
         names: Set by the compiler: the names of its axes and steps, which exports show.
 
-    Example:
+    Examples:
         >>> from qdc.ir import Circuit, Gate, Measure, Readout
         >>> ops = (Gate("h", (0,)), Gate("cx", (0, 1)), Measure(1, 0))
         >>> circuit = Circuit(2, ops, (Readout((0,)),))
@@ -138,7 +138,7 @@ class Circuit:
         Returns:
             A circuit with those, and with this one's width, readout, contract and phase.
 
-        Example:
+        Examples:
             >>> qdc.ir.Circuit(2, ()).with_ops([qdc.ir.Gate("cz", (0, 1))]).cx
             1
         """
@@ -197,7 +197,7 @@ class Circuit:
         Raises:
             InputError: If the iterator reaches a high operation, such as `Add`.
 
-        Example:
+        Examples:
             >>> chain = qdc.ir.Multiplexor(1, np.array([0]), np.array([0.5, 0.0]))
             >>> [gate.name for gate in qdc.ir.Circuit(2, (chain,)).flat()]
             ['ry', 'cx']
@@ -213,7 +213,7 @@ class Circuit:
         Returns:
             A static circuit whose classical bits have the same distribution. It may be wider.
 
-        Example:
+        Examples:
             >>> from qdc.ir import Circuit, Gate, Measure
             >>> dynamic = Circuit(2, (Measure(0, 0), Gate("x", (1,), condition=0)))
             >>> print(dynamic.deferred())
@@ -251,7 +251,7 @@ class Circuit:
         Raises:
             InputError: If the circuit has a measurement or a high operation.
 
-        Example:
+        Examples:
             >>> from qdc.ir import Circuit, Gate
             >>> undo = Circuit(1, (Gate("s", (0,)), Gate("ry", (0,), (0.5,)))).adjoint()
             >>> [(gate.name, gate.angles) for gate in undo.ops]
@@ -279,7 +279,7 @@ class Circuit:
             InputError: At the first rule that is broken, which the message names.
             LimitError: If the circuit has no qubits, or more than qdc allows.
 
-        Example:
+        Examples:
             >>> qdc.ir.Circuit(1, (qdc.ir.Measure(0, 1),)).validate()
             Traceback (most recent call last):
             qdc.errors.InputError: classical bits must count from 0, not [1]

@@ -21,7 +21,7 @@ class Equivalence(IntEnum):
         CHANNEL: The outputs' quantum state, for every state of the inputs.
         UNITARY: The whole matrix, with its global phase.
 
-    Example:
+    Examples:
         >>> qdc.ir.Equivalence.UNITARY > qdc.ir.Equivalence.DISTRIBUTION
         True
     """
@@ -51,7 +51,7 @@ class Contract:
         acceptance: The chance that a shot counts, where the circuit has no inputs.
         log_scale: What to add to the acceptance's logarithm to get that of the evidence.
 
-    Example:
+    Examples:
         >>> from qdc.ir import Contract, Equivalence
         >>> in_place = Contract(Equivalence.CHANNEL, inputs=((0, 1),), outputs=((0, 1),))
         >>> in_place.on({0: 4, 1: 5}).outputs

@@ -30,7 +30,7 @@ class Dense:
         axes: The grid's axes that it covers, in ascending order.
         masses: An array that sums to 1, with a dimension for each of those. It is made read-only.
 
-    Example:
+    Examples:
         >>> qdc.ir.Dense((0, 2), np.full((4, 2), 1 / 8)).shape
         (4, 2)
     """
@@ -67,7 +67,7 @@ class Gaussian:
         mean: An array of the mean along each axis, in cells from the box's first.
         cov: The covariance matrix, in cells squared. It must be positive definite.
 
-    Example:
+    Examples:
         >>> bell = qdc.ir.Gaussian((0,), (3,), mean=np.array([1.0]), cov=np.array([[1.0]]))
         >>> bell.dense().round(3).tolist()
         [0.274, 0.452, 0.274]
@@ -163,7 +163,7 @@ class Density:
     Args:
         factors: `Dense` and `Gaussian` factors. Each axis, from 0 on, belongs to exactly one.
 
-    Example:
+    Examples:
         >>> from qdc.ir import Dense, Density
         >>> density = Density((Dense((0,), np.full(4, 0.25)), Dense((1,), np.array([0.1, 0.9]))))
         >>> print(density, density.shape)
@@ -182,7 +182,7 @@ class Density:
         Returns:
             The density whose only factor is `Dense`, with those masses.
 
-        Example:
+        Examples:
             >>> print(qdc.ir.Density.of(np.full((2, 3), 1 / 6)))
             dense(2x3)
         """

@@ -79,7 +79,7 @@ class Gate(_Labelled):
         condition: If given, it acts only if this classical bit is 1. Only "p" and "x" take one.
         role: What it is counted under: "state", "noise", "adder", "move" or "update".
 
-    Example:
+    Examples:
         >>> gate = qdc.ir.Gate("cp", (0, 1), (np.pi / 2,))
         >>> gate.cx, gate.kind.diagonal, gate.on({0: 5, 1: 3}).qubits
         (2, True, (5, 3))
@@ -144,7 +144,7 @@ class Multiplexor(_Labelled):
             0 but for rounding gives no gate.
         role: What it is counted under, as for `Gate`.
 
-    Example:
+    Examples:
         >>> chain = qdc.ir.Multiplexor(2, np.array([0, 1, 0]), np.array([0.1, 0.2, 0.0, 0.4]))
         >>> chain.qubits, chain.cx, chain.on([3, 4, 5]).target
         ((0, 1, 2), 3, 5)
@@ -236,7 +236,7 @@ class Measure(_OnOneQubit):
         bit: The classical bit that takes the outcome. A circuit writes each bit only once.
         role: What it is counted under, as for `Gate`.
 
-    Example:
+    Examples:
         >>> measure = qdc.ir.Measure(2, bit=0).on({2: 7})
         >>> measure.qubits, measure.bit, measure.cx
         ((7,), 0, 0)
@@ -253,7 +253,7 @@ class Reset(_OnOneQubit):
         qubit: The qubit, which is fresh afterwards.
         role: What it is counted under, as for `Gate`.
 
-    Example:
+    Examples:
         >>> qdc.ir.Circuit(1, (qdc.ir.Gate("h", (0,)), qdc.ir.Reset(0))).dynamic
         True
     """
@@ -270,7 +270,7 @@ class Coin(_Labelled):
             of the controls. That may be large, so it is called only to build gates or to simulate.
         role: What it is counted under, as for `Gate`.
 
-    Example:
+    Examples:
         >>> coin = qdc.ir.Coin(2, (0, 1), lambda: np.array([0.0, 0.25, 0.5, 1.0]))
         >>> coin.qubits, coin.cx, coin.on([4, 5, 6]).target
         ((0, 1, 2), 3, 6)
@@ -312,7 +312,7 @@ class Prepare(_Labelled):
             enough to count that axis's cells.
         role: What it is counted under, as for `Gate`.
 
-    Example:
+    Examples:
         >>> load = qdc.ir.Prepare(qdc.ir.Density.of(np.full((4, 2), 1 / 8)), ((0, 1), (2,)))
         >>> load.qubits, load.cx, load.on([3, 4, 5]).registers
         ((0, 1, 2), 4, ((3, 4), (5,)))
@@ -379,7 +379,7 @@ class QFT(_FourierTransform):
         qubits: The register, lowest bit first.
         role: What it is counted under, as for `Gate`.
 
-    Example:
+    Examples:
         >>> transform = qdc.ir.QFT((0, 1, 2))
         >>> transform.cx, transform.on([3, 4, 5]).qubits
         (6, (3, 4, 5))
@@ -393,7 +393,7 @@ class IQFT(_FourierTransform):
         qubits: The register, in the order that `QFT` had it.
         role: What it is counted under, as for `Gate`.
 
-    Example:
+    Examples:
         >>> qdc.ir.Circuit(3, (qdc.ir.QFT((0, 1, 2)), qdc.ir.IQFT((0, 1, 2)))).cx
         12
     """
@@ -441,7 +441,7 @@ class Add(_Sum):
         constant: A whole number that is always added.
         role: What it is counted under, as for `Gate`.
 
-    Example:
+    Examples:
         >>> add = qdc.ir.Add(source=(0, 1), weights=(1, 2), target=(2, 3))
         >>> add.qubits, add.cx, add.on([3, 2, 1, 0]).target
         ((0, 1, 2, 3), 10, (1, 0))
@@ -463,7 +463,7 @@ class PhaseAdd(_Sum):
         constant: A whole number that is always added.
         role: What it is counted under, as for `Gate`.
 
-    Example:
+    Examples:
         >>> from qdc.ir import IQFT, QFT, Add, Circuit, PhaseAdd
         >>> source, target = (0, 1), (2, 3)
         >>> draper = Circuit(4, (QFT(target), PhaseAdd(source, (1, 2), target), IQFT(target)))

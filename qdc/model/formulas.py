@@ -29,7 +29,7 @@ class Formula:
     sum of formulas is their mixture. The weights need not sum to 1, and their scale matters only to
     the evidence of a likelihood.
 
-    Example:
+    Examples:
         >>> mixture = 0.75 * qdc.point(0) + 0.25 * qdc.uniform(1, 2)
         >>> qdc.Model(mixture, [], cells=3).exact().masses.tolist()
         [0.75, 0.125, 0.125]
@@ -177,7 +177,7 @@ def normal(
         InputError: Both or neither of `sd` and `cov` are given, a number is not finite, the sizes
             do not match, `sd` is negative or all 0, or `cov` is 0 or no covariance.
 
-    Example:
+    Examples:
         >>> state = qdc.normal([14, 17], cov=[[4, 1], [1, 2]])
         >>> qdc.Model(state, [], cells=32).exact().cov.round(3).tolist()
         [[4.0, 1.0], [1.0, 2.0]]
@@ -232,7 +232,7 @@ def point(position: ArrayLike, *more: float) -> Formula:
     Raises:
         InputError: A coordinate is not a finite number.
 
-    Example:
+    Examples:
         >>> qdc.Model(qdc.point(2), [], cells=4).exact().masses.tolist()
         [0.0, 0.0, 1.0, 0.0]
     """
@@ -253,7 +253,7 @@ def uniform(low: ArrayLike, high: ArrayLike) -> Formula:
     Raises:
         InputError: An end is not finite, the two differ in their axes, or `low` is above `high`.
 
-    Example:
+    Examples:
         >>> qdc.Model(qdc.uniform(1, 2), [], cells=4).exact().masses.tolist()
         [0.0, 0.5, 0.5, 0.0]
     """
@@ -278,7 +278,7 @@ def table(masses: Mapping[Any, float]) -> Formula:
         InputError: `masses` is no mapping, a mass is negative or not finite, all are 0, or the
             positions differ in their axes.
 
-    Example:
+    Examples:
         >>> qdc.Model(qdc.table({0: 1, 2: 3}), [], cells=3).exact().masses.tolist()
         [0.25, 0.0, 0.75]
     """

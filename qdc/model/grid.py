@@ -35,7 +35,7 @@ class Grid:
         LimitError: There are more than 12 axes, a spacing is below 1e-100, or a number reaches
             1e100.
 
-    Example:
+    Examples:
         >>> qdc.Grid([4, 2], origin=[10, -1], spacing=0.5, names=["x", "v"])
         Grid(cells=(4, 2), origin=(10.0, -1.0), spacing=(0.5, 0.5), names=('x', 'v'))
     """
@@ -83,7 +83,7 @@ class Grid:
         Raises:
             IndexError: The grid has no such axis.
 
-        Example:
+        Examples:
             >>> qdc.Grid(3, origin=10, spacing=0.5).coordinates(0).tolist()
             [10.0, 10.5, 11.0]
         """

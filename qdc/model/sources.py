@@ -78,7 +78,7 @@ def density(distribution: object) -> Formula:
     Raises:
         InputError: It is none of those, or its parameters are missing or invalid.
 
-    Example:
+    Examples:
         >>> from scipy import stats
         >>> mixture = 0.5 * qdc.density(stats.binom(2, 0.5)) + 0.5 * qdc.point(3)
         >>> qdc.Model(mixture, [], cells=4).exact().masses.round(3).tolist()

@@ -28,7 +28,7 @@ def load(file: str | PathLike[str]) -> Program | Block:
     Raises:
         InputError: If the file cannot be read, is not a saved program, or has a newer format.
 
-    Example:
+    Examples:
         >>> import tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     qdc.diffusion_block([0.25, 0.5, 0.25], qubits=2, level=0).save(f"{folder}/b.json")

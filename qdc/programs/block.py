@@ -20,7 +20,7 @@ class Block(Compiled):
         circuit: The gates, as a `qdc.ir.Circuit`.
         error_bound: A bound on the total variation from the exact steps, for every input state.
 
-    Example:
+    Examples:
         >>> block = qdc.diffusion_block([0.25, 0.5, 0.25], qubits=2, level=0)
         >>> block.state_qubits, block.noise_qubits
         (((0, 1),), (2, 3))
@@ -32,7 +32,7 @@ class Block(Compiled):
     def state_qubits(self) -> tuple[tuple[int, ...], ...]:
         """The qubits that hold the input state: a tuple for each axis, lowest bit first.
 
-        Example:
+        Examples:
             >>> qdc.diffusion_block(qdc.point([1, 0]), qubits=[2, 3], level=0).state_qubits
             ((0, 1), (2, 3, 4))
         """
@@ -44,7 +44,7 @@ class Block(Compiled):
 
         They can differ from `state_qubits`: a map that is not one to one needs a new register.
 
-        Example:
+        Examples:
             >>> qdc.diffusion_block([0.25, 0.5, 0.25], qubits=2, level=0).output_qubits
             ((0, 1),)
         """
@@ -54,7 +54,7 @@ class Block(Compiled):
     def accept_qubits(self) -> tuple[int, ...]:
         """The updates' flags. Measure them too, and count a shot only if every one reads 1.
 
-        Example:
+        Examples:
             >>> block = qdc.block([qdc.Update([1, 0.5, 0.5, 0])], qubits=2, level=0)
             >>> block.accept_qubits
             (2,)
@@ -68,7 +68,7 @@ class Block(Compiled):
         Afterwards they are entangled with the state. Leave alone those that are in neither
         `output_qubits` nor `accept_qubits`.
 
-        Example:
+        Examples:
             >>> qdc.diffusion_block([0.25, 0.5, 0.25], qubits=2, level=0).noise_qubits
             (2, 3)
         """
@@ -81,7 +81,7 @@ class Block(Compiled):
         It is 1, unless `updates="lookahead"` has saved shots that the updates would reject. The
         report has its logarithm as `log_scale`, which never overflows.
 
-        Example:
+        Examples:
             >>> steps = [qdc.Update([1, 0.5]), qdc.Update([0.5, 1])]
             >>> round(qdc.block(steps, 1, updates="lookahead").scale, 9)
             2.0
@@ -103,7 +103,7 @@ class Block(Compiled):
         Raises:
             InputError: If the target is unknown, is not installed, or cannot hold the circuit.
 
-        Example:
+        Examples:
             >>> block = qdc.diffusion_block([0.25, 0.5, 0.25], qubits=2, level=0)
             >>> "OPENQASM 3" in block.to("qasm3")
             True
@@ -117,7 +117,7 @@ class Block(Compiled):
             A dictionary with `total_qubits`, `cx`, `depth`, `error_bound`, the compiler's options,
             what each pass and each step cost, and the four lists of qubits.
 
-        Example:
+        Examples:
             >>> figures = qdc.diffusion_block([0.25, 0.5, 0.25], qubits=2, level=0).report()
             >>> figures["total_qubits"], figures["state_qubits"]
             (4, [[0, 1]])

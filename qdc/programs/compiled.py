@@ -38,7 +38,7 @@ class Compiled(Displayed):
         Raises:
             InputError: If the file cannot be written, or would be too large to open again.
 
-        Example:
+        Examples:
             >>> import tempfile
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
             >>> with tempfile.TemporaryDirectory() as folder:
@@ -55,7 +55,7 @@ class Compiled(Displayed):
             Two tables as text. The first has the qubits, CX and error after each pass. The second
             is the ledger: the terms that add up to `error_bound`.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
             >>> program.explain().split()[:3]
             ['pass', 'qubits', 'CX']
@@ -76,7 +76,7 @@ class Compiled(Displayed):
             InputError: If the file has another ending or cannot be written, or if an image is
                 asked for and Matplotlib is not installed.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
             >>> program.draw().splitlines()[2].split()[:3]
             ['1', 'diffuse', '#']

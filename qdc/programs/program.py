@@ -39,7 +39,7 @@ class Program(Compiled):
         error_bound: A bound on the total variation between the accepted shots' distribution and
             the exact result, before the boundary `same` crops either.
 
-    Example:
+    Examples:
         >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], boundary="wrap", level=0)
         >>> program.circuit.width, program.error_bound < 1e-9
         (4, True)
@@ -64,7 +64,7 @@ class Program(Compiled):
             InputError: If the target is unknown, is not installed, or cannot hold the circuit, or
                 if `routed` is asked for without a device or together with `structured`.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
             >>> "OPENQASM 3" in program.to("qasm3")
             True
@@ -92,7 +92,7 @@ class Program(Compiled):
             InputError: If the target is unknown or cannot hold the circuit, or if `routed` is
                 asked for without a device or together with `structured`.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
             >>> "QuantumCircuit" in program.text("qiskit")
             True
@@ -108,7 +108,7 @@ class Program(Compiled):
             cell. `mean_error` is in standard deviations, and `variance_error` is a share of the
             variance. Those two come from a simulation, and are None if that would be too wide.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], boundary="wrap", level=0)
             >>> figures = program.report()
             >>> figures["total_qubits"], figures["axes"][0]["bits"]
@@ -152,7 +152,7 @@ class Program(Compiled):
             InputError: If the simulator is unknown or not installed, if the circuit is too wide to
                 simulate, or if the updates accept none of the shots.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], boundary="wrap", level=0)
             >>> program.run().masses.round(6).tolist()
             [0.25, 0.5, 0.25, 0.0]
@@ -205,7 +205,7 @@ class Program(Compiled):
             InputError: If the source is unknown, if an outcome does not have this program's bits,
                 if whole counts do not add up to `shots`, or if the updates accept no shot.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], boundary="wrap", level=0)
             >>> program.decode({"00": 20, "01": 50, "10": 30}, "qiskit").masses.tolist()
             [0.2, 0.5, 0.3, 0.0]
@@ -242,7 +242,7 @@ class Program(Compiled):
             InputError: If the circuit is dynamic, and so has no inverse; if the program's own
                 error leaves no room for `error`; or if the simulation would be too large.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
             >>> low, high = program.estimate(qdc.Mean(), 0.1, seed=0).interval
             >>> bool(low <= 1 <= high)
@@ -267,7 +267,7 @@ class Program(Compiled):
         Raises:
             InputError: If the quantity does not fit the grid's axes, or the circuit is dynamic.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
             >>> "OPENQASM 3" in program.marked(qdc.Mean()).grover("qasm3")
             True
@@ -299,7 +299,7 @@ class Program(Compiled):
             InputError: If the extra `resources` is not installed, if only one of `quantity` and
                 `error` is given, or if `estimate` would refuse those.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([1, 2, 1], [1, 1, 1], tolerance=1e-3, minimise="t")
             >>> needs = program.resources()
             >>> needs["t"] == program.report()["t"], needs["seconds"] < 1
@@ -330,7 +330,7 @@ class Program(Compiled):
         Raises:
             InputError: If `error` is not a number in that range.
 
-        Example:
+        Examples:
             >>> qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0).shots_needed(0.01)
             2970
         """

@@ -68,7 +68,7 @@ class Result(Displayed):
         shots: How many shots were run, with the rejected ones. It is None for exact probabilities.
         classical: Whether it came from the classical reference, so that no circuit ran.
 
-    Example:
+    Examples:
         >>> result = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0).run()
         >>> result.source, result.shots, result.classical
         ('numpy', None, False)
@@ -90,7 +90,7 @@ class Result(Displayed):
     def accepted(self) -> float:
         """The share of the shots that every update accepted. The density is of those shots alone.
 
-        Example:
+        Examples:
             >>> round(qdc.Model([0.5, 0.5], [qdc.Update([0.4, 0.2])]).exact().accepted, 6)
             0.75
         """
@@ -100,7 +100,7 @@ class Result(Displayed):
     def log_evidence(self) -> float:
         """The natural logarithm of `evidence`. Unlike that, it never underflows.
 
-        Example:
+        Examples:
             >>> round(qdc.Model([0.5, 0.5], [qdc.Update([0.4, 0.2])]).exact().log_evidence, 3)
             -1.204
         """
@@ -113,7 +113,7 @@ class Result(Displayed):
 
         It is 1 without updates. If a float cannot hold it, a `QdcWarning` points to `log_evidence`.
 
-        Example:
+        Examples:
             >>> round(qdc.Model([0.5, 0.5], [qdc.Update([0.4, 0.2])]).exact().evidence, 6)
             0.3
         """
@@ -127,7 +127,7 @@ class Result(Displayed):
     def grid(self) -> Grid:
         """The grid of `masses`: the state's, or under the boundary `full` one that holds every sum.
 
-        Example:
+        Examples:
             >>> result = qdc.compile([1, 1, 1, 1], [0.25, 0.5, 0.25], level=0).run()
             >>> result.grid.coordinates(0).tolist()
             [-1.0, 0.0, 1.0, 2.0, 3.0, 4.0]
@@ -141,7 +141,7 @@ class Result(Displayed):
         Raises:
             InputError: If the grid is too large for an array. `marginal` may still work.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], boundary="wrap", level=0)
             >>> program.run().masses.round(6).tolist()
             [0.25, 0.5, 0.25, 0.0]
@@ -161,7 +161,7 @@ class Result(Displayed):
             InputError: If no axis is given, if one is unknown or repeated, or if the array would
                 be too large.
 
-        Example:
+        Examples:
             >>> model = qdc.Model([[0.1, 0.2], [0.3, 0.4]], [qdc.Diffuse(qdc.point([0, 0]))])
             >>> model.exact().marginal(1).round(6).tolist()
             [0.4, 0.6]
@@ -176,7 +176,7 @@ class Result(Displayed):
     def mean(self) -> Array:
         """The mean of the mass on `grid`, with an entry for each axis, in the grid's units.
 
-        Example:
+        Examples:
             >>> grid = qdc.Grid(4, origin=100, spacing=10)
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], grid=grid, level=0)
             >>> program.run().mean.round(6).tolist()
@@ -188,7 +188,7 @@ class Result(Displayed):
     def cov(self) -> Array:
         """The covariance matrix of the mass on `grid`, in the grid's units.
 
-        Example:
+        Examples:
             >>> qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0).run().cov.round(6).tolist()
             [[0.5]]
         """
@@ -198,7 +198,7 @@ class Result(Displayed):
     def mode(self) -> Array:
         """The position of the likeliest cell of `grid`, with an entry for each axis.
 
-        Example:
+        Examples:
             >>> qdc.Model([2, 0, 1, 1], [], grid=qdc.Grid(4, origin=10)).exact().mode.tolist()
             [10.0]
         """
@@ -210,7 +210,7 @@ class Result(Displayed):
     def circular_mean(self) -> Array:
         """As `mean`, but along an axis that wraps it is the direction of the mass on that ring.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 0, 0, 1], [0.25, 0.5, 0.25], boundary="wrap", level=0)
             >>> program.run().circular_mean.round(6).tolist(), program.run().mean.round(6).tolist()
             ([3.0], [2.0])
@@ -222,7 +222,7 @@ class Result(Displayed):
     def circular_cov(self) -> Array:
         """As `cov`, but on an axis that wraps, distances go the shorter way from `circular_mean`.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 0, 0, 1], [0.25, 0.5, 0.25], boundary="wrap", level=0)
             >>> program.run().circular_cov.round(6).tolist(), program.run().cov.round(6).tolist()
             ([[0.5]], [[1.5]])
@@ -237,7 +237,7 @@ class Result(Displayed):
         Raises:
             InputError: The model has no record.
 
-        Example:
+        Examples:
             >>> steps = [qdc.Record(), qdc.Diffuse([0, 1, 1]), qdc.Update([0, 0, 1]), qdc.Record()]
             >>> qdc.Model([1, 1, 0], steps).compile().run().track.mean.round(6).tolist()
             [[1.0], [2.0]]
@@ -263,7 +263,7 @@ class Result(Displayed):
         Raises:
             InputError: The model has no record, or the result is exact and so has no shots.
 
-        Example:
+        Examples:
             >>> steps = [qdc.Record(), qdc.Advect(offset=2), qdc.Record()]
             >>> paths = qdc.Model([1, 1], steps).compile().run(shots=500, seed=1).paths
             >>> paths.shape, set((paths[:, 1] - paths[:, 0]).ravel().tolist())
@@ -293,7 +293,7 @@ class Result(Displayed):
         Raises:
             InputError: If pandas is not installed, or the grid is too large for an array.
 
-        Example:
+        Examples:
             >>> result = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0).run()
             >>> float(result.to_pandas().idxmax())
             1.0
@@ -309,7 +309,7 @@ class Result(Displayed):
         Raises:
             InputError: If xarray is not installed, or the grid is too large for an array.
 
-        Example:
+        Examples:
             >>> grid = qdc.Grid(4, names=["range"])
             >>> result = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], grid=grid, level=0).run()
             >>> result.to_xarray().dims
@@ -321,7 +321,7 @@ class Result(Displayed):
     def lost_mass(self) -> float:
         """The probability that fell outside `grid`, as it does under the boundary `same`.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([1, 0, 0, 0], [0.25, 0.5, 0.25], boundary="same", level=0)
             >>> round(program.run().lost_mass, 6)
             0.25
@@ -337,7 +337,7 @@ class Result(Displayed):
         Raises:
             InputError: If the exact result is too large to compute.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], boundary="wrap", level=0)
             >>> round(program.decode({"00": 3, "01": 7}, "qiskit").unsampled_mass, 6)
             0.25

@@ -62,7 +62,7 @@ class Track(Displayed):
     Attributes:
         names: The names of the state's axes.
 
-    Example:
+    Examples:
         >>> unit = qdc.normal(0, 1)
         >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
         >>> len(track), track.names
@@ -76,7 +76,7 @@ class Track(Displayed):
     def mean(self) -> Array:
         """The mean, with a column for each axis. On an axis that wraps it is the circular mean.
 
-        Example:
+        Examples:
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.mean.round(1).tolist()
@@ -88,7 +88,7 @@ class Track(Displayed):
     def cov(self) -> Array:
         """The covariance matrix.
 
-        Example:
+        Examples:
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.cov[0].round(1).tolist()
@@ -100,7 +100,7 @@ class Track(Displayed):
     def sd(self) -> Array:
         """The standard deviation, with a column for each axis.
 
-        Example:
+        Examples:
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.sd.round(1).tolist()
@@ -112,7 +112,7 @@ class Track(Displayed):
     def log_evidence(self) -> float:
         """The logarithm of the density of all the measurements, by which models are compared.
 
-        Example:
+        Examples:
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> round(track.log_evidence, 1)
@@ -127,7 +127,7 @@ class Track(Displayed):
         A grid that follows a state of several axes is sheared. Its results are then counted in
         cells, and `points` says where those lie.
 
-        Example:
+        Examples:
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.results[-1].masses.shape
@@ -147,7 +147,7 @@ class Track(Displayed):
         Raises:
             IndexError: There is no such cycle.
 
-        Example:
+        Examples:
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.points(-1).shape
@@ -162,7 +162,7 @@ class Track(Displayed):
     def programs(self) -> tuple[Any, ...]:
         """The `Program` of each circuit that ran, to export or verify. A classical track has none.
 
-        Example:
+        Examples:
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.programs
@@ -174,7 +174,7 @@ class Track(Displayed):
     def accepted(self) -> Array:
         """The share of its shots that each cycle's circuit accepted.
 
-        Example:
+        Examples:
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.accepted.round(1).tolist()
@@ -186,7 +186,7 @@ class Track(Displayed):
     def cx(self) -> Array:
         """The CX gates of the circuit that ends with each cycle, or 0 where none does.
 
-        Example:
+        Examples:
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.cx.tolist()
@@ -200,7 +200,7 @@ class Track(Displayed):
 
         It leaves out the error of sampling, the errors of earlier cycles, and `grid_error`.
 
-        Example:
+        Examples:
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> track.error_bound.tolist()
@@ -216,7 +216,7 @@ class Track(Displayed):
         classical filter gets finer cells, or NaN where that could not be tried. For a motion that
         is a list of steps, it counts only mass shared among cells, and a sensor sharper than one.
 
-        Example:
+        Examples:
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> bool(track.grid_error.max() < 0.01)
@@ -235,7 +235,7 @@ class Track(Displayed):
         Raises:
             InputError: If pandas is not installed.
 
-        Example:
+        Examples:
             >>> unit = qdc.normal(0, 1)
             >>> track = qdc.StateSpace(unit, 1, unit, 1, unit, cells=32).exact([3, 1])
             >>> list(track.to_pandas().columns[:3])

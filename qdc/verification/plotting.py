@@ -43,7 +43,7 @@ def plot(
         InputError: If there is nothing to draw, if an argument does not fit it, if Matplotlib
             is not installed, or if the file has another ending or cannot be written.
 
-    Example:
+    Examples:
         >>> result = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0).run()
         >>> qdc.plot(result).get_suptitle()
         'numpy, no sampling'

@@ -118,7 +118,7 @@ class Verdict(Displayed):
 
     It prints as a table of the simulators, followed by what the test does not cover.
 
-    Example:
+    Examples:
         >>> verdict = qdc.verify(qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0), "numpy")
         >>> bool(verdict), str(verdict).splitlines()[-1]
         (True, 'verified')
@@ -137,7 +137,7 @@ class Verdict(Displayed):
         the exact result, and its `limit`; the largest `mean_error` and `cov_error`, in the grid's
         units; and a `note` on any failure. The figures are None if the simulator gave no result.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
             >>> (check,) = qdc.verify(program, "numpy").results
             >>> check.simulator, check.status, check.method
@@ -153,7 +153,7 @@ class Verdict(Displayed):
             `results` has a dictionary for each simulator, and `not_covered` has a sentence for
             each thing that the test could have missed.
 
-        Example:
+        Examples:
             >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], level=0)
             >>> report = qdc.verify(program, "numpy").report()
             >>> report["passed"], report["results"][0]["simulator"]

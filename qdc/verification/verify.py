@@ -79,7 +79,7 @@ def verify(
             or `counts` cannot be read, or are given for a block; or if `counts` come without
             `source`, or together with `circuit` or `on`.
 
-    Example:
+    Examples:
         >>> program = qdc.compile([0, 1, 0, 0], [0.25, 0.5, 0.25], boundary="wrap", level=0)
         >>> bool(qdc.verify(program, "numpy"))
         True

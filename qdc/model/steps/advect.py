@@ -40,7 +40,7 @@ class Advect(Step):
         InputError: When a model takes the step, if it has no argument, has both `motion` and
             `moves`, holds a number that is not finite, or does not fit the grid.
 
-    Example:
+    Examples:
         >>> drift = qdc.Advect([[1, 0.5], [0, 1]])  # The position gains half the velocity.
         >>> qdc.Model(qdc.point([1, 2]), [drift], cells=4).exact().mean.tolist()
         [2.0, 2.0]

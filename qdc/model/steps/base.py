@@ -28,7 +28,7 @@ class Step(ABC):
         _ACTIONS: How many of the first keys each say that a table is a step of this kind.
         _WORDS: The keys whose text is a word, such as an axis's name, and never a file's name.
 
-    Example:
+    Examples:
         >>> from dataclasses import dataclass
         >>> from qdc.model.statement import Motion
         >>> from qdc.model.steps import Step

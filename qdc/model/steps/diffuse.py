@@ -42,7 +42,7 @@ class Diffuse(Step):
         InputError: When a model takes the step, if the noise is no density or does not fit the
             grid, or a keyword does not apply to that form of noise.
 
-    Example:
+    Examples:
         >>> step = qdc.Diffuse([3, 1], noise_origin=0)  # A quarter of the mass moves up a cell.
         >>> qdc.Model([0, 1, 0], [step], boundary="wrap").exact().masses.tolist()
         [0.0, 0.75, 0.25]

@@ -47,7 +47,7 @@ class Observe(Step):
         InputError: When a model takes the step, if the sizes do not match, `z` is not finite, or
             the noise is no continuous density.
 
-    Example:
+    Examples:
         >>> step = qdc.Observe(10, [[1]], qdc.normal(0, 2))
         >>> qdc.Model(qdc.normal(14, 2), [step], cells=32).exact().mean.round(3).tolist()
         [12.0]

@@ -26,7 +26,7 @@ class Record(Step):
     Raises:
         InputError: When a block takes the step, since a block measures nothing.
 
-    Example:
+    Examples:
         >>> steps = [qdc.Record(), qdc.Diffuse([0, 1, 1]), qdc.Update([0, 1]), qdc.Record()]
         >>> qdc.Model([1, 1], steps).exact().track.mean.tolist()
         [[0.5], [1.0]]

@@ -38,7 +38,7 @@ class Transition(Step):
         InputError: When a model takes the step, if the shape does not fit the grid, or a kernel is
             negative, not finite or all 0.
 
-    Example:
+    Examples:
         >>> step = qdc.Transition([[0, 1, 1], [0, 1, 0]])  # Half of the first cell's mass moves up.
         >>> qdc.Model([1, 1], [step], boundary="same").exact().masses.tolist()
         [0.25, 0.75]
@@ -89,7 +89,7 @@ class Switch(Step):
         InputError: When a model takes the step, if there is no such axis, or the matrix does not
             fit it, has a negative entry, or has a row that does not sum to 1.
 
-    Example:
+    Examples:
         >>> step = qdc.Switch(0, [[0.9, 0.1], [0.3, 0.7]])
         >>> qdc.Model([1, 1], [step], boundary="same").exact().masses.round(3).tolist()
         [0.6, 0.4]

@@ -35,7 +35,7 @@ class Update(Step):
         InputError: When a model takes the step, if the likelihood is negative, not finite or all 0,
             or does not fit the grid. A function is checked later, when it is called.
 
-    Example:
+    Examples:
         >>> update = qdc.Update(lambda points: points[:, 0])
         >>> qdc.Model([1, 1, 1], [update]).exact().masses.round(3).tolist()
         [0.0, 0.333, 0.667]
