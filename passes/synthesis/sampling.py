@@ -13,9 +13,11 @@ of all the others, and a ladder of prices gives samplers from coarse to fine.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property
-from itertools import product, starmap
+from functools import cache, cached_property, partial
+from itertools import groupby, product, starmap
+from operator import attrgetter
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -37,6 +39,8 @@ _NEGLECTED_T, _MOST_NEGLECTED = 8, 0.4
 _RUNGS = 2.0 ** np.arange(0, 12, 0.5)  # the prices, in T gates for the whole budget
 _HOPELESS = 4  # budgets; a sampler that is predicted to err by more is not scored
 _WORTH_WIDTH = 0.97  # A wider style must take less than this share of a narrower one's T gates.
+_MOST_FOR_WIDTH = 4000  # T gates more than the widest style; beyond it, the gates are slow to write
+_NEAR_BEST = 1.3  # times the fewest T gates of any style
 _CLOSE = 0.08  # of the budget; a sampler within this leaves little to gain by a dearer one
 
 # The error that coins with some chances would cause.
@@ -197,10 +201,12 @@ class Sampling:
         """Those within the budget, and their errors: for each useful style, from coarse to fine."""
         fewest = math.inf
         for style, typical in sorted(self._typical.items(), key=lambda pair: pair[1][:2]):
-            if typical.t >= _WORTH_WIDTH * fewest:
+            if typical.t >= min(_WORTH_WIDTH * fewest, self.fewest_t + _MOST_FOR_WIDTH):
                 continue
             fewest, least = typical.t, math.inf
-            for design in self._ladder(style):
+            # A style that only saves width is seldom chosen, so every third rung will do.
+            stride = 1 if typical.t <= _NEAR_BEST * self.fewest_t else 3
+            for design in self._ladder(style, _HOPELESS * self._spare, stride):
                 sampler = self._built(style, design)
                 if (error := self._error(sampler.chances)) < least and error <= self._budget:
                     least = error
@@ -213,26 +219,26 @@ class Sampling:
     def _typical(self) -> dict[_Style, _Design]:
         """For each style, the first design that should fit the budget."""
         most = min(len(self._order), _MOST_EXPANDED if self._may_work else 1)
-        found = {}
-        for style in starmap(_Style, product(range(min(1, most), most + 1), (False, True))):
-            fitting = (own for own in self._ladder(style) if own.error <= self._spare)
-            if (design := next(fitting, None)) and design.work <= 2 << _MOST_EXPANDED:
-                found[style] = design
-        return found
+        styles = starmap(_Style, product(range(min(1, most), most + 1), (False, True)))
+        firsts = ((style, next(self._ladder(style, self._spare), None)) for style in styles)
+        return {style: own for style, own in firsts if own and own.work <= 2 << _MOST_EXPANDED}
 
-    def _ladder(self, style: _Style) -> Iterator[_Design]:
-        """The distinct designs at rising prices, but for the hopeless."""
-        coins, last = self._styled(style), None
-        for price in _RUNGS / self._spare:
-            choices = tuple(coin.cheapest(own, price, self._may_work) for coin, own in coins)
-            error = math.hypot(*(choice.error for choice in choices))
-            if choices != last and error <= _HOPELESS * self._spare:
-                neglected = min(_NEGLECTED_T / price, _MOST_NEGLECTED * self._spare)
-                ands = max(0, *(int(c.cares(m, neglected).sum()) - m - 1 for c, (m, _) in coins))
-                work = ands + max(choice.work for choice in choices)
-                t = products.T_PER_AND * (ands if style.iterates else work)
-                t += sum(choice.t for choice in choices)
-                yield _Design(work, t, error, neglected, last := choices)
+    def _ladder(self, style: _Style, within: float, stride: int = 1) -> Iterator[_Design]:
+        """The distinct designs at rising prices, from the first that should be within an error."""
+        design = cache(partial(self._design, style))
+        prices = (_RUNGS / self._spare).tolist()
+        first = bisect_left(prices, True, key=lambda price: design(price).error <= within)
+        runs = groupby(map(design, prices[first::stride]), key=attrgetter("choices"))
+        return (next(run) for _, run in runs)
+
+    def _design(self, style: _Style, price: float) -> _Design:
+        coins = self._styled(style)
+        choices = tuple(coin.cheapest(own, price, self._may_work) for coin, own in coins)
+        neglected = min(_NEGLECTED_T / price, _MOST_NEGLECTED * self._spare)
+        ands = max(0, *(int(coin.cares(m, neglected).sum()) - m - 1 for coin, (m, _) in coins))
+        work = ands + max(choice.work for choice in choices)
+        t = products.T_PER_AND * (ands if style.iterates else work) + sum(c.t for c in choices)
+        return _Design(work, t, math.hypot(*(c.error for c in choices)), neglected, choices)
 
     def _built(self, style: _Style, design: _Design) -> Sampler:
         pairs = zip(self._styled(style), design.choices, strict=True)

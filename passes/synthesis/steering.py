@@ -4,9 +4,9 @@ A word is a row of *segments* of H and T gates on a fresh qubit, each followed b
 
     h t h [x] t h [x] t h [x] ...
 
-An X turns the T gates after it the other way. So n T gates give about 2^n chances, which lie all
-over 0 to 1, and the nearest to a wanted one is found in a table. Each X can be a CX from a bit that
-depends on the branch. Then every branch gets its own chance, and all share the same n T gates.
+An X turns the T gates after it the other way. So each T gate nearly doubles the number of chances
+that the word can give, and the nearest to a wanted one is found in a table. Each X can be a CX from
+a bit that depends on the branch. Then every branch gets its own chance from the same T gates.
 
 A *mirrored* word is the word, a Z, and the word undone. If a flag controls the Z, then the qubit
 stays as it was wherever the flag is 0. So each group of branches can have its own.
@@ -20,7 +20,7 @@ import numpy as np
 from qdc.arrays import Array
 from qdc.ir import GATES
 
-# The most T gates of a word. Its table has 2^20 chances, and misses by 1e-6 on average.
+# The most T gates of a word. Its table has 2^20 rows, and misses by a few millionths.
 LONGEST = 20
 _DIGITS = 12  # Chances that agree to so many decimal places differ only by rounding.
 

@@ -4,7 +4,10 @@ The machine is the estimator's superconducting one, with a surface code and fact
 states. It absorbs the Clifford gates, so its time goes to the T gates and the measurements.
 """
 
+import io
 import os
+import warnings
+from contextlib import redirect_stdout
 from typing import NamedTuple
 
 from qdc.errors import LimitError, require
@@ -56,19 +59,19 @@ def needs(circuit: Circuit, repeats: float = 1) -> Needs:
             "measurementCount": max(1, sum(isinstance(op, Measure) for op in circuit.ops)),
         }
     )
-    ways = qre.estimate(
-        applications.OpenQASMApplication(counts),
-        models.GateBased(
-            error_rate=_PHYSICAL_ERROR, gate_time=_GATE_TIME, measurement_time=_MEASUREMENT_TIME
-        ),
-        # Its cache would be written to the user's home, and saves little.
-        models.SurfaceCode.q() * models.RoundBasedFactory.q(use_cache=False),
-        max_error=FAILURE,
+    machine = models.GateBased(
+        error_rate=_PHYSICAL_ERROR, gate_time=_GATE_TIME, measurement_time=_MEASUREMENT_TIME
     )
+    # The factories' cache would be written to the user's home, and saves little.
+    codes = models.SurfaceCode.q() * models.RoundBasedFactory.q(use_cache=False)
+    # If it finds no way, it explains that at length in its own terms.
+    with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+        application = applications.OpenQASMApplication(counts)
+        ways = qre.estimate(application, machine, codes, max_error=FAILURE)
     if not ways:
         raise LimitError(
-            "the resource estimator has no code that protects so many gates; raise the tolerance"
-            " or the error, or add --minimise t"
+            "the resource estimator has no code that protects so many gates; raise the tolerance,"
+            " or an estimate's error"
         )
     best = min(ways, key=lambda way: way.qubits * way.runtime)
     laid_out = best.properties[qre.property_keys.LOGICAL_COMPUTE_QUBITS]

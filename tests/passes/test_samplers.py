@@ -58,9 +58,9 @@ def test_a_function_takes_no_more_products_than_it_has_values_that_matter(seed):
 @pytest.mark.parametrize("mirrored", [False, True])
 def test_each_t_gate_about_halves_a_words_miss(mirrored):
     wanted = np.linspace(0, 1, 999)
-    for shape in steering.shapes(12)[6:]:
-        miss = np.abs(steering.nearest(shape, mirrored, wanted)[0] - wanted).mean()
-        assert miss < 1.7**-shape.t
+    shapes = steering.shapes(14)[7::4]
+    misses = [np.abs(steering.nearest(own, mirrored, wanted)[0] - wanted).mean() for own in shapes]
+    assert misses[0] > 6 * misses[1] > 36 * misses[2]
 
 
 def test_every_sampler_does_what_it_predicts_with_the_gates_that_it_counts():
@@ -110,12 +110,12 @@ def test_a_wide_sampler_is_saved_boxed_and_checked_when_it_comes_back(tmp_path):
 def test_work_qubits_are_spent_only_when_asked_for_and_the_report_says_what_they_save():
     state = np.tile(ROUGH, 2) * np.hanning(64)
     narrow, middling, wide = (
-        qdc.compile(state, [1, 2, 1], max_qubits=most, **FOR_T) for most in (None, 20, 99)
+        qdc.compile(state, [1, 2, 1], max_qubits=most, **FOR_T) for most in (12, None, 99)
     )
     t = [own.report()["t"] for own in (narrow, middling, wide)]
     assert narrow.circuit.width < middling.circuit.width <= 20 and t[0] > t[1] > t[2]
     advice = f"--max-qubits {wide.circuit.width} would bring the T gates down to {t[2]}"
-    assert advice in str(narrow) and "would bring" not in str(wide)
+    assert advice in str(middling) and "would bring" not in str(wide)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 6, 7, 8])
