@@ -71,18 +71,19 @@ def _fewest_t_gates(
 ) -> _Found:
     """Work qubits save T gates, so spend as many as are allowed.
 
-    Without a limit, a circuit that can fit a state vector must do so. The ledger then ends with what
-    more qubits would have saved.
+    Without a limit, a circuit that can fit a state vector must do so. The ledger then ends with
+    what more qubits would have saved.
     """
     spending = [replace(objective, spends_qubits=True) for objective in objectives]
     with portion(_WIDE_TRY * left()):
-        wide = circuit, _ = cheapest(replace(options, max_qubits=None), spending)
-    most = options.max_qubits
+        wide = cheapest(replace(options, max_qubits=None), spending)
+    circuit, most = wide[0], options.max_qubits
     if circuit.width <= (most or _NARROW) or not (most or has_ands(circuit.ops)):
         return wide
     # The search guesses a rotation's T gates, so the plan with no work qubits competes apart.
     with portion(_PLAIN_TRY * left()):
-        found = plain, _ = cheapest(options, objectives)
+        found = cheapest(options, objectives)
+    plain = found[0]
     entangled = min(plain.width, widest_component(plain))
     if not most and (entangled > limits.SIMULATED_QUBITS or plain.width >= circuit.width):
         return min(wide, found, key=lambda own: t_gates(own[0]))

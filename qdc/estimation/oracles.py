@@ -5,7 +5,9 @@ so its gates are simulated once on each axis of that plane. Any power is then th
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache, partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from qdc.errors import InputError, LimitError
 from qdc.estimation import grover
 from qdc.estimation.iteration import Oracle
 from qdc.estimation.marked import Marked
+from qdc.ir import sparse
+from qdc.ir.boxes import has_ands
 from qdc.ir.simulate import amplitudes, apply
 from qdc.machines import engines
 from qdc.simulating import emulator
@@ -33,6 +37,10 @@ _NARROWER = (
     "make it narrower, with a looser --tolerance, a coarser grid or fewer steps, and with the"
     " defaults --adder qft and --minimise cx"
 )
+
+# The norms of the unmarked and the marked part, and a function from one part's number to the inner
+# products of both with its image under the operator.
+_Parts: TypeAlias = tuple[Array, Callable[[int], Array]]
 
 
 class Rehearsal:
@@ -55,8 +63,8 @@ class Rehearsal:
 
 def check_effort(marked: Marked, simulator: object, power: float) -> None:
     """Refuse an estimate that would take hours, given the highest Grover power that it needs."""
-    if isinstance(simulator, Rehearsal):
-        return
+    if isinstance(simulator, Rehearsal) or (simulator == "numpy" and _is_nearly_classical(marked)):
+        return  # Following the basis states has a limit of its own.
     operator = grover.operator(marked.circuit, marked.qubit)
     gates, width = sum(1 for _ in operator.flat()), operator.width
     cure = "ask for a larger error, or compile with a looser tolerance"
@@ -111,18 +119,41 @@ def _plane(marked: Marked) -> tuple[Array, Array]:
 
     The operator's real gates run on each part, so a fault in them shows as a leak from the plane.
     """
-    vector, operator = amplitudes(marked.circuit), grover.operator(marked.circuit, marked.qubit)
-    marked_bit = (np.arange(len(vector)) >> marked.qubit) & 1
-    parts = [np.where(marked_bit == value, vector, 0) for value in (0, 1)]
-    state, rotation = np.array([np.linalg.norm(part) for part in parts]), np.eye(2, dtype=complex)
-    basis = [part / (norm or 1) for part, norm in zip(parts, state, strict=True)]
+    state, products = (_sparse_parts if _is_nearly_classical(marked) else _dense_parts)(marked)
+    rotation = np.eye(2, dtype=complex)
     for column in np.flatnonzero(state).tolist():
-        image = basis[column].copy()
-        for op in operator.ops:
-            image = apply(op, image, op.qubits)
-        rotation[:, column] = [np.vdot(axis, image) for axis in basis]
+        rotation[:, column] = products(column) / np.where(state, state, 1) / state[column]
         if abs(np.linalg.norm(rotation[:, column]) - 1) > _MOST_LEAK:
             raise InputError(
                 "the Grover operator leaves its plane, so its gates are wrong; compile again"
             )
     return state, rotation
+
+
+def _dense_parts(marked: Marked) -> _Parts:
+    vector, operator = amplitudes(marked.circuit), grover.operator(marked.circuit, marked.qubit)
+    marked_bit = (np.arange(len(vector)) >> marked.qubit) & 1
+    parts = [np.where(marked_bit == value, vector, 0) for value in (0, 1)]
+
+    def products(column: int) -> Array:
+        image = parts[column].copy()
+        for op in operator.ops:
+            image = apply(op, image, op.qubits)
+        return np.array([np.vdot(part, image) for part in parts])
+
+    return np.array([np.linalg.norm(part) for part in parts]), products
+
+
+def _sparse_parts(marked: Marked) -> _Parts:
+    whole, operator = sparse.outcomes(marked.circuit), grover.operator(marked.circuit, marked.qubit)
+    parts = [whole.where(marked.qubit, value) for value in (0, 1)]
+
+    def products(column: int) -> Array:
+        image = sparse.after(operator, parts[column])
+        return np.array([part.overlap(image) for part in parts])
+
+    return np.sqrt([part.chances.sum() for part in parts]), products
+
+
+def _is_nearly_classical(marked: Marked) -> bool:
+    return has_ands(marked.circuit.ops)

@@ -32,12 +32,17 @@ class Outcomes(NamedTuple):
     Attributes:
         inputs: For each row, the value of the inputs that it came from.
         bits: For each qubit and row, that qubit's value.
-        chances: For each row, its chance, given that input.
+        amplitudes: For each row, its amplitude, given that input.
     """
 
     inputs: Array
     bits: Array
-    chances: Array
+    amplitudes: Array
+
+    @property
+    def chances(self) -> Array:
+        """For each row, its chance, given its input."""
+        return np.asarray(np.abs(self.amplitudes) ** 2)
 
     def values(self, qubits: Sequence[int]) -> Array:
         """For each row, the number whose bit j is `qubits[j]`."""
@@ -47,10 +52,20 @@ class Outcomes(NamedTuple):
         """The distribution of that number, for a circuit without inputs."""
         return np.bincount(self.values(qubits), self.chances, 1 << len(qubits))
 
+    def where(self, qubit: int, value: int) -> "Outcomes":
+        """The rows in which a qubit has this value."""
+        kept = self.bits[qubit] == value
+        return Outcomes(self.inputs[kept], self.bits[:, kept], self.amplitudes[kept])
+
+    def overlap(self, other: "Outcomes") -> complex:
+        """The inner product with another state. Neither may have inputs."""
+        _, ours, theirs = np.intersect1d(_keys(self.bits), _keys(other.bits), return_indices=True)
+        return complex(np.vdot(self.amplitudes[ours], other.amplitudes[theirs]))
+
     @property
     def interfere(self) -> bool:
         """Whether two inputs can end in the same basis state."""
-        return len(np.unique(_keys(self.bits))) < len(self.chances)
+        return len(np.unique(_keys(self.bits))) < len(self.inputs)
 
 
 def outcomes(circuit: Circuit, inputs: int = 0) -> Outcomes:
@@ -58,7 +73,15 @@ def outcomes(circuit: Circuit, inputs: int = 0) -> Outcomes:
 
     Measurements are left out. Raises `LimitError` if the rows are too many to hold.
     """
-    rows = _Rows(circuit.width, inputs)
+    _check_size(circuit.width, 1 << inputs)
+    values, bits = np.arange(1 << inputs), np.zeros((circuit.width, 1 << inputs), bool)
+    bits[:inputs] = values >> np.arange(inputs)[:, None] & 1
+    return after(circuit, Outcomes(values, bits, np.ones(len(values), complex)))
+
+
+def after(circuit: Circuit, start: Outcomes) -> Outcomes:
+    """As `outcomes`, from any state. The circuit's global phase is left out."""
+    rows = _Rows(start)
     for gate in by_target(list(_with_one_target(circuit))):
         rows.apply(gate)
     return rows.finished()
@@ -79,15 +102,12 @@ def _keys(bits: Array) -> Array:
 class _Rows:
     """The state of the simulation. Rows that came from different inputs are never added up."""
 
-    def __init__(self, width: int, inputs: int) -> None:
-        _check_size(width, 1 << inputs)
-        self._inputs = np.arange(1 << inputs)
-        self._bits = np.zeros((width, 1 << inputs), bool)
-        self._bits[:inputs] = self._inputs >> np.arange(inputs)[:, None] & 1
+    def __init__(self, start: Outcomes) -> None:
+        self._inputs, self._bits = start.inputs, np.array(start.bits, order="C")
         self._open: int | None = None
         # There is a line for each value of the open qubit, or one line if none is open. The open
         # qubit's own bit says whether the two are swapped, which makes a CX onto it cheap.
-        self._amplitudes: Array = np.ones((1, 1 << inputs), complex)
+        self._amplitudes: Array = start.amplitudes[None].copy()
 
     def apply(self, gate: Gate) -> None:
         """Apply a gate with one target."""
@@ -110,7 +130,7 @@ class _Rows:
     def finished(self) -> Outcomes:
         """The rows as they are now."""
         self._close()
-        return Outcomes(self._inputs, self._bits, np.abs(self._amplitudes[0]) ** 2)
+        return Outcomes(self._inputs, self._bits, self._amplitudes[0])
 
     def _all_set(self, qubits: Qubits) -> Array:
         bits = self._bits

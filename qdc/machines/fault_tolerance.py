@@ -6,7 +6,6 @@ states. It absorbs the Clifford gates, so its time goes to the T gates and the m
 
 import io
 import os
-import warnings
 from contextlib import redirect_stdout
 from typing import NamedTuple
 
@@ -65,7 +64,7 @@ def needs(circuit: Circuit, repeats: float = 1) -> Needs:
     # The factories' cache would be written to the user's home, and saves little.
     codes = models.SurfaceCode.q() * models.RoundBasedFactory.q(use_cache=False)
     # If it finds no way, it explains that at length in its own terms.
-    with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+    with redirect_stdout(io.StringIO()):
         application = applications.OpenQASMApplication(counts)
         ways = qre.estimate(application, machine, codes, max_error=FAILURE)
     if not ways:

@@ -19,6 +19,7 @@ from qdc.ir import Circuit, Gate, Measure, Operation, Reset, sparse
 from qdc.ir.boxes import has_ands, has_samplers, has_steps
 from qdc.ir.circuit import reading_only
 from qdc.ir.graph import components, restricted
+from qdc.ir.operations import SAMPLER_SECTIONS
 from qdc.ir.simulate import probabilities
 from qdc.results.counts import Batch, NoShotError, cells_of, pooled, read_out
 from qdc.results.distribution import Distribution, Marginal
@@ -217,8 +218,8 @@ def _planned(piece: Piece, simulator: str, sampled: bool) -> Piece:
     can_cut = exporters.can(simulator, "amplitudes")  # Both kinds of cut need state vectors.
     ops = piece.circuit.ops
     # A Fourier adder in Clifford+T gates lets its inputs interfere, so it must be run whole.
-    has_wide_samplers = has_ands(ops) and width > _MOST_COMFORTABLE
-    has_pieces = has_steps(ops) or piece.circuit.records or has_wide_samplers
+    is_fourier = any(op.part.section not in ("", *SAMPLER_SECTIONS) for op in ops)
+    has_pieces = has_steps(ops) or piece.circuit.records or (has_ands(ops) and not is_fourier)
     if can_cut and has_pieces and width > _MOST_UNSPLIT:
         stepwise = Stepwise.of(piece.circuit.deferred())
         if stepwise.width < width:

@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from qdc.cli import filtering
+from tests.helpers import broken, is_gate
+
 SYSTEM = """prior = "normal(0, 3)"
 motion = 1
 noise = "normal(0, 4)"
@@ -76,3 +79,18 @@ boundary = "reflect"
 def test_bad_input(run, measurements, system, message):
     status, _, errors = run(measurements, "-o", "track.csv", system=system)
     assert status == 2 and message in errors and not Path("track.csv").exists()
+
+
+def test_each_circuit_is_verified_on_request(run, monkeypatch):
+    status, printed, _ = run("10\n5\n", "--verify", "numpy,qiskit")
+    assert status == 0 and "VERIFIED on numpy, qiskit: each of the 2 circuits" in printed
+    status, printed, message = run("10\n", "--verify", "quiskit")
+    assert status == 2 and not printed and "quiskit" in message
+    real = filtering.verify
+    monkeypatch.setattr(
+        filtering,
+        "verify",
+        lambda program, on: real(broken(program, is_gate("h"), lambda op: []), on),
+    )
+    status, printed, _ = run("10\n", "--verify", "numpy")
+    assert status == 1 and "the circuit of cycle 1" in printed

@@ -136,6 +136,12 @@ def test_fewer_t_gates_take_less_time_on_a_fault_tolerant_machine(cli):
     assert status == 0 and json.loads(out) == ours
 
 
+def test_an_estimate_follows_the_basis_states_of_a_wide_sampler():
+    program = qdc.compile(np.tile(ROUGH, 4) * np.hanning(128), [1], max_qubits=99, **FOR_T)
+    low, high = program.estimate(qdc.Inside([(0, 63)]), 0.01, seed=0).interval
+    assert program.circuit.width > 28 and low < program.run().masses[:64].sum() < high
+
+
 def test_an_estimates_resources_go_by_the_calls_that_it_really_takes(cli):
     program = qdc.compile([1, 5, 3, 2], [1, 2, 1], **FOR_T)
     figures = program.resources(qdc.Mean(), 0.03)
