@@ -34,6 +34,7 @@ from qdc.passes.objective import on_machine, searches
 from qdc.passes.options import TOLERANCE, Options
 from qdc.passes.pipelines import Pipeline, options_of, pipeline
 from qdc.passes.portfolio import Judge, best_circuit
+from qdc.passes.synthesis.sampling import FINEST
 from qdc.programs import Block, Program, compilation_of
 from qdc.results.moments import leverage
 from qdc.results.result import Result, exact_result
@@ -418,7 +419,10 @@ def compile_program(
     """Compile a statement that has a state, and warn of what looks like a mistake in it."""
     problem = _sampled_problem(statement, options, passes)
     program = compile_problem(problem, options, device, passes)
-    if compilation_of(program).options.updates == "lookahead":
+    ran = compilation_of(program).options
+    if ran.minimise == "t" and ran.level >= 2 and ran.tolerance < FINEST:
+        warn("samplers cannot reach this tolerance; --tolerance 1e-3 takes far fewer T gates")
+    if ran.updates == "lookahead":
         cautions.few_after_looking_ahead(program.circuit.contract.acceptance)
     return program
 

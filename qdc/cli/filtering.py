@@ -22,7 +22,7 @@ _WIPE_LINE = "\r\x1b[K"  # a terminal's code, which takes the progress bar out o
 
 def filter_command(args: Namespace) -> int:
     """Print the track, and save, plot or verify it. The status is 1 if that check failed."""
-    simulators = args.verify is not None and simulators_named(args.verify, None)[0]
+    simulators = args.verify is not None and simulators_named(args.verify, args.shots)[0]
     if simulators and args.on == emulator.NAME:
         raise InputError("the emulator runs no circuit to check; leave out --verify, or --on")
     system = read_system(args.system)
@@ -52,21 +52,20 @@ def filter_command(args: Namespace) -> int:
     if args.plot:
         pictures.save(track_pictures.over_time(track, truth, axes), args.plot)
     print(track if file else summary_of(track))
-    return 0 if not simulators or _verified(track, simulators) else 1
+    return 0 if not simulators or _verified(track, simulators, args) else 1
 
 
-def _verified(track: Track, simulators: list[str]) -> bool:
+def _verified(track: Track, simulators: list[str], args: Namespace) -> bool:
     """Verify each circuit, and print the first verdict that fails, or else a line on them all."""
-    programs = {cycle: own for cycle, own in enumerate(track.programs, 1) if own is not None}
-    worst = 0.0
-    for cycle, program in divided(list(programs.items())):
-        if not (verdict := verify(program, simulators)):
-            print(f"the circuit of cycle {cycle}: {verdict}")
+    worst, programs = 0.0, track.programs
+    for place, program in enumerate(divided(programs)):
+        if not (verdict := verify(program, simulators, shots=args.shots, seed=args.seed)):
+            print(f"the circuit from cycle {place * args.window + 1}: {verdict}")
             return False
         worst = max(worst, *(check.tv or 0.0 for check in verdict.results))
     print(
-        f"VERIFIED on {', '.join(simulators)}: each of the {len(programs)} circuits is within its"
-        f" bound of the exact classical result, by at most {worst:.2g} in total variation"
+        f"VERIFIED on {', '.join(simulators)}: {len(programs):,} of {len(programs):,} circuits"
+        f" agree with the exact classical result. The largest total variation is {worst:.2g}"
     )
     return True
 

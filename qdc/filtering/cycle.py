@@ -31,10 +31,11 @@ class Posed(NamedTuple):
 class RuledOutError(InputError):
     """No state that the prediction allows could have given the measurement."""
 
-    def __init__(self, reading: Reading, more: str = "") -> None:
+    def __init__(self, reading: Reading, more: str = ", give a wide grid= that stays put") -> None:
         values = ", ".join(f"{value:g}" for value in reading.measured)
         super().__init__(
-            f"the model rules out the measurement {values}; check it and its units, or leave it"
-            f" empty (NaN) or out. If it is right, widen the prior or the noise{more}, or give"
-            " the sensor's noise heavy tails, as in 0.99*normal(0, 1) + 0.01*normal(0, 100)"
+            f"the model rules out the measurement {values}, or puts it further into the tails than"
+            " the cells reach; check it and its units, or leave it empty (NaN) or out. If it is"
+            f" right, widen the prior or the noise{more}, or give the sensor's noise heavy tails,"
+            " as in 0.99*normal(0, 1) + 0.01*normal(0, 100)"
         )

@@ -45,6 +45,8 @@ _Naming: TypeAlias = Callable[[int | None], AbstractContextManager[None]]
 
 # In standard deviations: the grid's error, and the circuits' drift, past which there is a warning.
 _NOTABLE_GRID_ERROR, _NOTABLE_DRIFT = 0.03, 0.1
+# The log evidence may be off by the larger of these, in all and for each cycle, without a warning.
+_NOTABLE_EVIDENCE, _EVIDENCE_A_CYCLE = 0.1, 0.02
 _SURPRISING = 4.5  # standard deviations; a following grid has dropped the tails from about here on
 _NOTABLE_LOSS = 0.02  # of the mass, over all cycles, past the edges of a grid that stays put
 _IF_REFINING_FAILS = (
@@ -128,6 +130,7 @@ class _Shadow:
 
     grids: Grids | None
     prior: Spread | Belief
+    log_evidence: float = 0.0
     _filter: _Filter | None = None
 
     def step(self, cycles: Sequence[Cycle]) -> Sequence[Moments | None]:
@@ -137,8 +140,9 @@ class _Shadow:
                 self._filter = self._filter or _Filter(
                     grids, Classically(), grids.first(self.prior)
                 )
-                moments, self.grids = [own.row.moments for own in self._filter.step(cycles)], grids
-                return moments
+                rows, self.grids = [own.row for own in self._filter.step(cycles)], grids
+                self.log_evidence += sum(row.log_evidence for row in rows)
+                return [row.moments for row in rows]
         return [None] * len(cycles)
 
 
@@ -232,7 +236,7 @@ def _rows(
     real, numbers = _Filter(grids, solver, grids.first(prior)), count(1)
     is_classical = isinstance(solver, Classically)
     alike, finer = _Shadow(None if is_classical else grids, prior), _Shadow(grids.compared(), prior)
-    shared = np.zeros(len(grids.names))
+    shared, log_evidence = np.zeros(len(grids.names)), 0.0
     for entries in divided(windows):
         announce(f"filtering {entries[0].place}")
         cycles, naming = list(cautions.cycles(entries)), cautions.naming(entries)
@@ -241,12 +245,10 @@ def _rows(
             classical = [own.row.moments for own in solved] if is_classical else alike.step(cycles)
             if callable(cycles[0].motion) and finer.grids:
                 errors = list(map(partial(_distance, grids=grids), classical, finer.step(cycles)))
-            elif isinstance(
-                grids, Staying
-            ):  # Steps hold arrays on its cells, and cannot be refined.
-                error, shared = grid_error(
-                    cells_behind(solved[-1].row.result).problem.model, shared
-                )
+            elif isinstance(grids, Staying):
+                # Steps hold arrays on its cells, and cannot be refined.
+                model = cells_behind(solved[-1].row.result).problem.model
+                error, shared = grid_error(model, shared)
                 errors = [error] * len(cycles)
             else:
                 errors = [_distance(None, None, grids)] * len(cycles)
@@ -258,23 +260,33 @@ def _rows(
             time = number if entry.time is None else entry.time
             row = replace(row, time=time, grid_error=errors[place], classical=classical[place])
             _review(row, surprise, grids, entry.place, cautions)
+            log_evidence += row.log_evidence
             yield replace(row, measured=entry.measured, expected=expected)
+    # Of the shadows, the finer is the better judge, if it ran to the end.
+    judges = [own.log_evidence for own in (finer, alike) if own.grids and own.log_evidence]
+    allowed = max(_NOTABLE_EVIDENCE, _EVIDENCE_A_CYCLE * sum(map(len, windows)))
+    if judges and abs(log_evidence - judges[0]) > allowed:
+        cautions.add(
+            f"the log evidence is {log_evidence:.4g}, where a classical filter on as many cells or"
+            f" more gives {judges[0]:.4g}; no bound covers it, so to compare models use"
+            " StateSpace.exact, with more cells until it settles"
+        )
 
 
 def _problem(posed: Posed, cycle: Cycle, tolerance: float) -> Problem:
     """The cycle sampled on its cells, unless those rule the measurement out."""
-    cure = "" if posed.log_kept else ", widen or refine the grid"
+    cure = () if posed.log_kept else (", widen or refine the grid",)
     try:
         problem = Problem.of(posed.statement, tolerance)
     except NoOverlapError:
         if cycle.reading:
-            raise RuledOutError(cycle.reading, cure) from None
+            raise RuledOutError(cycle.reading, *cure) from None
         raise
     if cycle.reading:
         # A vague prediction lowers the evidence too, but by no more than its number of cells.
         vagueness = math.log(math.prod(posed.lattice.shape))
         if cycle.reading.sensor.log_peak - problem.log_evidence - vagueness > RULED_OUT**2 / 2:
-            raise RuledOutError(cycle.reading, cure)
+            raise RuledOutError(cycle.reading, *cure)
     return problem
 
 

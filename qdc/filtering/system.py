@@ -117,6 +117,9 @@ class System:
         count = len(given.values)
         controls = [None] * count if given.controls is None else given.controls
         self._check_takes(given.controls is not None)
+        for place, control in zip(given.places, controls, strict=True):
+            if isinstance(control, float | np.ndarray) and np.any(control != control):  # a NaN
+                raise InputError(f"{place}: the control is missing; fill it in, if only with 0")
         sensors: dict[bytes, Sensor] = {}  # by the entries that were measured
 
         def cycle(measured: Array, control: object) -> Cycle:

@@ -14,7 +14,7 @@ class Block(Compiled):
     """Gates that apply a filter's steps to a state which your own circuit prepares.
 
     `qdc.block`, `qdc.diffusion_block` and `qdc.load` make one. It measures nothing, and every axis
-    wraps. It prints as a summary of its qubits and its size.
+    wraps or has walls. It prints as a summary of its qubits and its size.
 
     Attributes:
         circuit: The gates, as a `qdc.ir.Circuit`.

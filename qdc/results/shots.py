@@ -63,7 +63,7 @@ def caution_if_few(problem: Problem, shots: int, tolerance: float, acceptance: f
     if (needed := shots_needed(problem, wanted, acceptance)) > shots:
         expected = min(1, wanted * (needed / shots) ** 0.5)
         warn(
-            f"{shots:,} shots leave a sampling error near {expected:.2g};"
+            f"{shots:,} shots leave a sampling error near {expected:.2g} in total variation;"
             f" an error of {wanted:g} takes about {needed:,} shots"
         )
 

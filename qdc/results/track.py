@@ -296,8 +296,12 @@ def summary_of(track: Track) -> str:
     cycles = f"{len(track):,} cycle{'s' * (len(track) > 1)}"
     lines = [f"{cycles}, {origin_of(track)}; log evidence {track.log_evidence:.6g}"]
     if track.programs:
+        circuits = len(track.programs)
+        windows = f", in {circuits:,} smoothed window{'s' * (circuits > 1)}" * (
+            circuits < len(track)
+        )
         lines.append(
-            f"{track.cx.mean():.0f} CX a cycle; each circuit accepts at least"
+            f"{track.cx.mean():.0f} CX a cycle{windows}; each circuit accepts at least"
             f" {track.accepted.min():.2g} of its shots, and its error bound is at most"
             f" {track.error_bound.max():.2g}"
         )

@@ -83,14 +83,19 @@ def test_bad_input(run, measurements, system, message):
 
 def test_each_circuit_is_verified_on_request(run, monkeypatch):
     status, printed, _ = run("10\n5\n", "--verify", "numpy,qiskit")
-    assert status == 0 and "VERIFIED on numpy, qiskit: each of the 2 circuits" in printed
+    assert status == 0 and "VERIFIED on numpy, qiskit: 2 of 2 circuits" in printed
     status, printed, message = run("10\n", "--verify", "quiskit")
     assert status == 2 and not printed and "quiskit" in message
     real = filtering.verify
     monkeypatch.setattr(
         filtering,
         "verify",
-        lambda program, on: real(broken(program, is_gate("h"), lambda op: []), on),
+        lambda program, on, **_: real(broken(program, is_gate("h"), lambda op: []), on),
     )
     status, printed, _ = run("10\n", "--verify", "numpy")
-    assert status == 1 and "the circuit of cycle 1" in printed
+    assert status == 1 and "the circuit from cycle 1" in printed
+
+
+def test_a_missing_control_is_named_before_the_first_cycle(run):
+    status, printed, message = run("push,z\n1,1\n,2\n", "--controls", "push")
+    assert status == 2 and not printed and "line 3: the control is missing" in message

@@ -202,3 +202,10 @@ def test_a_run_that_fails_still_warns_and_an_explained_outlier_does_not():
 def test_rows_that_could_mean_something_else_are_refused(given, message):
     with pytest.raises(qdc.InputError, match=message):
         walk().exact(*given)
+
+
+def test_an_evidence_that_the_dropped_tails_have_spoilt_gets_a_warning():
+    stiff = qdc.StateSpace(qdc.normal(0, 1), 1, qdc.normal(0, 0.1), 1, qdc.normal(0, 0.4), cells=32)
+    with pytest.warns(qdc.QdcWarning) as caught:
+        stiff.filter([0, 0, 0, 0, 1, 1.6, 2, 2.3, 2.5, 2.6], level=1)
+    assert any("the log evidence is" in str(own.message) for own in caught)
