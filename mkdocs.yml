@@ -1,6 +1,5 @@
 site_name: qdc
 site_description: A compiler from grid-based Bayesian filters to small quantum circuits
-use_directory_urls: false  # so that the site can be read from a folder, with no server
 exclude_docs: "*.py"
 hooks: [docs/hooks.py]
 
@@ -16,6 +15,7 @@ markdown_extensions:
 
 plugins:
   - search
+  - offline  # so that the site can be read from a folder, with no server
   - mkdocstrings:
       handlers:
         python:
@@ -27,7 +27,8 @@ plugins:
             show_bases: false
             inherited_members: true
             # Some classes get their constructors from a base class, which has no such annotations.
-            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
+            docstring_options:
+              { warn_unknown_params: false, warn_missing_types: false, returns_multiple_items: false }
             filters: ["!^_"]
 
 validation:
