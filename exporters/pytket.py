@@ -14,6 +14,7 @@ from qdc.exporters.common import Counts, arguments, call_text, script, tally
 from qdc.exporters.instructions import Instruction, bit_numbers, conditioned, unknown
 from qdc.exporters.listing import Call, Comment, Listing, Statement
 from qdc.ir import Circuit, Gate, Measure, Reset
+from qdc.ir.circuit import with_only
 
 if TYPE_CHECKING:
     from pytket import Circuit as TketCircuit
@@ -32,6 +33,7 @@ _RUN = """\
     used = circuit.copy()
     DecomposeBoxes().apply(used)
     used.remove_blank_wires()
+    AerBackend().rebase_pass().apply(used)
     return AerBackend().run_circuit(used, n_shots=SHOTS).get_counts().items()
 """
 
@@ -106,7 +108,7 @@ def amplitudes(circuit: Circuit) -> Array:
     from pytket.circuit import BasisOrder
     from pytket.extensions.qiskit import AerStateBackend
 
-    result = AerStateBackend().run_circuit(native(circuit))
+    result = AerStateBackend().run_circuit(_for_aer(circuit))
     return np.asarray(result.get_state(basis=BasisOrder.dlo))
 
 
@@ -114,7 +116,12 @@ def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
     """Counts from pytket's Aer backend."""
     from pytket.extensions.qiskit import AerBackend
 
-    return tally(AerBackend().run_circuit(native(circuit), n_shots=shots, seed=seed).get_shots())
+    return tally(AerBackend().run_circuit(_for_aer(circuit), n_shots=shots, seed=seed).get_shots())
+
+
+def _for_aer(circuit: Circuit) -> "TketCircuit":
+    """Aer has no iSWAP."""
+    return native(with_only(circuit, set(DECLARES) - {"iswap"}))
 
 
 def read(built: "TketCircuit") -> Iterator[Instruction]:

@@ -97,7 +97,8 @@ def text(circuit: Circuit, header: Sequence[str], structured: bool = False) -> I
 
     run = _RUN.format(circuit="transpile(circuit, AerSimulator(), optimization_level=0)")
     imports = "from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister"
-    if structured:  # Aer runs only gates that it knows
+    has_iswap = any(isinstance(op, Gate) and op.name == "iswap" for op in circuit.ops)
+    if structured or has_iswap:  # Aer runs only gates that it knows
         return script(circuit, header, f"{imports}, transpile", body(), run)
     return script(circuit, header, imports, body(), _RUN.format(circuit="circuit"))
 
@@ -207,9 +208,10 @@ def counts_on_aer(built: "QuantumCircuit", shots: int, seed: int, **options: obj
 
 
 def _run_on_aer(built: "QuantumCircuit", **options: object) -> "Result":
-    """Run without transpiling, which would drop small angles. Aer knows all the IR's gates."""
+    """Run without transpiling, which would drop small angles. Of our gates, Aer lacks the iSWAP."""
     from qiskit_aer import AerSimulator
 
+    built = built.decompose("iswap") if "iswap" in built.count_ops() else built
     result = AerSimulator(method="statevector", precision="double").run(built, **options).result()
     if not result.success:
         raise LimitError(f"Aer failed with {brief(result.status, 160)}; try a smaller circuit")

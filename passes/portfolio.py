@@ -33,7 +33,7 @@ _QUBIT_PRICES = (0, 2, 6, 20, 1e4)
 # The same in T gates. Samplers come in many widths, and each is the best at some price.
 _WORK_QUBIT_PRICES = (0, *(2**power for power in range(1, 12)), 1e4)
 _FIRST_TRY = 0.9  # of the progress bar; the rest is for further tries, and for routing
-_WIDE_TRY, _PLAIN_TRY = 0.4, 0.6  # of what is left of it, for any number of work qubits and none
+_WIDE_TRY, _PLAIN_TRY = 0.4, 0.7  # of what is left of it, for any number of work qubits and none
 _BEFORE_WORDS = 0.3  # of a try's progress, if it ends in Clifford and T gates
 _CLOSE_RIVAL = 1.01  # times the least expected T gates; a prediction is good to about this
 _NARROW = 20  # qubits, whose state vector any machine holds, so that none need be saved

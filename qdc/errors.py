@@ -45,8 +45,9 @@ class QdcWarning(UserWarning):
         ...     result = program.run(shots=5)
         >>> caught[0].category is qdc.QdcWarning
         True
-        >>> print(caught[0].message)
-        5 shots leave a sampling error near 0.24; an error of 0.1 takes about 30 shots
+        >>> print(*str(caught[0].message).split("; "), sep="\\n")
+        5 shots leave a sampling error near 0.24 in total variation
+        an error of 0.1 takes about 30 shots
     """
 
 

@@ -198,6 +198,6 @@ def _as_phases(op: Operation) -> Iterator[Operation]:
 
 def _phase_lost_by_rewriting(op: Operation) -> float:
     """The global phase that `_as_phases` leaves out, since rz(a) is exp(-i a/2) times p(a)."""
-    if isinstance(op, Gate) and op.name in ("ry", "u3", "rz", "rzz"):
-        return -op.angles[0] / 2
-    return 0.0
+    if isinstance(op, Gate) and op.kind.definition:
+        return sum(map(_phase_lost_by_rewriting, op.expanded()))
+    return -op.angles[0] / 2 if isinstance(op, Gate) and op.name in ("ry", "u3", "rz") else 0.0

@@ -191,6 +191,12 @@ def test_an_engine_gets_only_gates_that_its_sdk_has(gate, machine):
         assert tv(program.run(engine).masses, program.run("numpy").masses) < 0.03
 
 
+@pytest.mark.parametrize("sdk", ["qiskit", "pytket"])
+def test_a_routed_script_runs_though_aer_has_no_iswap(sdk, machine, capsys):
+    exec(small(machine("iswap")).text(sdk, routed=True), {"__name__": "__main__"})
+    assert capsys.readouterr().out
+
+
 def test_a_saved_program_runs_on_an_engine_though_its_device_is_unknown(tmp_path):
     saved = json.loads((Path(__file__).parents[1] / "promises/program-1-device.json").read_text())
     saved["device"]["name"] = "somewhere"

@@ -153,7 +153,7 @@ def test_every_target_gives_the_routed_circuit(device, target):
     built = qasm2.loads(program.to("qasm2", routed=True))
     pairs = [tuple(built.find_bit(q).index for q in i.qubits) for i in built if len(i.qubits) == 2]
     assert len(pairs) == program.report()["device"]["two_qubit"]
-    assert set(pairs) <= set(compilation_of(program).device.backend.coupling_map)
+    assert set(pairs) <= set(compilation_of(program).device.machine.links)
 
 
 def test_the_command_says_which_circuit_it_wrote(cli):
