@@ -9,7 +9,6 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple, get_args
 
 import numpy as np
@@ -84,7 +83,7 @@ class Names(NamedTuple):
     """What the user calls the parts of a circuit. Only exports show these."""
 
     axes: tuple[str, ...] = ()
-    steps: Mapping[int, str] = MappingProxyType({})  # The kind of each step, by its number.
+    steps: Mapping[int, str] = {}  # The kind of each step, by its number.
     qubits: tuple[int | str | tuple[int, ...], ...] = ()  # A machine's own, if Cirq described it.
 
 

@@ -5,6 +5,7 @@ import enum
 import importlib
 import inspect
 import json
+import pickle
 import pydoc
 import re
 from functools import cached_property
@@ -207,3 +208,8 @@ def test_every_public_name_has_a_docstring_that_explains_each_argument():
         if not doc or not re.search(rf"\b{argument}\b", doc):
             lacking.append(line)
     assert not lacking
+
+
+def test_a_program_can_be_sent_to_another_process():
+    program = qdc.Model([1, 2], [qdc.Diffuse([1, 2, 1]), qdc.Update([1, 2])]).compile(level=1)
+    assert pickle.loads(pickle.dumps(program)).to("qasm3") == program.to("qasm3")
