@@ -2,6 +2,7 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 import qdc
 from qdc.ir import GATES, Add, Circuit, Density, Gate, Measure, Multiplexor, Prepare, Readout
@@ -105,3 +106,8 @@ def random_addition(seed, binary):
 def cell_model(state, steps):
     with warnings.catch_warnings(action="ignore"):
         return Problem.of(pose(state, steps), 1e-9).model
+
+
+def slow(*values):
+    """A case of a parametrised test that runs only with `-m slow`."""
+    return pytest.param(*values, marks=pytest.mark.slow)

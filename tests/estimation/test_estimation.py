@@ -18,7 +18,7 @@ from qdc.exporters.instructions import export_difference
 from qdc.ir import Circuit, Gate
 from qdc.ir.reflections import phase_on_zeros
 from qdc.ir.simulate import amplitudes, probabilities
-from tests.helpers import EXPORTED, P1, SCRIPTS, names
+from tests.helpers import EXPORTED, P1, SCRIPTS, names, slow
 
 SEEDS, MOST_MISSES = 200, 17  # at 95%, more would happen once in a hundred
 
@@ -63,7 +63,7 @@ def chance(marked):
         ),
         ("P1", qdc.Mean(0), 1e-2),
         ("P1", qdc.Variance(0), 3e-2),
-        ("corridor", qdc.Inside([(3, 6)]), 1e-2),
+        slow("corridor", qdc.Inside([(3, 6)]), 1e-2),
         pytest.param("corridor", qdc.Mean(0), 0.1, marks=pytest.mark.slow),
         pytest.param("corridor", qdc.Variance(0), 1, marks=pytest.mark.slow),
     ],

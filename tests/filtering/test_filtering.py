@@ -105,7 +105,9 @@ def test_terrain_navigation_on_circuits_follows_the_classical_filter():
 @pytest.mark.parametrize(
     "example",
     [
-        pytest.param(file, id=file.name, marks=[pytest.mark.slow] * (file.stem == "bearings"))
+        pytest.param(
+            file, id=file.name, marks=[pytest.mark.slow] * (file.stem in ("bearings", "terrain"))
+        )
         for file in sorted(Path(terrain.__file__).parent.glob("[a-z]*.py"))
     ],
 )

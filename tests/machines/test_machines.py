@@ -230,6 +230,7 @@ def test_an_edited_fake_backend_is_saved_with_its_edits(tmp_path):
     assert compilation_of(qdc.load(file)).device.machine.sites[1].readout == (0.3, 0.3)
 
 
+@pytest.mark.slow
 def test_auto_is_about_as_good_as_a_sweep(machine):
     file = machine("cz", more="errors = { two_qubit = 5e-3 }", qubits=10)
     auto = case("P2").compile(tolerance="auto", adder="auto", device=file)

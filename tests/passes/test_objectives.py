@@ -19,7 +19,7 @@ from qdc.machines.placement import placed
 from qdc.passes import Context
 from qdc.passes.gates.clifford_t import expected_t_gates, synthesise_rotations
 from qdc.passes.gates.spreading import spread_multiplexors
-from tests.helpers import P1, distribution, names, random_circuit, same_up_to_phase, tv
+from tests.helpers import P1, distribution, names, random_circuit, same_up_to_phase, slow, tv
 
 CLIFFORD_T = {"h", "s", "sdg", "t", "tdg", "x", "y", "z", "cx", "cz"}
 AUTO = {"tolerance": 1e-3, "adder": "auto"}
@@ -69,7 +69,7 @@ def test_the_t_gates_are_predicted_and_words_that_miss_are_refined(is_simulated,
     assert tv(*chances) <= rewrite.error + 1e-12 <= 1e-3
 
 
-@pytest.mark.parametrize(("name", "most"), [("P1", 600), ("G10", 1200)])
+@pytest.mark.parametrize(("name", "most"), [("P1", 90), slow("G10", 1200)])
 def test_t_counts(name, most):
     program = case(name).compile(minimise="t", **AUTO)
     gates = names(program.circuit)

@@ -17,7 +17,7 @@ from qdc.ir.reflections import EXACT_PHASES, phase_on_ones
 from qdc.ir.simulate import amplitudes, probabilities
 from qdc.passes.gates.amplification import Rounds
 from qdc.simulating import rounds, simulation
-from tests.helpers import SDKS, broken, tv
+from tests.helpers import SDKS, broken, slow, tv
 
 AHEAD = {"updates": "lookahead", "tolerance": 1e-2, "adder": "auto"}
 CYCLE = [qdc.Diffuse([1, 2, 1]), qdc.Update([1, 0.3, 0.1, 0.5]), qdc.Record()]
@@ -125,7 +125,7 @@ def test_an_axis_without_updates_keeps_its_own_steps():
     assert {"noise", "move"} <= {op.role for op in program.circuit.ops}
 
 
-@pytest.mark.parametrize("boundary", ["wrap", "reflect"])
+@pytest.mark.parametrize("boundary", ["wrap", slow("reflect")])
 def test_a_block_of_six_updates_is_right_on_many_states(boundary):
     random = np.random.default_rng(0)
     seen = [values / values.max() for values in random.random((6, 4))]

@@ -60,7 +60,7 @@ def test_a_model_is_small_and_verifies_until_any_step_has_a_fault(name):
         assert not qdc.verify(replace(program, circuit=faulty), "numpy")
 
 
-@pytest.mark.parametrize("seed", range(45))
+@pytest.mark.parametrize("seed", [*range(42), *map(slow, range(42, 45))])
 def test_the_bound_holds_on_random_models(seed):
     if found := random_models.trial(seed):
         assert found.sound

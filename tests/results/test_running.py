@@ -123,6 +123,7 @@ def test_the_emulator_labels_all_that_it_gives(cli, program):
         )
 
 
+@pytest.mark.slow
 def test_a_device_halves_the_papers_error(tmp_path):
     ours = case("P1").compile(adder="auto", tolerance=1e-2, device="fake_fez")
     theirs = case("P1").compile(level=0, device="fake_fez").report()["device"]

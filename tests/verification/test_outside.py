@@ -24,7 +24,7 @@ from qdc.ir.unitaries import distance, two_qubit_gates
 from qdc.programs import compilation_of
 from qdc.results import two_samples
 from qdc.simulating.trajectories import Trajectories
-from tests.helpers import EXPORTED, random_circuit, tv
+from tests.helpers import EXPORTED, random_circuit, slow, tv
 
 FEZ = FakeFez()
 LOPSIDED = ([1, 5, 2, 0, 3, 9], [1, 2, 6])
@@ -49,7 +49,7 @@ def by_pytket(program):
     return circuit
 
 
-@pytest.mark.parametrize("name", ["P1", "G10", pytest.param("tan2d_late", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", ["P1", slow("G10"), slow("tan2d_late")])
 def test_a_transpiled_circuit_passes_until_it_is_damaged(name):
     program = compiled(name)
     routed = by_qiskit(program)
@@ -190,6 +190,7 @@ def test_measuring_early_keeps_the_distribution(seed):
     )
 
 
+@pytest.mark.slow
 def test_the_papers_grid_verifies_until_a_shear_is_flipped(monkeypatch):
     monkeypatch.setattr(two_samples, "DRAWS", 2**15)
     program = correlated(100, 4)

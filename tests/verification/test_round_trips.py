@@ -8,9 +8,9 @@ from benchmarks import random_models
 from qdc import exporters
 from qdc.errors import LimitError
 from qdc.exporters.instructions import export_difference
-from tests.helpers import SCRIPTS
+from tests.helpers import SCRIPTS, slow
 
-SEEDS = [*range(10), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(10, 150))]
+SEEDS = [0, 1, slow(2), *range(3, 10), *map(slow, range(10, 150))]
 LONGEST = 400  # gates; Qiskit reads dynamic text at 300 a second
 WIDEST_SAMPLED = 12  # qubits, for the QDK's simulator
 

@@ -36,7 +36,7 @@ def test_circuits_are_small_and_sound(name):
     assert case(name).compile().report()["cx"] <= MOST[name][1]
 
 
-@pytest.mark.parametrize("seed", [*range(100), 502])
+@pytest.mark.parametrize("seed", [*range(60), *map(slow, range(60, 100)), 502])
 def test_the_real_error_is_within_the_bound(seed):
     assert soundness.trial(seed).sound
 
