@@ -14,7 +14,7 @@ import qdc
 from benchmarks import filters, random_models
 from qdc.ir import Gate, Measure, Reset
 from qdc.ir.simulate import amplitudes, probabilities
-from tests.helpers import EXPORTED, SDKS, tv
+from tests.helpers import EXPORTED, SDKS, slow, tv
 
 MOST_CX = {
     "velocity1": 130,

@@ -6,6 +6,7 @@ from benchmarks import soundness
 from benchmarks.cases import case, sampled
 from qdc.ir.simulate import amplitudes
 from qdc.passes.planning import planner
+from tests.helpers import slow
 
 # The most CX at a tolerance of 1e-3: about a quarter above what is measured, since fits depend on
 # the machine's rounding. Then what Qiskit's level 3 makes of the paper's circuit.
