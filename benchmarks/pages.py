@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from qdc.support.display import markdown
+from qdc.support.memory import forget_all
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGE, PICTURES = DOCS / "measurements.md", DOCS / "pictures"
@@ -42,9 +43,10 @@ def published(name: str) -> list[dict[str, str]]:
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
-    """The result, and the least of the wall times."""
+    """The result, and the least of the wall times. No run is helped by an earlier one's fits."""
     times = []
     for _ in range(repeats):
+        forget_all()
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)
