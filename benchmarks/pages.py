@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from qdc.support.display import markdown
-from qdc.support.memory import forget_all
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGE, PICTURES = DOCS / "measurements.md", DOCS / "pictures"
@@ -44,6 +43,9 @@ def published(name: str) -> list[dict[str, str]]:
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
     """The result, and the least of the wall times. No run is helped by an earlier one's fits."""
+    # Imported here, since `speed.py` imports this file under a release that lacks it.
+    from qdc.support.memory import forget_all
+
     times = []
     for _ in range(repeats):
         forget_all()
