@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdc.arrays import Array, bits_for
+from qdc.arrays import Array
+from qdc.ir.simulate import bit_reversal
+from qdc.ir.steps.numerals import coin_by_coin, joint_of
 from qdc.passes.effort import Effort
 from qdc.passes.loaders.arrangements import Arrangement
 from qdc.passes.loaders.base import BUILDERS, Builder, Goal, Loader, Sketch
@@ -77,26 +79,18 @@ def _loader(arrangement: Arrangement, sampler: Sampler) -> Loader:
 def _coins(arrangement: Arrangement) -> list[Wanted]:
     """What each coin of the tree should do."""
     masses = np.zeros(arrangement.places.size)
-    masses[arrangement.places] = np.abs(arrangement.sketch.target) ** 2
-    masses, coins = _bits_reversed(masses), []
-    while len(masses) > 1:
-        tails, heads = masses.reshape(2, -1)
-        masses = tails + heads
-        coins.append(Wanted(heads / np.where(masses > 0, masses, 1), masses))
-    return coins[::-1]
+    masses[_outcomes(arrangement)] = np.abs(arrangement.sketch.target) ** 2
+    return list(map(Wanted, *coin_by_coin(masses)))
 
 
 def _amplitudes(arrangement: Arrangement, chances: Sequence[Array]) -> Array:
     """The sizes of the amplitudes that coins with these chances give the sketch's cells."""
-    masses: Array = np.ones(1)
-    for heads in chances:
-        masses = np.concatenate([masses * (1 - heads), masses * heads])
-    return np.asarray(np.sqrt(_bits_reversed(masses)[arrangement.places]))
+    return np.asarray(np.sqrt(joint_of(chances, 1).ravel()[_outcomes(arrangement)]))
 
 
-def _bits_reversed(values: Array) -> Array:
-    """An arrangement has the first coin as the highest bit, and a sampler as the lowest."""
-    return values.reshape((2,) * bits_for(len(values))).T.ravel()
+def _outcomes(arrangement: Arrangement) -> Array:
+    """For each cell, its place with the first coin as the lowest bit, as a sampler has it."""
+    return np.asarray(bit_reversal(arrangement.places.size)[arrangement.places])
 
 
 BUILDERS.append(Builder(estimate, build, widest=widest, quick=True))

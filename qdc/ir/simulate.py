@@ -125,7 +125,7 @@ def _apply_to_columns(op: Operation, matrix: Array) -> Array:
     size = matrix.shape[1]
     match op:
         case Gate():  # A gate's matrix has its first qubit as the highest bit.
-            order = _bit_reversal(size)
+            order = bit_reversal(size)
             return np.asarray(matrix @ op.kind.unitary(*op.angles)[np.ix_(order, order)].T)
         case Multiplexor():
             return _multiplex(op, matrix)
@@ -136,9 +136,9 @@ def _apply_to_columns(op: Operation, matrix: Array) -> Array:
             masses = padded(op.density.dense(), [1 << len(r) for r in op.registers])
             return np.outer(matrix[:, 0], np.sqrt(masses).ravel(order="F"))
         case QFT():
-            return np.fft.ifft(matrix, norm="ortho")[:, _bit_reversal(size)]
+            return np.fft.ifft(matrix, norm="ortho")[:, bit_reversal(size)]
         case IQFT():
-            return np.fft.fft(matrix[:, _bit_reversal(size)], norm="ortho")
+            return np.fft.fft(matrix[:, bit_reversal(size)], norm="ortho")
     assert not isinstance(op, Measure | Reset)
     # Only `Add` and `PhaseAdd` are left. A column has the source in its low bits.
     modulus, sources = 1 << len(op.target), np.arange(1 << len(op.source))
@@ -148,7 +148,7 @@ def _apply_to_columns(op: Operation, matrix: Array) -> Array:
     if isinstance(op, Add):
         before = (np.arange(modulus)[:, None] - addend) % modulus
         return matrix[:, (before * len(sources) + sources).ravel()]
-    turns = np.outer(_bit_reversal(modulus), addend) % modulus / modulus
+    turns = np.outer(bit_reversal(modulus), addend) % modulus / modulus
     return np.asarray(matrix * np.exp(2j * np.pi * turns).ravel())
 
 
@@ -166,6 +166,6 @@ def _multiplex(op: Multiplexor, matrix: Array) -> Array:
     return np.hstack([np.where(flipped, one, zero), np.where(flipped, zero, one)])
 
 
-def _bit_reversal(size: int) -> Array:
+def bit_reversal(size: int) -> Array:
     """The numbers below `size`, a power of two, each with its bits in reverse order."""
     return np.arange(size).reshape((2,) * (size.bit_length() - 1)).T.ravel()
