@@ -8,6 +8,7 @@ import os
 import struct
 from collections.abc import Iterator, Sequence
 from itertools import count
+from types import ModuleType
 
 import numpy as np
 
@@ -132,10 +133,15 @@ def _double(angle: float) -> Argument:
     return "double", f"0x{struct.pack('>d', angle).hex().upper()}"
 
 
+def from_qdk(module: str, extra: str) -> ModuleType:
+    """One of the QDK's modules. Its telemetry can be turned off only before the first import."""
+    os.environ.update(QDK_PYTHON_TELEMETRY="none", QSHARP_PYTHON_TELEMETRY="none")
+    return require(f"qdk.{module}", extra)
+
+
 def sample(circuit: Circuit, shots: int, seed: int) -> Counts:
     """Counts from the QDK's simulator, with its telemetry turned off."""
-    os.environ.update(QDK_PYTHON_TELEMETRY="none", QSHARP_PYTHON_TELEMETRY="none")
-    simulation = require("qdk.simulation", "qir")
+    simulation = from_qdk("simulation", "qir")
     rows = simulation.run_qir("".join(text(circuit, ())), shots, seed=seed, type="cpu")
     return tally(np.array(counts_of(rows)))
 

@@ -5,11 +5,11 @@ states. It absorbs the Clifford gates, so its time goes to the T gates and the m
 """
 
 import io
-import os
 from contextlib import redirect_stdout
 from typing import NamedTuple
 
-from qdc.errors import LimitError, require
+from qdc.errors import LimitError
+from qdc.exporters.qir import from_qdk
 from qdc.ir import Circuit, Gate, Measure, Multiplexor
 from qdc.ir.counts import eighth_turns
 
@@ -43,9 +43,8 @@ def needs(circuit: Circuit, repeats: float = 1) -> Needs:
 
     Of the ways to trade qubits against time, it takes that with the least product of the two.
     """
-    os.environ.update(QDK_PYTHON_TELEMETRY="none", QSHARP_PYTHON_TELEMETRY="none")
     qre, models, applications, legacy = (
-        require(f"qdk.{name}", "resources")
+        from_qdk(name, "resources")
         for name in ("qre", "qre.models", "qre.application", "estimator")
     )
     turns = [eighth_turns(op) for op in circuit.ops if isinstance(op, Gate | Multiplexor)]
