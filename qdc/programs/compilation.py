@@ -157,10 +157,15 @@ class Compilation:
 
     def layouts(self, sdk: str) -> list[Circuit]:
         """The circuit, and its routed form too if the SDK knows a bit only by its qubit."""
-        if self.device and exporters.source(sdk).setting("BITS_ARE_QUBITS", False):
-            with suppress(InputError):  # A saved program's device may not be found again.
-                return [self.circuit, self.routed.placed]
-        return [self.circuit]
+        by_qubit = self.device and exporters.source(sdk).setting("BITS_ARE_QUBITS", False)
+        routed = self.routed_if_found() if by_qubit else None
+        return [self.circuit, routed.placed] if routed else [self.circuit]
+
+    def routed_if_found(self) -> Routed | None:
+        """The routed circuit, unless there is no device, or a saved one is not found again."""
+        with suppress(InputError):
+            return self.routed if self.device else None
+        return None
 
     @cached_property
     def simulated(self) -> Result:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -340,9 +339,7 @@ class Program(Compiled):
         self, engine: object, shots: int, seed: int | None, misreads: Sequence[Misreads] | None
     ) -> Result:
         """On the user's engine. If it shows its readout errors, they replace the `misreads`."""
-        routed = None
-        with suppress(InputError):  # A saved program's device may not be found again.
-            routed = self._compilation.routed if self._device else None
+        routed = self._compilation.routed_if_found()
         taken = engines.run_on(engine, self.circuit, routed, shots, seed)
         if misreads and not taken.was_routed:
             warn("the engine is not this program's device, so the readout errors are left in")
