@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import combinations, product
 from typing import Any, TypeAlias
 
@@ -25,6 +25,7 @@ _ROUNDING = 1e-12
 _ANY_ANGLE = 0.123  # A device that takes this takes every angle.
 
 
+@cache  # A fake backend takes long to make, and saving a program asks for it again.
 def named(name: str) -> Machine:
     """One of Qiskit's fake backends, or Cirq's Willow with its calibration."""
     if name == WILLOW:
